@@ -1,0 +1,195 @@
+//! The log of one machine, in a redb file.
+//!
+//! One thread writes. It takes every append that waits into one transaction, so that they share
+//! one fsync: group commit. A trim copies the rest of the log to a new file, because a database
+//! keeps deleted bytes in its free pages, and a removed user's name must leave the disk.
+
+mod tables;
+
+use std::{sync::Arc, thread};
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
+use liverank_model::{DataSet, Error, Position, Reason, Result};
+use parking_lot::RwLock;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use self::tables::Tables;
+use crate::{Entry, Folder, Log, new_data_set};
+
+/// The appends that may wait for the writer, and so the most that share an fsync.
+const QUEUE: usize = 1024;
+
+/// A [`Log`] in this process.
+pub struct EmbeddedLog {
+    shared: Arc<Shared>,
+    jobs: mpsc::Sender<Job>,
+}
+
+struct Shared {
+    /// Nothing for a log in memory.
+    folder: Option<Arc<Folder>>,
+    data_set: DataSet,
+    /// Nothing after a disk error, until the file opens again.
+    tables: RwLock<Option<Tables>>,
+    end: watch::Sender<Position>,
+}
+
+enum Job {
+    /// Answered with the position before the first payload.
+    Append(Vec<Bytes>, oneshot::Sender<Result<Position>>),
+    Trim(Position, oneshot::Sender<Result<()>>),
+}
+
+impl EmbeddedLog {
+    /// Opens the log of `folder`, or starts a new data set in a folder that holds none.
+    pub fn open(folder: Arc<Folder>) -> Result<Self> {
+        let path = folder.log();
+        let open = || {
+            if !path.try_exists()? {
+                if folder.snapshot().try_exists()? {
+                    return Err(Reason::Damaged.because("it is missing, and a snapshot is there"));
+                }
+                folder.replace(&path, |draft| {
+                    Tables::create(Some(draft), new_data_set(), Position(0)).map(drop)
+                })?;
+            }
+            Self::start(Tables::open(&path)?, Some(folder.clone()))
+        };
+        open().map_err(|error| error.at(path.display()))
+    }
+
+    /// An empty log that ends with the process.
+    pub fn in_memory(data_set: DataSet) -> Result<Self> {
+        Self::start(Tables::create(None, data_set, Position(0))?, None)
+    }
+
+    fn start(tables: Tables, folder: Option<Arc<Folder>>) -> Result<Self> {
+        let (data_set, end) = (tables.data_set, watch::Sender::new(tables.end()?));
+        let shared = Arc::new(Shared { folder, data_set, tables: RwLock::new(Some(tables)), end });
+        let (jobs, queue) = mpsc::channel(QUEUE);
+        let writer = shared.clone();
+        thread::Builder::new().name("log".into()).spawn(move || writer.work(queue))?;
+        Ok(Self { shared, jobs })
+    }
+
+    async fn ask<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
+        let (reply, answer) = oneshot::channel();
+        let stopped = || Reason::Internal.because("the log's writer has stopped");
+        self.jobs.send(job(reply)).await.map_err(|_| stopped())?;
+        answer.await.map_err(|_| stopped())?.map_err(|error| error.at("the log"))
+    }
+}
+
+impl Shared {
+    fn work(&self, mut queue: mpsc::Receiver<Job>) {
+        let mut jobs = Vec::new();
+        while queue.blocking_recv_many(&mut jobs, QUEUE) > 0 {
+            let mut appends = Vec::new();
+            for job in jobs.drain(..) {
+                match job {
+                    Job::Append(payloads, reply) => appends.push((payloads, reply)),
+                    Job::Trim(position, reply) => drop(reply.send(self.trim(position))),
+                }
+            }
+            if appends.is_empty() {
+                continue;
+            }
+            let mut before = self.append(appends.iter().flat_map(|append| &append.0));
+            for (payloads, reply) in appends {
+                // A caller who has left no longer needs the answer.
+                drop(reply.send(before.clone()));
+                before = before.map(|position| Position(position.0 + payloads.len() as u64));
+            }
+        }
+    }
+
+    fn append<'a>(&self, payloads: impl Iterator<Item = &'a Bytes>) -> Result<Position> {
+        if self.tables.read().is_none() {
+            self.reopen()?;
+        }
+        let before = *self.end.borrow();
+        let appended = self.with_tables(|tables| tables.append(before, payloads));
+        self.end.send_replace(appended.inspect_err(|error| self.recover(error))?);
+        Ok(before)
+    }
+
+    /// redb refuses all work after a disk error, until its file is opened again.
+    fn recover(&self, error: &Error) {
+        tracing::error!(%error, "a write to the log failed");
+        if let Err(error) = self.reopen() {
+            tracing::error!(%error, "the log does not open; the next write tries again");
+        }
+    }
+
+    fn reopen(&self) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let mut tables = self.tables.write();
+        *tables = None;
+        let reopened = Tables::open(&folder.log())?;
+        self.end.send_replace(reopened.end()?);
+        *tables = Some(reopened);
+        Ok(())
+    }
+
+    fn trim(&self, position: Position) -> Result<()> {
+        let position = position.min(*self.end.borrow());
+        if position <= self.with_tables(|tables| Ok(tables.trimmed))? {
+            return Ok(());
+        }
+        let copy = |path: Option<&_>| self.with_tables(|tables| tables.copy_after(position, path));
+        let Some(folder) = &self.folder else {
+            let rest = copy(None)?;
+            *self.tables.write() = Some(rest);
+            return Ok(());
+        };
+        let replaced = folder.replace(&folder.log(), |draft| copy(Some(draft)).map(drop));
+        // Even after an error the new file may be in place, and appends must go to that one.
+        self.reopen().and(replaced)
+    }
+
+    fn with_tables<T>(&self, work: impl FnOnce(&Tables) -> Result<T>) -> Result<T> {
+        match &*self.tables.read() {
+            Some(tables) => work(tables),
+            None => Err(Reason::Unavailable.because("it is recovering from a disk error")),
+        }
+    }
+
+    async fn next_entries(&self, position: Position) -> Result<Vec<Entry>> {
+        // The sender lives in `self`, so the wait cannot fail.
+        drop(self.end.subscribe().wait_for(|&end| end > position).await);
+        self.with_tables(|tables| tables.read_after(position))
+    }
+}
+
+#[async_trait]
+impl Log for EmbeddedLog {
+    fn data_set(&self) -> DataSet {
+        self.shared.data_set
+    }
+
+    async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {
+        let count = payloads.len() as u64;
+        let before = self.ask(|reply| Job::Append(payloads, reply)).await?;
+        Ok((1..=count).map(|offset| Position(before.0 + offset)).collect())
+    }
+
+    async fn end(&self) -> Result<Position> {
+        Ok(*self.shared.end.borrow())
+    }
+
+    fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>> {
+        let reads =
+            stream::try_unfold((self.shared.clone(), position), async |(shared, position)| {
+                let entries = shared.next_entries(position).await?;
+                let position = entries.last().map_or(position, |entry| entry.position);
+                Result::<_>::Ok(Some((stream::iter(entries).map(Ok), (shared, position))))
+            });
+        reads.try_flatten().boxed()
+    }
+
+    async fn trim(&self, position: Position) -> Result<()> {
+        self.ask(|reply| Job::Trim(position, reply)).await
+    }
+}

@@ -1,0 +1,145 @@
+//! The embedded log's two redb tables: its settings, and its entries by position.
+
+use std::path::Path;
+
+use bytes::Bytes;
+use liverank_model::{DataSet, Error, Position, Reason, Result};
+use redb::{
+    Builder, Database, ReadableDatabase, ReadableTable, TableDefinition, backends::InMemoryBackend,
+};
+
+use crate::{Entry, FORMAT, check_format, trimmed_away};
+
+const SETTINGS: TableDefinition<&str, u128> = TableDefinition::new("settings");
+const ENTRIES: TableDefinition<u64, &[u8]> = TableDefinition::new("entries");
+
+/// Entries are read once, in order, so a large cache would only cost memory.
+const CACHE_BYTES: usize = 2 << 20;
+const BYTES_PER_READ: usize = 1 << 20;
+
+pub(super) struct Tables {
+    database: Database,
+    pub(super) data_set: DataSet,
+    /// The entries up to here are gone.
+    pub(super) trimmed: Position,
+}
+
+impl Tables {
+    /// Empty tables, in a new file or in memory, whose first entry will follow `trimmed`.
+    pub(super) fn create(
+        path: Option<&Path>,
+        data_set: DataSet,
+        trimmed: Position,
+    ) -> Result<Self> {
+        let database = match path {
+            Some(path) => builder().create(path),
+            None => builder().create_with_backend(InMemoryBackend::new()),
+        };
+        let database = database.map_err(failure)?;
+        let transaction = database.begin_write().map_err(failure)?;
+        transaction.open_table(ENTRIES).map_err(failure)?;
+        let mut settings = transaction.open_table(SETTINGS).map_err(failure)?;
+        for (name, value) in [
+            ("format", FORMAT.into()),
+            ("data_set", data_set.id.into()),
+            ("hash_key", u128::from_le_bytes(data_set.hash_key)),
+            ("trimmed", trimmed.0.into()),
+        ] {
+            settings.insert(name, value).map_err(failure)?;
+        }
+        drop(settings);
+        transaction.commit().map_err(failure)?;
+        Ok(Self { database, data_set, trimmed })
+    }
+
+    /// Opens a file, and verifies every checksum in it.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let database = builder().set_check_integrity_on_open(true).open(path).map_err(failure)?;
+        let transaction = database.begin_read().map_err(failure)?;
+        let settings = transaction.open_table(SETTINGS).map_err(failure)?;
+        let setting = |name| match settings.get(name).map_err(failure)? {
+            Some(value) => Ok(value.value()),
+            None => Err(Reason::Damaged.because(format!("it is damaged: {name} is missing"))),
+        };
+        check_format(setting("format")? as u32)?;
+        let (id, hash_key) = (setting("data_set")? as u64, setting("hash_key")?.to_le_bytes());
+        let trimmed = Position(setting("trimmed")? as u64);
+        Ok(Self { database, data_set: DataSet { id, hash_key }, trimmed })
+    }
+
+    pub(super) fn end(&self) -> Result<Position> {
+        let transaction = self.database.begin_read().map_err(failure)?;
+        let entries = transaction.open_table(ENTRIES).map_err(failure)?;
+        let last = entries.last().map_err(failure)?;
+        Ok(last.map_or(self.trimmed, |(position, _)| Position(position.value())))
+    }
+
+    /// Stores `payloads` after `end`, with one fsync, and returns the new end.
+    pub(super) fn append<'a>(
+        &self,
+        mut end: Position,
+        payloads: impl IntoIterator<Item = &'a Bytes>,
+    ) -> Result<Position> {
+        let transaction = self.database.begin_write().map_err(failure)?;
+        let mut entries = transaction.open_table(ENTRIES).map_err(failure)?;
+        for payload in payloads {
+            end = end.next();
+            entries.insert(end.0, &payload[..]).map_err(failure)?;
+        }
+        drop(entries);
+        transaction.commit().map_err(failure)?;
+        Ok(end)
+    }
+
+    /// The next entries after `position`, up to about a megabyte.
+    pub(super) fn read_after(&self, position: Position) -> Result<Vec<Entry>> {
+        if position < self.trimmed {
+            return Err(trimmed_away(position.next()));
+        }
+        let transaction = self.database.begin_read().map_err(failure)?;
+        let table = transaction.open_table(ENTRIES).map_err(failure)?;
+        let (mut entries, mut bytes) = (Vec::new(), 0);
+        for row in table.range(position.next().0..).map_err(failure)? {
+            let (position, payload) = row.map_err(failure)?;
+            let payload = Bytes::copy_from_slice(payload.value());
+            bytes += payload.len() + size_of::<Entry>();
+            entries.push(Entry { position: Position(position.value()), payload });
+            if bytes >= BYTES_PER_READ {
+                break;
+            }
+        }
+        Ok(entries)
+    }
+
+    /// New tables with the entries after `position` alone.
+    pub(super) fn copy_after(&self, position: Position, path: Option<&Path>) -> Result<Self> {
+        let copy = Self::create(path, self.data_set, position)?;
+        let mut end = position;
+        loop {
+            let entries = self.read_after(end)?;
+            if entries.is_empty() {
+                return Ok(copy);
+            }
+            end = copy.append(end, entries.iter().map(|entry| &entry.payload))?;
+        }
+    }
+}
+
+fn builder() -> Builder {
+    let mut builder = Builder::new();
+    builder.set_cache_size(CACHE_BYTES);
+    builder
+}
+
+fn failure(error: impl Into<redb::Error>) -> Error {
+    use std::io::ErrorKind::{InvalidData, UnexpectedEof};
+    match error.into() {
+        redb::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
+            error.into()
+        }
+        redb::Error::PreviousIo => {
+            Reason::Unavailable.because("it is recovering from a disk error")
+        }
+        other => Reason::Damaged.because(format!("it is damaged ({other})")),
+    }
+}

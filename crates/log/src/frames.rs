@@ -1,0 +1,130 @@
+//! The container of snapshots and backups: a 16-byte title, the format version, and protobuf
+//! messages, each after its length and a CRC-32. Numbers are 32-bit and little-endian.
+//!
+//! Each checksum goes on from the one before, so a frame that is lost or moved shows too. That the
+//! last frame is there is for the messages to say.
+
+use std::io::{self, Read, Write};
+
+use liverank_model::{Error, Reason, Result};
+use prost::Message;
+
+use crate::{FORMAT, check_format};
+
+const MAX_FRAME_BYTES: u32 = 64 << 20;
+
+/// A file of frames, being written or read.
+pub struct Frames<F> {
+    file: F,
+    checksum: crc32fast::Hasher,
+}
+
+impl<F> Frames<F> {
+    /// The file itself.
+    pub fn into_inner(self) -> F {
+        self.file
+    }
+
+    fn checksum_with(&mut self, frame: &[u8]) -> u32 {
+        self.checksum.update(&(frame.len() as u32).to_le_bytes());
+        self.checksum.update(frame);
+        self.checksum.clone().finalize()
+    }
+}
+
+impl<F: Write> Frames<F> {
+    /// Starts a file.
+    pub fn create(mut file: F, title: &[u8; 16]) -> Result<Self> {
+        file.write_all(title)?;
+        file.write_all(&FORMAT.to_le_bytes())?;
+        Ok(Self { file, checksum: crc32fast::Hasher::new() })
+    }
+
+    /// Adds a frame.
+    pub fn write(&mut self, message: &impl Message) -> Result<()> {
+        let frame = message.encode_to_vec();
+        let head = [frame.len() as u32, self.checksum_with(&frame)].map(u32::to_le_bytes);
+        self.file.write_all(head.as_flattened())?;
+        Ok(self.file.write_all(&frame)?)
+    }
+}
+
+impl<F: Read> Frames<F> {
+    /// Refuses a file of another kind, or of a newer format.
+    pub fn open(file: F, title: &[u8; 16]) -> Result<Self> {
+        let mut frames = Self { file, checksum: crc32fast::Hasher::new() };
+        if frames.bytes()? != *title {
+            let title = String::from_utf8_lossy(title);
+            return Err(damaged(&format!("it does not start with {:?}", title.trim())));
+        }
+        check_format(u32::from_le_bytes(frames.bytes()?))?;
+        Ok(frames)
+    }
+
+    /// The next frame, which must be there.
+    pub fn read<M: Message + Default>(&mut self) -> Result<M> {
+        let (length, checksum) = (u32::from_le_bytes(self.bytes()?), self.bytes()?);
+        if length > MAX_FRAME_BYTES {
+            return Err(damaged("a frame has an impossible length"));
+        }
+        let mut frame = vec![0; length as usize];
+        self.file.read_exact(&mut frame).map_err(cut_short)?;
+        if self.checksum_with(&frame).to_le_bytes() != checksum {
+            return Err(damaged("a checksum does not match"));
+        }
+        M::decode(&frame[..]).map_err(|error| damaged(&error.to_string()))
+    }
+
+    /// Refuses a file that goes on.
+    pub fn expect_end(mut self) -> Result<()> {
+        match self.file.read(&mut [0]).map_err(cut_short)? {
+            0 => Ok(()),
+            _ => Err(damaged("it goes on after its end")),
+        }
+    }
+
+    fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let mut bytes = [0; N];
+        self.file.read_exact(&mut bytes).map_err(cut_short)?;
+        Ok(bytes)
+    }
+}
+
+fn damaged(how: &str) -> Error {
+    Reason::Damaged.because(format!("it is damaged: {how}"))
+}
+
+fn cut_short(error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => damaged("it is cut short"),
+        _ => error.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TITLE: &[u8; 16] = b"liverank test  \n";
+
+    fn read(file: &[u8]) -> Result<[String; 2]> {
+        let mut frames = Frames::open(file, TITLE)?;
+        let messages = [frames.read()?, frames.read()?];
+        frames.expect_end().map(|()| messages)
+    }
+
+    #[test]
+    fn every_flipped_bit_every_cut_and_any_addition_is_noticed() {
+        let messages = ["first", "second"].map(String::from);
+        let mut frames = Frames::create(Vec::new(), TITLE).unwrap();
+        messages.iter().for_each(|message| frames.write(message).unwrap());
+        let file = frames.into_inner();
+        assert_eq!(read(&file), Ok(messages));
+        for bit in 0..file.len() * 8 {
+            let mut flipped = file.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(read(&flipped).is_err() && read(&file[..bit / 8]).is_err(), "bit {bit}");
+        }
+        assert!(read(&[&file[..], b"x"].concat()).is_err());
+    }
+}

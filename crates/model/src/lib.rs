@@ -1,0 +1,16 @@
+//! The words that every part of liverank shares: ids, positions, graph changes and errors.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+mod error;
+mod graph;
+mod ids;
+mod shard;
+
+pub use error::{Error, Reason, Result};
+pub use graph::{
+    Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node,
+    StoredSegments, UserChange,
+};
+pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
+pub use shard::ShardId;

@@ -1,0 +1,112 @@
+//! Keeps one shard current: grows its walks from the Social Store, then repairs them batch by batch.
+//!
+//! A batch is whatever has come since the last one, so batches grow with the load, and the cost of
+//! an event falls just when that matters.
+
+use std::{
+    convert::Infallible,
+    pin::pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use futures::TryStreamExt;
+use liverank_log::Worker;
+use liverank_model::{Member, Node, Position, Result, ShardId, UserKey};
+use liverank_proto::internal::Section;
+use liverank_social_store::{Hold, SocialStore};
+use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore};
+
+use crate::{LocalShard, local::Grown};
+
+const PAUSE_BEFORE_REGROWTH: Duration = Duration::from_millis(200);
+
+/// The one writer of a [`LocalShard`].
+pub struct Feed {
+    shard: Arc<LocalShard>,
+    social: Arc<SocialStore>,
+    seed: u64,
+}
+
+impl Feed {
+    /// A feed for a new shard.
+    pub fn new(
+        shard: ShardId,
+        settings: WalkSettings,
+        seed: u64,
+        social: Arc<SocialStore>,
+    ) -> Self {
+        Self { shard: Arc::new(LocalShard::new(shard, settings)), social, seed }
+    }
+
+    /// The shard. It is ready once [`Feed::run`] has grown its walks.
+    pub fn shard(&self) -> Arc<LocalShard> {
+        self.shard.clone()
+    }
+
+    /// Grows the walks at `min_position` or later. Runs until it is dropped, or meets a fault that
+    /// waiting does not mend.
+    pub async fn run(self, min_position: Position) -> Result<Infallible> {
+        Worker::spawn("pagerank-store", move |worker| {
+            loop {
+                let Err(error) = self.grow_and_repair(worker, min_position);
+                self.shard.progress.set(None);
+                *self.shard.grown.write() = None;
+                if !error.reason().is_retryable() {
+                    return Err(error);
+                }
+                worker.sleep(PAUSE_BEFORE_REGROWTH)?;
+                tracing::warn!("growing the walks again: {error}");
+            }
+        })
+        .await
+    }
+
+    fn grow_and_repair(&self, worker: &Worker, min_position: Position) -> Result<Infallible> {
+        let shard = &self.shard;
+        let hold = worker.persist(|| Hold::new(self.social.clone(), min_position))?;
+        let sampler = AsOf { hold: &hold, worker };
+        let mut store = self.grow(&sampler)?;
+        let data_set = self.social.shards().data_set().unwrap_or_default();
+        *shard.grown.write() = Some(Grown { data_set, walks: store.walks().clone() });
+        shard.progress.set(Some(hold.position()));
+        loop {
+            shard.answer_dumps();
+            let available = worker.persist(|| hold.await_changes())?;
+            let dump = shard.next_dump().filter(|&dump| dump > hold.position());
+            let through = dump.map_or(available, |dump| dump.min(available));
+            let changes = worker.persist(|| hold.changes(through))?;
+            hold.advance(through);
+            store.repair(&changes, &sampler, || shard.progress.set(Some(through)))?;
+        }
+    }
+
+    fn grow(&self, sampler: &AsOf) -> Result<WalkStore> {
+        let (started, position) = (Instant::now(), sampler.hold.position());
+        let mut growth = Growth::new(&self.shard.settings, self.shard.shard, position, self.seed);
+        let mut pages = pin!(sampler.hold.pages(Section::Users));
+        while let Some(page) = sampler.worker.wait(pages.try_next())? {
+            let members = page.users.iter().map(|user| Member {
+                user: UserKey(user.key),
+                degrees: [user.following_count, user.followers_count],
+            });
+            growth.add(&members.collect::<Vec<_>>())?;
+        }
+        let store = growth.finish(sampler)?;
+        let users = store.walks().read().size().own_users;
+        tracing::info!(users, %position, seconds = started.elapsed().as_secs_f32(), "grew the walks");
+        Ok(store)
+    }
+}
+
+/// The Social Store, as of the held position.
+struct AsOf<'a> {
+    hold: &'a Hold,
+    worker: &'a Worker,
+}
+
+impl Sampler for AsOf<'_> {
+    fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
+        self.worker.persist(|| self.hold.sample(&nodes, seed))
+    }
+}

@@ -1,0 +1,20 @@
+//! The PageRank Store: the segments that start at each user, sharded by that user.
+//!
+//! A shard reads the Social Store's changes and repairs its own walks, so shards never talk to each
+//! other. Walks are derived data: a shard that starts, or falls too far behind, grows them anew.
+//! A [`LocalShard`] is one shard in this process, and a [`Feed`] keeps it current;
+//! [`PagerankStore`] is all the shards as their callers see them.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+mod feed;
+mod local;
+mod shard;
+mod store;
+
+pub use self::{
+    feed::Feed,
+    local::LocalShard,
+    shard::{PagerankShard, Service},
+    store::{PagerankStore, Summary, Visits},
+};

@@ -1,0 +1,186 @@
+//! A shard in this process: its walks, and the calls that read them.
+
+use std::{sync::Arc, time::Instant};
+
+use async_trait::async_trait;
+use liverank_log::Progress;
+use liverank_model::{Chain, Measure, Position, Reason, Result, ShardId, UserKey};
+use liverank_proto::{convert, internal::*, v1};
+use liverank_walks::{WalkSettings, Walks, Work};
+use parking_lot::{Mutex, RwLock};
+use tokio::sync::oneshot;
+
+use crate::PagerankShard;
+
+/// One shard of the PageRank Store. A [`crate::Feed`] writes it.
+pub struct LocalShard {
+    pub(crate) shard: ShardId,
+    pub(crate) settings: WalkSettings,
+    /// Nothing while the walks grow.
+    pub(crate) grown: RwLock<Option<Grown>>,
+    pub(crate) progress: Progress,
+    /// The feed stops at each of these positions.
+    dumps: Mutex<Vec<Dump>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Grown {
+    pub(crate) data_set: u64,
+    pub(crate) walks: Arc<RwLock<Walks>>,
+}
+
+struct Dump {
+    position: Position,
+    measure: Measure,
+    reply: oneshot::Sender<Result<DumpVisitsResponse>>,
+}
+
+impl LocalShard {
+    pub(crate) fn new(shard: ShardId, settings: WalkSettings) -> Self {
+        let (grown, progress, dumps) = Default::default();
+        Self { shard, settings, grown, progress, dumps }
+    }
+
+    /// How far it has repaired its walks.
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    /// The earliest position at which a dump is wanted.
+    pub(crate) fn next_dump(&self) -> Option<Position> {
+        self.dumps.lock().iter().map(|dump| dump.position).min()
+    }
+
+    /// Answers the dumps whose position the walks have reached, or passed.
+    pub(crate) fn answer_dumps(&self) {
+        _ = self.with_walks(|walks, origin| {
+            let is_due =
+                |dump: &mut Dump| dump.position <= walks.position() || dump.reply.is_closed();
+            let due: Vec<_> = self.dumps.lock().extract_if(.., is_due).collect();
+            for Dump { position, measure, reply } in due {
+                _ = reply.send(if position == walks.position() {
+                    let visited = walks.top(measure, usize::MAX).into_iter();
+                    let (users, visits) = visited.map(|(user, visits)| (user.0, visits)).unzip();
+                    Ok(DumpVisitsResponse { origin, settings: self.settings(), users, visits })
+                } else {
+                    Err(Reason::TooFarBehind.because(format!("it has passed position {position}")))
+                });
+            }
+        });
+    }
+
+    fn with_walks<T>(&self, read: impl FnOnce(&Walks, Option<Origin>) -> T) -> Result<T> {
+        let grown = self.grown.read().clone();
+        let grown = grown.ok_or_else(|| Reason::Unavailable.because("it is growing its walks"))?;
+        let walks = grown.walks.read();
+        Ok(read(&walks, Origin::of(grown.data_set, self.shard, walks.position())))
+    }
+
+    fn settings(&self) -> Option<v1::WalkSettings> {
+        let WalkSettings { reset, walks, salsa_walks } = self.settings;
+        Some(v1::WalkSettings { reset_probability: reset.get(), walks, salsa_walks })
+    }
+
+    fn stored_measure(&self, number: i32) -> Result<Measure> {
+        let measure = convert::measure(number)?;
+        if self.settings.walks_of(measure.chain()) == 0 {
+            return Err(Reason::SalsaNotStored
+                .because("global SALSA needs stored walks, and it runs with --salsa-walks 0"));
+        }
+        Ok(measure)
+    }
+}
+
+#[async_trait]
+impl PagerankShard for LocalShard {
+    async fn count_walks(
+        &self,
+        request: CountWalksRequest,
+        deadline: Instant,
+    ) -> Result<CountWalksResponse> {
+        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.with_walks(|walks, origin| {
+            let Work { edge_changes, skipped, walks_rerouted, steps_rewritten } = walks.work();
+            let size = walks.size();
+            CountWalksResponse {
+                origin,
+                settings: self.settings(),
+                users: size.users,
+                own_users: size.own_users,
+                slots: size.slots,
+                work: Some(v1::UpdateWork {
+                    edge_changes,
+                    skipped,
+                    walks_rerouted,
+                    steps_rewritten,
+                }),
+            }
+        })
+    }
+
+    async fn get_visits(
+        &self,
+        request: GetVisitsRequest,
+        deadline: Instant,
+    ) -> Result<GetVisitsResponse> {
+        let measure = self.stored_measure(request.measure)?;
+        self.progress.reach(Position(request.min_position), deadline).await?;
+        let users = request.users.iter().map(|&user| UserKey(user));
+        self.with_walks(|walks, origin| GetVisitsResponse {
+            origin,
+            settings: self.settings(),
+            visits: users.clone().map(|user| walks.visits(measure, user)).collect(),
+            steps: users.map(|user| walks.steps(measure, user)).collect(),
+            total_visits: walks.total_visits(measure),
+        })
+    }
+
+    async fn list_visited(
+        &self,
+        request: ListVisitedRequest,
+        deadline: Instant,
+    ) -> Result<ListVisitedResponse> {
+        let measure = self.stored_measure(request.measure)?;
+        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.with_walks(|walks, origin| {
+            let top = walks.top(measure, request.limit as usize).into_iter();
+            let (users, visits) = top.map(|(user, visits)| (user.0, visits)).unzip();
+            let total_visits = walks.total_visits(measure);
+            ListVisitedResponse { origin, settings: self.settings(), users, visits, total_visits }
+        })
+    }
+
+    async fn dump_visits(
+        &self,
+        request: DumpVisitsRequest,
+        deadline: Instant,
+    ) -> Result<DumpVisitsResponse> {
+        let (position, measure) =
+            (Position(request.position), self.stored_measure(request.measure)?);
+        let (reply, answer) = oneshot::channel();
+        self.dumps.lock().push(Dump { position, measure, reply });
+        self.answer_dumps();
+        self.progress.reach(position, deadline).await?;
+        answer.await.map_err(|_| Reason::Unavailable.because("it is stopping"))?
+    }
+
+    async fn fetch_segments(
+        &self,
+        request: FetchSegmentsRequest,
+        deadline: Instant,
+    ) -> Result<FetchSegmentsResponse> {
+        self.progress.reach(Position(request.min_position), deadline).await?;
+        let chain = if request.salsa { Chain::Salsa } else { Chain::PageRank };
+        self.with_walks(|walks, origin| {
+            let mut response =
+                FetchSegmentsResponse { origin, settings: self.settings(), ..Default::default() };
+            for node in request.nodes.iter().flat_map(Nodes::iter) {
+                let segments = walks.segments(chain, node);
+                response.counts.push(segments.lengths.len() as u32);
+                response.lengths.extend(segments.lengths);
+                response.users.extend(segments.users.iter().map(|user| user.0));
+            }
+            response
+        })
+    }
+}

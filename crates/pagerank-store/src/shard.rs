@@ -1,0 +1,15 @@
+//! What one shard offers, in this process or over gRPC. `pagerank.proto` explains each call.
+
+use liverank_proto::internal::{pagerank_store_service_client::PagerankStoreServiceClient, *};
+
+liverank_proto::store_api! {
+    /// One shard of the PageRank Store.
+    trait PagerankShard,
+    served by pagerank_store_service_server::PagerankStoreService,
+    called by PagerankStoreServiceClient;
+    count_walks(CountWalksRequest) -> CountWalksResponse;
+    get_visits(GetVisitsRequest) -> GetVisitsResponse;
+    list_visited(ListVisitedRequest) -> ListVisitedResponse;
+    dump_visits(DumpVisitsRequest) -> DumpVisitsResponse;
+    fetch_segments(FetchSegmentsRequest) -> FetchSegmentsResponse;
+}

@@ -1,0 +1,217 @@
+//! The whole PageRank Store, as its callers see it. A global score is the sum of the shards'
+//! visits over the sum of their totals, so every such read needs every shard.
+
+use std::{cmp::Reverse, sync::Arc, time::Instant};
+
+use foldhash::HashMap;
+use liverank_model::{
+    Chain, Measure, Node, Position, Reason, Result, StoredSegments, UserKey, Wait,
+};
+use liverank_proto::{
+    convert::{measure_number, pack, unpack},
+    internal::*,
+    scatter::{Shards, reflected, runs},
+    v1,
+};
+use liverank_walks::{ResetProbability, WalkSettings};
+
+use crate::PagerankShard;
+
+/// The store in brief.
+#[derive(Clone, Copy, Debug)]
+pub struct Summary {
+    /// What every shard runs with.
+    pub settings: WalkSettings,
+    /// The users of the graph.
+    pub users: u64,
+    /// The work of all shards.
+    pub work: v1::UpdateWork,
+}
+
+/// The visits of all walks to some users.
+#[derive(Clone, Debug, Default)]
+pub struct Visits {
+    /// X(v).
+    pub visits: Vec<u64>,
+    /// W(v).
+    pub steps: Vec<u64>,
+    /// The sum of X over all users.
+    pub total: u64,
+}
+
+/// Every shard of the PageRank Store.
+pub struct PagerankStore {
+    shards: Shards<dyn PagerankShard>,
+}
+
+impl PagerankStore {
+    /// The shards, in order, which must all hold `data_set`.
+    pub fn new(shards: Vec<Arc<dyn PagerankShard>>, data_set: u64) -> Self {
+        Self { shards: Shards::new("pagerank-store", shards, Some(data_set)) }
+    }
+
+    /// The shards.
+    pub fn shards(&self) -> &Shards<dyn PagerankShard> {
+        &self.shards
+    }
+
+    /// The settings that all of `reported` agree on. Walks of different settings do not add up.
+    pub fn agree(
+        reported: impl IntoIterator<Item = Option<v1::WalkSettings>>,
+    ) -> Result<WalkSettings> {
+        let mut reported = reported.into_iter().map(Option::unwrap_or_default);
+        let first = reported.next().unwrap_or_default();
+        let values =
+            |s: v1::WalkSettings| [s.reset_probability, s.walks.into(), s.salsa_walks.into()];
+        let names = ["the reset probability (--reset-probability)", "--walks", "--salsa-walks"];
+        let pairs =
+            reported.flat_map(|other| values(first).into_iter().zip(values(other)).zip(names));
+        if let Some(((a, b), name)) = { pairs }.find(|((a, b), _)| a != b) {
+            return Err(Reason::Mismatch
+                .because(format!("{name} differs among the pagerank-stores: {a} and {b}")));
+        }
+        let reset = ResetProbability::new(first.reset_probability)?;
+        Ok(WalkSettings { reset, walks: first.walks, salsa_walks: first.salsa_walks })
+    }
+
+    /// The store in brief.
+    pub async fn summary(&self, wait: Wait) -> Result<(Summary, Position)> {
+        let request = CountWalksRequest { min_position: wait.min_position.0 };
+        let answers = self.shards.all(|shard| shard.count_walks(request, wait.deadline)).await?;
+        let settings = Self::agree(answers.iter().map(|answer| answer.settings))?;
+        let mut work = v1::UpdateWork::default();
+        for part in answers.iter().filter_map(|answer| answer.work) {
+            work.edge_changes += part.edge_changes;
+            work.skipped += part.skipped;
+            work.walks_rerouted += part.walks_rerouted;
+            work.steps_rewritten += part.steps_rewritten;
+        }
+        let users = answers.iter().map(|answer| answer.users).max().unwrap_or(0);
+        Ok((Summary { settings, users, work }, reflected(&answers, wait)))
+    }
+
+    /// The visits to `users`.
+    pub async fn visits(
+        &self,
+        measure: Measure,
+        users: &[UserKey],
+        wait: Wait,
+    ) -> Result<(Visits, Position)> {
+        let request = GetVisitsRequest {
+            min_position: wait.min_position.0,
+            measure: measure_number(measure),
+            users: pack(users.iter().copied()),
+        };
+        let answers =
+            self.shards.all(|shard| shard.get_visits(request.clone(), wait.deadline)).await?;
+        Self::agree(answers.iter().map(|answer| answer.settings))?;
+        let mut sum =
+            Visits { visits: vec![0; users.len()], steps: vec![0; users.len()], total: 0 };
+        for answer in &answers {
+            sum.visits.iter_mut().zip(&answer.visits).for_each(|(sum, part)| *sum += part);
+            sum.steps.iter_mut().zip(&answer.steps).for_each(|(sum, part)| *sum += part);
+            sum.total += answer.total_visits;
+        }
+        Ok((sum, reflected(&answers, wait)))
+    }
+
+    /// The highest scores, exactly; the lower key wins a tie.
+    ///
+    /// Each shard names its most visited users. Anyone whom none of them named has at most the sum
+    /// of their last entries, so the lists are deepened until `limit` users lie above that sum.
+    pub async fn top(
+        &self,
+        measure: Measure,
+        limit: usize,
+        wait: Wait,
+    ) -> Result<(Vec<(UserKey, f64)>, Position)> {
+        let mut request = ListVisitedRequest {
+            min_position: wait.min_position.0,
+            measure: measure_number(measure),
+            limit: (limit * self.shards.count().min(2)) as u64,
+        };
+        loop {
+            let mut answers =
+                self.shards.all(|shard| shard.list_visited(request, wait.deadline)).await?;
+            let position = reflected(&answers, wait);
+            if let [only] = &mut answers[..] {
+                let users = unpack(std::mem::take(&mut only.users));
+                return Ok((
+                    scores(users.into_iter().zip(only.visits.drain(..)), only.total_visits),
+                    position,
+                ));
+            }
+            let last_entries =
+                answers.iter().filter_map(|a| a.visits.get(request.limit as usize - 1));
+            let bound: u64 = last_entries.sum();
+            let mut named = unpack(answers.into_iter().flat_map(|answer| answer.users).collect());
+            named.sort_unstable();
+            named.dedup();
+            let (Visits { visits, total, .. }, _) = self.visits(measure, &named, wait).await?;
+            let mut top: Vec<_> = named.into_iter().zip(visits).filter(|user| user.1 > 0).collect();
+            top.sort_unstable_by_key(|&(user, visits)| (Reverse(visits), user));
+            top.truncate(limit);
+            if bound == 0 || top.get(limit - 1).is_some_and(|last| last.1 > bound) {
+                return Ok((scores(top, total), position));
+            }
+            request.limit *= 4;
+        }
+    }
+
+    /// Every score at exactly `position`. Fails with [`Reason::TooFarBehind`] if a shard has
+    /// passed it.
+    pub async fn dump(
+        &self,
+        measure: Measure,
+        position: Position,
+        deadline: Instant,
+    ) -> Result<HashMap<UserKey, f64>> {
+        let request = DumpVisitsRequest { position: position.0, measure: measure_number(measure) };
+        let answers = self.shards.all(|shard| shard.dump_visits(request, deadline)).await?;
+        Self::agree(answers.iter().map(|answer| answer.settings))?;
+        let total: u64 = answers.iter().flat_map(|answer| &answer.visits).sum();
+        let mut scores = HashMap::<UserKey, f64>::default();
+        for (user, visits) in answers.into_iter().flat_map(|a| a.users.into_iter().zip(a.visits)) {
+            *scores.entry(UserKey(user)).or_default() += visits as f64;
+        }
+        scores.values_mut().for_each(|score| *score /= total as f64);
+        Ok(scores)
+    }
+
+    /// The segments that start at each node.
+    pub async fn fetch_segments(
+        &self,
+        chain: Chain,
+        nodes: &[Node],
+        wait: Wait,
+    ) -> Result<Vec<StoredSegments>> {
+        let gathered = self.shards.split(
+            nodes,
+            |node| node.user,
+            |shard, nodes| {
+                let request = FetchSegmentsRequest {
+                    min_position: wait.min_position.0,
+                    salsa: chain == Chain::Salsa,
+                    nodes: Nodes::of(nodes.iter().copied()),
+                };
+                shard.fetch_segments(request, wait.deadline)
+            },
+        );
+        let gathered = gathered.await?;
+        if !gathered.answers.is_empty() {
+            Self::agree(gathered.answers.iter().map(|answer| answer.settings))?;
+        }
+        gathered.in_order(|answer| {
+            let mut users = &answer.users[..];
+            let segments = runs(&answer.counts, &answer.lengths).map_while(|lengths| {
+                let reached = users.split_off(..lengths.iter().sum::<u32>() as usize)?;
+                Some(StoredSegments { lengths: lengths.to_vec(), users: unpack(reached.to_vec()) })
+            });
+            segments.collect()
+        })
+    }
+}
+
+fn scores(visits: impl IntoIterator<Item = (UserKey, u64)>, total: u64) -> Vec<(UserKey, f64)> {
+    visits.into_iter().map(|(user, visits)| (user, visits as f64 / total as f64)).collect()
+}

@@ -1,0 +1,91 @@
+//! Between messages and the types of the model.
+
+use liverank_model::{Direction, Measure, Node, Position, Reason, Result, ShardId, UserKey};
+
+use crate::{
+    internal::{Nodes, Origin},
+    v1,
+};
+
+/// The measure that the field `measure` names.
+pub fn measure(number: i32) -> Result<Measure> {
+    Ok(match known("measure", number)? {
+        v1::Measure::Unspecified | v1::Measure::Pagerank => Measure::PageRank,
+        v1::Measure::SalsaAuthority => Measure::SalsaAuthority,
+        v1::Measure::SalsaHub => Measure::SalsaHub,
+    })
+}
+
+/// The inverse of [`measure`].
+pub fn measure_number(measure: Measure) -> i32 {
+    i32::from(match measure {
+        Measure::PageRank => v1::Measure::Pagerank,
+        Measure::SalsaAuthority => v1::Measure::SalsaAuthority,
+        Measure::SalsaHub => v1::Measure::SalsaHub,
+    })
+}
+
+/// The value of an enum field, which must be one that this version knows.
+pub fn known<T: TryFrom<i32>>(field: &str, number: i32) -> Result<T> {
+    T::try_from(number).map_err(|_| {
+        Reason::InvalidArgument.because(format!("{field}: {number} is no known value"))
+    })
+}
+
+/// Keys, for a message.
+pub fn pack(users: impl IntoIterator<Item = UserKey>) -> Vec<u64> {
+    users.into_iter().map(|user| user.0).collect()
+}
+
+/// The keys of a message.
+pub fn unpack(keys: Vec<u64>) -> Vec<UserKey> {
+    keys.into_iter().map(UserKey).collect()
+}
+
+impl Nodes {
+    /// The nodes, in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Node> + Clone {
+        self.users.iter().zip(&self.directions).map(|(&user, &direction)| Node {
+            user: UserKey(user),
+            direction: Direction::BOTH[usize::from(direction & 1)],
+        })
+    }
+
+    /// The message for `nodes`.
+    pub fn of(nodes: impl Iterator<Item = Node>) -> Option<Self> {
+        let (users, directions) = nodes.map(|node| (node.user.0, node.direction as u8)).unzip();
+        Some(Self { users, directions })
+    }
+}
+
+impl Origin {
+    /// The origin of an answer of `shard` at `position`.
+    pub fn of(data_set: u64, shard: ShardId, position: Position) -> Option<Self> {
+        Some(Self { data_set, shard: shard.index(), shards: shard.count(), position: position.0 })
+    }
+}
+
+impl v1::Event {
+    /// `follower` follows `followee`.
+    pub fn follow(follower: impl Into<String>, followee: impl Into<String>) -> Self {
+        v1::event::Kind::Follow(v1::Edge::new(follower, followee)).into()
+    }
+
+    /// `follower` no longer follows `followee`.
+    pub fn unfollow(follower: impl Into<String>, followee: impl Into<String>) -> Self {
+        v1::event::Kind::Unfollow(v1::Edge::new(follower, followee)).into()
+    }
+}
+
+impl From<v1::event::Kind> for v1::Event {
+    fn from(kind: v1::event::Kind) -> Self {
+        Self { kind: Some(kind), time: None }
+    }
+}
+
+impl v1::Edge {
+    /// The edge from `follower` to `followee`.
+    pub fn new(follower: impl Into<String>, followee: impl Into<String>) -> Self {
+        Self { follower: follower.into(), followee: followee.into() }
+    }
+}

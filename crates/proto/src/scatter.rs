@@ -1,0 +1,193 @@
+//! Calls to the shards of one store: one call for each shard, in parallel, each answer checked
+//! against the layout that the caller expects.
+
+use std::sync::{Arc, OnceLock};
+
+use futures::future::try_join_all;
+use liverank_model::{Position, Reason, Result, UserKey, Wait};
+
+use crate::internal::{self, Origin};
+
+/// The answer of a store.
+pub trait Answer {
+    /// Who gave it.
+    fn origin(&self) -> Origin;
+}
+
+macro_rules! answers {
+    ($($response:ident),*) => {$(
+        impl Answer for internal::$response {
+            fn origin(&self) -> Origin {
+                self.origin.unwrap_or_default()
+            }
+        }
+    )*};
+}
+
+answers! {
+    CountListsResponse, GetProfilesResponse, CheckEdgesResponse, FetchListsResponse,
+    ReadListResponse, IntersectResponse, HoldResponse, AwaitChangesResponse, ReadChangesResponse, SampleResponse,
+    ReadPageResponse, CountWalksResponse, GetVisitsResponse, ListVisitedResponse,
+    DumpVisitsResponse, FetchSegmentsResponse
+}
+
+/// The earliest position among `answers`: what all of them reflect.
+pub fn reflected(answers: &[impl Answer], wait: Wait) -> Position {
+    let positions = answers.iter().map(|answer| Position(answer.origin().position));
+    positions.min().unwrap_or(wait.min_position)
+}
+
+/// The shards of one store, in order.
+pub struct Shards<S: ?Sized> {
+    store: &'static str,
+    shards: Vec<Arc<S>>,
+    /// Where the caller has no log to tell it, the first answer does.
+    data_set: OnceLock<u64>,
+}
+
+impl<S: ?Sized> Shards<S> {
+    /// `store` is the role's name, for messages.
+    pub fn new(store: &'static str, shards: Vec<Arc<S>>, data_set: Option<u64>) -> Self {
+        Self { store, shards, data_set: data_set.map(OnceLock::from).unwrap_or_default() }
+    }
+
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.shards.len()
+    }
+
+    /// The id of the data set, once it is known.
+    pub fn data_set(&self) -> Option<u64> {
+        self.data_set.get().copied()
+    }
+
+    /// Each shard, in order.
+    pub fn iter(&self) -> impl Iterator<Item = &S> {
+        self.shards.iter().map(|shard| &**shard)
+    }
+
+    /// Each replica of each shard, with the shard's index and its own address.
+    pub fn replicas(
+        &self,
+        of_shard: impl Fn(&S) -> Vec<(String, Arc<S>)>,
+    ) -> Vec<(usize, String, Arc<S>)> {
+        let mut all = Vec::new();
+        for (index, shard) in self.shards.iter().enumerate() {
+            let mut replicas = of_shard(shard);
+            if replicas.is_empty() {
+                replicas.push((String::new(), shard.clone()));
+            }
+            all.extend(replicas.into_iter().map(|(address, replica)| (index, address, replica)));
+        }
+        all
+    }
+
+    /// Refuses an answer that did not come from shard `index` of this layout and data set.
+    pub fn check(&self, index: usize, origin: Origin) -> Result<()> {
+        let Origin { data_set, shard, shards, .. } = origin;
+        let count = self.count();
+        let expected = *self.data_set.get_or_init(|| data_set);
+        let fault = if shards as usize != count {
+            format!(
+                "the shard count differs: it runs as {shard}/{shards}, and the flags list {count}"
+            )
+        } else if shard as usize != index {
+            format!("the shard order differs: it runs as {shard}/{shards}")
+        } else if data_set != expected {
+            format!("the data set differs: it holds {data_set:016x}, and not {expected:016x}")
+        } else {
+            return Ok(());
+        };
+        Err(Reason::Mismatch.because(fault))
+    }
+
+    /// The name of the store's role.
+    pub fn store(&self) -> &'static str {
+        self.store
+    }
+
+    /// Calls one shard.
+    pub async fn one<'a, A: Answer, F: Future<Output = Result<A>>>(
+        &'a self,
+        index: usize,
+        call: impl FnOnce(&'a S) -> F,
+    ) -> Result<A> {
+        let answer = call(&self.shards[index]).await;
+        let checked = answer.and_then(|answer| self.check(index, answer.origin()).map(|()| answer));
+        checked.map_err(|error| {
+            error.at(format_args!("{} shard {index}/{}", self.store, self.count()))
+        })
+    }
+
+    /// Calls every shard.
+    pub async fn all<'a, A: Answer, F: Future<Output = Result<A>>>(
+        &'a self,
+        call: impl Fn(&'a S) -> F,
+    ) -> Result<Vec<A>> {
+        let mut calls = Vec::new();
+        for index in 0..self.count() {
+            calls.push(self.one(index, &call));
+        }
+        try_join_all(calls).await
+    }
+
+    /// Sends each shard the items of its own users, and calls no shard that has none.
+    pub async fn split<'a, T: Copy, A: Answer, F: Future<Output = Result<A>>>(
+        &'a self,
+        items: &[T],
+        user: impl Fn(&T) -> UserKey,
+        call: impl Fn(&'a S, &[T]) -> F,
+    ) -> Result<Gathered<A>> {
+        let count = self.count();
+        let mut parts = vec![(Vec::new(), Vec::new()); count];
+        if count > 1 {
+            for (place, item) in (0..).zip(items) {
+                let part = &mut parts[user(item).shard_among(count)];
+                part.0.push(place);
+                part.1.push(*item);
+            }
+        }
+        let (mut calls, mut places) = (Vec::new(), Vec::new());
+        for (index, (own_places, own_items)) in parts.into_iter().enumerate() {
+            let own_items = if count > 1 { &own_items } else { items };
+            if !own_items.is_empty() {
+                let answer = call(&self.shards[index], own_items);
+                calls.push(self.one(index, |_| answer));
+                places.push(own_places);
+            }
+        }
+        Ok(Gathered { answers: try_join_all(calls).await?, places, items: items.len() })
+    }
+}
+
+/// The answers to [`Shards::split`].
+pub struct Gathered<A> {
+    /// One for each shard that was called.
+    pub answers: Vec<A>,
+    /// The places of each answer's items among all. Unused where there is one answer.
+    places: Vec<Vec<u32>>,
+    items: usize,
+}
+
+impl<A> Gathered<A> {
+    /// The results in the order asked, given those of each answer.
+    pub fn in_order<R: Clone + Default>(self, results: impl Fn(A) -> Vec<R>) -> Result<Vec<R>> {
+        let mut parts: Vec<_> = self.answers.into_iter().map(results).collect();
+        if parts.iter().map(Vec::len).sum::<usize>() != self.items {
+            return Err(Reason::Internal.because("a shard left part of a request unanswered"));
+        }
+        if parts.len() <= 1 {
+            return Ok(parts.pop().unwrap_or_default());
+        }
+        let mut all = vec![R::default(); self.items];
+        for (&place, result) in self.places.iter().flatten().zip(parts.into_iter().flatten()) {
+            all[place as usize] = result;
+        }
+        Ok(all)
+    }
+}
+
+/// Cuts `items` into runs of the given lengths.
+pub fn runs<'a, T>(lengths: &'a [u32], mut items: &'a [T]) -> impl Iterator<Item = &'a [T]> {
+    lengths.iter().map_while(move |&length| items.split_off(..length as usize))
+}

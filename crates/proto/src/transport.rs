@@ -1,0 +1,85 @@
+//! The transport settings that every client and server shares.
+
+use std::time::{Duration, Instant};
+
+use liverank_model::{Reason, Result};
+use tonic::{
+    Request, Status,
+    metadata::AsciiMetadataValue,
+    service::{Interceptor, interceptor::InterceptedService},
+    transport::{Channel, Endpoint, Server},
+};
+
+/// The largest request of the public API. The most events with the longest ids fit.
+pub const MAX_REQUEST_BYTES: usize = 16 << 20;
+
+/// The calls that one connection may have open.
+const MAX_STREAMS: u32 = 1024;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// A server that notices dead clients within a minute.
+pub fn server() -> Server {
+    Server::builder()
+        .http2_keepalive_interval(Some(Duration::from_secs(30)))
+        .http2_keepalive_timeout(Some(Duration::from_secs(20)))
+        .max_concurrent_streams(MAX_STREAMS)
+}
+
+/// When to stop waiting for `request`: after `at_most`, or just before the caller's own deadline,
+/// so that the caller gets the cause and not a bare time-out.
+pub fn deadline_of<T>(request: &Request<T>, at_most: Duration) -> Instant {
+    let header = request.metadata().get("grpc-timeout").and_then(|value| value.to_str().ok());
+    let timeout = header.and_then(|header| {
+        let (digits, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
+        let nanoseconds = [1, 1_000, 1_000_000, 1_000_000_000, 60_000_000_000, 3_600_000_000_000];
+        Duration::from_nanos(nanoseconds["numSMH".find(unit)?]).checked_mul(digits.parse().ok()?)
+    });
+    let early = |timeout: Duration| timeout - (timeout / 10).min(Duration::from_millis(20));
+    Instant::now() + timeout.map_or(at_most, early).min(at_most)
+}
+
+/// A connection that carries the caller's token.
+pub type Link = InterceptedService<Channel, Bearer>;
+
+/// Puts a bearer token, if there is one, on each call.
+#[derive(Clone, Default)]
+pub struct Bearer(Option<AsciiMetadataValue>);
+
+impl Interceptor for Bearer {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(value) = &self.0 {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        Ok(request)
+    }
+}
+
+/// How a process calls others.
+#[derive(Clone, Default)]
+pub struct Dialer {
+    bearer: Bearer,
+}
+
+impl Dialer {
+    /// A link to `HOST:PORT` that connects when it is used, and again after a failure. A peer
+    /// that leaves a ping unanswered for `patience` counts as dead.
+    pub fn dial(&self, address: &str, patience: Duration) -> Result<Link> {
+        let url =
+            if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
+        let endpoint = Endpoint::from_shared(url).map_err(|_| {
+            Reason::InvalidArgument
+                .because(format!("{address:?} is no address; expected HOST:PORT"))
+        })?;
+        let channel = endpoint
+            .connect_timeout(CONNECT_TIMEOUT)
+            .http2_keep_alive_interval(patience / 2)
+            .keep_alive_timeout(patience)
+            .connect_lazy();
+        Ok(self.link(channel))
+    }
+
+    /// A link over `channel`.
+    pub fn link(&self, channel: Channel) -> Link {
+        InterceptedService::new(channel, self.bearer.clone())
+    }
+}

@@ -1,0 +1,77 @@
+//! The bounds on a request, and on the requests that are under way. `docs/limits.md` lists them.
+
+use std::{fmt::Display, num::NonZero, sync::Arc, time::Duration};
+
+use liverank_model::{Error, Reason, Result};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+/// The events of one write.
+pub const MAX_EVENTS: usize = 20_000;
+/// The users or edges of one lookup, and the length of one list of results.
+pub(crate) const MAX_ITEMS: usize = 10_000;
+pub(crate) const MAX_SEEDS: usize = 1_000;
+pub(crate) const MAX_EXCLUDED: usize = 50_000;
+pub(crate) const MAX_EXPLAIN: usize = 100;
+/// How long a call may wait, whatever its deadline.
+pub(crate) const MAX_WAIT: Duration = Duration::from_secs(60);
+
+/// Refuses a field, naming it.
+pub(crate) fn invalid(field: impl Display, fault: impl Display) -> Error {
+    Reason::InvalidArgument.because(format!("{field}: {fault}"))
+}
+
+pub(crate) fn at_most(field: &str, value: usize, maximum: usize) -> Result<usize> {
+    if value > maximum {
+        return Err(invalid(field, format_args!("{value} is above the maximum of {maximum}")));
+    }
+    Ok(value)
+}
+
+/// The length of a list of results, where zero means `default`.
+pub(crate) fn list_length(field: &str, value: u32, default: usize) -> Result<usize> {
+    at_most(field, if value == 0 { default } else { value as usize }, MAX_ITEMS)
+}
+
+/// A bound that refuses what exceeds it.
+pub(crate) struct Quota {
+    semaphore: Arc<Semaphore>,
+    size: usize,
+    what: &'static str,
+}
+
+impl Quota {
+    fn new(size: usize, what: &'static str) -> Self {
+        Self { semaphore: Arc::new(Semaphore::new(size)), size, what }
+    }
+
+    pub(crate) fn take(&self, amount: usize) -> Result<OwnedSemaphorePermit> {
+        self.semaphore.clone().try_acquire_many_owned(amount as u32).map_err(|_| {
+            let Self { size, what, .. } = self;
+            Reason::Overloaded.because(format!("the server is at its limit of {size} {what}"))
+        })
+    }
+}
+
+pub(crate) struct Permits {
+    pub(crate) reads: Quota,
+    pub(crate) write_bytes: Quota,
+    pub(crate) streams: Quota,
+    pub(crate) exports: Quota,
+    pub(crate) queries: Quota,
+    /// The recommendations that compute at once. More than the cores, since they wait for fetches.
+    pub(crate) estimators: Arc<Semaphore>,
+}
+
+impl Permits {
+    pub(crate) fn new(max_queries: usize) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        Self {
+            reads: Quota::new(4096, "reads at once"),
+            write_bytes: Quota::new(64 << 20, "bytes of waiting writes"),
+            streams: Quota::new(256, "write streams"),
+            exports: Quota::new(4, "exports at once"),
+            queries: Quota::new(max_queries, "recommendations at once (--max-queries)"),
+            estimators: Arc::new(Semaphore::new(2 * cores)),
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! One round of an estimator: one call to each shard of each store, all in parallel.
+
+use liverank_log::Worker;
+use liverank_model::{Result, Wait};
+use liverank_walks::{Fetched, Fetcher, Round};
+
+use crate::Api;
+
+pub(super) struct StoreFetcher<'a> {
+    pub(super) api: &'a Api,
+    pub(super) worker: &'a Worker,
+    pub(super) wait: Wait,
+}
+
+impl Fetcher for StoreFetcher<'_> {
+    fn fetch(&mut self, round: Round) -> Result<Fetched> {
+        let lists = self.api.social.fetch_lists(&round.lists, round.seed, self.wait);
+        let segments = self.api.pagerank.fetch_segments(round.chain, &round.segments, self.wait);
+        let (lists, segments) = self.worker.wait(futures::future::try_join(lists, segments))?;
+        Ok(Fetched { lists, segments })
+    }
+}

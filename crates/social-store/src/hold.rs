@@ -1,0 +1,162 @@
+//! A reader's hold on one position of the whole Social Store: the change feed, and reads as of it.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use futures::{Stream, StreamExt, TryStreamExt, future, stream};
+use liverank_model::{Changes, EdgeChange, Node, Position, Result, UserChange, UserKey};
+use liverank_proto::{convert::unpack, internal::*, scatter::Answer, storage::Page};
+use tokio::sync::watch;
+
+use crate::{Action, SocialStore, holds::LEASE};
+
+/// How long one call may take. The caller decides whether to try again.
+const PATIENCE: Duration = Duration::from_secs(10);
+const SAMPLES_PER_CALL: usize = 1 << 18;
+
+/// Keeps one position readable on every shard, until it is moved on or dropped.
+pub struct Hold {
+    store: Arc<SocialStore>,
+    reader: u64,
+    /// The task that renews the hold watches this.
+    position: watch::Sender<Position>,
+}
+
+fn deadline() -> Instant {
+    Instant::now() + PATIENCE
+}
+
+impl Hold {
+    /// Holds the latest position that any shard has applied, or `min_position` if that is later.
+    pub async fn new(store: Arc<SocialStore>, min_position: Position) -> Result<Self> {
+        let reader = rand::random();
+        let request = HoldRequest { reader, position: None, release: false };
+        let answers = store.shards.all(|shard| shard.hold(request, deadline())).await?;
+        let applied = answers.iter().map(|answer| Position(answer.origin().position));
+        let position = watch::Sender::new(applied.fold(min_position, Position::max));
+        tokio::spawn(renew(store.clone(), reader, position.subscribe()));
+        Ok(Self { store, reader, position })
+    }
+
+    /// The position that is held.
+    pub fn position(&self) -> Position {
+        *self.position.borrow()
+    }
+
+    /// Moves on to a later position. The shards hear of it with the next renewal or wait.
+    pub fn advance(&self, position: Position) {
+        self.position.send_if_modified(|held| {
+            *held = position;
+            false
+        });
+    }
+
+    /// Waits for later entries, and says how far the next batch of changes may reach.
+    pub async fn await_changes(&self) -> Result<Position> {
+        let request = AwaitChangesRequest { reader: self.reader, after: self.position().0 };
+        let answers =
+            self.store.shards.all(|shard| shard.await_changes(request, deadline())).await?;
+        Ok(Position(answers.iter().map(|answer| answer.through).min().unwrap_or(request.after)))
+    }
+
+    /// The changes from the held position up to `through`.
+    pub async fn changes(&self, through: Position) -> Result<Changes> {
+        let shards = &self.store.shards;
+        let of_shard = async |index| {
+            let mut request =
+                ReadChangesRequest { after: self.position().0, through: through.0, offset: 0 };
+            let mut parts = Vec::new();
+            loop {
+                let part =
+                    shards.one(index, |shard| shard.read_changes(request, deadline())).await?;
+                request.offset = part.next_offset;
+                parts.push(part);
+                if request.offset == 0 {
+                    return Result::<_>::Ok(parts);
+                }
+            }
+        };
+        let parts = future::try_join_all((0..shards.count()).map(of_shard)).await?;
+        let mut changes = Changes { through, ..Changes::default() };
+        for part in parts.into_iter().flatten() {
+            let mut keys = part.keys.into_iter();
+            for kind in part.kinds {
+                match Action::decode(kind, &mut keys)? {
+                    Action::Follow(edge) => changes.edges.push(EdgeChange { edge, added: true }),
+                    Action::Unfollow(edge) => changes.edges.push(EdgeChange { edge, added: false }),
+                    Action::AddUser(user) => changes.users.push(UserChange { user, added: true }),
+                    Action::RemoveUser(user) => {
+                        changes.users.push(UserChange { user, added: false })
+                    }
+                }
+            }
+        }
+        Ok(changes)
+    }
+
+    /// One uniform member of each list, as of the held position.
+    pub async fn sample(&self, nodes: &[Node], seed: u64) -> Result<Vec<UserKey>> {
+        let mut samples = Vec::with_capacity(nodes.len());
+        for (nodes, call) in nodes.chunks(SAMPLES_PER_CALL).zip(0_u64..) {
+            let gathered = self.store.shards.split(
+                nodes,
+                |node| node.user,
+                |shard, nodes| {
+                    let (position, nodes) = (self.position().0, Nodes::of(nodes.iter().copied()));
+                    shard.sample(
+                        SampleRequest { position, nodes, seed: seed ^ call << 32 },
+                        deadline(),
+                    )
+                },
+            );
+            samples.extend(gathered.await?.in_order(|answer| unpack(answer.users))?);
+        }
+        Ok(samples)
+    }
+
+    /// One section of every shard, as of the held position.
+    pub fn pages(&self, section: Section) -> impl Stream<Item = Result<Page>> + Send + '_ {
+        let shards = &self.store.shards;
+        let first =
+            ReadPageRequest { position: self.position().0, section: section.into(), cursor: None };
+        let of_shard = move |index| {
+            stream::try_unfold(Some(first), move |request| async move {
+                let Some(request) = request else { return Ok(None) };
+                let answer =
+                    shards.one(index, |shard| shard.read_page(request, deadline())).await?;
+                let next =
+                    answer.next.map(|next| ReadPageRequest { cursor: Some(next), ..request });
+                Ok(Some((answer.page.unwrap_or_default(), next)))
+            })
+        };
+        stream::iter(0..shards.count())
+            .map(move |index| Result::<_>::Ok(of_shard(index)))
+            .try_flatten()
+    }
+}
+
+/// Renews the hold until it is dropped. While one shard does not answer, the reader cannot go on;
+/// so it lets go of the others, which then go on without it.
+async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<Position>) {
+    let tell_all = async |request: HoldRequest| {
+        let deadline = Instant::now() + LEASE / 2;
+        let calls: Vec<_> =
+            store.shards.iter().map(|shard| shard.hold(request, deadline)).collect();
+        future::join_all(calls).await.iter().all(Result::is_ok)
+    };
+    let release = HoldRequest { reader, position: None, release: true };
+    let mut updates = position.clone();
+    loop {
+        let held = Some(position.borrow().0);
+        if !tell_all(HoldRequest { reader, position: held, release: false }).await {
+            tell_all(release).await;
+        }
+        let dropped = async { while updates.changed().await.is_ok() {} };
+        if tokio::time::timeout(LEASE / 5, dropped).await.is_ok() {
+            tell_all(release).await;
+            return;
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! The readers who hold a position in the window.
+//!
+//! A full window makes the shard wait for them, which in turn slows the writers. A hold lapses
+//! unless it is renewed, so a reader that is away holds nobody up, and has to start again.
+
+use std::time::{Duration, Instant};
+
+use dashmap::DashMap;
+use liverank_model::Position;
+use tokio::sync::Notify;
+
+pub(crate) const LEASE: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub(crate) struct Holds {
+    /// By reader: the position, and when the hold lapses.
+    holds: DashMap<u64, (Position, Instant)>,
+    moved: Notify,
+}
+
+impl Holds {
+    /// Starts or renews a hold. It never moves back.
+    pub(crate) fn hold(&self, reader: u64, position: Position) {
+        let lapses = Instant::now() + LEASE;
+        let mut hold = self.holds.entry(reader).or_insert((position, lapses));
+        *hold = (hold.0.max(position), lapses);
+        self.moved.notify_one();
+    }
+
+    /// Moves a hold on, without renewing it.
+    pub(crate) fn advance(&self, reader: u64, position: Position) {
+        self.holds.alter(&reader, |_, (held, lapses)| (held.max(position), lapses));
+        self.moved.notify_one();
+    }
+
+    pub(crate) fn release(&self, reader: u64) {
+        self.holds.remove(&reader);
+        self.moved.notify_one();
+    }
+
+    pub(crate) fn oldest(&self) -> Option<Position> {
+        let now = Instant::now();
+        self.holds.retain(|_, hold| hold.1 > now);
+        self.holds.iter().map(|hold| hold.0).min()
+    }
+
+    /// Waits until a hold has moved, or may have lapsed.
+    pub(crate) async fn moved(&self) {
+        _ = tokio::time::timeout(LEASE / 20, self.moved.notified()).await;
+    }
+}

@@ -1,0 +1,27 @@
+//! The Social Store: both lists of each user, sharded by user.
+//!
+//! Every shard reads the whole log and applies what touches its users, so the two ends of an edge
+//! agree without talking. A [`LocalShard`] is one shard in this process; [`SocialStore`] is all the
+//! shards as their callers see them, each behind the [`SocialShard`] trait.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+mod event;
+mod hold;
+mod holds;
+mod keeper;
+mod local;
+mod shard;
+mod snapshot;
+mod state;
+mod store;
+
+pub use self::{
+    event::{Action, EntryBuilder},
+    hold::Hold,
+    keeper::{Keeper, SnapshotPolicy},
+    local::LocalShard,
+    shard::{Service, SocialShard},
+    state::ungap,
+    store::{Counts, SocialStore},
+};

@@ -1,0 +1,171 @@
+//! A shard in this process: its state behind a lock, and the calls that read it.
+
+use std::time::Instant;
+
+use async_trait::async_trait;
+use liverank_log::Progress;
+use liverank_model::{Direction, Node, Position, Reason, Result, ShardId, UserKey};
+use liverank_proto::{convert::pack, internal::*};
+use parking_lot::{RwLock, RwLockReadGuard};
+use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+
+use crate::{SocialShard, holds::Holds, state::State};
+
+/// The samples that are drawn under one taking of the lock.
+const SAMPLES_PER_TURN: usize = 1 << 14;
+
+/// One shard of the Social Store. A [`crate::Keeper`] writes it.
+pub struct LocalShard {
+    pub(crate) data_set: u64,
+    pub(crate) shard: ShardId,
+    pub(crate) state: RwLock<State>,
+    pub(crate) holds: Holds,
+    pub(crate) progress: Progress,
+}
+
+impl LocalShard {
+    pub(crate) fn new(data_set: u64, shard: ShardId) -> Self {
+        let state = RwLock::new(State::new(shard, Position(0), 0));
+        Self { data_set, shard, state, holds: Holds::default(), progress: Progress::default() }
+    }
+
+    /// How far it has applied the log.
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    async fn read(
+        &self,
+        min_position: u64,
+        deadline: Instant,
+    ) -> Result<(RwLockReadGuard<'_, State>, Option<Origin>)> {
+        self.progress.reach(Position(min_position), deadline).await?;
+        let state = self.state.read();
+        // The keeper may have dropped the state since, to load a newer one.
+        if self.progress.get().is_none() {
+            return Err(Reason::Unavailable.because("it is still catching up"));
+        }
+        let origin = Origin::of(self.data_set, self.shard, state.position());
+        Ok((state, origin))
+    }
+}
+
+#[async_trait]
+impl SocialShard for LocalShard {
+    async fn count_lists(
+        &self,
+        request: CountListsRequest,
+        deadline: Instant,
+    ) -> Result<CountListsResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let [following, followers] = Direction::BOTH.map(|direction| state.entry_count(direction));
+        Ok(CountListsResponse { origin, users: state.user_count(), following, followers })
+    }
+
+    async fn get_profiles(
+        &self,
+        request: GetProfilesRequest,
+        deadline: Instant,
+    ) -> Result<GetProfilesResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let profiles = request.users.iter().map(|&user| state.profile(UserKey(user))).collect();
+        Ok(GetProfilesResponse { origin, profiles })
+    }
+
+    async fn check_edges(
+        &self,
+        request: CheckEdgesRequest,
+        deadline: Instant,
+    ) -> Result<CheckEdgesResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let present = request.followers.iter().zip(&request.followees).map(|(&a, &b)| {
+            state.is_listed(Node { user: UserKey(a), direction: Direction::Following }, UserKey(b))
+        });
+        Ok(CheckEdgesResponse { origin, present: present.collect() })
+    }
+
+    async fn fetch_lists(
+        &self,
+        request: FetchListsRequest,
+        deadline: Instant,
+    ) -> Result<FetchListsResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        Ok(FetchListsResponse { origin, ..state.fetch_lists(&request) })
+    }
+
+    async fn read_list(
+        &self,
+        request: ReadListRequest,
+        deadline: Instant,
+    ) -> Result<ReadListResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let direction = Direction::BOTH[usize::from(request.followers)];
+        let node = Node { user: UserKey(request.user), direction };
+        let users = pack(state.list_from(node, UserKey(request.from)).take(request.limit as usize));
+        Ok(ReadListResponse { origin, users })
+    }
+
+    async fn intersect(
+        &self,
+        request: IntersectRequest,
+        deadline: Instant,
+    ) -> Result<IntersectResponse> {
+        let (state, origin) = self.read(request.min_position, deadline).await?;
+        Ok(IntersectResponse { origin, ..state.intersect(&request) })
+    }
+
+    async fn hold(&self, request: HoldRequest, deadline: Instant) -> Result<HoldResponse> {
+        let (state, origin) = self.read(0, deadline).await?;
+        if request.release {
+            self.holds.release(request.reader);
+        } else {
+            let position = request.position.map_or(state.position(), Position);
+            state.clock_at(position)?;
+            self.holds.hold(request.reader, position);
+        }
+        Ok(HoldResponse { origin })
+    }
+
+    async fn await_changes(
+        &self,
+        request: AwaitChangesRequest,
+        deadline: Instant,
+    ) -> Result<AwaitChangesResponse> {
+        self.holds.advance(request.reader, Position(request.after));
+        let (state, origin) = self.read(request.after.saturating_add(1), deadline).await?;
+        Ok(AwaitChangesResponse { origin, through: state.batch_end(Position(request.after))?.0 })
+    }
+
+    async fn read_changes(
+        &self,
+        request: ReadChangesRequest,
+        deadline: Instant,
+    ) -> Result<ReadChangesResponse> {
+        let (state, origin) = self.read(request.through, deadline).await?;
+        Ok(ReadChangesResponse { origin, ..state.read_changes(&request)? })
+    }
+
+    async fn sample(&self, request: SampleRequest, deadline: Instant) -> Result<SampleResponse> {
+        let origin = self.read(request.position, deadline).await?.1;
+        let nodes: Vec<_> = request.nodes.iter().flat_map(Nodes::iter).collect();
+        // Shards that get the same seed must not make the same choices.
+        let mut random =
+            Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
+        let mut users = Vec::with_capacity(nodes.len());
+        for nodes in nodes.chunks(SAMPLES_PER_TURN) {
+            self.state.read().sample(Position(request.position), nodes, &mut random, &mut users)?;
+        }
+        Ok(SampleResponse { origin, users })
+    }
+
+    async fn read_page(
+        &self,
+        request: ReadPageRequest,
+        deadline: Instant,
+    ) -> Result<ReadPageResponse> {
+        let (state, origin) = self.read(request.position, deadline).await?;
+        let (page, next) =
+            state.page(Position(request.position), request.section(), request.cursor)?;
+        Ok(ReadPageResponse { origin, page: Some(page), next })
+    }
+}

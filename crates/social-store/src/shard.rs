@@ -1,0 +1,21 @@
+//! What one shard offers, in this process or over gRPC. `social.proto` explains each call.
+
+use liverank_proto::internal::{social_store_service_client::SocialStoreServiceClient, *};
+
+liverank_proto::store_api! {
+    /// One shard of the Social Store.
+    trait SocialShard,
+    served by social_store_service_server::SocialStoreService,
+    called by SocialStoreServiceClient;
+    count_lists(CountListsRequest) -> CountListsResponse;
+    get_profiles(GetProfilesRequest) -> GetProfilesResponse;
+    check_edges(CheckEdgesRequest) -> CheckEdgesResponse;
+    fetch_lists(FetchListsRequest) -> FetchListsResponse;
+    read_list(ReadListRequest) -> ReadListResponse;
+    intersect(IntersectRequest) -> IntersectResponse;
+    hold(HoldRequest) -> HoldResponse;
+    await_changes(AwaitChangesRequest) -> AwaitChangesResponse;
+    read_changes(ReadChangesRequest) -> ReadChangesResponse;
+    sample(SampleRequest) -> SampleResponse;
+    read_page(ReadPageRequest) -> ReadPageResponse;
+}

@@ -1,0 +1,96 @@
+//! Snapshot files: a header, then the pages of one shard at one position.
+
+use std::{
+    fs::File,
+    io::{BufReader, BufWriter, Write},
+    path::Path,
+};
+
+use liverank_log::Frames;
+use liverank_model::{Error, Position, Reason, Result, ShardId};
+use liverank_proto::{
+    internal::{Cursor, Section},
+    storage::{Page, SnapshotHeader},
+};
+
+use crate::{LocalShard, state::State};
+
+const TITLE: &[u8; 16] = b"liverank shard \n";
+
+/// Hands over every page of a state, given the way to read one.
+pub(crate) fn each_page(
+    read: impl Fn(Section, Option<Cursor>) -> Result<(Page, Option<Cursor>)>,
+    mut take: impl FnMut(Page) -> Result<()>,
+) -> Result<()> {
+    for section in [Section::BothLists, Section::Stamps] {
+        let mut cursor = None;
+        loop {
+            let (page, next) = read(section, cursor)?;
+            take(page)?;
+            let Some(next) = next else { break };
+            cursor = Some(next);
+        }
+    }
+    Ok(())
+}
+
+/// Writes the shard as it is now, while it goes on applying the log. Returns the position.
+pub(crate) fn write(shard: &LocalShard, path: &Path) -> Result<Position> {
+    let reader = rand::random();
+    let (position, clock) = {
+        let state = shard.state.read();
+        shard.holds.hold(reader, state.position());
+        (state.position(), state.clock_at(state.position())?)
+    };
+    let write = || {
+        let mut frames = Frames::create(BufWriter::new(File::create(path)?), TITLE)?;
+        let (data_set, id) = (shard.data_set, shard.shard);
+        let (index, shards) = (id.index(), id.count());
+        frames.write(&SnapshotHeader {
+            data_set,
+            shard: index,
+            shards,
+            position: position.0,
+            clock,
+        })?;
+        let read = |section, cursor| {
+            shard.holds.hold(reader, position);
+            shard.state.read().page(position, section, cursor)
+        };
+        each_page(read, |page| frames.write(&page))?;
+        frames.write(&Page { last: true, ..Page::default() })?;
+        Ok(frames.into_inner().flush()?)
+    };
+    let written: Result<()> = write();
+    shard.holds.release(reader);
+    written.map(|()| position)
+}
+
+/// Reads a snapshot of `source`, and keeps the users of `shard`. Every checksum is verified.
+pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) -> Result<State> {
+    let read = || {
+        let mut frames = Frames::open(BufReader::new(File::open(path)?), TITLE)?;
+        let header: SnapshotHeader = frames.read()?;
+        if header.data_set != data_set {
+            return Err(Reason::Mismatch.because(format!(
+                "the data set differs: it holds {:016x}, and the log {data_set:016x}",
+                header.data_set
+            )));
+        }
+        let stored = ShardId::new(header.shard, header.shards)?;
+        if stored != source {
+            return Err(Reason::Mismatch.because(format!(
+                "the shard differs: it holds shard {stored}, and not {source}; use an empty folder"
+            )));
+        }
+        let mut state = State::new(shard, Position(header.position), header.clock).within(source);
+        loop {
+            let page: Page = frames.read()?;
+            if page.last {
+                return frames.expect_end().map(|()| state);
+            }
+            state.load(page)?;
+        }
+    };
+    read().map_err(|error: Error| error.at(path.display()))
+}

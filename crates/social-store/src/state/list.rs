@@ -1,0 +1,197 @@
+//! One list of one user: a sorted set of keys, of which a uniform member is drawn in constant time.
+//!
+//! 8 bytes an entry, and up to a quarter of slack. A long list is cut into chunks, each at least a
+//! quarter full, so that a change moves a few kilobytes however long the list is.
+
+use liverank_model::UserKey;
+use rand::{Rng, RngExt};
+
+const CHUNK: usize = 512;
+
+pub(super) enum List {
+    Short(Vec<UserKey>),
+    Long(Box<Chunks>),
+}
+
+/// At least two chunks, in key order.
+pub(super) struct Chunks {
+    chunks: Vec<Vec<UserKey>>,
+    /// Chunk i + 1 holds the keys from `bounds[i]` up.
+    bounds: Vec<UserKey>,
+    len: usize,
+}
+
+impl Default for List {
+    fn default() -> Self {
+        Self::Short(Vec::new())
+    }
+}
+
+impl List {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Short(keys) => keys.len(),
+            Self::Long(long) => long.len,
+        }
+    }
+
+    /// The chunk where `key` belongs, and all that follow it.
+    fn chunks_from(&self, key: UserKey) -> &[Vec<UserKey>] {
+        match self {
+            Self::Short(keys) => std::slice::from_ref(keys),
+            Self::Long(long) => &long.chunks[long.chunk_of(key)..],
+        }
+    }
+
+    pub(super) fn contains(&self, key: UserKey) -> bool {
+        self.chunks_from(key)[0].binary_search(&key).is_ok()
+    }
+
+    /// The keys from `first` up.
+    pub(super) fn iter_from(&self, first: UserKey) -> impl Iterator<Item = UserKey> {
+        let chunks = self.chunks_from(first);
+        let start = chunks[0].partition_point(|&key| key < first);
+        chunks[0][start..].iter().chain(chunks[1..].iter().flatten()).copied()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = UserKey> {
+        self.slices().flatten().copied()
+    }
+
+    pub(super) fn slices(&self) -> impl Iterator<Item = &[UserKey]> {
+        self.chunks_from(UserKey(0)).iter().map(Vec::as_slice)
+    }
+
+    /// Each key is in exactly one of this many slots, and at least a quarter of them hold one.
+    pub(super) fn slots(&self) -> usize {
+        match self {
+            Self::Short(keys) => keys.len(),
+            Self::Long(long) => long.chunks.len() * CHUNK,
+        }
+    }
+
+    pub(super) fn slot(&self, slot: usize) -> Option<&UserKey> {
+        match self {
+            Self::Short(keys) => keys.get(slot),
+            Self::Long(long) => long.chunks[slot / CHUNK].get(slot % CHUNK),
+        }
+    }
+
+    /// A uniform member of a list that is not empty.
+    pub(super) fn sample(&self, random: &mut impl Rng) -> &UserKey {
+        loop {
+            if let Some(key) = self.slot(random.random_range(0..self.slots())) {
+                return key;
+            }
+        }
+    }
+
+    /// Makes `key` a member or not, and says whether that changed anything.
+    pub(super) fn set(&mut self, key: UserKey, present: bool) -> bool {
+        match self {
+            Self::Short(keys) => {
+                let changed = set_in(keys, key, present);
+                if keys.len() > CHUNK {
+                    let len = keys.len();
+                    let mut long =
+                        Chunks { chunks: vec![std::mem::take(keys)], bounds: Vec::new(), len };
+                    long.rebalance(0);
+                    *self = Self::Long(Box::new(long));
+                }
+                changed
+            }
+            Self::Long(long) => {
+                let chunk = long.chunk_of(key);
+                if !set_in(&mut long.chunks[chunk], key, present) {
+                    return false;
+                }
+                long.len = if present { long.len + 1 } else { long.len - 1 };
+                long.rebalance(chunk);
+                if let [keys] = &mut long.chunks[..] {
+                    *self = Self::Short(std::mem::take(keys));
+                }
+                true
+            }
+        }
+    }
+
+    /// Adds ascending keys, without slack where the list stays short.
+    pub(super) fn extend(&mut self, keys: impl ExactSizeIterator<Item = UserKey>) {
+        match self {
+            Self::Short(short) if short.is_empty() && keys.len() <= CHUNK => {
+                short.reserve_exact(keys.len());
+                short.extend(keys);
+            }
+            _ => keys.for_each(|key| _ = self.set(key, true)),
+        }
+    }
+}
+
+impl Chunks {
+    fn chunk_of(&self, key: UserKey) -> usize {
+        self.bounds.partition_point(|&bound| bound <= key)
+    }
+
+    fn rebalance(&mut self, mut chunk: usize) {
+        if self.chunks[chunk].len() < CHUNK / 4 {
+            chunk = chunk.saturating_sub(1);
+            let next = self.chunks.remove(chunk + 1);
+            self.bounds.remove(chunk);
+            self.chunks[chunk].extend(next);
+        }
+        let keys = &mut self.chunks[chunk];
+        if keys.len() > CHUNK {
+            let upper = keys.split_off(keys.len() / 2);
+            keys.shrink_to_fit();
+            self.bounds.insert(chunk, upper[0]);
+            self.chunks.insert(chunk + 1, upper);
+        }
+    }
+}
+
+fn set_in(keys: &mut Vec<UserKey>, key: UserKey, present: bool) -> bool {
+    let slack = keys.len() / 4 + 2;
+    match (keys.binary_search(&key), present) {
+        (Err(place), true) => {
+            if keys.len() == keys.capacity() {
+                keys.reserve_exact(slack);
+            }
+            keys.insert(place, key);
+        }
+        (Ok(place), false) => {
+            keys.remove(place);
+            if keys.capacity() > keys.len() + 3 * slack {
+                keys.shrink_to(keys.len() + slack);
+            }
+        }
+        _ => return false,
+    }
+    true
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+
+    use super::*;
+
+    #[test]
+    fn a_list_equals_a_set_as_it_grows_long_and_short_again() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut list, mut set) = (List::default(), BTreeSet::new());
+        for (share, is_long) in [(0.9, true), (0.3, true), (0.0, false), (1.0, true)] {
+            for _ in 0..30_000 {
+                let (key, present) =
+                    (UserKey(random.random_range(0..5000)), random.random_bool(share));
+                let changed = if present { set.insert(key) } else { set.remove(&key) };
+                assert_eq!((list.set(key, present), list.contains(key)), (changed, present));
+            }
+            assert_eq!((list.len(), matches!(list, List::Long(_))), (set.len(), is_long));
+            assert!(list.iter_from(UserKey(777)).eq(set.range(UserKey(777)..).copied()));
+            assert!((0..list.slots()).filter_map(|slot| list.slot(slot)).eq(&set));
+            assert!(list.slots() <= 4 * list.len());
+        }
+    }
+}

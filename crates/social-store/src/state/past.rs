@@ -1,0 +1,159 @@
+//! The change feed, and lists as they were at a position in the window.
+//!
+//! A repair must sample the graph of its own batch. A step drawn from a newer list would be moved
+//! again when that change arrives, and new edges would get too much weight.
+
+use foldhash::HashMap;
+use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
+use liverank_proto::internal::{ReadChangesRequest, ReadChangesResponse};
+use rand::{Rng, RngExt};
+
+use super::{
+    State,
+    list::List,
+    users::{Record, Side},
+    window::Sequence,
+};
+use crate::Action;
+
+const CHANGES_PER_READ: u64 = 1 << 18;
+/// A list with more changes than this is rewound once for a call, and not for each sample.
+const SHORT_CHAIN: usize = 16;
+
+/// How a list differed in the past from what it is now. Both parts are sorted.
+#[derive(Default)]
+pub(super) struct Difference {
+    added: Vec<UserKey>,
+    removed: Vec<UserKey>,
+    /// Whether `removed` is the whole past list, because little of today's was on it.
+    is_whole: bool,
+    chain: Vec<(UserKey, bool)>,
+}
+
+impl Difference {
+    pub(super) fn past_len(&self, list: &List) -> usize {
+        list.len() + self.removed.len() - self.added.len()
+    }
+
+    /// The past list, from `first` up.
+    pub(super) fn past_from(&self, list: &List, first: UserKey) -> impl Iterator<Item = UserKey> {
+        let kept = list.iter_from(first).filter(|key| self.added.binary_search(key).is_err());
+        let removed = &self.removed[self.removed.partition_point(|&key| key < first)..];
+        let (mut kept, mut removed) = (kept.peekable(), removed.iter().copied().peekable());
+        std::iter::from_fn(move || {
+            let next_kept = kept.peek().copied();
+            removed.next_if(|&key| next_kept.is_none_or(|kept| key < kept)).or_else(|| kept.next())
+        })
+    }
+
+    /// Makes sure that [`Difference::sample`] accepts a fair share of its draws.
+    fn prepare(&mut self, list: &List) {
+        if self.added.len() > SHORT_CHAIN.max(list.len() / 2) {
+            self.removed = self.past_from(list, UserKey(0)).collect();
+            self.is_whole = true;
+        }
+    }
+
+    /// By rejection: uniform over today's list and the removed, unless it is one of the added.
+    fn sample(&self, list: &List, random: &mut impl Rng) -> Option<UserKey> {
+        let slots = if self.is_whole || list.len() == self.added.len() { 0 } else { list.slots() };
+        while slots + self.removed.len() > 0 {
+            let slot = random.random_range(0..slots + self.removed.len());
+            let Some(removed) = slot.checked_sub(slots) else {
+                match list.slot(slot) {
+                    Some(key) if self.added.binary_search(key).is_err() => return Some(*key),
+                    _ => continue,
+                }
+            };
+            return Some(self.removed[removed]);
+        }
+        None
+    }
+}
+
+impl State {
+    /// How far the next batch of a reader at `after` may reach: half the window, so that the
+    /// shard can go on while the reader works.
+    pub(crate) fn batch_end(&self, after: Position) -> Result<Position> {
+        self.window.batch_end(after, self.window_capacity() / 2)
+    }
+
+    pub(crate) fn read_changes(&self, request: &ReadChangesRequest) -> Result<ReadChangesResponse> {
+        let first = self.window.mark_at(Position(request.after))?.sequence;
+        let last = self.window.mark_at(Position(request.through))?.sequence;
+        let start = first.saturating_add(request.offset);
+        let end = last.min(start.saturating_add(CHANGES_PER_READ));
+        let next_offset = if end < last { end - first } else { 0 };
+        let mut response = ReadChangesResponse { next_offset, ..Default::default() };
+        for change in self.window.between(start, end) {
+            let user = || self.users.records[change.user as usize].key;
+            let edge = |followee| Edge { follower: user(), followee };
+            let action = match (change.entry(), change.added()) {
+                (Some((Direction::Followers, _)), _) => continue,
+                (Some((_, followee)), true) => Action::Follow(edge(followee)),
+                (Some((_, followee)), false) => Action::Unfollow(edge(followee)),
+                (None, true) => Action::AddUser(user()),
+                (None, false) => Action::RemoveUser(user()),
+            };
+            response.kinds.push(action.encode(&mut response.keys));
+        }
+        Ok(response)
+    }
+
+    /// Appends one uniform member of each list, as it was at `position`.
+    pub(crate) fn sample(
+        &self,
+        position: Position,
+        nodes: &[Node],
+        random: &mut impl Rng,
+        samples: &mut Vec<u64>,
+    ) -> Result<()> {
+        let since = self.window.mark_at(position)?.sequence;
+        let empty = || Reason::Internal.because("a sample was asked of an empty list");
+        let side = |node: &Node| Some(&self.users.get(node.user)?.sides[node.direction as usize]);
+        let sides = nodes.iter().map(side).collect::<Option<Vec<_>>>().ok_or_else(empty)?;
+        let mut short = Difference::default();
+        let mut long = HashMap::<Node, Difference>::default();
+        for (node, side) in nodes.iter().zip(sides) {
+            let sample = if side.last_change <= since {
+                (side.list.len() > 0).then(|| *side.list.sample(random))
+            } else if let Some(difference) = long.get(node) {
+                difference.sample(&side.list, random)
+            } else {
+                self.rewind(side, since, &mut short);
+                short.prepare(&side.list);
+                let sample = short.sample(&side.list, random);
+                if short.chain.len() > SHORT_CHAIN {
+                    long.insert(*node, std::mem::take(&mut short));
+                }
+                sample
+            };
+            samples.push(sample.ok_or_else(empty)?.0);
+        }
+        Ok(())
+    }
+
+    /// Fills `difference` with the net change of one list after `since`.
+    pub(super) fn rewind(&self, side: &Side, since: Sequence, difference: &mut Difference) {
+        let Difference { added, removed, chain, .. } = difference;
+        added.clear();
+        removed.clear();
+        chain.clear();
+        let changes = self.window.chain(side.last_change, since);
+        chain.extend(changes.filter_map(|change| Some((change.entry()?.1, change.added()))));
+        chain.sort_unstable();
+        // The changes of one entry alternate, so an odd count leaves the kind that is the majority.
+        for changes in chain.chunk_by(|a, b| a.0 == b.0).filter(|changes| changes.len() % 2 == 1) {
+            match changes[changes.len() / 2] {
+                (key, true) => added.push(key),
+                (key, false) => removed.push(key),
+            }
+        }
+    }
+
+    pub(super) fn was_present(&self, record: &Record, since: Sequence) -> bool {
+        let head = record.sides[Direction::Following as usize].last_change;
+        let flips = self.window.chain(head, since).filter(|change| change.entry().is_none());
+        record.present == (flips.count() % 2 == 0)
+    }
+}

@@ -1,0 +1,151 @@
+//! The recent changes of one shard. They serve the change feed, and reads as of an earlier position.
+//!
+//! Each change links to the one before it in the same list, so rewinding a list costs its own
+//! changes alone. A user's coming and going is chained with their following list. 16 bytes a change.
+
+use std::collections::VecDeque;
+
+use liverank_model::{Direction, Position, Reason, Result, UserKey};
+
+/// The number of a change, from 1. It is known to this process alone.
+pub(super) type Sequence = u64;
+
+const FLAG_BITS: u32 = 3;
+
+#[derive(Clone, Copy)]
+pub(super) struct Change {
+    other: UserKey,
+    /// The index of the user whose list it is.
+    pub(super) user: u32,
+    /// The distance to the change before (0 for none), then three flags.
+    packed: u32,
+}
+
+impl Change {
+    /// The list, and who entered or left it. Nothing where the user themselves came or went.
+    pub(super) fn entry(self) -> Option<(Direction, UserKey)> {
+        let direction = Direction::BOTH[usize::from(self.packed & 2 != 0)];
+        (self.packed & 4 != 0).then_some((direction, self.other))
+    }
+
+    pub(super) fn added(self) -> bool {
+        self.packed & 1 != 0
+    }
+}
+
+/// The end of one entry of the log.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub(super) position: Position,
+    /// The last change up to here.
+    pub(super) sequence: Sequence,
+    /// The log's clock, in milliseconds.
+    pub(super) clock: i64,
+}
+
+pub(super) struct Window {
+    /// Never empty. The first is the earliest position that can be read.
+    marks: VecDeque<Mark>,
+    /// Those after the first mark.
+    changes: VecDeque<Change>,
+    /// The sequence of the first mark.
+    passed: Sequence,
+}
+
+impl Window {
+    pub(super) fn new(position: Position, clock: i64) -> Self {
+        let marks = [Mark { position, sequence: 0, clock }].into();
+        Self { marks, changes: VecDeque::new(), passed: 0 }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.marks.len() + self.changes.len()
+    }
+
+    pub(super) fn first(&self) -> Mark {
+        self.marks[0]
+    }
+
+    pub(super) fn last(&self) -> Mark {
+        self.marks[self.marks.len() - 1]
+    }
+
+    /// The last mark up to `position`.
+    pub(super) fn mark_at(&self, position: Position) -> Result<Mark> {
+        match self.marks.partition_point(|mark| mark.position <= position).checked_sub(1) {
+            Some(place) => Ok(self.marks[place]),
+            None => Err(Reason::TooFarBehind
+                .because(format!("position {position} has left the window of recent changes"))),
+        }
+    }
+
+    /// The furthest position that is at most `changes` past `after`, or else the next one.
+    pub(super) fn batch_end(&self, after: Position, changes: usize) -> Result<Position> {
+        let limit = self.mark_at(after)?.sequence + changes as u64;
+        let next = self.marks.partition_point(|mark| mark.position <= after);
+        let within = self.marks.partition_point(|mark| mark.sequence <= limit) - 1;
+        Ok(self.marks.get(within.max(next)).map_or(after, |mark| mark.position))
+    }
+
+    /// Adds a change to the chain whose head is `last_change`.
+    pub(super) fn push(
+        &mut self,
+        last_change: &mut Sequence,
+        user: u32,
+        entry: Option<(Direction, UserKey)>,
+        added: bool,
+    ) {
+        let sequence = self.passed + self.changes.len() as u64 + 1;
+        let before = std::mem::replace(last_change, sequence);
+        let distance = if before > self.passed { (sequence - before) as u32 } else { 0 };
+        let (flags, other) =
+            entry.map_or((0, UserKey(0)), |(d, other)| (4 | (d as u32) << 1, other));
+        let packed = distance << FLAG_BITS | flags | u32::from(added);
+        if self.changes.len() == self.changes.capacity() {
+            // A ring comes to touch all its memory, so doubling would cost double.
+            self.changes.reserve_exact(self.changes.len() / 4 + 64);
+        }
+        self.changes.push_back(Change { other, user, packed });
+    }
+
+    /// Ends an entry.
+    pub(super) fn mark(&mut self, position: Position, clock: i64) {
+        let sequence = self.passed + self.changes.len() as u64;
+        self.marks.push_back(Mark { position, sequence, clock });
+    }
+
+    /// The changes after `after`, up to and including `through`.
+    pub(super) fn between(
+        &self,
+        after: Sequence,
+        through: Sequence,
+    ) -> impl Iterator<Item = Change> {
+        let place = |sequence| (sequence - self.passed) as usize;
+        self.changes.range(place(after.min(through))..place(through)).copied()
+    }
+
+    /// The changes of one chain after `since`, newest first.
+    pub(super) fn chain(&self, head: Sequence, since: Sequence) -> impl Iterator<Item = Change> {
+        let mut next = head;
+        std::iter::from_fn(move || {
+            let change = (next > since).then(|| self.changes[(next - self.passed - 1) as usize])?;
+            next = match change.packed >> FLAG_BITS {
+                0 => 0,
+                distance => next - u64::from(distance),
+            };
+            Some(change)
+        })
+    }
+
+    /// Lets the oldest entry go, unless a reader holds a position before it.
+    pub(super) fn pop(
+        &mut self,
+        held: Option<Position>,
+    ) -> Option<impl Iterator<Item = (Sequence, Change)>> {
+        let next =
+            *self.marks.get(1).filter(|next| held.is_none_or(|held| next.position <= held))?;
+        self.marks.pop_front();
+        let passed = std::mem::replace(&mut self.passed, next.sequence);
+        Some((passed + 1..).zip(self.changes.drain(..(next.sequence - passed) as usize)))
+    }
+}

@@ -1,0 +1,165 @@
+//! The whole Social Store, as its callers see it. Each read returns the position that it reflects.
+
+use std::sync::Arc;
+
+use liverank_model::{
+    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, UserKey, Wait,
+};
+use liverank_proto::{
+    convert::{pack, unpack},
+    internal::*,
+    scatter::{Answer, Shards, reflected, runs},
+};
+
+use crate::SocialShard;
+
+/// The size of the graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Counts {
+    /// All users.
+    pub users: u64,
+    /// All edges.
+    pub edges: u64,
+}
+
+/// Every shard of the Social Store.
+pub struct SocialStore {
+    pub(crate) shards: Shards<dyn SocialShard>,
+}
+
+impl SocialStore {
+    /// The shards, in order, which must all hold `data_set` if it is given.
+    pub fn new(shards: Vec<Arc<dyn SocialShard>>, data_set: Option<u64>) -> Self {
+        Self { shards: Shards::new("social-store", shards, data_set) }
+    }
+
+    /// The shards.
+    pub fn shards(&self) -> &Shards<dyn SocialShard> {
+        &self.shards
+    }
+
+    /// The size of the graph.
+    pub async fn counts(&self, wait: Wait) -> Result<(Counts, Position)> {
+        let request = CountListsRequest { min_position: wait.min_position.0 };
+        let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
+        let users = answers.iter().map(|answer| answer.users).sum();
+        let edges = answers.iter().map(|answer| answer.following).sum();
+        Ok((Counts { users, edges }, reflected(&answers, wait)))
+    }
+
+    /// Each user's name and degrees.
+    pub async fn profiles(
+        &self,
+        users: &[UserKey],
+        wait: Wait,
+    ) -> Result<(Vec<Profile>, Position)> {
+        let gathered = self.shards.split(
+            users,
+            |&user| user,
+            |shard, users| {
+                let users = pack(users.iter().copied());
+                let request = GetProfilesRequest { min_position: wait.min_position.0, users };
+                shard.get_profiles(request, wait.deadline)
+            },
+        );
+        let gathered = gathered.await?;
+        let position = reflected(&gathered.answers, wait);
+        Ok((gathered.in_order(|answer| answer.profiles)?, position))
+    }
+
+    /// Whether each edge is there.
+    pub async fn check_edges(&self, edges: &[Edge], wait: Wait) -> Result<(Vec<bool>, Position)> {
+        let gathered = self.shards.split(
+            edges,
+            |edge| edge.follower,
+            |shard, edges| {
+                let (followers, followees) =
+                    edges.iter().map(|e| (e.follower.0, e.followee.0)).unzip();
+                let request =
+                    CheckEdgesRequest { min_position: wait.min_position.0, followers, followees };
+                shard.check_edges(request, wait.deadline)
+            },
+        );
+        let gathered = gathered.await?;
+        let position = reflected(&gathered.answers, wait);
+        Ok((gathered.in_order(|answer| answer.present)?, position))
+    }
+
+    /// Each list, or samples of it.
+    pub async fn fetch_lists(
+        &self,
+        lists: &[ListRequest],
+        seed: u64,
+        wait: Wait,
+    ) -> Result<Vec<Neighbors>> {
+        let gathered = self.shards.split(
+            lists,
+            |list| list.node.user,
+            |shard, lists| {
+                let request = FetchListsRequest {
+                    min_position: wait.min_position.0,
+                    nodes: Nodes::of(lists.iter().map(|list| list.node)),
+                    whole_up_to: lists.iter().map(|list| list.whole_up_to).collect(),
+                    samples: lists.iter().map(|list| list.samples).collect(),
+                    // Shards that got the same seed would make the same choices.
+                    seed: seed ^ lists[0].node.user.0,
+                };
+                shard.fetch_lists(request, wait.deadline)
+            },
+        );
+        gathered.await?.in_order(|answer| {
+            let lists = runs(&answer.lengths, &answer.users).zip(answer.sampled);
+            lists
+                .map(|(users, sampled)| Neighbors { users: unpack(users.to_vec()), sampled })
+                .collect()
+        })
+    }
+
+    /// Up to `limit` of one list, in key order, from `first` up.
+    pub async fn read_list(
+        &self,
+        node: Node,
+        first: UserKey,
+        limit: u32,
+        wait: Wait,
+    ) -> Result<(Vec<UserKey>, Position)> {
+        let request = ReadListRequest {
+            min_position: wait.min_position.0,
+            user: node.user.0,
+            followers: node.direction == Direction::Followers,
+            from: first.0,
+            limit,
+        };
+        let index = node.user.shard_among(self.shards.count());
+        let answer =
+            self.shards.one(index, |shard| shard.read_list(request, wait.deadline)).await?;
+        let position = Position(answer.origin().position);
+        Ok((unpack(answer.users), position))
+    }
+
+    /// For each list, the first `limit` of the ascending `candidates` that are on it.
+    pub async fn intersect(
+        &self,
+        lists: &[Node],
+        candidates: &[UserKey],
+        limit: u32,
+        wait: Wait,
+    ) -> Result<Vec<Vec<UserKey>>> {
+        let gathered = self.shards.split(
+            lists,
+            |node| node.user,
+            |shard, lists| {
+                let request = IntersectRequest {
+                    min_position: wait.min_position.0,
+                    nodes: Nodes::of(lists.iter().copied()),
+                    candidates: pack(candidates.iter().copied()),
+                    limit,
+                };
+                shard.intersect(request, wait.deadline)
+            },
+        );
+        gathered.await?.in_order(|answer| {
+            runs(&answer.lengths, &answer.users).map(|users| unpack(users.to_vec())).collect()
+        })
+    }
+}

@@ -1,0 +1,113 @@
+//! Both estimators against exact answers.
+//!
+//! Tolerance: from N independent excursions, whose squared length averages at most twice their
+//! squared mean, a score π has a variance of at most 2π/N. Summed over n users that is an L1
+//! error below √(2n/N). Moving excursions in crowds, or pushing them, only lowers it.
+
+use liverank_model::{Direction, Edge, Measure, Result, ShardId, UserKey};
+
+use super::*;
+use crate::{
+    ExactSolver, MemoryFetcher, MemoryGraph,
+    cases::{Case, l1},
+};
+
+const ESTIMATORS: [Estimator; 2] = [Estimator::Stitched, Estimator::Pushed];
+
+fn tolerance(users: usize, steps: u32) -> f64 {
+    (2.0 * users as f64 / (0.2 * f64::from(steps))).sqrt()
+}
+
+fn queries(seeds: Vec<(UserKey, f64)>, walk_length: u32) -> impl Iterator<Item = Query> {
+    let kinds = Measure::ALL.into_iter().flat_map(|measure| ESTIMATORS.map(|e| (measure, e)));
+    kinds.map(move |(measure, estimator)| Query {
+        seeds: seeds.clone(),
+        measure,
+        estimator,
+        walk_length,
+        random_seed: 1,
+    })
+}
+
+fn run(query: &Query, graph: &MemoryGraph, settings: &WalkSettings) -> Estimate {
+    let store = graph.grow(settings, ShardId::ONLY, query.random_seed).unwrap();
+    query.run(settings, &mut MemoryFetcher(graph, &store.walks().read())).unwrap()
+}
+
+/// A segment that is used twice fails this: the few stored ones would decide the answer.
+#[test]
+fn long_walks_meet_the_cases_with_and_without_salsa_walks() {
+    for (case, salsa_walks) in Case::all().iter().flat_map(|case| [(case, 0), (case, 2)]) {
+        let (graph, settings) =
+            (case.graph(), WalkSettings { salsa_walks, ..WalkSettings::DEFAULT });
+        for query in queries(case.seeds(), MAX_WALK_LENGTH) {
+            let scores = run(&query, &graph, &settings).take_best(10);
+            let answer = case.answer("personalized", query.measure);
+            let error = l1(&scores, &answer);
+            assert!(error < tolerance(answer.len(), MAX_WALK_LENGTH), "{}: {query:?}", case.name());
+            assert!(scores.iter().all(|(user, _)| !answer.contains(&(*user, 0.0))), "{query:?}");
+        }
+    }
+}
+
+/// Short walks are nearly all segments, so this is where a coin before a segment shows.
+#[test]
+fn short_walks_on_fresh_segments_are_unbiased() {
+    const WALK_LENGTH: u32 = 100;
+    const TRIALS: u32 = 10_000;
+    let case = Case::all().into_iter().find(|case| case.name().contains("twice")).unwrap();
+    let graph = case.graph();
+    for query in queries(case.seeds(), WALK_LENGTH) {
+        let trial = |random_seed| {
+            run(&Query { random_seed, ..query.clone() }, &graph, &WalkSettings::DEFAULT).visits
+        };
+        let mut visits: Vec<_> = (0..TRIALS.into()).flat_map(trial).collect();
+        let total: f64 = visits.iter().map(|visit| visit.1).sum();
+        visits.iter_mut().for_each(|visit| visit.1 /= total);
+        let error = l1(&visits, &case.answer("personalized", query.measure));
+        assert!(error < tolerance(5, WALK_LENGTH * TRIALS), "{query:?}: {error}");
+    }
+}
+
+/// Counts the list entries that pass through it.
+struct Counting<'a>(MemoryFetcher<'a>, usize);
+
+impl Fetcher for Counting<'_> {
+    fn fetch(&mut self, round: Round) -> Result<Fetched> {
+        let fetched = self.0.fetch(round)?;
+        self.1 += fetched.lists.iter().map(|list| list.users.len()).sum::<usize>();
+        Ok(fetched)
+    }
+}
+
+#[test]
+fn a_very_long_list_is_sampled_without_bias() {
+    const FANS: u64 = 300_000;
+    const WALK_LENGTH: u32 = 5_000;
+    let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
+    let fans = (10..10 + FANS).flat_map(|fan| [edge(0, fan), edge(fan, 0), edge(fan, 1 + fan % 3)]);
+    let graph = MemoryGraph::of(fans);
+    assert_eq!(graph.list(UserKey(0), Direction::Followers).len() as u64, FANS);
+    let settings = WalkSettings { walks: 1, salsa_walks: 1, ..WalkSettings::DEFAULT };
+    let store = graph.grow(&settings, ShardId::ONLY, 1).unwrap();
+    let (walks, solver) = (store.walks().read(), ExactSolver::new(&graph, settings.reset));
+    // The fans count as one user, which makes five.
+    let merge = |scores: Vec<(UserKey, f64)>| -> Vec<_> {
+        scores.into_iter().map(|(user, score)| (user.min(UserKey(10)), score)).collect()
+    };
+    for query in queries(vec![(UserKey(10), 1.0)], WALK_LENGTH) {
+        let mut fetcher = Counting(MemoryFetcher(&graph, &walks), 0);
+        let scores = query.run(&settings, &mut fetcher).unwrap().take_best(usize::MAX);
+        let error = l1(&merge(scores), &merge(solver.personalized(query.measure, &query.seeds)));
+        assert!(error < tolerance(5, WALK_LENGTH), "{query:?}: {error}");
+        assert!((fetcher.1 as u64) < FANS, "{query:?} fetched {} entries", fetcher.1);
+    }
+}
+
+#[test]
+fn ties_go_to_the_lower_key() {
+    let visits = [(9, 1.0), (3, 1.0), (7, 2.0), (5, 1.0)].map(|(key, x)| (UserKey(key), x));
+    let mut estimate = Estimate { cost: Cost::default(), visits: visits.into(), total: 5.0 };
+    assert_eq!(estimate.take_best(2), [(UserKey(7), 0.4), (UserKey(3), 0.2)]);
+    assert_eq!(estimate.take_best(5), [(UserKey(5), 0.2), (UserKey(9), 0.2)]);
+}

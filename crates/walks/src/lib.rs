@@ -1,0 +1,22 @@
+//! The mathematics of liverank: stored segments and their repair, the personalized estimators,
+//! and an exact solver. It is synchronous, does no I/O, and asks for the graph in batches,
+//! through [`Sampler`] and [`Fetcher`]. `docs/algorithm.md` has the definitions.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+#[cfg(test)]
+mod cases;
+mod estimate;
+mod exact;
+mod memory;
+mod settings;
+mod store;
+
+pub use estimate::{Cost, Estimate, Estimator, Fetched, Fetcher, MAX_WALK_LENGTH, Query, Round};
+pub use exact::ExactSolver;
+pub use memory::{MemoryFetcher, MemoryGraph};
+pub use settings::{ResetProbability, WalkSettings};
+pub use store::{Growth, Sampler, Size, WalkStore, Walks, Work};
+
+/// The generator behind every random choice. Its stream is the same on every platform.
+pub type Random = rand::rngs::Xoshiro256PlusPlus;

@@ -1,0 +1,65 @@
+//! The net change of a batch: the edges that it leaves added or removed.
+
+use liverank_model::{Direction, EdgeChange, Reason, Result};
+
+use super::users::Users;
+
+/// An edge that differs before and after the batch, seen from the list of `user`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct ListChange {
+    pub(super) user: u32,
+    pub(super) added: bool,
+    pub(super) neighbor: u32,
+}
+
+/// d(v), by user and direction.
+pub(super) type Degrees = Vec<[u32; 2]>;
+
+/// The net change of the lists of one direction, sorted: by user, and removals first.
+pub(super) struct NetChange(Vec<ListChange>);
+
+impl NetChange {
+    /// The net change of the following lists.
+    pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
+        let mut all = Vec::with_capacity(changes.len());
+        for &EdgeChange { edge, added } in changes {
+            all.push((users.expect(edge.follower)?, users.expect(edge.followee)?, added));
+        }
+        all.sort_unstable();
+        // The changes of one edge alternate, so an odd count leaves the kind that is the majority.
+        let edges = all.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1));
+        let net = edges.filter(|edge| edge.len() % 2 == 1).map(|edge| edge[edge.len() / 2]);
+        Ok(Self::sorted(net.map(|(user, neighbor, added)| ListChange { user, added, neighbor })))
+    }
+
+    /// The same edges, seen from their other ends.
+    pub(super) fn reversed(&self) -> Self {
+        Self::sorted(self.0.iter().map(|&c| ListChange { user: c.neighbor, neighbor: c.user, ..c }))
+    }
+
+    fn sorted(changes: impl Iterator<Item = ListChange>) -> Self {
+        let mut changes: Vec<_> = changes.collect();
+        changes.sort_unstable();
+        Self(changes)
+    }
+
+    pub(super) fn changes(&self) -> &[ListChange] {
+        &self.0
+    }
+
+    /// Brings both degrees up to date, given the net change of the following lists.
+    pub(super) fn update(&self, degrees: &mut Degrees) -> Result<()> {
+        for &ListChange { user, added, neighbor } in &self.0 {
+            for (user, direction) in
+                [(user, Direction::Following), (neighbor, Direction::Followers)]
+            {
+                let degree = &mut degrees[user as usize][direction as usize];
+                *degree =
+                    degree.checked_add_signed(if added { 1 } else { -1 }).ok_or_else(|| {
+                        Reason::Internal.because("an edge is removed that was never added")
+                    })?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,179 @@
+//! The segments of one chain, in one flat array: what queries read.
+//!
+//! The R segments of a vertex lie one after another, as a block. A segment's length is drawn once
+//! and never changes, because resets do not depend on the path; so a repair rewrites slots in
+//! place. A walk that reaches an empty list waits there, and its remaining slots are empty.
+//!
+//! 4 bytes a slot, and 13 for each vertex.
+
+use liverank_model::{Chain, Direction, Reason, Result, StoredSegments, UserKey};
+
+use super::{
+    geometric::Geometric,
+    slot::{Slot, Vertex, directions},
+    tally::Tally,
+};
+use crate::{Random, WalkSettings};
+
+/// Slots are numbered in 32 bits, and one number stands for "no block".
+const NO_BLOCK: u32 = u32::MAX;
+
+/// The segments that start at one vertex.
+#[derive(Clone, Copy)]
+pub(super) struct Block {
+    pub(super) vertex: Vertex,
+    first_slot: u32,
+}
+
+pub(super) struct Segments {
+    pub(super) chain: Chain,
+    /// R.
+    pub(super) per_block: u32,
+    forward_steps: Geometric,
+    slots: Vec<Slot>,
+    /// For each vertex, the first slot of its block, if this shard has published one.
+    blocks: Vec<u32>,
+    /// Blocks of removed users, by direction. Their lengths are as good as newly drawn ones.
+    vacant: [Vec<u32>; 2],
+    tallies: [Tally; 2],
+    pub(super) published: u64,
+}
+
+impl Segments {
+    pub(super) fn new(chain: Chain, settings: &WalkSettings) -> Self {
+        Self {
+            chain,
+            per_block: settings.walks_of(chain),
+            forward_steps: Geometric::new(settings.reset.get()),
+            slots: Vec::new(),
+            blocks: Vec::new(),
+            vacant: Default::default(),
+            tallies: Default::default(),
+            published: 0,
+        }
+    }
+
+    pub(super) fn slots(&self) -> &[Slot] {
+        &self.slots
+    }
+
+    pub(super) fn vertices(&self) -> usize {
+        self.blocks.len()
+    }
+
+    pub(super) fn tally(&self, direction: Direction) -> &Tally {
+        &self.tallies[direction as usize]
+    }
+
+    pub(super) fn make_room(&mut self, users: usize) {
+        let directions = directions(self.chain).len();
+        self.blocks.resize(users * directions, NO_BLOCK);
+        self.tallies[..directions].iter_mut().for_each(|tally| tally.make_room(users));
+    }
+
+    /// Lays out R segments that wait at `vertex`. Readers see them after [`Segments::publish`].
+    pub(super) fn lay_out(&mut self, vertex: Vertex, random: &mut Random) -> Result<Block> {
+        let direction = vertex.direction(self.chain);
+        if let Some(first_slot) = self.vacant[direction as usize].pop() {
+            let block = Block { vertex, first_slot };
+            for start in self.starts(block).collect::<Vec<_>>() {
+                let slot = &mut self.slots[start as usize];
+                *slot = Slot::at(vertex, slot.is_last());
+            }
+            return Ok(block);
+        }
+        let first_slot = self.slots.len() as u32;
+        for _ in 0..self.per_block {
+            // The coin is tossed before forward steps only; in SALSA a backward step follows each.
+            let steps_per_toss = directions(self.chain).len();
+            let steps = self.forward_steps.draw(random) * steps_per_toss + direction as usize;
+            if self.slots.len() + steps >= NO_BLOCK as usize {
+                return Err(Reason::ShardFull.because(
+                    "the walks need more than 2^32 slots; lower --walks or add pagerank-store shards",
+                ));
+            }
+            self.slots.push(Slot::at(vertex, steps == 0));
+            self.slots.extend((1..=steps).map(|step| Slot::empty(step == steps)));
+        }
+        Ok(Block { vertex, first_slot })
+    }
+
+    /// Counts the first visit of each segment of `block`, and lets readers find it.
+    pub(super) fn publish(&mut self, block: Block) {
+        self.blocks[block.vertex.number()] = block.first_slot;
+        self.published += 1;
+        for start in self.starts(block).collect::<Vec<_>>() {
+            self.count(self.slots[start as usize], Tally::add);
+        }
+    }
+
+    /// Takes away the block of a vertex that has no edge left, so that all its walks wait at once.
+    /// Returns the slots that this emptied, each with what it held.
+    pub(super) fn retire(&mut self, vertex: Vertex) -> Vec<(u32, Slot)> {
+        let Some(block) = self.block(vertex) else { return Vec::new() };
+        self.blocks[vertex.number()] = NO_BLOCK;
+        self.published -= 1;
+        self.vacant[vertex.direction(self.chain) as usize].push(block.first_slot);
+        let starts: Vec<_> = self.starts(block).collect();
+        let emptied = starts.into_iter().map(|start| {
+            (start, self.replace(start, Slot::empty(self.slots[start as usize].is_last())))
+        });
+        emptied.collect()
+    }
+
+    /// Writes one slot, and returns what it held. [`Segments::settle`] must follow.
+    pub(super) fn replace(&mut self, number: u32, new: Slot) -> Slot {
+        let old = std::mem::replace(&mut self.slots[number as usize], new);
+        self.count(old, Tally::subtract);
+        self.count(new, Tally::add);
+        old
+    }
+
+    pub(super) fn settle(&mut self, keys: &[UserKey]) {
+        self.tallies.iter_mut().for_each(|tally| tally.settle(keys));
+    }
+
+    fn count(&mut self, slot: Slot, change: impl Fn(&mut Tally, u32, bool)) {
+        if let Some(vertex) = slot.vertex() {
+            let tally = &mut self.tallies[vertex.direction(self.chain) as usize];
+            change(tally, vertex.user(self.chain), slot.is_last());
+        }
+    }
+
+    pub(super) fn block(&self, vertex: Vertex) -> Option<Block> {
+        let first_slot = *self.blocks.get(vertex.number())?;
+        (first_slot != NO_BLOCK).then_some(Block { vertex, first_slot })
+    }
+
+    /// The slots from `number` to the end of its segment.
+    pub(super) fn rest(&self, number: u32) -> &[Slot] {
+        let onward = &self.slots[number as usize..];
+        onward.split_inclusive(|slot| slot.is_last()).next().unwrap_or(onward)
+    }
+
+    /// The first slot of each segment of `block`.
+    pub(super) fn starts(&self, block: Block) -> impl Iterator<Item = u32> {
+        (0..self.per_block).scan(block.first_slot, |next, _| {
+            let start = *next;
+            *next += self.rest(start).len() as u32;
+            Some(start)
+        })
+    }
+
+    /// The first `limit` segments of `block`.
+    pub(super) fn read(&self, block: Block, limit: u32, keys: &[UserKey]) -> StoredSegments {
+        let count = limit.min(self.per_block) as usize;
+        let mut stored = StoredSegments {
+            lengths: Vec::with_capacity(count),
+            users: Vec::with_capacity(count * 8),
+        };
+        let onward = &self.slots[block.first_slot as usize..];
+        for segment in onward.split_inclusive(|slot| slot.is_last()).take(count) {
+            let before = stored.users.len();
+            let reached = segment[1..].iter().map_while(|slot| slot.vertex());
+            stored.users.extend(reached.map(|vertex| keys[vertex.user(self.chain) as usize]));
+            stored.lengths.push((stored.users.len() - before) as u32);
+        }
+        stored
+    }
+}

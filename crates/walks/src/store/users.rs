@@ -1,0 +1,56 @@
+//! Every user of the graph, under a dense index. About 30 bytes a user.
+
+use foldhash::HashMap;
+use liverank_model::{Reason, Result, UserKey};
+
+/// A slot needs two bits beside the index, and one index stands for "empty".
+const MAX_USERS: usize = (1 << 30) - 1;
+
+#[derive(Default)]
+pub(super) struct Users {
+    indices: HashMap<UserKey, u32>,
+    keys: Vec<UserKey>,
+    /// Indices of removed users, for the next ones who come.
+    vacant: Vec<u32>,
+}
+
+impl Users {
+    pub(super) fn find(&self, key: UserKey) -> Option<u32> {
+        self.indices.get(&key).copied()
+    }
+
+    /// The index of a user whom the Social Store named, and so must have announced.
+    pub(super) fn expect(&self, key: UserKey) -> Result<u32> {
+        self.find(key).ok_or_else(|| {
+            Reason::Internal.because(format!("user key {} is named before it was added", key.0))
+        })
+    }
+
+    /// The key of each index. That of a vacant index is stale.
+    pub(super) fn keys(&self) -> &[UserKey] {
+        &self.keys
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// Gives a new user an index.
+    pub(super) fn add(&mut self, key: UserKey) -> Result<u32> {
+        if self.len() == MAX_USERS {
+            return Err(Reason::ShardFull.because(format!("more than {MAX_USERS} users")));
+        }
+        let index = self.vacant.pop().unwrap_or_else(|| {
+            self.keys.push(key);
+            self.keys.len() as u32 - 1
+        });
+        self.keys[index as usize] = key;
+        self.indices.insert(key, index);
+        Ok(index)
+    }
+
+    pub(super) fn remove(&mut self, index: u32) {
+        self.indices.remove(&self.keys[index as usize]);
+        self.vacant.push(index);
+    }
+}

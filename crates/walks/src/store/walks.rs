@@ -1,0 +1,130 @@
+//! The walks of one shard at one position, as readers see them.
+
+use liverank_model::{Chain, Measure, Node, Position, StoredSegments, UserKey};
+
+use super::{
+    segments::Segments,
+    slot::{Vertex, directions},
+    tally::{Counts, Tally},
+    users::Users,
+};
+use crate::WalkSettings;
+
+/// The most segments that a fetch returns for one node. With a larger R the rest serve the global
+/// scores alone, and a fetch stays small.
+pub(crate) const MAX_FETCHED_SEGMENTS: u32 = 64;
+
+/// What keeping the PageRank walks current has cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Work {
+    /// Follows and unfollows that changed the graph.
+    pub edge_changes: u64,
+    /// Those at which no walk was cut.
+    pub skipped: u64,
+    /// Walks that were cut.
+    pub walks_rerouted: u64,
+    /// Steps that were drawn for them.
+    pub steps_rewritten: u64,
+}
+
+impl std::ops::AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        self.edge_changes += other.edge_changes;
+        self.skipped += other.skipped;
+        self.walks_rerouted += other.walks_rerouted;
+        self.steps_rewritten += other.steps_rewritten;
+    }
+}
+
+/// How much a shard holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Size {
+    /// The users of the whole graph.
+    pub users: u64,
+    /// Those whose walks start in this shard.
+    pub own_users: u64,
+    /// The slots of this shard's segments, of both chains.
+    pub slots: u64,
+}
+
+/// The segments that start at one shard's users, and their visits to all users.
+pub struct Walks {
+    pub(super) position: Position,
+    pub(super) users: Users,
+    /// By [`Chain`]. SALSA is absent when no walks are stored for it.
+    pub(super) chains: Vec<Segments>,
+    pub(super) work: Work,
+}
+
+impl Walks {
+    pub(super) fn new(settings: &WalkSettings, position: Position) -> Self {
+        let stored = [Chain::PageRank, Chain::Salsa]
+            .into_iter()
+            .take_while(|&chain| settings.walks_of(chain) > 0);
+        Self {
+            position,
+            users: Users::default(),
+            chains: stored.map(|chain| Segments::new(chain, settings)).collect(),
+            work: Work::default(),
+        }
+    }
+
+    /// The position of the graph that the walks run on.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// The cost of all repairs so far.
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// How much the shard holds.
+    pub fn size(&self) -> Size {
+        let slots = self.chains.iter().map(|segments| segments.slots().len() as u64).sum();
+        let own_users = self.chains[Chain::PageRank as usize].published;
+        Size { users: self.users.len() as u64, own_users, slots }
+    }
+
+    /// X(v). A global score is this, summed over the shards, over the sum of their totals.
+    pub fn visits(&self, measure: Measure, user: UserKey) -> u64 {
+        self.counts(measure, user).visits.into()
+    }
+
+    /// W(v).
+    pub fn steps(&self, measure: Measure, user: UserKey) -> u64 {
+        self.counts(measure, user).steps.into()
+    }
+
+    /// The sum of X(v) over all users.
+    pub fn total_visits(&self, measure: Measure) -> u64 {
+        self.tally(measure).map_or(0, Tally::total_visits)
+    }
+
+    /// The most visited users with their visits, best first; the lower key wins a tie.
+    pub fn top(&self, measure: Measure, limit: usize) -> Vec<(UserKey, u64)> {
+        let top = self.tally(measure).map(|tally| tally.top(limit, self.users.keys()));
+        top.into_iter().flatten().map(|(user, visits)| (user, visits.into())).collect()
+    }
+
+    /// The segments that start at `node`; none if this shard has none for it.
+    pub fn segments(&self, chain: Chain, node: Node) -> StoredSegments {
+        self.read(chain, node, MAX_FETCHED_SEGMENTS).unwrap_or_default()
+    }
+
+    fn read(&self, chain: Chain, node: Node, limit: u32) -> Option<StoredSegments> {
+        let segments = self.chains.get(chain as usize)?;
+        let direction = *directions(chain).get(node.direction as usize)?;
+        let block = segments.block(Vertex::new(chain, self.users.find(node.user)?, direction))?;
+        Some(segments.read(block, limit, self.users.keys()))
+    }
+
+    fn tally(&self, measure: Measure) -> Option<&Tally> {
+        Some(self.chains.get(measure.chain() as usize)?.tally(measure.direction()))
+    }
+
+    fn counts(&self, measure: Measure, user: UserKey) -> Counts {
+        let found = self.tally(measure).zip(self.users.find(user));
+        found.map(|(tally, user)| tally.of(user)).unwrap_or_default()
+    }
+}
