@@ -1,2 +1,42 @@
-//! x
-fn main() {}
+//! The `liverank` binary: flags, wiring, file import and output.
+
+mod args;
+mod backup;
+mod client;
+mod commands;
+mod credentials;
+mod import;
+mod output;
+mod reader;
+mod server;
+mod text;
+
+use std::{io, process::ExitCode};
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let command = args::Cli::parse().command;
+    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let outcome = runtime.block_on(command.run());
+        // The log is the truth, so no thread has anything to finish.
+        runtime.shutdown_background();
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            text::note(format_args!("error: {}", text::for_terminal(&format!("{error:#}"))));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// As in `liverank export | head`: the reader has all that it wants.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}

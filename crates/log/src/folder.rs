@@ -31,7 +31,9 @@ impl Folder {
             }
             let folder = Self { path: fs::canonicalize(path)?, _lock: lock };
             folder.path.parent().map_or(Ok(()), sync_folder)?;
-            [folder.log(), folder.snapshot()].iter().try_for_each(|file| discard_draft(file))?;
+            [folder.log(), folder.snapshot(), folder.scratch()]
+                .iter()
+                .try_for_each(|file| discard_draft(file))?;
             Ok(folder)
         };
         lock().map_err(|error: Error| error.at(format_args!("data folder {}", path.display())))
@@ -47,9 +49,15 @@ impl Folder {
         self.path.join("snapshot")
     }
 
-    /// The folder itself.
-    pub fn path(&self) -> &Path {
-        &self.path
+    /// Lends `work` the path of a file that is deleted afterwards.
+    pub fn with_scratch<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+        let outcome = work(&draft_of(&self.scratch()));
+        discard_draft(&self.scratch())?;
+        outcome
+    }
+
+    fn scratch(&self) -> PathBuf {
+        self.path.join("download")
     }
 
     /// Replaces `file` with what `write` puts at the path that it is given. A crash or an error

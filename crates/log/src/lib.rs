@@ -6,6 +6,7 @@
 mod embedded;
 mod folder;
 mod frames;
+mod jetstream;
 mod progress;
 mod worker;
 
@@ -15,7 +16,12 @@ use futures::stream::BoxStream;
 use liverank_model::{DataSet, Error, Position, Reason, Result};
 
 pub use self::{
-    embedded::EmbeddedLog, folder::Folder, frames::Frames, progress::Progress, worker::Worker,
+    embedded::EmbeddedLog,
+    folder::Folder,
+    frames::Frames,
+    jetstream::{Archive, Archived, JetStreamLog, NatsSettings},
+    progress::Progress,
+    worker::Worker,
 };
 
 /// The version of everything that is stored: logs, their entries, snapshots and backups.
@@ -36,7 +42,7 @@ pub fn check_format(format: u32) -> Result<()> {
 pub struct Entry {
     /// Its place in the order.
     pub position: Position,
-    /// What was appended.
+    /// What was appended. The log may add entries of its own, which are empty.
     pub payload: Bytes,
 }
 

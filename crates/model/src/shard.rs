@@ -37,6 +37,12 @@ impl ShardId {
         self.count
     }
 
+    /// Whether some user could belong to both. A shard is a range of the users' hashes.
+    pub fn overlaps(self, other: Self) -> bool {
+        let starts_before_the_end = |a: Self, b: Self| a.index * b.count < (b.index + 1) * a.count;
+        starts_before_the_end(self, other) && starts_before_the_end(other, self)
+    }
+
     /// Whether `user` belongs to this shard.
     pub fn owns(self, user: UserKey) -> bool {
         user.shard_among(self.count as usize) == self.index as usize
@@ -81,6 +87,16 @@ mod tests {
             (0..30_000).for_each(|i| sizes[UserKey(i * stride).shard_among(3)] += 1);
             // Five standard deviations of a binomial with n = 30,000 and p = 1/3.
             assert!(sizes.iter().all(|size| (size - 10_000).abs() < 410), "{stride}: {sizes:?}");
+        }
+    }
+
+    #[test]
+    fn shards_overlap_exactly_where_they_share_a_user() {
+        let shards =
+            || (1..6).flat_map(|count| (0..count).map(move |index| ShardId { index, count }));
+        for (a, b) in shards().flat_map(|a| shards().map(move |b| (a, b))) {
+            let shared = (0..1000).map(UserKey).any(|user| a.owns(user) && b.owns(user));
+            assert_eq!(a.overlaps(b), shared, "{a} and {b}");
         }
     }
 

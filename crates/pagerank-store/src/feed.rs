@@ -12,13 +12,15 @@ use std::{
 
 use futures::TryStreamExt;
 use liverank_log::Worker;
-use liverank_model::{Member, Node, Position, Result, ShardId, UserKey};
+use liverank_model::{Member, Node, Position, Result, ShardId, UserKey, Wait};
 use liverank_proto::internal::Section;
 use liverank_social_store::{Hold, SocialStore};
-use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore};
+use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore, Work};
+use metrics::counter;
 
 use crate::{LocalShard, local::Grown};
 
+const PATIENCE: Duration = Duration::from_secs(10);
 const PAUSE_BEFORE_REGROWTH: Duration = Duration::from_millis(200);
 
 /// The one writer of a [`LocalShard`].
@@ -69,7 +71,11 @@ impl Feed {
         let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(Grown { data_set, walks: store.walks().clone() });
-        shard.progress.set(Some(hold.position()));
+        // It is ready once it has also repaired what came while it grew.
+        let now = || Wait { min_position: hold.position(), deadline: Instant::now() + PATIENCE };
+        let (_, ready_at) = worker.persist(|| self.social.counts(now()))?;
+        let reached = |position| shard.progress.set((position >= ready_at).then_some(position));
+        reached(hold.position());
         loop {
             shard.answer_dumps();
             let available = worker.persist(|| hold.await_changes())?;
@@ -77,7 +83,7 @@ impl Feed {
             let through = dump.map_or(available, |dump| dump.min(available));
             let changes = worker.persist(|| hold.changes(through))?;
             hold.advance(through);
-            store.repair(&changes, &sampler, || shard.progress.set(Some(through)))?;
+            record(store.repair(&changes, &sampler, || reached(through))?);
         }
     }
 
@@ -93,10 +99,19 @@ impl Feed {
             growth.add(&members.collect::<Vec<_>>())?;
         }
         let store = growth.finish(sampler)?;
+        counter!("liverank_walk_growths_total").increment(1);
         let users = store.walks().read().size().own_users;
         tracing::info!(users, %position, seconds = started.elapsed().as_secs_f32(), "grew the walks");
         Ok(store)
     }
+}
+
+fn record(work: Work) {
+    counter!("liverank_gate_total", "outcome" => "shut").increment(work.skipped);
+    counter!("liverank_gate_total", "outcome" => "open")
+        .increment(work.edge_changes - work.skipped);
+    counter!("liverank_walks_rerouted_total").increment(work.walks_rerouted);
+    counter!("liverank_steps_rewritten_total").increment(work.steps_rewritten);
 }
 
 /// The Social Store, as of the held position.

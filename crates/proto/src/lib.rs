@@ -15,6 +15,9 @@ mod generated {
     pub(crate) mod internal {
         pub mod v1 {
             tonic::include_proto!("liverank.internal.v1");
+
+            pub const FILE_DESCRIPTOR_SET: &[u8] =
+                include_bytes!(concat!(env!("OUT_DIR"), "/internal.binpb"));
         }
     }
 

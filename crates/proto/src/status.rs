@@ -30,10 +30,18 @@ pub fn to_status(error: Error) -> Status {
     Status::with_error_details(code, error.to_string(), details)
 }
 
-/// The error behind `status`. One without a reason comes from the transport, not from liverank.
+/// Whether liverank gave this status, and not the transport.
+pub fn is_from_liverank(status: &Status) -> bool {
+    reason_of(status).is_some()
+}
+
+fn reason_of(status: &Status) -> Option<Reason> {
+    Reason::from_name(&status.get_details_error_info().filter(|info| info.domain == DOMAIN)?.reason)
+}
+
+/// The error behind `status`.
 pub fn from_status(status: Status) -> Error {
-    let info = status.get_details_error_info().filter(|info| info.domain == DOMAIN);
-    if let Some(reason) = info.and_then(|info| Reason::from_name(&info.reason)) {
+    if let Some(reason) = reason_of(&status) {
         return reason.because(status.message());
     }
     let causes = std::iter::successors(status.source(), |&cause| cause.source());

@@ -1,13 +1,16 @@
 //! The transport settings that every client and server shares.
 
-use std::time::{Duration, Instant};
+use std::{
+    error::Error as _,
+    time::{Duration, Instant},
+};
 
 use liverank_model::{Reason, Result};
 use tonic::{
     Request, Status,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Channel, Endpoint, Server},
+    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server},
 };
 
 /// The largest request of the public API. The most events with the longest ids fit.
@@ -20,8 +23,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// A server that notices dead clients within a minute.
 pub fn server() -> Server {
     Server::builder()
-        .http2_keepalive_interval(Some(Duration::from_secs(30)))
-        .http2_keepalive_timeout(Some(Duration::from_secs(20)))
+        .http2_keepalive_interval(Some(Duration::from_secs(10)))
+        .http2_keepalive_timeout(Some(Duration::from_secs(40)))
         .max_concurrent_streams(MAX_STREAMS)
 }
 
@@ -58,18 +61,51 @@ impl Interceptor for Bearer {
 #[derive(Clone, Default)]
 pub struct Dialer {
     bearer: Bearer,
+    authority: Option<Certificate>,
+    identity: Option<Identity>,
 }
 
 impl Dialer {
+    /// With an `authority` every call uses TLS. Without, an `https://` address uses the system's.
+    pub fn new(
+        token: Option<&str>,
+        authority: Option<Certificate>,
+        identity: Option<Identity>,
+    ) -> Result<Self> {
+        let header = |token| {
+            let mut value =
+                AsciiMetadataValue::try_from(format!("Bearer {token}")).map_err(|_| {
+                    Reason::InvalidArgument
+                        .because("the token holds a character that is not printable ASCII")
+                })?;
+            value.set_sensitive(true);
+            Result::<_>::Ok(value)
+        };
+        Ok(Self { bearer: Bearer(token.map(header).transpose()?), authority, identity })
+    }
+
     /// A link to `HOST:PORT` that connects when it is used, and again after a failure. A peer
     /// that leaves a ping unanswered for `patience` counts as dead.
     pub fn dial(&self, address: &str, patience: Duration) -> Result<Link> {
-        let url =
-            if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
-        let endpoint = Endpoint::from_shared(url).map_err(|_| {
-            Reason::InvalidArgument
-                .because(format!("{address:?} is no address; expected HOST:PORT"))
-        })?;
+        let invalid =
+            |fault: String| Reason::InvalidArgument.because(format!("{address:?}: {fault}"));
+        let is_secure = self.authority.is_some() || address.starts_with("https://");
+        let host = address.trim_start_matches("http://").trim_start_matches("https://");
+        let url = format!("{}://{host}", if is_secure { "https" } else { "http" });
+        let mut endpoint =
+            Endpoint::from_shared(url).map_err(|_| invalid("expected HOST:PORT".into()))?;
+        if is_secure {
+            let mut tls = match self.authority.clone() {
+                Some(authority) => ClientTlsConfig::new().ca_certificate(authority),
+                None => ClientTlsConfig::new().with_native_roots(),
+            };
+            if let Some(identity) = self.identity.clone() {
+                tls = tls.identity(identity);
+            }
+            endpoint = endpoint
+                .tls_config(tls)
+                .map_err(|error| invalid(format!("TLS: {}", error.source().unwrap_or(&error))))?;
+        }
         let channel = endpoint
             .connect_timeout(CONNECT_TIMEOUT)
             .http2_keep_alive_interval(patience / 2)

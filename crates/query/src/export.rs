@@ -56,6 +56,9 @@ impl Api {
         let mut export = Export { api: self, worker, hold: &hold, spool, responses: 0 };
         match content {
             ExportContent::Scores => export.scores(measure)?,
+            ExportContent::EdgesAndScores => {
+                export.scores(measure).and_then(|()| export.edges())?
+            }
             ExportContent::Unspecified | ExportContent::Edges => export.edges()?,
             ExportContent::Everything => export.timed_events().and_then(|()| export.edges())?,
         }

@@ -42,6 +42,11 @@ impl Door {
         _ = self.api.set(api);
     }
 
+    /// Whether calls get through.
+    pub fn is_open(&self) -> bool {
+        self.api.initialized()
+    }
+
     /// The three services.
     pub fn routes(&self) -> Routes {
         Routes::new(

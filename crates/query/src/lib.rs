@@ -32,6 +32,8 @@ pub struct Settings {
     pub time_window: Duration,
     /// The recommendations that may run or wait at once.
     pub max_queries: usize,
+    /// Whether writers wait for the ranks. A load before the walks first grow must not.
+    pub throttles: bool,
 }
 
 /// The public API, in the types of its messages. A [`Door`] puts it on gRPC.

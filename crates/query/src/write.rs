@@ -88,9 +88,12 @@ impl Api {
     }
 
     async fn append(&self, group: Group) -> Result<Vec<Position>> {
-        self.throttle.admit(&self.pagerank).await;
+        if self.settings.throttles {
+            self.throttle.admit(&self.pagerank).await;
+        }
         let positions = self.log.append(group.entries).await?;
         self.throttle.written(positions.last().copied().unwrap_or_default(), group.events);
+        metrics::counter!("liverank_events_written_total").increment(group.events as u64);
         Ok(positions)
     }
 

@@ -117,7 +117,9 @@ pub(crate) struct Batch {
 impl Batch {
     pub(crate) fn decode(payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
-        check_format(entry.format)?;
+        if !payload.is_empty() {
+            check_format(entry.format)?;
+        }
         let (mut keys, mut times) = (entry.keys.into_iter(), entry.times.into_iter());
         let mut events = Vec::with_capacity(entry.kinds.len());
         for kind in entry.kinds {

@@ -9,20 +9,25 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::{FutureExt, StreamExt, stream::BoxStream};
-use liverank_log::{Entry, Folder, Log, Worker};
-use liverank_model::{Direction, Position, Reason, Result, ShardId};
+use futures::FutureExt;
+use liverank_log::{Archive, Folder, Log, Worker};
+use liverank_model::{Direction, Position, Reason, Result};
+use metrics::counter;
 
-use crate::{LocalShard, event::Batch, snapshot, state::State};
+use crate::{LocalShard, archive::Shared, entries::Entries, snapshot, state::State};
 
 const POLL: Duration = Duration::from_millis(100);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
+const MAX_GRACE: Duration = Duration::from_secs(10);
 /// What an entry costs on the disk and in a replay beyond its events, counted in events.
 const ENTRY_WEIGHT: u64 = 4;
 
-/// When snapshots are written.
-#[derive(Clone, Copy, Debug)]
-pub struct SnapshotPolicy {
+/// Where snapshots go, and when.
+pub struct Disk {
+    /// The shard's own folder.
+    pub folder: Arc<Folder>,
+    /// In a cluster, where they are shared. Without, the log is trimmed behind the folder's.
+    pub archive: Option<Archive>,
     /// After this many events, or a quarter as many as the lists have entries if that is more.
     pub events: u64,
     /// And after this long, if anything was written.
@@ -34,30 +39,15 @@ pub struct Keeper {
     shard: Arc<LocalShard>,
     log: Arc<dyn Log>,
     /// Nothing for a shard that lives in memory alone.
-    disk: Option<(Arc<Folder>, SnapshotPolicy)>,
+    disk: Option<Disk>,
     unsaved_events: AtomicU64,
 }
 
 impl Keeper {
-    /// Loads the snapshot in the folder, if there is one.
-    pub fn open(
-        shard: ShardId,
-        log: Arc<dyn Log>,
-        disk: Option<(Arc<Folder>, SnapshotPolicy)>,
-    ) -> Result<Self> {
-        let local = Arc::new(LocalShard::new(log.data_set().id, shard));
-        if let Some((folder, _)) = &disk
-            && folder.snapshot().try_exists()?
-        {
-            *local.state.write() =
-                snapshot::read(&folder.snapshot(), local.data_set, shard, shard)?;
-        }
-        Ok(Self { shard: local, log, disk, unsaved_events: AtomicU64::new(0) })
-    }
-
-    /// The shard. It is ready once [`Keeper::run`] has caught up with the log.
-    pub fn shard(&self) -> Arc<LocalShard> {
-        self.shard.clone()
+    /// The shard is ready once [`Keeper::run`] has caught up with the log.
+    pub fn new(shard: Arc<LocalShard>, log: Arc<dyn Log>, disk: Option<Disk>) -> Self {
+        shard.data_set.get_or_init(|| log.data_set().id);
+        Self { shard, log, disk, unsaved_events: AtomicU64::new(0) }
     }
 
     /// Runs until it is dropped, or meets a fault that waiting does not mend.
@@ -71,11 +61,48 @@ impl Keeper {
     }
 
     fn follow_log(&self, worker: &Worker) -> Result<Infallible> {
-        let Err(error) = self.apply_entries(worker);
-        if error.reason() == Reason::TooFarBehind {
-            return Err(Reason::Damaged.because(format!("the snapshot is missing or old: {error}")));
+        let LocalShard { shard, state, progress, .. } = &*self.shard;
+        if let Some(disk) = &self.disk
+            && disk.folder.snapshot().try_exists()?
+        {
+            *state.write() =
+                snapshot::read(&disk.folder.snapshot(), self.shard.data_set(), *shard, *shard)?;
         }
-        Err(error)
+        loop {
+            let Err(error) = self.apply_entries(worker);
+            let shared = match (error.reason(), self.shared(worker)) {
+                (Reason::TooFarBehind, Some(shared)) => shared,
+                (Reason::TooFarBehind, None) => {
+                    return Err(
+                        Reason::Damaged.because(format!("the snapshot is missing or old: {error}"))
+                    );
+                }
+                _ => return Err(error),
+            };
+            tracing::info!("loading a snapshot from NATS: {error}");
+            progress.set(None);
+            *state.write() = State::new(*shard, Position(0), 0);
+            match shared.restore() {
+                Ok(restored) => *state.write() = restored,
+                Err(error) if error.reason().is_retryable() => {
+                    tracing::warn!("waiting for a snapshot: {error}");
+                    worker.sleep(10 * POLL)?;
+                }
+                Err(error) => return Err(error),
+            }
+            self.unsaved_events.fetch_add(ENTRY_WEIGHT, Relaxed);
+        }
+    }
+
+    fn shared<'a>(&'a self, worker: &'a Worker) -> Option<Shared<'a>> {
+        let Disk { folder, archive, .. } = self.disk.as_ref()?;
+        Some(Shared {
+            archive: archive.as_ref()?,
+            log: &*self.log,
+            folder,
+            shard: self.shard.shard,
+            worker,
+        })
     }
 
     fn apply_entries(&self, worker: &Worker) -> Result<Infallible> {
@@ -102,28 +129,31 @@ impl Keeper {
                 drop(state);
                 worker.wait(shard.holds.moved().map(Ok))?;
             }
+            counter!("liverank_events_applied_total").increment(batch.events.len() as u64);
             self.unsaved_events.fetch_add(batch.events.len() as u64 + ENTRY_WEIGHT, Relaxed);
         }
     }
 
     fn save_snapshots(&self, worker: &Worker) -> Result<Infallible> {
-        let Some((folder, policy)) = &self.disk else { return worker.wait(std::future::pending()) };
+        let Some(disk) = &self.disk else { return worker.wait(std::future::pending()) };
         let mut last = Instant::now();
         loop {
             worker.sleep(POLL)?;
             let unsaved = self.unsaved_events.load(Relaxed);
-            let is_due = unsaved >= policy.events.max(entry_count(&self.shard.state.read()) / 4)
-                || (unsaved > 0 && last.elapsed() >= policy.interval);
+            let is_due = unsaved >= disk.events.max(entry_count(&self.shard.state.read()) / 4)
+                || (unsaved > 0 && last.elapsed() >= disk.interval);
             if !is_due || self.shard.progress.get().is_none() {
                 continue;
             }
-            match self.save_snapshot(worker, folder) {
+            match self.save_snapshot(worker, disk) {
                 Ok(position) => {
+                    counter!("liverank_snapshots_total").increment(1);
                     tracing::info!(%position, "wrote a snapshot");
                     self.unsaved_events.fetch_sub(unsaved, Relaxed);
                     last = Instant::now();
                 }
                 Err(error) => {
+                    counter!("liverank_snapshot_failures_total").increment(1);
                     tracing::error!(%error, "a snapshot failed; the log keeps every event meanwhile");
                     worker.sleep(PAUSE_AFTER_FAILURE)?;
                 }
@@ -131,46 +161,18 @@ impl Keeper {
         }
     }
 
-    fn save_snapshot(&self, worker: &Worker, folder: &Folder) -> Result<Position> {
+    fn save_snapshot(&self, worker: &Worker, disk: &Disk) -> Result<Position> {
+        let folder = &disk.folder;
         let position =
             folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
-        worker.wait(self.log.trim(position))?;
+        match self.shared(worker) {
+            Some(shared) => shared.publish(position, MAX_GRACE.min(disk.interval / 2))?,
+            None => worker.wait(self.log.trim(position))?,
+        }
         Ok(position)
     }
 }
 
 fn entry_count(state: &State) -> u64 {
     Direction::BOTH.iter().map(|&direction| state.entry_count(direction)).sum()
-}
-
-/// The entries of a log, decoded, through any outage.
-pub(crate) struct Entries<'a> {
-    log: &'a dyn Log,
-    position: Position,
-    stream: BoxStream<'static, Result<Entry>>,
-}
-
-impl<'a> Entries<'a> {
-    pub(crate) fn after(log: &'a dyn Log, position: Position) -> Self {
-        Self { log, position, stream: log.read_after(position) }
-    }
-
-    pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, Batch)> {
-        loop {
-            let ended = || Err(Reason::Unavailable.because("the log's reader ended"));
-            match worker.wait(async { self.stream.next().await.unwrap_or_else(ended) }) {
-                Ok(Entry { position, payload }) => {
-                    self.position = position;
-                    let at = format_args!("log entry {position}");
-                    return Ok((position, Batch::decode(&payload).map_err(|error| error.at(at))?));
-                }
-                Err(error) if error.reason() == Reason::Unavailable => {
-                    tracing::warn!("waiting for the log: {error}");
-                    worker.sleep(5 * POLL)?;
-                    self.stream = self.log.read_after(self.position);
-                }
-                Err(error) => return Err(error),
-            }
-        }
-    }
 }

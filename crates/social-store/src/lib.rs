@@ -6,6 +6,8 @@
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod archive;
+mod entries;
 mod event;
 mod hold;
 mod holds;
@@ -19,7 +21,7 @@ mod store;
 pub use self::{
     event::{Action, EntryBuilder},
     hold::Hold,
-    keeper::{Keeper, SnapshotPolicy},
+    keeper::{Disk, Keeper},
     local::LocalShard,
     shard::{Service, SocialShard},
     state::ungap,

@@ -1,6 +1,6 @@
 //! A shard in this process: its state behind a lock, and the calls that read it.
 
-use std::time::Instant;
+use std::{sync::OnceLock, time::Instant};
 
 use async_trait::async_trait;
 use liverank_log::Progress;
@@ -16,7 +16,8 @@ const SAMPLES_PER_TURN: usize = 1 << 14;
 
 /// One shard of the Social Store. A [`crate::Keeper`] writes it.
 pub struct LocalShard {
-    pub(crate) data_set: u64,
+    /// Known once the log is.
+    pub(crate) data_set: OnceLock<u64>,
     pub(crate) shard: ShardId,
     pub(crate) state: RwLock<State>,
     pub(crate) holds: Holds,
@@ -24,14 +25,20 @@ pub struct LocalShard {
 }
 
 impl LocalShard {
-    pub(crate) fn new(data_set: u64, shard: ShardId) -> Self {
+    /// A shard that is empty, and not ready.
+    pub fn new(shard: ShardId) -> Self {
         let state = RwLock::new(State::new(shard, Position(0), 0));
-        Self { data_set, shard, state, holds: Holds::default(), progress: Progress::default() }
+        let (data_set, holds, progress) = Default::default();
+        Self { data_set, shard, state, holds, progress }
     }
 
     /// How far it has applied the log.
     pub fn progress(&self) -> &Progress {
         &self.progress
+    }
+
+    pub(crate) fn data_set(&self) -> u64 {
+        self.data_set.get().copied().unwrap_or_default()
     }
 
     async fn read(
@@ -45,7 +52,7 @@ impl LocalShard {
         if self.progress.get().is_none() {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
-        let origin = Origin::of(self.data_set, self.shard, state.position());
+        let origin = Origin::of(self.data_set(), self.shard, state.position());
         Ok((state, origin))
     }
 }
@@ -120,7 +127,7 @@ impl SocialShard for LocalShard {
             self.holds.release(request.reader);
         } else {
             let position = request.position.map_or(state.position(), Position);
-            state.clock_at(position)?;
+            state.clock_at(position.min(state.position()))?;
             self.holds.hold(request.reader, position);
         }
         Ok(HoldResponse { origin })

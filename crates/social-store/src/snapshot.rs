@@ -44,7 +44,7 @@ pub(crate) fn write(shard: &LocalShard, path: &Path) -> Result<Position> {
     };
     let write = || {
         let mut frames = Frames::create(BufWriter::new(File::create(path)?), TITLE)?;
-        let (data_set, id) = (shard.data_set, shard.shard);
+        let (data_set, id) = (shard.data_set(), shard.shard);
         let (index, shards) = (id.index(), id.count());
         frames.write(&SnapshotHeader {
             data_set,

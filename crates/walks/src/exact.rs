@@ -8,8 +8,13 @@ use liverank_model::{Direction, Measure, UserKey};
 
 use crate::{MemoryGraph, ResetProbability};
 
-/// The series stops when what it has left is below this share of its sum.
-const TOLERANCE: f64 = 1e-10;
+/// The series stops when its next term is below this share of its first.
+const TOLERANCE: f64 = 1e-8;
+/// The vectors that share one pass over the edges: a cache line for each user.
+const LANES: usize = 8;
+
+/// N vectors over the users.
+type Vectors<const N: usize> = Vec<[f64; N]>;
 
 /// A graph under dense indices, ready to be solved many times.
 pub struct ExactSolver {
@@ -33,69 +38,84 @@ impl ExactSolver {
 
     /// Every user's global score, in key order.
     pub fn global(&self, measure: Measure) -> Vec<(UserKey, f64)> {
-        let ones = vec![1.0; self.users.len()];
+        let ones = vec![[1.0]; self.users.len()];
         if measure == Measure::PageRank {
-            return self.normalized(self.pagerank(ones));
+            return self.normalized(&self.solve(measure, ones), 0);
         }
         // h = 1 + 1B + (1−ε)·hFB, and a = 1 + (1−ε)·hF.
-        let start = self.step(&ones, Direction::Followers).iter().map(|x| 1.0 + x).collect();
-        let hubs = self.hubs(start);
-        if measure == Measure::SalsaHub {
-            return self.normalized(hubs);
+        let start = self.step(&ones, Direction::Followers).iter().map(|[x]| [1.0 + x]).collect();
+        let mut scores = self.solve(measure, start);
+        if measure == Measure::SalsaAuthority {
+            scores.iter_mut().for_each(|[x]| *x = 1.0 + self.onward * *x);
         }
-        let reached = self.step(&hubs, Direction::Following);
-        self.normalized(reached.iter().map(|x| 1.0 + self.onward * x).collect())
+        self.normalized(&scores, 0)
     }
 
     /// Every user's score for the weighted `seeds`, in key order. Unknown seeds count for nothing.
     pub fn personalized(&self, measure: Measure, seeds: &[(UserKey, f64)]) -> Vec<(UserKey, f64)> {
-        let mut start = vec![0.0; self.users.len()];
-        for (seed, weight) in seeds {
-            if let Ok(index) = self.users.binary_search(seed) {
-                start[index] += weight;
-            }
-        }
-        self.normalized(match measure {
-            Measure::PageRank => self.pagerank(start),
-            Measure::SalsaHub => self.hubs(start),
-            Measure::SalsaAuthority => self.step(&self.hubs(start), Direction::Following),
+        let start = self.start::<1>(seeds.iter().map(|&(seed, weight)| (seed, 0, weight)));
+        self.normalized(&self.solve(measure, start), 0)
+    }
+
+    /// [`ExactSolver::personalized`] for each seed alone, several times faster than one by one.
+    pub fn for_each_seed(
+        &self,
+        measure: Measure,
+        seeds: &[UserKey],
+    ) -> impl Iterator<Item = Vec<(UserKey, f64)>> {
+        seeds.chunks(LANES).flat_map(move |seeds| {
+            let start =
+                self.start::<LANES>(seeds.iter().zip(0..).map(|(&seed, lane)| (seed, lane, 1.0)));
+            let scores = self.solve(measure, start);
+            (0..seeds.len()).map(move |lane| self.normalized(&scores, lane))
         })
     }
 
-    /// x = s + (1−ε)·xF.
-    fn pagerank(&self, start: Vec<f64>) -> Vec<f64> {
-        self.series(start, |x| self.step(x, Direction::Following))
+    fn start<const N: usize>(
+        &self,
+        seeds: impl Iterator<Item = (UserKey, usize, f64)>,
+    ) -> Vectors<N> {
+        let mut start = vec![[0.0; N]; self.users.len()];
+        for (seed, lane, weight) in seeds {
+            if let Ok(index) = self.users.binary_search(&seed) {
+                start[index][lane] += weight;
+            }
+        }
+        start
     }
 
-    /// h = s + (1−ε)·hFB.
-    fn hubs(&self, start: Vec<f64>) -> Vec<f64> {
-        self.series(start, |h| self.step(&self.step(h, Direction::Following), Direction::Followers))
-    }
-
-    fn series(&self, start: Vec<f64>, next: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+    /// x = s + (1−ε)·xF; or h = s + (1−ε)·hFB, and a = hF.
+    fn solve<const N: usize>(&self, measure: Measure, start: Vectors<N>) -> Vectors<N> {
         let (mut sum, mut term, mut factor) = (start.clone(), start, 1.0);
         while factor > TOLERANCE {
-            term = next(&term);
+            term = self.step(&term, Direction::Following);
+            if measure != Measure::PageRank {
+                term = self.step(&term, Direction::Followers);
+            }
             factor *= self.onward;
-            sum.iter_mut().zip(&term).for_each(|(sum, term)| *sum += factor * term);
+            let pairs = sum.as_flattened_mut().iter_mut().zip(term.as_flattened());
+            pairs.for_each(|(sum, term)| *sum += factor * term);
         }
-        sum
+        if measure == Measure::SalsaAuthority { self.step(&sum, Direction::Following) } else { sum }
     }
 
     /// xF or xB.
-    fn step(&self, x: &[f64], direction: Direction) -> Vec<f64> {
-        let mut product = vec![0.0; x.len()];
+    fn step<const N: usize>(&self, x: &[[f64; N]], direction: Direction) -> Vectors<N> {
+        let mut product = vec![[0.0; N]; x.len()];
         for (mass, list) in x.iter().zip(&self.lists[direction as usize]) {
-            if *mass > 0.0 {
-                let share = mass / list.len() as f64;
-                list.iter().for_each(|&neighbor| product[neighbor as usize] += share);
+            let share = mass.map(|mass| mass / list.len() as f64);
+            for &neighbor in list {
+                product[neighbor as usize]
+                    .iter_mut()
+                    .zip(&share)
+                    .for_each(|(sum, share)| *sum += share);
             }
         }
         product
     }
 
-    fn normalized(&self, x: Vec<f64>) -> Vec<(UserKey, f64)> {
-        let total = x.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        self.users.iter().zip(x).map(|(&user, x)| (user, x / total)).collect()
+    fn normalized<const N: usize>(&self, x: &[[f64; N]], lane: usize) -> Vec<(UserKey, f64)> {
+        let total = x.iter().map(|x| x[lane]).sum::<f64>().max(f64::MIN_POSITIVE);
+        self.users.iter().zip(x).map(|(&user, x)| (user, x[lane] / total)).collect()
     }
 }

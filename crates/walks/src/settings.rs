@@ -61,6 +61,14 @@ impl WalkSettings {
     /// The paper's ε and R, and enough SALSA walks for its queries.
     pub const DEFAULT: Self = Self { reset: ResetProbability(0.2), walks: 10, salsa_walks: 2 };
 
+    /// These settings, with as few walks as possible for the other chain.
+    pub fn only(&self, chain: Chain) -> Self {
+        match chain {
+            Chain::PageRank => Self { salsa_walks: 0, ..*self },
+            Chain::Salsa => Self { walks: 1, ..*self },
+        }
+    }
+
     /// R, for `chain`.
     pub fn walks_of(&self, chain: Chain) -> u32 {
         match chain {

@@ -63,6 +63,9 @@ impl Api {
             picker.fill_from_top(if is_stored { measure } else { Measure::PageRank }).await?;
         }
         let Cost { steps, fetches, rounds } = estimate.cost;
+        metrics::counter!("liverank_recommendations_total").increment(1);
+        metrics::counter!("liverank_fetches_total").increment(fetches);
+        metrics::counter!("liverank_fetch_rounds_total").increment(rounds.into());
         Ok(RecommendResponse {
             recommendations: picker.finish(explain).await?,
             cost: Some(QueryCost { steps, fetches, rounds }),

@@ -58,6 +58,11 @@ impl Stamps {
         self.latest.insert(subject, stamp);
     }
 
+    #[cfg(test)]
+    pub(super) fn len(&self) -> usize {
+        self.latest.len()
+    }
+
     /// What the stamps add to the window.
     pub(super) fn window_len(&self) -> usize {
         self.replaced.len()

@@ -72,11 +72,11 @@ impl Window {
 
     /// The last mark up to `position`.
     pub(super) fn mark_at(&self, position: Position) -> Result<Mark> {
-        match self.marks.partition_point(|mark| mark.position <= position).checked_sub(1) {
-            Some(place) => Ok(self.marks[place]),
-            None => Err(Reason::TooFarBehind
-                .because(format!("position {position} has left the window of recent changes"))),
+        if !(self.first().position..=self.last().position).contains(&position) {
+            return Err(Reason::TooFarBehind
+                .because(format!("position {position} is not in the window of recent changes")));
         }
+        Ok(self.marks[self.marks.partition_point(|mark| mark.position <= position) - 1])
     }
 
     /// The furthest position that is at most `changes` past `after`, or else the next one.

@@ -145,7 +145,7 @@ fn check(store: &WalkStore, graph: &MemoryGraph) {
         }
         ranking.sort_by_key(|&(user, visits)| (Reverse(visits), user));
         assert_eq!(walks.top(measure, usize::MAX), ranking);
-        assert_eq!(walks.total_visits(measure), ranking.iter().map(|user| user.1).sum());
+        assert_eq!(walks.total_visits(measure), ranking.iter().map(|user| user.1).sum::<u64>());
         assert_eq!(walks.size().users, graph.users().len() as u64);
     }
 }

@@ -1,0 +1,184 @@
+//! The commands. Each one's flags stand beside its code.
+
+use std::io::Write;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use liverank_model::Direction;
+use liverank_proto::v1::{Event, event::Kind};
+
+use crate::{
+    backup,
+    commands::{audit, export, graph, ranks, status, write},
+    import, server,
+};
+
+/// Live PageRank, SALSA and who-to-follow over gRPC
+#[derive(Parser)]
+#[command(version, max_term_width = 100, after_help = EXAMPLES)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+const EXAMPLES: &str = "Examples:
+  liverank serve --import follows.csv
+  liverank follow ada grace
+  liverank recommend ada --explain 2
+  liverank top --graph follows.txt.gz";
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Run everything in one process
+    #[command(
+        after_help = "Example:\n  liverank serve --data-dir /var/lib/liverank --import follows.csv"
+    )]
+    Serve(server::Serve),
+    /// Run one shard of the Social Store, in a cluster
+    #[command(
+        after_help = "Example:\n  liverank social-store --shard 0/2 --nats nats://127.0.0.1:4222 --data-dir social-0 --listen 127.0.0.1:50061"
+    )]
+    SocialStore(server::SocialRole),
+    /// Run one shard of the PageRank Store, in a cluster
+    #[command(
+        after_help = "Example:\n  liverank pagerank-store --shard 0/1 --social-store 127.0.0.1:50061 --social-store 127.0.0.1:50062 --listen 127.0.0.1:50071"
+    )]
+    PagerankStore(server::PagerankRole),
+    /// Serve the public API, in a cluster
+    #[command(
+        after_help = "Example:\n  liverank query --nats nats://127.0.0.1:4222 --social-store 127.0.0.1:50061 --social-store 127.0.0.1:50062 --pagerank-store 127.0.0.1:50071,127.0.0.1:50072"
+    )]
+    Query(server::QueryRole),
+    /// Write the edges or events of a file
+    #[command(
+        after_help = "Examples:\n  liverank import follows.csv.gz --dry-run\n  liverank import - --from-column 2 --to-column 1 < follows.tsv"
+    )]
+    Import(import::Import),
+    /// Print every edge, or every score, at one position
+    #[command(
+        after_help = "Examples:\n  liverank export > follows.csv\n  liverank export --scores --measure salsa-authority --format json"
+    )]
+    Export(export::Export),
+    /// Write that one user follows another
+    #[command(after_help = "Example:\n  liverank follow ada grace")]
+    Follow(write::EdgeEvent),
+    /// Write that one user no longer follows another
+    #[command(after_help = "Example:\n  liverank unfollow ada grace --time 2026-01-31T08:00:00Z")]
+    Unfollow(write::EdgeEvent),
+    /// Add users who have no edge yet
+    #[command(after_help = "Example:\n  liverank add-user ada grace")]
+    AddUser(write::UserEvents),
+    /// Remove users, with all their edges
+    #[command(after_help = "Example:\n  liverank remove-user ada")]
+    RemoveUser(write::UserEvents),
+    /// Show the highest global scores
+    #[command(after_help = "Example:\n  liverank top --limit 20 --measure salsa-authority")]
+    Top(ranks::Top),
+    /// Show the global scores of some users
+    #[command(after_help = "Example:\n  liverank score ada grace --format json")]
+    Score(ranks::Score),
+    /// Show whom some users should follow
+    #[command(
+        after_help = "Examples:\n  liverank recommend ada --explain 2 --exclude linus\n  liverank recommend ada grace --weights 3,1 --measure salsa-authority"
+    )]
+    Recommend(ranks::Recommend),
+    /// Show how many a user follows, and how many follow them
+    #[command(after_help = "Example:\n  liverank user ada")]
+    User(graph::User),
+    /// List those whom a user follows
+    #[command(after_help = "Example:\n  liverank following ada --limit 100")]
+    Following(graph::Neighbors),
+    /// List a user's followers
+    #[command(after_help = "Example:\n  liverank followers grace --also-followed-by ada")]
+    Followers(graph::Neighbors),
+    /// Show the size of the graph, and each shard and replica
+    #[command(after_help = "Example:\n  liverank status --server 127.0.0.1:50051")]
+    Status(status::Status),
+    /// Compare a server's ranks with an exact solve, and fail if they have drifted
+    #[command(after_help = "Example:\n  liverank audit --measure salsa-authority")]
+    Audit(audit::Audit),
+    /// Succeed if a server of any role is ready
+    #[command(after_help = "Example:\n  liverank health --server 127.0.0.1:50061 --wait 30s")]
+    Health(status::Health),
+    /// Save a running server's data set to one file
+    #[command(after_help = "Example:\n  liverank backup monday.liverank")]
+    Backup(backup::Backup),
+    /// Write a backup to an empty, running server
+    #[command(after_help = "Example:\n  liverank restore monday.liverank")]
+    Restore(backup::Restore),
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  source <(liverank completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    pub(crate) async fn run(self) -> Result<()> {
+        match self {
+            Self::Serve(command) => command.run().await,
+            Self::SocialStore(command) => command.run().await,
+            Self::PagerankStore(command) => command.run().await,
+            Self::Query(command) => command.run().await,
+            Self::Audit(command) => command.run().await,
+            Self::Health(command) => command.run().await,
+            Self::Import(command) => command.run().await,
+            Self::Export(command) => command.run().await,
+            Self::Follow(command) => command.run(Event::follow).await,
+            Self::Unfollow(command) => command.run(Event::unfollow).await,
+            Self::AddUser(command) => command.run(Kind::AddUser).await,
+            Self::RemoveUser(command) => command.run(Kind::RemoveUser).await,
+            Self::Top(command) => command.run().await,
+            Self::Score(command) => command.run().await,
+            Self::Recommend(command) => command.run().await,
+            Self::User(command) => command.run().await,
+            Self::Following(command) => command.run(Direction::Following).await,
+            Self::Followers(command) => command.run(Direction::Followers).await,
+            Self::Status(command) => command.run().await,
+            Self::Backup(command) => command.run().await,
+            Self::Restore(command) => command.run().await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "liverank", &mut script);
+                Ok(std::io::stdout().write_all(&script)?)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_example_in_the_help_parses() {
+        Cli::command().debug_assert();
+        let cli = Cli::command();
+        for command in cli.get_subcommands().chain([&cli]) {
+            let help = command.get_after_help().expect(command.get_name()).to_string();
+            for example in help.lines().skip(1) {
+                let words =
+                    example[example.find("liverank").unwrap()..].trim_end_matches(')').split(' ');
+                let words = words.take_while(|word| !["<", ">"].contains(word));
+                Cli::try_parse_from(words).map_err(|error| format!("{example}: {error}")).unwrap();
+            }
+        }
+    }
+
+    #[test]
+    fn every_server_flag_has_an_environment_variable() {
+        let roles = ["serve", "social-store", "pagerank-store", "query"];
+        for role in
+            Cli::command().get_subcommands().filter(|command| roles.contains(&command.get_name()))
+        {
+            for flag in role.get_arguments() {
+                let name = format!(
+                    "LIVERANK_{}",
+                    flag.get_long().unwrap().replace('-', "_").to_uppercase()
+                );
+                assert_eq!(flag.get_env(), Some(name.as_ref()));
+            }
+        }
+    }
+}

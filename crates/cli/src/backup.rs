@@ -1,0 +1,130 @@
+//! `backup` and `restore`. A backup is the events that rebuild a data set, so it fits a server of
+//! any shape. Its file is a zstd stream of frames: `ExportResponse`s with events, then one without.
+
+use std::{
+    fs::File,
+    io::{Write, stdout},
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use liverank_log::Frames;
+use liverank_proto::v1::{Event, ExportContent, ExportRequest, ExportResponse};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+
+use crate::{client::Remote, import, text::plural};
+
+pub(crate) const TITLE: &[u8; 16] = b"liverank backup\n";
+
+#[derive(clap::Args)]
+pub(crate) struct Backup {
+    /// The file to write. It appears only once it is whole
+    file: PathBuf,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Restore {
+    /// A file that backup wrote
+    file: PathBuf,
+    /// Write to a server that already has users, as after a restore that was cut off
+    #[arg(long)]
+    merge: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Backup {
+    pub(crate) async fn run(self) -> Result<()> {
+        let client = self.remote.connect()?;
+        let name = || self.file.display().to_string();
+        ensure!(
+            self.file != Path::new("-"),
+            "a backup needs a file; export writes to standard output"
+        );
+        ensure!(!self.file.exists() || self.file.is_file(), "{}: it is no regular file", name());
+        let folder =
+            self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let draft = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
+        let mut frames = Frames::create(zstd::Encoder::new(draft, 0)?, TITLE)?;
+        // Without the log its end is unknown, and what the stores hold is all there is to save.
+        let status = client.survey().await?;
+        let request = ExportRequest {
+            content: ExportContent::Everything.into(),
+            measure: 0,
+            min_position: status.log_position,
+        };
+        let mut events = 0;
+        let write = |response: ExportResponse| {
+            events += response.events.len() as u64;
+            if response.events.is_empty() {
+                Ok(())
+            } else {
+                frames.write(&response).with_context(name)
+            }
+        };
+        let position = client.export(request, write).await?;
+        let finish = || -> Result<()> {
+            frames.write(&ExportResponse { position, ..Default::default() })?;
+            let draft = frames.into_inner().finish()?;
+            draft.as_file().sync_all()?;
+            draft.persist(&self.file)?;
+            Ok(File::open(folder)?.sync_all()?)
+        };
+        finish().with_context(name)?;
+        Ok(writeln!(
+            stdout(),
+            "Saved {} at position {position} to {}.",
+            plural(events, "event"),
+            name()
+        )?)
+    }
+}
+
+impl Restore {
+    pub(crate) async fn run(self) -> Result<()> {
+        let client = self.remote.connect()?;
+        ensure!(
+            self.file != Path::new("-"),
+            "a restore needs a file, which it checks before it writes"
+        );
+        read(&self.file, |_| Ok(()))?;
+        let users = client.current_status().await?.users;
+        ensure!(
+            users == 0 || self.merge,
+            "the server is not empty: it has {}; pass --merge to add to them",
+            plural(users, "user")
+        );
+        let (sender, batches) = mpsc::channel(2);
+        let send = move |events| {
+            sender.blocking_send(events).map_err(|_| anyhow!("the server ended the stream"))
+        };
+        let reading = tokio::task::spawn_blocking(move || read(&self.file, send));
+        let written = client.write_all(ReceiverStream::new(batches), |_| ()).await;
+        written.context("the restore was cut off; run it again with --merge")?;
+        reading.await??;
+        let status = client.current_status().await?;
+        Ok(writeln!(
+            stdout(),
+            "Restored: the server has {} and {}.",
+            plural(status.users, "user"),
+            plural(status.edges, "edge")
+        )?)
+    }
+}
+
+fn read(path: &Path, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+    let mut read = || -> Result<()> {
+        let decoder = zstd::Decoder::new(import::open(path)?)?;
+        let mut frames = Frames::open(decoder, TITLE).context("it cannot be read as a backup")?;
+        loop {
+            match frames.read::<ExportResponse>()?.events {
+                events if events.is_empty() => return Ok(frames.expect_end()?),
+                events => take(events)?,
+            }
+        }
+    };
+    read().with_context(|| path.display().to_string())
+}

@@ -1,0 +1,82 @@
+//! `export`.
+
+use std::io::{BufWriter, Write, stdout};
+
+use anyhow::Result;
+use liverank_proto::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
+
+use super::Measure;
+use crate::{
+    client::Source,
+    output::{Format, json},
+    text::{CsvWriter, EXPORT_HEADER, note, plural},
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Export {
+    /// Print each user's global score, and not the edges
+    #[arg(long)]
+    scores: bool,
+    /// Which score [default: pagerank]
+    #[arg(long, requires = "scores")]
+    measure: Option<Measure>,
+    /// JSON has one Event or Score of the API on each line; a table is CSV here
+    #[arg(long, default_value = "csv")]
+    format: Format,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Export {
+    pub(crate) async fn run(self) -> Result<()> {
+        let (client, min_position) = self.source.open().await?;
+        let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
+        let measure = self.measure.unwrap_or(Measure::Pagerank).into();
+        let mut output = BufWriter::new(stdout().lock());
+        let (mut rows, mut header) =
+            (0, Some(if self.scores { ["user", "score"] } else { EXPORT_HEADER }));
+        let write = |response: ExportResponse| {
+            rows += response.events.len() + response.scores.len();
+            match self.format {
+                Format::Json => write_json(&response, &mut output),
+                Format::Csv | Format::Table => write_csv(header.take(), &response, &mut output),
+            }
+        };
+        let position = client
+            .export(ExportRequest { content: content.into(), measure, min_position }, write)
+            .await?;
+        output.flush()?;
+        note(format_args!("Exported {} at position {position}.", plural(rows as u64, "row")));
+        Ok(())
+    }
+}
+
+fn write_json(response: &ExportResponse, output: &mut impl Write) -> Result<()> {
+    let events = response.events.iter().map(|event| json("Event", event));
+    let mut lines = events.chain(response.scores.iter().map(|score| json("Score", score)));
+    lines.try_for_each(|line| Ok(writeln!(output, "{}", line?)?))
+}
+
+fn write_csv(
+    header: Option<[&str; 2]>,
+    response: &ExportResponse,
+    output: &mut impl Write,
+) -> Result<()> {
+    let mut csv = CsvWriter::new(output);
+    if let Some([first, second]) = header {
+        csv.plain(first).plain(second).end_row()?;
+    }
+    for event in &response.events {
+        match &event.kind {
+            Some(Kind::Follow(edge)) => csv.text(&edge.follower).text(&edge.followee).end_row()?,
+            Some(Kind::AddUser(user)) => csv.text(user).text("").end_row()?,
+            other => {
+                anyhow::bail!("the server sent an event that is no part of a graph: {other:?}")
+            }
+        }
+    }
+    for score in &response.scores {
+        csv.text(&score.user).plain(&score.score.to_string()).end_row()?;
+    }
+    Ok(())
+}

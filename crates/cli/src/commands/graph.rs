@@ -1,0 +1,92 @@
+//! `user`, `following` and `followers`.
+
+use anyhow::Result;
+use liverank_model::Direction;
+use liverank_proto::v1::{self, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
+
+use crate::{
+    client::Source,
+    output::{Cell, Format, Output, Table},
+    text::note,
+};
+
+const PAGE_SIZE: usize = 10_000;
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct User {
+    /// Their id
+    user: String,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    source: Source,
+}
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Neighbors {
+    /// Whose list
+    user: String,
+    /// Keep only those whom this user follows
+    #[arg(long, value_name = "USER")]
+    also_followed_by: Option<String>,
+    /// Stop after this many [default: the whole list]
+    #[arg(long, value_name = "K")]
+    limit: Option<std::num::NonZeroUsize>,
+    /// Go on where an earlier call stopped
+    #[arg(long, value_name = "TOKEN")]
+    page_token: Option<String>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl User {
+    pub(crate) async fn run(self) -> Result<()> {
+        let (client, min_position) = self.source.open().await?;
+        let request = GetUserRequest { user: self.user, min_position };
+        let response = client.answer(client.graph().get_user(request).await)?;
+        let row = [response.following, response.followers, response.walk_steps].map(Cell::Count);
+        self.output.print(
+            "GetUserResponse",
+            &response,
+            &Table::new(&["following", "followers", "walk_steps"], [row]),
+        )
+    }
+}
+
+impl Neighbors {
+    pub(crate) async fn run(self, direction: Direction) -> Result<()> {
+        let (client, min_position) = self.source.open().await?;
+        let limit = self.limit.map_or(usize::MAX, usize::from);
+        let mut all = ListNeighborsResponse {
+            next_page_token: self.page_token.unwrap_or_default(),
+            ..Default::default()
+        };
+        loop {
+            let request = ListNeighborsRequest {
+                user: self.user.clone(),
+                direction: [v1::Direction::Following, v1::Direction::Followers][direction as usize]
+                    .into(),
+                page_size: PAGE_SIZE.min(limit - all.users.len()) as u32,
+                page_token: all.next_page_token,
+                min_position,
+                also_followed_by: self.also_followed_by.clone().unwrap_or_default(),
+            };
+            let page = client.answer(client.graph().list_neighbors(request).await)?;
+            all.users.extend(page.users);
+            all = ListNeighborsResponse { users: all.users, ..page };
+            if all.next_page_token.is_empty() || all.users.len() >= limit {
+                break;
+            }
+        }
+        let table = Table::new(&["user"], all.users.iter().map(|user| [Cell::Text(user.clone())]));
+        self.output.print("ListNeighborsResponse", &all, &table)?;
+        if !all.next_page_token.is_empty() && self.output.format != Format::Json {
+            note(format_args!("There are more: pass --page-token {}", all.next_page_token));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,70 @@
+//! `follow`, `unfollow`, `add-user` and `remove-user`.
+
+use std::io::Write;
+
+use anyhow::Result;
+use liverank_proto::v1::{Event, WriteRequest, event::Kind};
+use prost_types::Timestamp;
+
+use crate::{
+    client::Remote,
+    output::{Cell, Format, Output, Table},
+    reader::parse_time,
+};
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct EdgeEvent {
+    /// Who follows
+    follower: String,
+    /// Who is followed
+    followee: String,
+    #[command(flatten)]
+    write: WriteOptions,
+}
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct UserEvents {
+    /// Their ids
+    #[arg(required = true, value_name = "USER")]
+    users: Vec<String>,
+    #[command(flatten)]
+    write: WriteOptions,
+}
+
+#[derive(clap::Args)]
+struct WriteOptions {
+    /// When it happened, as Unix time or ISO 8601. The latest event wins
+    #[arg(long, value_parser = parse_time)]
+    time: Option<Timestamp>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl EdgeEvent {
+    pub(crate) async fn run(self, event: fn(String, String) -> Event) -> Result<()> {
+        self.write.run([event(self.follower, self.followee)]).await
+    }
+}
+
+impl UserEvents {
+    pub(crate) async fn run(self, kind: fn(String) -> Kind) -> Result<()> {
+        self.write.run(self.users.into_iter().map(|user| kind(user).into())).await
+    }
+}
+
+impl WriteOptions {
+    async fn run(self, events: impl IntoIterator<Item = Event>) -> Result<()> {
+        let events = events.into_iter().map(|event| Event { time: self.time, ..event }).collect();
+        let client = self.remote.connect()?;
+        let response = client.answer(client.graph().write(WriteRequest { events }).await)?;
+        if self.output.format == Format::Table {
+            return Ok(writeln!(std::io::stdout(), "Stored at position {}.", response.position)?);
+        }
+        let table = Table::new(&["position"], [[Cell::Count(response.position)]]);
+        self.output.print("WriteResponse", &response, &table)
+    }
+}

@@ -1,0 +1,156 @@
+//! A response as a table, as JSON or as CSV.
+
+use std::{
+    io::{self, BufWriter, Write},
+    sync::LazyLock,
+};
+
+use anyhow::{Context, Result};
+use liverank_proto::v1::FILE_DESCRIPTOR_SET;
+use prost::Message;
+use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
+use unicode_width::UnicodeWidthStr;
+
+use crate::text::{CsvWriter, count, for_terminal};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    Table,
+    Json,
+    Csv,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Output {
+    /// JSON is the API's response, in protobuf's mapping
+    #[arg(long, default_value = "table")]
+    pub(crate) format: Format,
+}
+
+pub(crate) enum Cell {
+    /// A user's text, or anything that may hold some.
+    Text(String),
+    Count(u64),
+    Number(f64),
+}
+
+pub(crate) struct Table {
+    headings: Vec<&'static str>,
+    rows: Vec<Vec<Cell>>,
+}
+
+impl Output {
+    /// Prints `table`, or in JSON the `response`, whose message type is `name`.
+    pub(crate) fn print(&self, name: &str, response: &impl Message, table: &Table) -> Result<()> {
+        let mut output = BufWriter::new(io::stdout().lock());
+        match self.format {
+            Format::Table => table.write_aligned(&mut output)?,
+            Format::Csv => table.write_csv(&mut output)?,
+            Format::Json => writeln!(output, "{:#}", json(name, response)?)?,
+        }
+        Ok(output.flush()?)
+    }
+
+    /// Prints one row that is no response of the API. In JSON it is an object.
+    pub(crate) fn print_row(&self, headings: &[&'static str], row: Vec<Cell>) -> Result<()> {
+        let mut output = io::stdout().lock();
+        match self.format {
+            Format::Table => Table::new(headings, [row]).write_aligned(&mut output)?,
+            Format::Csv => Table::new(headings, [row]).write_csv(&mut output)?,
+            Format::Json => {
+                let fields =
+                    headings.iter().zip(row).map(|(&heading, cell)| (heading, cell.into_json()));
+                writeln!(output, "{:#}", fields.collect::<serde_json::Value>())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A message of the public API in protobuf's JSON mapping, with its zeros written out.
+pub(crate) fn json(name: &str, message: &impl Message) -> Result<serde_json::Value> {
+    static POOL: LazyLock<DescriptorPool> =
+        LazyLock::new(|| DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap_or_default());
+    let descriptor =
+        POOL.get_message_by_name(&format!("liverank.v1.{name}")).context("an unknown message")?;
+    let mut dynamic = DynamicMessage::new(descriptor);
+    dynamic.transcode_from(message)?;
+    let options = SerializeOptions::new().skip_default_fields(false);
+    Ok(dynamic.serialize_with_options(serde_json::value::Serializer, &options)?)
+}
+
+impl Cell {
+    fn into_json(self) -> serde_json::Value {
+        match self {
+            Self::Text(text) => text.into(),
+            Self::Count(number) => number.into(),
+            Self::Number(number) => number.into(),
+        }
+    }
+
+    fn for_people(&self) -> String {
+        match *self {
+            Self::Text(ref text) => for_terminal(text).into_owned(),
+            Self::Count(number) => count(number),
+            Self::Number(number) if number.is_normal() => {
+                // Four significant digits.
+                format!("{number:.*}", (3.0 - number.abs().log10().floor()).max(0.0) as usize)
+            }
+            Self::Number(number) => number.to_string(),
+        }
+    }
+}
+
+impl Table {
+    pub(crate) fn new(
+        headings: &[&'static str],
+        rows: impl IntoIterator<Item = impl Into<Vec<Cell>>>,
+    ) -> Self {
+        Self { headings: headings.to_vec(), rows: rows.into_iter().map(Into::into).collect() }
+    }
+
+    /// Drops the column under `heading`, unless it is `wanted`.
+    pub(crate) fn keep_if(mut self, heading: &str, wanted: bool) -> Self {
+        if let Some(column) = self.headings.iter().position(|&other| other == heading && !wanted) {
+            self.headings.remove(column);
+            self.rows.iter_mut().for_each(|row| _ = row.remove(column));
+        }
+        self
+    }
+
+    pub(crate) fn write_aligned(&self, output: &mut impl Write) -> io::Result<()> {
+        let headings = self.headings.iter().map(|heading| heading.replace('_', " ")).collect();
+        let rows = self.rows.iter().map(|row| row.iter().map(Cell::for_people).collect());
+        let lines: Vec<Vec<String>> = std::iter::once(headings).chain(rows).collect();
+        let width =
+            |column: usize| lines.iter().map(|line| line[column].width()).max().unwrap_or(0);
+        let widths: Vec<_> = (0..self.headings.len()).map(width).collect();
+        for line in &lines {
+            let mut text = String::new();
+            for (column, cell) in line.iter().enumerate() {
+                let padding = " ".repeat(widths[column] - cell.width());
+                let is_count =
+                    self.rows.first().is_some_and(|row| matches!(row[column], Cell::Count(_)));
+                text.extend(if is_count { [&padding, cell, "  "] } else { [cell, &padding, "  "] });
+            }
+            writeln!(output, "{}", text.trim_end())?;
+        }
+        Ok(())
+    }
+
+    fn write_csv(&self, output: &mut impl Write) -> io::Result<()> {
+        let mut csv = CsvWriter::new(output);
+        self.headings.iter().fold(&mut csv, |csv, heading| csv.plain(heading)).end_row()?;
+        for row in &self.rows {
+            for cell in row {
+                match cell {
+                    Cell::Text(text) => csv.text(text),
+                    Cell::Count(number) => csv.plain(&number.to_string()),
+                    Cell::Number(number) => csv.plain(&number.to_string()),
+                };
+            }
+            csv.end_row()?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! JSON Lines: an object on each line, flat like a row of a table, or an `Event` of the API.
+
+use anyhow::{Context, Result, bail, ensure};
+use serde_json::{Map, Value};
+
+use super::{
+    ReadOptions, Report, Row,
+    columns::{Columns, Verb},
+    lines::{Line, Lines},
+};
+
+pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
+    let first = sample.iter().find(|line| !line.is_blank() && !line.is_comment());
+    let start: String = first
+        .iter()
+        .flat_map(|line| line.text.chars())
+        .filter(|c| !c.is_whitespace())
+        .take(2)
+        .collect();
+    ensure!(
+        !matches!(&*start, "[" | "[{" | "[[" | "{"),
+        "it is one JSON value; JSON Lines need an object on each line"
+    );
+    Ok(start == "{\"")
+}
+
+pub(super) struct JsonRows {
+    options: ReadOptions,
+    /// The keys of the last object, and what they hold.
+    known: Option<(Vec<String>, Columns)>,
+}
+
+impl JsonRows {
+    pub(super) fn new(options: &ReadOptions) -> Self {
+        Self { options: options.clone(), known: None }
+    }
+
+    pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
+        while let Some(line) = lines.next()? {
+            if line.is_comment() {
+                report.comments += 1;
+            } else if !line.is_blank() {
+                return self
+                    .row(&line, report)
+                    .map(Some)
+                    .with_context(|| format!("line {}", line.number));
+            }
+        }
+        Ok(None)
+    }
+
+    fn row(&mut self, line: &Line, report: &mut Report) -> Result<Row> {
+        let object: Map<_, _> = serde_json::from_str(&line.text).context("it is no JSON object")?;
+        let (mut names, mut values): (Vec<_>, Vec<_>) = flatten(object).into_iter().unzip();
+        let is_about_a_user = |value: &Value| {
+            value.as_str().and_then(Verb::of_plain).is_some_and(Verb::is_about_a_user)
+        };
+        if values.iter().any(is_about_a_user) && !names.iter().any(|name| name == "followee") {
+            names.push("followee".into());
+            values.push(Value::Null);
+        }
+        let text = |value: &Value| match value {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        let cells: Vec<_> = values.iter().map(text).collect();
+        let cell = |column: usize| cells.get(column).map_or("", String::as_str);
+        let columns = match self.known.take() {
+            Some((known, columns)) if known == names => columns,
+            _ => {
+                ensure!(names.len() > 1, "an edge needs a follower and a followee");
+                let columns = Columns::choose(
+                    &names,
+                    names.len(),
+                    |column| vec![cell(column)],
+                    &self.options,
+                )?;
+                report.describe(&columns, &names, names.len());
+                columns
+            }
+        };
+        for column in [columns.from, columns.to] {
+            match &values[column] {
+                Value::String(_) | Value::Null => {}
+                Value::Number(number) if !number.is_f64() => {}
+                other => bail!(
+                    "{:?} is {other}; an id is a string or a whole number of 64 bits",
+                    names[column]
+                ),
+            }
+        }
+        let row = columns.row(line.number, cell);
+        self.known = Some((names, columns));
+        row
+    }
+}
+
+/// Turns `{"follow": {…}}` and `{"addUser": "…"}` into an action and its ids.
+fn flatten(object: Map<String, Value>) -> Vec<(String, Value)> {
+    let mut cells = Vec::new();
+    for (key, value) in object {
+        match (Verb::of_plain(&key), value) {
+            (Some(_), Value::Object(edge)) => {
+                cells.extend([("action".into(), key.into())].into_iter().chain(edge))
+            }
+            (Some(verb), id) if verb.is_about_a_user() => {
+                cells.extend([("action".into(), key.into()), ("user".into(), id)]);
+            }
+            (_, value) => cells.push((key, value)),
+        }
+    }
+    cells
+}

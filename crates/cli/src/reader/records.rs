@@ -1,0 +1,164 @@
+//! From lines to records of fields. `csv-core` parses; this adds padding, comments and strictness,
+//! since a stray quote must not swallow the rows after it.
+
+use anyhow::{Context, Result, bail, ensure};
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::lines::{Line, MAX_LINE_BYTES};
+
+/// What separates columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[repr(u8)]
+pub(crate) enum Delimiter {
+    #[value(alias = "\t")]
+    Tab = b'\t',
+    #[value(alias = "|")]
+    Pipe = b'|',
+    #[value(alias = ";")]
+    Semicolon = b';',
+    #[value(alias = ",")]
+    Comma = b',',
+    #[value(alias = " ")]
+    Space = b' ',
+}
+
+impl Delimiter {
+    pub(super) fn plural(self) -> &'static str {
+        match self {
+            Self::Tab => "tabs",
+            Self::Pipe => "|",
+            Self::Semicolon => "semicolons",
+            Self::Comma => "commas",
+            Self::Space => "spaces",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Field {
+    pub(super) text: String,
+    pub(super) quoted: bool,
+}
+
+/// A row of a table, which is not blank.
+#[derive(Clone, Debug)]
+pub(super) struct Record {
+    pub(super) line: u64,
+    pub(super) fields: Vec<Field>,
+    pub(super) spans_lines: bool,
+}
+
+impl Record {
+    /// The text of a column; empty if the row is shorter.
+    pub(super) fn text(&self, column: usize) -> &str {
+        self.fields.get(column).map_or("", |field| &field.text)
+    }
+
+    /// The columns up to the last that is not empty.
+    pub(super) fn width(&self) -> usize {
+        self.fields.iter().rposition(|field| !field.text.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+pub(super) struct Splitter {
+    delimiter: Delimiter,
+    parser: csv_core::Reader,
+    output: Vec<u8>,
+    pub(super) comments: u64,
+}
+
+impl Splitter {
+    pub(super) fn new(delimiter: Delimiter) -> Self {
+        let parser = ReaderBuilder::new().delimiter(delimiter as u8).build();
+        Self { delimiter, parser, output: Vec::new(), comments: 0 }
+    }
+
+    /// The next record of `lines`.
+    pub(super) fn next(
+        &mut self,
+        mut lines: impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<Option<Record>> {
+        while let Some(line) = lines()? {
+            if line.is_comment() {
+                self.comments += 1;
+            } else if !line.is_blank() {
+                let number = line.number;
+                let record = self.split(line, &mut lines).with_context(|| format!("line {number}"));
+                let record = record.inspect_err(|_| self.parser.reset())?;
+                if record.width() > 0 {
+                    return Ok(Some(record));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn split(
+        &mut self,
+        line: Line,
+        more: &mut impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<Record> {
+        let by_spaces = self.delimiter == Delimiter::Space;
+        let padding: &[char] = if self.delimiter == Delimiter::Tab {
+            &[' ', '\u{A0}']
+        } else {
+            &[' ', '\u{A0}', '\t']
+        };
+        let mut text = line.text;
+        if by_spaces && text.contains('\t') {
+            text = text.replace('\t', " ");
+        }
+        text.push('\n');
+        let mut record =
+            Record { line: line.number, fields: Vec::with_capacity(4), spans_lines: false };
+        let mut start = 0;
+        loop {
+            start = text.len() - text[start..].trim_start_matches(padding).len();
+            // NetworkX ends a row with its attributes, and people with a remark.
+            let rest = &text[start..];
+            let is_remark =
+                record.fields.len() >= 2 && (rest.starts_with('{') || rest.starts_with("# "));
+            if by_spaces && (rest == "\n" || is_remark) {
+                self.parser.read_field(b"\n", &mut [0]);
+                return Ok(record);
+            }
+            let quoted = rest.starts_with('"');
+            let (mut end, mut written) = (start, 0);
+            let is_last = loop {
+                self.output.resize(self.output.len().max(text.len() + 1), 0);
+                let input = &text.as_bytes()[end..];
+                let (result, read, wrote) =
+                    self.parser.read_field(input, &mut self.output[written..]);
+                (end, written) = (end + read, written + wrote);
+                if let ReadFieldResult::Field { record_end } = result {
+                    break record_end;
+                }
+                let Some(next) = more()?.filter(|_| quoted && text.len() <= MAX_LINE_BYTES) else {
+                    bail!("a quote is not closed");
+                };
+                record.spans_lines = true;
+                text.extend([&next.text, "\n"]);
+            };
+            let raw = &text[start..end - 1];
+            let value = if quoted {
+                let bare = raw.trim_end_matches(padding);
+                let value = std::str::from_utf8(
+                    &self.output[..written.saturating_sub(raw.len() - bare.len())],
+                )?;
+                let quotes = value.matches('"').count();
+                ensure!(
+                    bare.ends_with('"') && bare.len() == value.len() + quotes + 2,
+                    "text follows a closing quote"
+                );
+                value
+            } else {
+                raw.trim_end_matches(padding)
+            };
+            record.fields.push(Field { text: value.to_owned(), quoted });
+            if is_last {
+                return Ok(record);
+            }
+            start = end;
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! What a file was taken to be, and what it held.
+
+use std::{fmt, hash::BuildHasher};
+
+use foldhash::{HashSet, quality::FixedState};
+
+use super::{Row, columns::Columns};
+use crate::text::{count, plural};
+
+/// Distinct users are counted up to here, by their hashes, so that memory stays bounded.
+const MAX_COUNTED: usize = 50_000_000;
+const MAX_IGNORED_NAMES: usize = 20;
+
+/// Counts distinct values.
+#[derive(Debug, Default)]
+pub(crate) struct Distinct(HashSet<u64>);
+
+impl Distinct {
+    pub(crate) fn add(&mut self, value: impl std::hash::Hash) {
+        if self.0.len() < MAX_COUNTED {
+            self.0.insert(FixedState::default().hash_one(value));
+        }
+    }
+
+    pub(crate) fn of(&self, noun: &str) -> String {
+        let over = if self.0.len() == MAX_COUNTED { "over " } else { "" };
+        format!("{over}{}", plural(self.0.len() as u64, noun))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Report {
+    pub(super) form: String,
+    pub(super) compression: Option<&'static str>,
+    pub(super) encoding: Option<&'static str>,
+    pub(super) symmetric: bool,
+    pub(super) is_bipartite: bool,
+    read: String,
+    ignored: Vec<String>,
+    pub(super) title_rows: usize,
+    pub(super) comments: u64,
+    pub(super) repeated_headers: u64,
+    pub(super) rows_that_span_lines: u64,
+    pub(crate) rows: u64,
+    pub(crate) users: Distinct,
+    /// The first user of the file.
+    pub(crate) first_user: Option<String>,
+    /// How many ids look rounded, and the first with its line.
+    rounded: Option<(u64, String, u64)>,
+}
+
+impl Report {
+    pub(super) fn describe(&mut self, columns: &Columns, names: &[String], width: usize) {
+        let name = |column: usize| match names.get(column) {
+            Some(name) if !name.is_empty() => format!("{name:?}"),
+            _ => format!("column {}", column + 1),
+        };
+        if self.read.is_empty() {
+            self.read = format!("{} follows {}", name(columns.from), name(columns.to));
+            self.read.extend(columns.action.map(|column| format!("; actions in {}", name(column))));
+            self.read.extend(columns.time.map(|column| format!("; times in {}", name(column))));
+        }
+        for name in (0..width).filter(|&column| !columns.is_read(column)).map(name) {
+            if !self.ignored.contains(&name) && self.ignored.len() < MAX_IGNORED_NAMES {
+                self.ignored.push(name);
+            }
+        }
+    }
+
+    pub(super) fn count(&mut self, row: &Row) {
+        self.rows += 1;
+        self.first_user.get_or_insert_with(|| row.user.clone());
+        for id in std::iter::once(&row.user).chain(&row.others) {
+            self.users.add(id);
+            if looks_rounded(id) {
+                self.rounded.get_or_insert_with(|| (0, id.clone(), row.line)).0 += 1;
+            }
+        }
+    }
+
+    /// Whether the reading took a decision that its user may want to hear of.
+    pub(crate) fn is_remarkable(&self) -> bool {
+        !self.ignored.is_empty() || self.title_rows > 0 || self.encoding == Some("windows-1252")
+    }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let rounded = self.rounded.as_ref().map(|(ids, id, line)| {
+            format!(
+                "line {line}: the id {id:?} looks like a number that a spreadsheet rounded ({} in all); \
+                 such ids may merge different users, so export that column as text",
+                count(*ids)
+            )
+        });
+        let spanning = (self.rows_that_span_lines > 0).then(|| {
+            format!(
+                "a quoted field goes on over several lines in {}",
+                plural(self.rows_that_span_lines, "row")
+            )
+        });
+        let bipartite = self.is_bipartite.then(|| {
+            "the file's two sides are numbered alike, so they count as the same users".to_owned()
+        });
+        [rounded, spanning, bipartite].into_iter().flatten()
+    }
+}
+
+/// Such as 1.23457E+18.
+fn looks_rounded(id: &str) -> bool {
+    let Some((mantissa, exponent)) = id.split_once('+') else { return false };
+    let mantissa = mantissa.strip_suffix(['E', 'e']).map(|mantissa| mantissa.replace(',', "."));
+    mantissa.is_some_and(|mantissa| mantissa.parse::<f64>().is_ok())
+        && exponent.parse::<u8>().is_ok()
+}
+
+/// What the file was taken to be, in a few lines.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let traits = [
+            self.compression,
+            self.encoding,
+            self.symmetric.then_some("symmetric: both directions"),
+        ];
+        let traits: Vec<_> = traits.into_iter().flatten().collect();
+        write!(f, "Read as {}", self.form)?;
+        if !traits.is_empty() {
+            write!(f, " ({})", traits.join(", "))?;
+        }
+        writeln!(f, "{}{}.", if self.read.is_empty() { "" } else { ": " }, self.read)?;
+        if !self.ignored.is_empty() {
+            writeln!(f, "Ignored {}.", self.ignored.join(", "))?;
+        }
+        let skipped = [
+            (self.title_rows as u64, "title line"),
+            (self.comments, "comment line"),
+            (self.repeated_headers, "repeated header"),
+        ];
+        let skipped: Vec<_> =
+            skipped.iter().filter(|kind| kind.0 > 0).map(|kind| plural(kind.0, kind.1)).collect();
+        if !skipped.is_empty() {
+            writeln!(f, "Skipped {}.", skipped.join(" and "))?;
+        }
+        Ok(())
+    }
+}

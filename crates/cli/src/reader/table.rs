@@ -1,0 +1,91 @@
+//! The rows of a table whose layout is decided.
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::{
+    Report, Row,
+    columns::Verb,
+    layout::Layout,
+    lines::Lines,
+    records::{Field, Record, Splitter},
+};
+use crate::text::{EXPORT_HEADER, unguard};
+
+pub(super) struct TableRows {
+    layout: Layout,
+    splitter: Splitter,
+    /// An export guards ids against spreadsheets, and gives a user without edges `""` as followee.
+    is_export: bool,
+}
+
+impl TableRows {
+    pub(super) fn new(layout: Layout) -> Self {
+        let export = EXPORT_HEADER.map(|name| Field { text: name.to_owned(), quoted: false });
+        let is_export = layout.header.as_deref() == Some(&export);
+        Self { splitter: Splitter::new(layout.delimiter), layout, is_export }
+    }
+
+    pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
+        let preamble = self.layout.preamble;
+        let mut next_line = || loop {
+            let line = lines.next()?;
+            if line.as_ref().is_none_or(|line| line.number > preamble || line.is_comment()) {
+                return Ok(line);
+            }
+        };
+        loop {
+            let record = self.splitter.next(&mut next_line)?;
+            report.comments = self.splitter.comments;
+            let Some(record) = record else {
+                if let Some(promised) =
+                    self.layout.promised_rows.filter(|&rows| rows != report.rows)
+                {
+                    bail!(
+                        "line {preamble} promises {promised} entries, and the file has {}",
+                        report.rows
+                    );
+                }
+                return Ok(None);
+            };
+            if self.layout.header.as_ref() == Some(&record.fields) {
+                report.repeated_headers += 1;
+                continue;
+            }
+            report.rows_that_span_lines += u64::from(record.spans_lines);
+            return self.row(record).map(Some);
+        }
+    }
+
+    fn row(&self, mut record: Record) -> Result<Row> {
+        let line = record.line;
+        let Some(columns) = &self.layout.columns else {
+            record.fields.truncate(record.width());
+            let mut ids = record.fields.into_iter().map(|field| field.text);
+            let user = ids.next().unwrap_or_default();
+            return Ok(Row { line, verb: Verb::Follow, user, others: ids.collect(), time: None });
+        };
+        let cell = |column| match record.fields.get(column) {
+            Some(Field { text, quoted: true }) if self.is_export => unguard(text),
+            _ => record.text(column),
+        };
+        let mut row = columns.row(line, cell).with_context(|| format!("line {line}"))?;
+        if self.is_export
+            && matches!(&record.fields[..], [_, Field { text, quoted: true }] if text.is_empty())
+        {
+            row.others.clear();
+        } else if !row.verb.is_about_a_user() {
+            let (found, needed) = (record.fields.len(), columns.from.max(columns.to) + 1);
+            let delimiter = self.layout.delimiter.plural();
+            let hint =
+                if record.line == 1 { "; is it an adjacency list (--adjacency-list)?" } else { "" };
+            ensure!(
+                found >= needed,
+                "line {line}: an edge needs {needed} columns split by {delimiter}, and it has {found}{hint}"
+            );
+            if columns.action.is_none() || self.layout.header.is_some() {
+                self.layout.check_width(&record)?;
+            }
+        }
+        Ok(row)
+    }
+}

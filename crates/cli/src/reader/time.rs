@@ -1,0 +1,43 @@
+//! Times, as files write them. Dates such as 01/02/2024 are refused, since they have two readings.
+
+use anyhow::{Result, anyhow};
+use jiff::{civil::DateTime, tz::TimeZone};
+use prost_types::Timestamp;
+
+const NANOS: i128 = 1_000_000_000;
+
+/// Nothing for an empty cell.
+pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
+    (!text.is_empty()).then(|| parse_time(text)).transpose()
+}
+
+pub(crate) fn parse_time(text: &str) -> Result<Timestamp> {
+    let nanoseconds = unix(text).or_else(|| iso_8601(text)).ok_or_else(|| {
+        anyhow!("the time {text:?} is neither Unix time nor ISO 8601, such as 2026-01-31T08:00:00Z")
+    })?;
+    let time = i64::try_from(nanoseconds)
+        .map_err(|_| anyhow!("the time {text:?} is outside the years 1678 to 2261"))?;
+    let nanos = NANOS as i64;
+    Ok(Timestamp { seconds: time.div_euclid(nanos), nanos: time.rem_euclid(nanos) as i32 })
+}
+
+/// Seconds, or by its size milliseconds (from 10^11), microseconds (10^14) or nanoseconds (10^17).
+fn unix(text: &str) -> Option<i128> {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let (whole, fraction) = digits.split_once(['.', ',']).unwrap_or((digits, ""));
+    if !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let whole = i128::from(whole.parse::<u64>().ok()?);
+    let billionths: i128 = format!("{fraction:0<9.9}").parse().ok()?;
+    let per_second = [11, 14, 17].iter().filter(|&&power| whole >= 10_i128.pow(power)).count();
+    let nanoseconds = (whole * NANOS + billionths) / 1000_i128.pow(per_second as u32);
+    Some(if digits.len() < text.len() { -nanoseconds } else { nanoseconds })
+}
+
+/// Without an offset it is taken as UTC.
+fn iso_8601(text: &str) -> Option<i128> {
+    let text = text.strip_suffix(" UTC").unwrap_or(text);
+    let civil = || text.parse::<DateTime>().and_then(|time| TimeZone::UTC.to_timestamp(time));
+    Some(text.parse::<jiff::Timestamp>().or_else(|_| civil()).ok()?.as_nanosecond())
+}

@@ -1,0 +1,93 @@
+//! The flags of the three services. `serve` takes them all.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use anyhow::Result;
+use clap::value_parser;
+use liverank_log::Folder;
+use liverank_social_store::Disk;
+use liverank_walks::{ResetProbability, WalkSettings};
+
+const MAX_WALKS: i64 = WalkSettings::MAX_WALKS as i64;
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Making walks")]
+pub(crate) struct WalkOptions {
+    /// The chance that a walk ends before each step, from 0.01 to 0.99
+    #[arg(long, env = "LIVERANK_RESET_PROBABILITY", value_name = "P", default_value_t = WalkSettings::DEFAULT.reset, allow_negative_numbers = true)]
+    reset_probability: ResetProbability,
+    /// The PageRank segments stored for each user
+    #[arg(long, env = "LIVERANK_WALKS", value_name = "R", default_value_t = WalkSettings::DEFAULT.walks)]
+    #[arg(value_parser = value_parser!(u32).range(1..=MAX_WALKS))]
+    walks: u32,
+    /// The SALSA segments stored for each user and direction; 0 stores none
+    #[arg(long, env = "LIVERANK_SALSA_WALKS", value_name = "R", default_value_t = WalkSettings::DEFAULT.salsa_walks)]
+    #[arg(value_parser = value_parser!(u32).range(0..=MAX_WALKS))]
+    salsa_walks: u32,
+    /// Seeds the random choices [default: a new one each time]
+    #[arg(long, env = "LIVERANK_SEED", value_name = "N")]
+    pub(crate) seed: Option<u64>,
+}
+
+impl WalkOptions {
+    pub(crate) fn settings(&self) -> WalkSettings {
+        WalkSettings {
+            reset: self.reset_probability,
+            walks: self.walks,
+            salsa_walks: self.salsa_walks,
+        }
+    }
+
+    pub(crate) fn seed_or_random(&self) -> u64 {
+        self.seed.unwrap_or_else(rand::random)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Storage")]
+pub(super) struct DiskOptions {
+    /// The folder for this process's data; it is made if need be
+    #[arg(long, env = "LIVERANK_DATA_DIR", value_name = "DIR", default_value = "liverank-data")]
+    data_dir: PathBuf,
+    /// Write a snapshot after this many events, or half as many as there are edges if that is more
+    #[arg(long, env = "LIVERANK_SNAPSHOT_EVENTS", value_name = "N", default_value_t = 1_000_000)]
+    #[arg(value_parser = value_parser!(u64).range(1..))]
+    snapshot_events: u64,
+    /// And after this long, if anything was written
+    #[arg(long, env = "LIVERANK_SNAPSHOT_INTERVAL", value_name = "TIME", default_value = "1h", value_parser = humantime::parse_duration)]
+    snapshot_interval: Duration,
+}
+
+impl DiskOptions {
+    pub(super) fn lock(&self) -> Result<Disk> {
+        let folder = Arc::new(Folder::lock(&self.data_dir)?);
+        Ok(Disk {
+            folder,
+            archive: None,
+            events: self.snapshot_events,
+            interval: self.snapshot_interval,
+        })
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The API")]
+pub(super) struct ApiOptions {
+    /// How long the time of an event is remembered after it is written
+    #[arg(long, env = "LIVERANK_TIME_WINDOW", value_name = "TIME", default_value = "7d", value_parser = humantime::parse_duration)]
+    time_window: Duration,
+    /// The recommendations that may run or wait at once; more get RESOURCE_EXHAUSTED
+    #[arg(long, env = "LIVERANK_MAX_QUERIES", value_name = "N", default_value_t = 256)]
+    #[arg(value_parser = value_parser!(u16).range(1..=4096))]
+    max_queries: u16,
+}
+
+impl ApiOptions {
+    pub(super) fn settings(&self) -> liverank_query::Settings {
+        liverank_query::Settings {
+            time_window: self.time_window,
+            max_queries: self.max_queries.into(),
+            throttles: true,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Logs and Prometheus metrics. `docs/operations.md` lists the metrics.
+
+use std::{convert::Infallible, io::IsTerminal, net::SocketAddr, time::Duration};
+
+use anyhow::{Context, Result};
+use liverank_log::Progress;
+use liverank_model::Position;
+use metrics::{counter, gauge};
+use metrics_exporter_prometheus::PrometheusBuilder;
+use tracing_subscriber::EnvFilter;
+
+const PERIOD: Duration = Duration::from_secs(1);
+const LATENCY_BUCKETS: [f64; 13] =
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 5.0, 30.0];
+/// An alert on a counter's increase needs the zero before it.
+const ALERTED_COUNTERS: [&str; 2] =
+    ["liverank_snapshot_failures_total", "liverank_walk_growths_total"];
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Logs and metrics")]
+pub(super) struct Telemetry {
+    /// Serve Prometheus metrics over HTTP at this address
+    #[arg(long, env = "LIVERANK_METRICS_LISTEN", value_name = "ADDR", value_parser = super::socket_address)]
+    metrics_listen: Option<SocketAddr>,
+    /// How logs are written to standard error
+    #[arg(long, env = "LIVERANK_LOG_FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    /// The least severe level that is logged; debug logs every call
+    #[arg(long, env = "LIVERANK_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    log_level: tracing::Level,
+}
+
+impl Telemetry {
+    /// Says something of several lines to whoever started the server.
+    pub(super) fn tell(&self, text: &str) {
+        match self.log_format {
+            LogFormat::Text => crate::text::note(text),
+            LogFormat::Json => tracing::info!("{text}"),
+        }
+    }
+
+    pub(super) fn start(&self) -> Result<()> {
+        // Libraries log headers and addresses at their lower levels, and those hold secrets.
+        let filter = EnvFilter::new(format!("error,liverank={}", self.log_level));
+        let logs = tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_writer(std::io::stderr)
+            .log_internal_errors(false);
+        match self.log_format {
+            LogFormat::Text => {
+                logs.with_target(false).with_ansi(std::io::stderr().is_terminal()).init()
+            }
+            LogFormat::Json => logs.json().flatten_event(true).init(),
+        }
+        let Some(address) = self.metrics_listen else { return Ok(()) };
+        let exporter =
+            PrometheusBuilder::new().with_http_listener(address).set_buckets(&LATENCY_BUCKETS)?;
+        exporter
+            .install()
+            .with_context(|| format!("cannot listen on {address} (--metrics-listen)"))?;
+        ALERTED_COUNTERS.iter().for_each(|&name| counter!(name).increment(0));
+        tokio::spawn(every_period(async || {
+            if let Some([now, peak]) = resident_bytes() {
+                gauge!("process_resident_memory_bytes").set(now);
+                gauge!("liverank_peak_memory_bytes").set(peak);
+            }
+        }));
+        Ok(())
+    }
+}
+
+async fn every_period<F: Future<Output = ()>>(measure: impl Fn() -> F) -> Infallible {
+    loop {
+        measure().await;
+        tokio::time::sleep(PERIOD).await;
+    }
+}
+
+/// Keeps a store's gauges current. `source` gives the position of what the store follows.
+pub(super) async fn watch_store(
+    store: &'static str,
+    progress: &Progress,
+    source: impl AsyncFn() -> Option<Position>,
+) -> Result<Infallible> {
+    let measure = async || {
+        let (end, applied) = (source().await, progress.get());
+        gauge!("liverank_store_ready", "store" => store).set(u8::from(applied.is_some()));
+        if let Some(applied) = applied {
+            gauge!("liverank_store_position", "store" => store).set(applied.0 as f64);
+            let lag = end.map_or(f64::NAN, |end| end.0.saturating_sub(applied.0) as f64);
+            gauge!("liverank_store_lag_entries", "store" => store).set(lag);
+        }
+    };
+    Ok(every_period(|| measure()).await)
+}
+
+/// Now and at the peak. Nothing where there is no `/proc`.
+fn resident_bytes() -> Option<[f64; 2]> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let bytes = |field: &str| {
+        let kibibytes = status.lines().find_map(|line| line.strip_prefix(field))?;
+        Some(kibibytes.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0)
+    };
+    Some([bytes("VmRSS:")?, bytes("VmHWM:")?])
+}

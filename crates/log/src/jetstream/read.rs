@@ -1,0 +1,99 @@
+//! Reads the stream without a gap.
+//!
+//! JetStream silently moves a consumer past what was purged, and a consumer vanishes with its
+//! server. So every sequence is checked, and a silence is checked against the stream's end.
+
+use std::time::Duration;
+
+use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
+use liverank_model::{Error, Position, Result};
+
+use super::{JetStreamLog, MORE, in_time, unavailable};
+use crate::{Entry, trimmed_away};
+
+const SILENCE: Duration = Duration::from_secs(1);
+/// The messages that may be on their way, and so in memory.
+const MESSAGES_PER_PULL: usize = 32;
+const CONSUMER_LIFE: Duration = Duration::from_secs(30);
+
+struct Reader {
+    log: JetStreamLog,
+    messages: pull::Stream,
+    /// The last message read.
+    sequence: Position,
+}
+
+pub(super) fn after(log: JetStreamLog, position: Position) -> BoxStream<'static, Result<Entry>> {
+    let entries = |reader| {
+        stream::try_unfold(reader, async |mut reader: Reader| {
+            Ok(Some((reader.next_entry().await?, reader)))
+        })
+    };
+    stream::once(Reader::open(log, position)).map_ok(entries).try_flatten().boxed()
+}
+
+impl Reader {
+    async fn open(log: JetStreamLog, position: Position) -> Result<Self> {
+        if log.span().await?.first > position.next() {
+            return Err(trimmed_away(position.next()));
+        }
+        let config = pull::Config {
+            deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position.next().0 },
+            ack_policy: AckPolicy::None,
+            num_replicas: 1,
+            memory_storage: true,
+            inactive_threshold: CONSUMER_LIFE,
+            ..pull::Config::default()
+        };
+        let consumer = in_time(log.stream.create_consumer(config)).await?;
+        let messages =
+            in_time(consumer.stream().max_messages_per_batch(MESSAGES_PER_PULL).messages()).await?;
+        Ok(Self { log, messages, sequence: position })
+    }
+
+    async fn next_entry(&mut self) -> Result<Entry> {
+        let mut earlier: Vec<Bytes> = Vec::new();
+        loop {
+            let message = self.next_message().await?;
+            earlier.push(message.payload);
+            if message.headers.is_none_or(|headers| headers.get(MORE).is_none()) {
+                return Ok(Entry { position: self.sequence, payload: earlier.concat().into() });
+            }
+        }
+    }
+
+    async fn next_message(&mut self) -> Result<async_nats::Message> {
+        let mut is_overdue = false;
+        let message = loop {
+            let Self { log, messages, sequence } = self;
+            let watch = async {
+                tokio::time::sleep(SILENCE).await;
+                log.span().await
+            };
+            tokio::select! {
+                biased;
+                message = messages.next() => break message.ok_or_else(ended)?.map_err(unavailable)?,
+                span = watch => match (span?.last > *sequence, is_overdue) {
+                    (true, true) => return Err(ended()),
+                    (is_behind, _) => is_overdue = is_behind,
+                },
+            }
+        };
+        let sequence = Position(message.info().map_err(unavailable)?.stream_sequence);
+        if sequence != self.sequence.next() || *message.subject != *self.log.subject {
+            // The next reader finds out whether the entry was purged, or only lost on its way.
+            return Err(unavailable(format_args!(
+                "message {sequence} came after {}",
+                self.sequence
+            )));
+        }
+        self.sequence = sequence;
+        Ok(message.message)
+    }
+}
+
+fn ended() -> Error {
+    unavailable("the consumer has stopped")
+}

@@ -1,0 +1,94 @@
+//! A cluster's shared snapshots: what lets the log be trimmed, and a blank replica start.
+//!
+//! Invariant: for some shard count, the archive holds a snapshot of every shard, and the log holds
+//! every entry after them. A shard of any layout can be put together from those.
+
+use std::time::Duration;
+
+use liverank_log::{Archive, Archived, Folder, Log, Worker};
+use liverank_model::{Position, Reason, Result, ShardId};
+
+use crate::{entries::Entries, snapshot, state::State};
+
+/// The latest snapshot of each shard, in the complete layout that reaches furthest.
+fn best_layout(all: &[Archived]) -> Vec<&Archived> {
+    let layouts = all.chunk_by(|a, b| a.shard.count() == b.shard.count()).map(|layout| {
+        layout.chunk_by(|a, b| a.shard == b.shard).filter_map(<[_]>::last).collect::<Vec<_>>()
+    });
+    let complete = layouts.filter(|layout| layout.len() == layout[0].shard.count() as usize);
+    complete.max_by_key(|layout| floor_of(layout)).unwrap_or_default()
+}
+
+fn floor_of(layout: &[&Archived]) -> Position {
+    layout.iter().map(|snapshot| snapshot.position).min().unwrap_or_default()
+}
+
+/// What a shard of a cluster shares with the others.
+pub(crate) struct Shared<'a> {
+    pub(crate) archive: &'a Archive,
+    pub(crate) log: &'a dyn Log,
+    pub(crate) folder: &'a Folder,
+    pub(crate) shard: ShardId,
+    pub(crate) worker: &'a Worker,
+}
+
+impl Shared<'_> {
+    /// Archives the folder's snapshot, and drops what that makes needless. Replicas that are a
+    /// little behind get `grace` to read the entries before they go.
+    pub(crate) fn publish(&self, position: Position, grace: Duration) -> Result<()> {
+        let Self { archive, log, folder, shard, worker } = *self;
+        let all = worker.wait(archive.list())?;
+        if !all.iter().any(|other| other.shard == shard && other.position >= position) {
+            worker.wait(archive.put(shard, position, &folder.snapshot()))?;
+        }
+        worker.sleep(grace)?;
+        let all = worker.wait(archive.list())?;
+        let floor = floor_of(&best_layout(&all));
+        for (place, snapshot) in all.iter().enumerate() {
+            let is_superseded = all.get(place + 1).is_some_and(|next| next.shard == snapshot.shard);
+            if is_superseded || snapshot.position < floor {
+                // Another shard may be deleting it too, and the next round tries again.
+                _ = worker.wait(archive.delete(snapshot));
+            }
+        }
+        worker.wait(log.trim(floor))
+    }
+
+    /// This shard, from the snapshots that hold its users. Each of those is brought up to the
+    /// latest among them by itself, since they may be of different positions.
+    pub(crate) fn restore(&self) -> Result<State> {
+        let all = self.worker.wait(self.archive.list())?;
+        let mut sources = best_layout(&all);
+        sources.retain(|source| source.shard.overlaps(self.shard));
+        let uncovered = || Reason::Unavailable.because("no snapshot in NATS covers this shard");
+        let target = sources.iter().map(|source| source.position).max().ok_or_else(uncovered)?;
+        if let [only] = sources[..] {
+            return Ok(self.part(only, target)?.within(ShardId::ONLY));
+        }
+        let mut whole = None;
+        for source in sources {
+            let part = self.part(source, target)?;
+            let clock = part.clock_at(target)?;
+            let whole = whole.get_or_insert_with(|| State::new(self.shard, target, clock));
+            snapshot::each_page(
+                |section, cursor| part.page(target, section, cursor),
+                |page| whole.load(page),
+            )?;
+        }
+        whole.ok_or_else(uncovered)
+    }
+
+    fn part(&self, source: &Archived, target: Position) -> Result<State> {
+        let mut part = self.folder.with_scratch(|file| {
+            self.worker.wait(self.archive.get(source, file))?;
+            snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
+        })?;
+        let mut entries = Entries::after(self.log, part.position());
+        while part.position() < target {
+            let (position, batch) = entries.next(self.worker)?;
+            part.make_room(None);
+            part.apply(position, &batch);
+        }
+        Ok(part)
+    }
+}

@@ -1,0 +1,42 @@
+//! The entries of a log, decoded, through any outage.
+
+use std::time::Duration;
+
+use futures::{StreamExt, stream::BoxStream};
+use liverank_log::{Entry, Log, Worker};
+use liverank_model::{Position, Reason, Result};
+
+use crate::event::Batch;
+
+const PAUSE: Duration = Duration::from_millis(300);
+
+pub(crate) struct Entries<'a> {
+    log: &'a dyn Log,
+    position: Position,
+    stream: BoxStream<'static, Result<Entry>>,
+}
+
+impl<'a> Entries<'a> {
+    pub(crate) fn after(log: &'a dyn Log, position: Position) -> Self {
+        Self { log, position, stream: log.read_after(position) }
+    }
+
+    pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, Batch)> {
+        loop {
+            let ended = || Err(Reason::Unavailable.because("the log's reader ended"));
+            match worker.wait(async { self.stream.next().await.unwrap_or_else(ended) }) {
+                Ok(Entry { position, payload }) => {
+                    self.position = position;
+                    let at = format_args!("log entry {position}");
+                    return Ok((position, Batch::decode(&payload).map_err(|error| error.at(at))?));
+                }
+                Err(error) if error.reason() == Reason::Unavailable => {
+                    tracing::warn!("waiting for the log: {error}");
+                    worker.sleep(PAUSE)?;
+                    self.stream = self.log.read_after(self.position);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+}

@@ -1,0 +1,45 @@
+groups:
+  - name: liverank
+    rules:
+      - alert: LiverankDown
+        expr: up{job="liverank"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+      - alert: LiverankStoreNotReady
+        expr: liverank_store_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.store }} at {{ $labels.instance }} has not caught up."
+      - alert: LiverankStoreStuck
+        expr: liverank_store_lag_entries != 0 and changes(liverank_store_position[2m]) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.store }} at {{ $labels.instance }} is stuck or cut off."
+      - alert: LiverankStoreLags
+        expr: liverank_store_lag_entries > 1000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.store }} at {{ $labels.instance }} stays behind the writers."
+      - alert: LiverankSnapshotsFail
+        expr: increase(liverank_snapshot_failures_total[10m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "Snapshots fail at {{ $labels.instance }}, so the log grows. Check the disk."
+      - alert: LiverankWalksRegrow
+        expr: increase(liverank_walk_growths_total[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps losing its place in the change feed."
+      - alert: LiverankCallsFail
+        expr: |
+          sum by (instance) (rate(liverank_rpc_seconds_count{code=~"Unavailable|Internal|DataLoss|ResourceExhausted"}[5m]))
+            / sum by (instance) (rate(liverank_rpc_seconds_count[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 5% of the calls to {{ $labels.instance }} fail."

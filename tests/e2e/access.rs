@@ -1,0 +1,203 @@
+//! Tokens and TLS, on the public API, between the roles, and to NATS.
+
+use std::{fs, process::Command};
+
+use liverank_proto::{internal::FILE_DESCRIPTOR_SET, transport::Dialer};
+use prost_reflect::DescriptorPool;
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use tempfile::TempDir;
+use tonic::{Code, body::Body, codegen::http};
+use tower::ServiceExt;
+
+use crate::harness::*;
+
+const WRITE: &str = "write-secret";
+const READ: &str = "read-secret";
+
+fn guarded(arguments: &str) -> Command {
+    let mut command = liverank(&format!("{arguments} --log-level trace"));
+    command
+        .env("LIVERANK_WRITE_TOKEN", format!("older-secret\n{WRITE}"))
+        .env("LIVERANK_READ_TOKEN", READ);
+    command
+}
+
+fn with_token(mut command: Command, token: &str) -> Outcome {
+    Outcome::of(command.env("LIVERANK_TOKEN", token), b"")
+}
+
+/// Whether the guard refuses a call without a body, and how.
+async fn refusal(address: &str, path: &str, token: Option<&str>) -> Option<Code> {
+    let link = Api::through(&Dialer::new(token, None, None).unwrap(), address).link;
+    let request = http::Request::post(path)
+        .header("content-type", "application/grpc")
+        .body(Body::empty())
+        .unwrap();
+    let response = link.oneshot(request).await.unwrap();
+    let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
+    assert_ne!(code, Some(Code::Unimplemented), "{path}");
+    code.filter(|code| matches!(code, Code::Unauthenticated | Code::PermissionDenied))
+}
+
+#[tokio::test]
+async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    cluster.start_nats("");
+    let (nats, folder) = (cluster.nats_urls("test"), cluster.folder_of("social"));
+    let social = Process::listen(guarded(&format!(
+        "social-store --nats {nats} --data-dir {}",
+        folder.display()
+    )));
+    let stores = format!("--social-store {}", social.address);
+    let pagerank = Process::listen(guarded(&format!("pagerank-store {stores}")));
+    let mut query = Process::listen(guarded(&format!(
+        "query --nats {nats} {stores} --pagerank-store {}",
+        pagerank.address
+    )));
+    query.ready().await;
+
+    let mut calls = 0;
+    for service in DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap().services() {
+        let role = match service.name() {
+            "SocialStoreService" => &social,
+            "PagerankStoreService" => &pagerank,
+            _ => &query,
+        };
+        for method in service.methods() {
+            let path = format!("/{}/{}", service.full_name(), method.name());
+            let needs_write = method.name().contains("Write") || path.contains("internal");
+            for (token, expected) in [
+                (None, Some(Code::Unauthenticated)),
+                (Some("write-secre"), Some(Code::Unauthenticated)),
+                (Some(READ), needs_write.then_some(Code::PermissionDenied)),
+                (Some(WRITE), None),
+            ] {
+                assert_eq!(
+                    refusal(&role.address, &path, token).await,
+                    expected,
+                    "{path} with {token:?}"
+                );
+            }
+            calls += 1;
+        }
+    }
+    assert_eq!(calls, 26);
+
+    let command = |arguments| liverank(&format!("{arguments} --server {}", query.address));
+    assert_contains(&query.api().run("top").failure(), "LIVERANK_TOKEN");
+    assert_contains(&with_token(command("follow a b"), READ).failure(), "needs a write token");
+    with_token(command("follow a b"), WRITE).success();
+    assert_contains(&with_token(command("top"), READ).success(), "b ");
+    let stranger = Process::listen(liverank(&format!("pagerank-store {stores}"))).refusal().await;
+    assert_contains(&stranger, "no bearer token");
+    assert!([&social, &pagerank, &query].iter().all(|role| !role.log().contains("secre")));
+    assert!(!Outcome::of(&mut guarded("query --help"), b"").success().contains("secret"));
+}
+
+#[tokio::test]
+async fn an_open_address_beyond_loopback_gets_a_warning_and_an_empty_token_is_refused() {
+    let folder = TempDir::new().unwrap();
+    let (token, empty) = (folder.path().join("token"), folder.path().join("empty"));
+    fs::write(&token, "abc\n").unwrap();
+    fs::write(&empty, "\n").unwrap();
+    let log = async |host: &str, flags: &str| {
+        let port = free_ports(1);
+        let command = serve_in(folder.path(), &format!("--listen {host}:{port} {flags}"));
+        let mut server = Process::spawn(command, &format!("127.0.0.1:{port}"));
+        server.ready().await;
+        server.log()
+    };
+    assert_contains(&log("0.0.0.0", "").await, "anyone who can reach this address");
+    assert!(!log("127.0.0.1", "").await.contains("WARN"));
+    assert!(
+        !log("0.0.0.0", &format!("--write-token-file {}", token.display())).await.contains("WARN")
+    );
+    let refused = serve_in(folder.path(), &format!("--read-token-file {}", empty.display()));
+    assert_contains(&Process::listen(refused).refusal().await, "holds no token");
+    assert_contains(&run("serve --help").success(), "[default: 127.0.0.1:50051]");
+}
+
+/// A folder with `ca.pem`, and `cert.pem` and `key.pem` for 127.0.0.1.
+fn authority() -> TempDir {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.distinguished_name.push(DnType::CommonName, "test authority");
+    let issuer = CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap();
+    let (key, folder) = (KeyPair::generate().unwrap(), TempDir::new().unwrap());
+    let certificate =
+        CertificateParams::new(["127.0.0.1".to_owned()]).unwrap().signed_by(&key, &issuer).unwrap();
+    for (name, pem) in [
+        ("ca.pem", issuer.pem()),
+        ("cert.pem", certificate.pem()),
+        ("key.pem", key.serialize_pem()),
+    ] {
+        fs::write(folder.path().join(name), pem).unwrap();
+    }
+    folder
+}
+
+#[tokio::test]
+async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    let (ours, theirs) = (authority(), authority());
+    let [ours, theirs] = [&ours, &theirs].map(|folder| folder.path().display());
+    cluster.start_nats(&format!(
+        "authorization {{ user: liverank, password: \"p@ss-secret\" }}\n\
+         tls {{ cert_file: \"{ours}/cert.pem\", key_file: \"{ours}/key.pem\", ca_file: \"{ours}/ca.pem\", verify: true }}"
+    ));
+    let nats_address = cluster.address("nats-0");
+    let nats = |password| {
+        format!(
+            "--nats nats://liverank:{password}@{nats_address} --nats-tls-ca {ours}/ca.pem --nats-tls-cert {ours}/cert.pem --nats-tls-key {ours}/key.pem"
+        )
+    };
+    let identity = |folder| format!("--tls-cert {folder}/cert.pem --tls-key {folder}/key.pem");
+    let (trust, right) = (format!("--tls-ca {ours}/ca.pem"), nats("p%40ss-secret"));
+    let tls = format!("{trust} {} --log-level trace", identity(&ours));
+    let mutual = format!("{tls} --tls-client-ca {ours}/ca.pem");
+    let social = Process::listen(liverank(&format!(
+        "social-store {right} {mutual} --data-dir {}",
+        cluster.folder_of("s").display()
+    )));
+    let pagerank = Process::listen(liverank(&format!(
+        "pagerank-store --social-store {} {mutual}",
+        social.address
+    )));
+    let stores = format!("--social-store {} --pagerank-store {}", social.address, pagerank.address);
+    let query = Process::listen(liverank(&format!("query {right} {stores} {tls}")));
+
+    let (api, store) = (query.api(), social.api());
+    api.run(&format!("health --wait 2m {trust}")).success();
+    api.run(&format!("follow a b {trust}")).success();
+    assert_contains(&api.run(&format!("top {trust}")).success(), "b ");
+    assert_contains(&api.run("top").failure(), "--tls-ca");
+    assert_contains(&api.run(&format!("top --tls-ca {theirs}/ca.pem")).failure(), "certificate");
+    store.run(&format!("health {trust} {}", identity(&ours))).success();
+    store.run(&format!("health {trust} {}", identity(&theirs))).failure();
+    store.run(&format!("health {trust}")).failure();
+
+    let refusal = Process::listen(liverank(&format!("query {} {stores}", nats("wrong-secret"))))
+        .refusal()
+        .await;
+    assert_contains(&refusal, "NATS refuses the credentials");
+    assert!(![refusal, social.log(), query.log()].concat().contains("-secret"));
+}
+
+#[tokio::test]
+async fn nats_takes_a_token_and_a_credentials_file_is_read() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    cluster.start_nats("authorization { token: s3cret }");
+    let role = format!(
+        "social-store --nats nats://s3cret@{} --data-dir {}",
+        cluster.address("nats-0"),
+        cluster.folder_of("s").display()
+    );
+    Process::listen(liverank(&role)).ready().await;
+    let file = cluster.folder_of("user.creds");
+    fs::write(&file, "no credentials").unwrap();
+    let refusal =
+        Process::listen(liverank(&format!("{role} --nats-credentials {}", file.display())))
+            .refusal()
+            .await;
+    assert_contains(&refusal, "user.creds");
+}

@@ -1,0 +1,70 @@
+//! Backups between `serve` and a cluster, and data that an earlier release stored.
+
+use std::fs;
+
+use liverank_proto::v1::Measure;
+
+use crate::harness::*;
+
+/// What `tests/fixtures/format-1` holds, and what the backups here do.
+const EVENTS: &str =
+    "+ada>grace +grace>7 +7>ada@50 +7>8@10 -7>8@20 +é,\"x\">ada +lone +gone>ada -gone -9@30";
+
+async fn holds_the_events(api: &Api) {
+    // Remembered times turn these away.
+    api.write("+7>8@15 -7>ada@40 +9>ada@25").await;
+    assert_eq!(api.edges().await, edges("ada>grace grace>7 7>ada é,\"x\">ada"));
+    assert_eq!((api.size().await.0, api.top(Measure::Pagerank, 10).await.len()), (6, 6));
+}
+
+#[tokio::test]
+async fn a_backup_carries_a_data_set_from_serve_to_a_cluster_and_back() {
+    let (first, last) = (Serve::start("").await, Serve::start("").await);
+    let Some((_cluster, cluster)) = Cluster::start(Layout(3, 1), "", "").await else { return };
+    let file = first.file("backup").display().to_string();
+    first.api.write(EVENTS).await;
+    for (from, to) in [(&first.api, &cluster), (&cluster, &last.api)] {
+        from.run(&format!("backup {file}")).success();
+        assert_contains(&to.run(&format!("restore {file}")).success(), "6 users and 4 edges");
+    }
+    assert_contains(&last.api.run(&format!("restore {file}")).failure(), "not empty");
+    last.api.run(&format!("restore --merge {file}")).success();
+    holds_the_events(&last.api).await;
+}
+
+#[tokio::test]
+async fn a_damaged_or_newer_backup_is_refused_before_anything_is_written() {
+    let (source, target) = (Serve::start("").await, Serve::start("").await);
+    Graph::power_law(5000, 50_000).load(&source.api).await;
+    let file = source.file("backup");
+    source.api.run(&format!("backup {}", file.display())).success();
+    assert_contains(
+        &target.api.run(&format!("import {}", file.display())).failure(),
+        "use liverank restore",
+    );
+    let whole = fs::read(&file).unwrap();
+    let mut newer = zstd::decode_all(&whole[..]).unwrap();
+    newer[16] = 2;
+    for (bytes, cause) in [
+        (whole[..whole.len() - 20].to_vec(), "cut short"),
+        (zstd::encode_all(&newer[..], 0).unwrap(), "it has format 2"),
+        (b"a,b\n".to_vec(), "cannot be read as a backup"),
+    ] {
+        fs::write(&file, bytes).unwrap();
+        assert_contains(&target.api.run(&format!("restore {}", file.display())).failure(), cause);
+    }
+    assert_eq!(target.api.end().await, 0);
+}
+
+#[tokio::test]
+async fn a_data_folder_and_a_backup_of_format_1_open() {
+    let (fixture, folder) = (root().join("tests/fixtures/format-1"), tempfile::tempdir().unwrap());
+    fs::copy(fixture.join("snapshot"), folder.path().join("snapshot")).unwrap();
+    let log = zstd::decode_all(fs::File::open(fixture.join("log.redb.zst")).unwrap()).unwrap();
+    fs::write(folder.path().join("log.redb"), log).unwrap();
+    holds_the_events(&Process::listen(serve_in(folder.path(), "")).ready().await).await;
+
+    let Serve { api, .. } = &Serve::start("").await;
+    api.run(&format!("restore {}", fixture.join("backup").display())).success();
+    holds_the_events(api).await;
+}

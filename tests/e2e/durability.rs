@@ -1,0 +1,161 @@
+//! What `serve` keeps through crashes, and how it meets damaged data and a full disk.
+
+use std::{fs, path::Path, time::Duration};
+
+use liverank_proto::v1::Event;
+use liverank_walks::Random;
+use rand::{RngExt, SeedableRng};
+use tempfile::TempDir;
+use tonic::Code;
+
+use crate::harness::*;
+
+const EAGER: &str = "--snapshot-interval 1ms --walks 1 --salsa-walks 0";
+
+/// Request `n` makes a user with 40 edges, and takes 30 from the one before.
+fn request(n: usize) -> Vec<Event> {
+    let follows = (0..40).map(|i| Event::follow(format!("user-{n}"), i.to_string()));
+    follows
+        .chain(
+            (0..30).map(|i| Event::unfollow(format!("user-{}", n.wrapping_sub(1)), i.to_string())),
+        )
+        .collect()
+}
+
+/// How many requests the server holds. They must be the first so many, and whole.
+async fn stored_requests(api: &Api) -> usize {
+    let count = api.size().await.0.saturating_sub(40) as usize;
+    let mut model = Edges::new();
+    (0..count).for_each(|n| apply(&mut model, &request(n)));
+    assert!(api.edges().await == model, "the graph is not that of {count} whole requests");
+    count
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn kill_9_loses_no_acknowledged_event_and_keeps_no_half_request() {
+    let (mut server, mut random) = (Serve::start(EAGER).await, Random::seed_from_u64(1));
+    let (mut stored, mut during_a_snapshot) = (0, 0);
+    for round in 0.. {
+        let api = server.api.clone();
+        let writer = tokio::spawn(async move {
+            api.try_stream((stored..stored + 1500).map(request)).await.0.len()
+        });
+        let draft = server.file(if round % 4 == 1 { "log.draft" } else { "snapshot.draft" });
+        if round % 2 == 0 {
+            tokio::time::sleep(Duration::from_millis(random.random_range(5..150))).await;
+        } else {
+            (0..5000)
+                .take_while(|_| !draft.exists())
+                .for_each(|_| std::thread::sleep(Duration::from_micros(200)));
+        }
+        server.process.kill();
+        during_a_snapshot += usize::from(server.file("snapshot.draft").exists());
+        let acknowledged = stored + writer.await.unwrap();
+        server.restart().await;
+        stored = stored_requests(&server.api).await;
+        assert!(stored >= acknowledged, "{stored} of {acknowledged} acknowledged requests");
+        if round >= 10 && during_a_snapshot > 0 {
+            return assert!(stored > 0);
+        }
+        assert!(round < 60, "no kill came during a snapshot");
+    }
+}
+
+async fn refusal(folder: &Path) -> String {
+    Process::listen(serve_in(folder, "")).refusal().await
+}
+
+#[tokio::test]
+async fn damaged_or_missing_data_is_refused_by_name() {
+    let mut server = Serve::start(EAGER).await;
+    server.api.try_write(request(0)).await.unwrap();
+    server.process.logs("wrote a snapshot").await;
+    assert_contains(&refusal(&server.file("")).await, "in use by another liverank process");
+    server.process.kill();
+
+    let mut plain = Process::listen(serve_in(&server.file(""), ""));
+    let api = plain.ready().await;
+    for n in 1..4 {
+        api.try_write(request(n)).await.unwrap();
+    }
+    plain.kill();
+
+    let flip = |bytes: &mut Vec<u8>, text: &[u8]| {
+        let places: Vec<_> = (0..bytes.len()).filter(|&i| bytes[i..].starts_with(text)).collect();
+        assert!(!places.is_empty());
+        places.into_iter().for_each(|i| bytes[i] ^= 1);
+    };
+    type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let harms: [(&str, Option<Harm>, &str); 7] = [
+        ("snapshot", Some(&|bytes| flip(bytes, b"user-0")), "snapshot: it is damaged: a checksum"),
+        (
+            "snapshot",
+            Some(&|bytes| bytes.truncate(bytes.len() - 10)),
+            "snapshot: it is damaged: it is cut short",
+        ),
+        ("snapshot", Some(&|bytes| bytes[16] = 2), "snapshot: it has format 2"),
+        ("snapshot", None, "the snapshot is missing"),
+        ("log.redb", Some(&|bytes| flip(bytes, b"user-1")), "log.redb: it is damaged"),
+        ("log.redb", Some(&|bytes| bytes.truncate(100)), "log.redb: it is damaged"),
+        ("log.redb", None, "log.redb: it is missing"),
+    ];
+    for (name, harm, message) in harms {
+        let copy = TempDir::new().unwrap();
+        ["snapshot", "log.redb"]
+            .iter()
+            .for_each(|name| _ = fs::copy(server.file(name), copy.path().join(name)).unwrap());
+        let (file, mut bytes) = (copy.path().join(name), fs::read(server.file(name)).unwrap());
+        fs::remove_file(&file).unwrap();
+        if let Some(harm) = harm {
+            harm(&mut bytes);
+            fs::write(&file, bytes).unwrap();
+        }
+        assert_contains(&refusal(copy.path()).await, message);
+    }
+    server.restart().await;
+    assert_eq!(stored_requests(&server.api).await, 4);
+}
+
+#[tokio::test]
+async fn a_full_disk_refuses_writes_and_loses_nothing() {
+    let folder = TempDir::new().unwrap();
+    // No file may pass 3 MB, and the write that would is refused as on a full disk.
+    let arguments = format!("serve --walks 1 --data-dir {}", folder.path().display());
+    let mut full = Process::listen(liverank_after("trap '' XFSZ; ulimit -f 6000", &arguments));
+    let api = full.ready().await;
+    let (positions, outcome) = api.try_stream((0..20_000).map(request)).await;
+    assert_fails(outcome, Code::ResourceExhausted, "the disk is full");
+    assert!(stored_requests(&api).await >= positions.len());
+    full.kill();
+
+    let mut roomy = Process::listen(serve_in(folder.path(), ""));
+    let api = roomy.ready().await;
+    let stored = stored_requests(&api).await;
+    assert!(stored >= positions.len() && stored > 0);
+    api.try_write(request(stored)).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_snapshot_that_cannot_be_written_leaves_the_log_whole() {
+    let mut server = Serve::start(EAGER).await;
+    fs::create_dir(server.file("snapshot.draft")).unwrap();
+    server.api.try_write(request(0)).await.unwrap();
+    server.process.logs("a snapshot failed").await;
+    server.process.kill();
+    fs::remove_dir(server.file("snapshot.draft")).unwrap();
+    server.restart().await;
+    assert_eq!(stored_requests(&server.api).await, 1);
+}
+
+#[test]
+fn settings_out_of_range_are_refused_at_the_start() {
+    for value in ["0", "1", "-0.2", "NaN", "0.001"] {
+        assert_contains(
+            &run(&format!("serve --reset-probability {value}")).failure(),
+            "from 0.01 to 0.99",
+        );
+    }
+    for flag in ["--walks 0", "--walks 100001", "--salsa-walks 100001"] {
+        assert_contains(&run(&format!("serve {flag}")).failure(), "100000");
+    }
+}

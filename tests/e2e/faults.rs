@@ -1,0 +1,291 @@
+//! Writers and readers at work, while each role and the NATS leader is killed, paused and cut off,
+//! and a replica loses its disk. `FAULT_SEED` and `FAULT_ROUNDS` give other and longer runs.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use liverank_model::Edge as Keys;
+use liverank_proto::v1::*;
+use liverank_walks::Random;
+use rand::{
+    RngExt, SeedableRng,
+    seq::{IndexedRandom, SliceRandom},
+};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Status};
+
+use crate::harness::*;
+
+const WRITERS: u64 = 3;
+const USERS: u64 = 3000;
+const CALL_TIMEOUT: Duration = Duration::from_secs(6);
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    Kill,
+    Pause,
+    CutOff,
+    Wipe,
+}
+
+/// One request. Its last event is a follow by a new user, which tells afterwards whether it landed.
+#[derive(Clone)]
+struct Sent {
+    changes: Vec<(Keys, bool)>,
+    marker: Keys,
+    /// Whether it was acknowledged.
+    is_sure: bool,
+    /// Whether it followed the one before on a stream.
+    is_pipelined: bool,
+}
+
+impl Sent {
+    fn events(&self) -> Vec<Event> {
+        let changes = self
+            .changes
+            .iter()
+            .map(|&(edge, added)| if added { follow(edge) } else { unfollow(edge) });
+        changes.chain([follow(self.marker)]).collect()
+    }
+}
+
+/// A failure during a fault must be one that invites a retry.
+fn tolerated<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
+    let failure = |status: Status| {
+        let is_transport = !liverank_proto::status::is_from_liverank(&status);
+        assert!(
+            is_transport || matches!(status.code(), Code::Unavailable | Code::DeadlineExceeded),
+            "{status:?}"
+        );
+    };
+    outcome.map(tonic::Response::into_inner).map_err(failure).ok()
+}
+
+/// Writes the edges of its own followers, and reads each write back through the other query service.
+async fn write(
+    writer: u64,
+    seed: u64,
+    apis: [Api; 2],
+    stop: CancellationToken,
+    fresh_reads: Arc<AtomicU64>,
+) -> Vec<Sent> {
+    let mut random = Random::seed_from_u64(seed * WRITERS + writer);
+    let (mut history, mut touched) = (Vec::<Sent>::new(), Vec::new());
+    // A request that timed out may land at any time, so its edges are left alone from then on.
+    let mut in_doubt = HashSet::new();
+    while !stop.is_cancelled() {
+        let start = history.len();
+        for place in 0..*[1, 1, 4].choose(&mut random).unwrap() {
+            let changes = std::iter::repeat_with(|| match touched.choose(&mut random) {
+                Some(&edge) if random.random_bool(0.5) => (edge, random.random_bool(0.3)),
+                _ => {
+                    let followee = (random.random::<f64>().powi(2) * USERS as f64) as u64;
+                    (
+                        edge(random.random_range(0..USERS / WRITERS) * WRITERS + writer, followee),
+                        true,
+                    )
+                }
+            });
+            let changes: Vec<_> =
+                changes.filter(|change| !in_doubt.contains(&change.0)).take(60).collect();
+            touched.extend(changes.iter().map(|change| change.0));
+            let marker = edge(USERS + history.len() as u64 * WRITERS + writer, writer);
+            history.push(Sent { changes, marker, is_sure: false, is_pipelined: place > 0 });
+        }
+        let (door, sent) = (random.random_range(0..2), &mut history[start..]);
+        let requests: Vec<_> = sent.iter().map(Sent::events).collect();
+        let positions = match &requests[..] {
+            [only] => timeout(CALL_TIMEOUT, apis[door].try_write(only.clone()))
+                .await
+                .map(|p| p.into_iter().collect()),
+            _ => timeout(CALL_TIMEOUT, apis[door].try_stream(requests.into_iter()))
+                .await
+                .map(|outcome| outcome.0),
+        };
+        let positions: Vec<u64> = positions.unwrap_or_default();
+        sent.iter_mut().take(positions.len()).for_each(|sent| sent.is_sure = true);
+        in_doubt.extend(
+            sent[positions.len()..].iter().flat_map(|sent| &sent.changes).map(|change| change.0),
+        );
+        if let Some((last, &min_position)) = sent.last().zip(positions.get(sent.len() - 1)) {
+            let is_fresh =
+                timeout(CALL_TIMEOUT, read_back(&apis[1 - door], last, min_position)).await;
+            fresh_reads.fetch_add(u64::from(is_fresh == Ok(Some(()))), Relaxed);
+        }
+        sleep(Duration::from_millis(30)).await;
+    }
+    history
+}
+
+async fn read_back(api: &Api, sent: &Sent, min_position: u64) -> Option<()> {
+    let expected: BTreeMap<_, _> = sent.changes.iter().copied().collect();
+    let edges = expected
+        .keys()
+        .map(|edge| Edge::new(edge.follower.0.to_string(), edge.followee.0.to_string()));
+    let checked = tolerated(
+        api.graph()
+            .check_follows(CheckFollowsRequest { edges: edges.collect(), min_position })
+            .await,
+    )?;
+    assert!(
+        checked.position >= min_position && checked.follows.iter().eq(expected.values()),
+        "a stale list"
+    );
+    let newcomer = sent.marker.follower.0.to_string();
+    let scores = GetScoresRequest { users: vec![newcomer.clone()], measure: 0, min_position };
+    assert_eq!(tolerated(api.ranks().get_scores(scores).await)?.scores.len(), 1, "stale walks");
+    let request = RecommendRequest {
+        min_position,
+        include_followed: true,
+        walk_length: 2000,
+        ..seeded(&newcomer)
+    };
+    let response = tolerated(api.ranks().recommend(request).await)?;
+    assert!(
+        names(&response).contains(&&*sent.marker.followee.0.to_string()),
+        "a stale recommendation"
+    );
+    Some(())
+}
+
+async fn inflict(cluster: &mut Cluster, name: &str, fault: Fault, duration: Duration) {
+    let network = cluster.network.clone().unwrap();
+    match fault {
+        Fault::Kill | Fault::Wipe => cluster.get(name).kill(),
+        Fault::Pause => cluster.get(name).signal("STOP"),
+        Fault::CutOff => network.cut_off(Some(name)),
+    }
+    sleep(duration).await;
+    match fault {
+        Fault::Kill => cluster.get(name).restart(),
+        Fault::Pause => cluster.get(name).signal("CONT"),
+        Fault::CutOff => network.cut_off(None),
+        Fault::Wipe => {
+            cluster.trimmed_past(1).await;
+            std::fs::remove_dir_all(cluster.folder_of(name)).unwrap();
+            cluster.get(name).restart();
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
+    let setting =
+        |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+    let (seed, rounds) = (setting("FAULT_SEED", 1), setting("FAULT_ROUNDS", 1));
+    let Some(mut cluster) = Cluster::new(3, true) else { return };
+    let layout = Layout(2, 2);
+    cluster.start_nats("");
+    cluster.start_social(layout, "--snapshot-interval 4s");
+    cluster.start_pagerank(layout, layout, "");
+    ["query-a", "query-b"].iter().for_each(|name| cluster.start_query(name, layout, layout));
+    let apis = [cluster.ready("query-a").await, cluster.ready("query-b").await];
+    let (stop, fresh_reads) = (CancellationToken::new(), Arc::new(AtomicU64::new(0)));
+    let writer =
+        |writer| tokio::spawn(write(writer, seed, apis.clone(), stop.clone(), fresh_reads.clone()));
+    let writers: Vec<_> = (0..WRITERS).map(writer).collect();
+
+    let mut random = Random::seed_from_u64(seed);
+    for _ in 0..rounds {
+        let faults = |role| [Fault::Kill, Fault::Pause, Fault::CutOff].map(|fault| (role, fault));
+        let mut plan = ["social", "pagerank", "query", "nats"].map(faults).concat();
+        plan.push(("social", Fault::Wipe));
+        plan.shuffle(&mut random);
+        for (role, fault) in plan {
+            let (mut name, duration) = (
+                cluster.names(role).choose(&mut random).unwrap().clone(),
+                random.random_range(500..6000),
+            );
+            if role == "nats" {
+                name = cluster.log_info().await.cluster.unwrap().leader.unwrap();
+            }
+            eprintln!("{fault:?} {name} for {duration} ms");
+            inflict(&mut cluster, &name, fault, Duration::from_millis(duration)).await;
+            cluster.ready("query-a").await;
+            let goal = fresh_reads.load(Relaxed) + 10;
+            let is_at_work = || {
+                fresh_reads.load(Relaxed) >= goal
+                    || writers.iter().any(|writer| writer.is_finished())
+            };
+            eventually("writes and reads go on", async || is_at_work().then_some(())).await;
+        }
+    }
+    stop.cancel();
+    let history = futures::future::try_join_all(writers).await.unwrap().concat();
+    let is_settled = async || {
+        let status = apis[0].survey().await;
+        (status.fault.is_empty()
+            && status.replicas.iter().all(|r| r.fault.is_empty() && r.lag == 0))
+        .then_some(())
+    };
+    eventually("every replica has caught up", is_settled).await;
+    // Between them, the two services prefer every replica once they start anew.
+    for name in ["query-a", "query-b"] {
+        cluster.get(name).restart();
+        check(&cluster.ready(name).await, &history).await;
+    }
+}
+
+async fn check(api: &Api, history: &[Sent]) {
+    let stored: BTreeSet<_> = api
+        .edges()
+        .await
+        .iter()
+        .map(|(a, b)| edge(a.parse().unwrap(), b.parse().unwrap()))
+        .collect();
+    let (mut model, mut users, mut last_landed) = (BTreeSet::new(), BTreeSet::new(), true);
+    for sent in history {
+        let landed = stored.contains(&sent.marker);
+        assert!(landed || !sent.is_sure, "an acknowledged write is lost");
+        assert!(!landed || last_landed || !sent.is_pipelined, "a stream has a hole");
+        last_landed = landed;
+        for &(edge, added) in sent.changes.iter().chain([&(sent.marker, true)]).filter(|_| landed) {
+            _ = if added { model.insert(edge) } else { model.remove(&edge) };
+            users.extend([edge.follower, edge.followee].into_iter().filter(|_| added));
+        }
+    }
+    eprintln!(
+        "{} requests, {} in doubt",
+        history.len(),
+        history.iter().filter(|sent| !sent.is_sure).count()
+    );
+    assert!(
+        stored == model,
+        "{:?}",
+        stored.symmetric_difference(&model).take(5).collect::<Vec<_>>()
+    );
+
+    let (min_position, mut other_ends) = (api.end().await, BTreeSet::new());
+    for user in 0..USERS {
+        let direction = Direction::Followers.into();
+        let request = ListNeighborsRequest {
+            user: user.to_string(),
+            direction,
+            page_size: 10_000,
+            min_position,
+            ..Default::default()
+        };
+        if users.contains(&liverank_model::UserKey(user)) {
+            other_ends.extend(
+                api.neighbors(request)
+                    .await
+                    .iter()
+                    .map(|follower| edge(follower.parse().unwrap(), user)),
+            );
+        }
+    }
+    assert!(other_ends == model, "the two ends of an edge disagree");
+
+    // Over thousands of users, the error varies by about 2% from seed to seed.
+    let graph = Graph::with_users(model.into_iter().collect(), users);
+    let ratio = api.error(Measure::Pagerank, &graph.exact(Measure::Pagerank)).await
+        / graph.fresh_error(Measure::Pagerank);
+    assert!((0.88..1.12).contains(&ratio), "{ratio}");
+}

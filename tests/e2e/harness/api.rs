@@ -1,0 +1,276 @@
+//! A client of the public API. Its reads see every earlier write.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use liverank_proto::{
+    transport::{Dialer, Link},
+    v1::{
+        admin_service_client::AdminServiceClient, event::Kind,
+        graph_service_client::GraphServiceClient, rank_service_client::RankServiceClient, *,
+    },
+};
+use prost_types::Timestamp;
+use tonic::{Code, Status};
+use tonic_health::pb::{
+    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+};
+
+use super::{Outcome, PATIENCE, assert_contains, liverank};
+
+pub(crate) type Edges = BTreeSet<(String, String)>;
+pub(crate) type Scores = BTreeMap<String, f64>;
+
+pub(crate) const MEASURES: [Measure; 3] =
+    [Measure::Pagerank, Measure::SalsaAuthority, Measure::SalsaHub];
+
+/// `+a>b` follows, `-a>b` unfollows, `+a` adds a user, `-a` removes one, and `@n` gives a time.
+pub(crate) fn events(text: &str) -> Vec<Event> {
+    let event = |word: &str| {
+        let (word, seconds) =
+            word.split_once('@').map_or((word, None), |(word, n)| (word, n.parse().ok()));
+        let (sign, ids) = word.split_at(1);
+        let event = match (sign, ids.split_once('>')) {
+            ("+", Some((a, b))) => Event::follow(a, b),
+            (_, Some((a, b))) => Event::unfollow(a, b),
+            ("+", None) => Kind::AddUser(ids.into()).into(),
+            (_, None) => Kind::RemoveUser(ids.into()).into(),
+        };
+        Event { time: seconds.map(|seconds| Timestamp { seconds, nanos: 0 }), ..event }
+    };
+    text.split_whitespace().map(event).collect()
+}
+
+/// Applies follows and unfollows to a model of the graph.
+pub(crate) fn apply<'a>(edges: &mut Edges, events: impl IntoIterator<Item = &'a Event>) {
+    for event in events {
+        match event.kind.clone() {
+            Some(Kind::Follow(edge)) => edges.insert((edge.follower, edge.followee)),
+            Some(Kind::Unfollow(edge)) => edges.remove(&(edge.follower, edge.followee)),
+            other => panic!("{other:?} is not about an edge"),
+        };
+    }
+}
+
+/// The edges of `a>b c>d`.
+pub(crate) fn edges(text: &str) -> Edges {
+    text.split_whitespace()
+        .map(|edge| edge.split_once('>').unwrap())
+        .map(|(a, b)| (a.into(), b.into()))
+        .collect()
+}
+
+pub(crate) fn seeded(user: &str) -> RecommendRequest {
+    RecommendRequest {
+        seeds: vec![Seed { user: user.into(), weight: 0.0 }],
+        random_seed: Some(1),
+        ..Default::default()
+    }
+}
+
+pub(crate) fn names(response: &RecommendResponse) -> Vec<&str> {
+    response.recommendations.iter().map(|entry| &*entry.user).collect()
+}
+
+pub(crate) fn l1(a: &Scores, b: &Scores) -> f64 {
+    let users: BTreeSet<_> = a.keys().chain(b.keys()).collect();
+    users
+        .into_iter()
+        .map(|user| (a.get(user).unwrap_or(&0.0) - b.get(user).unwrap_or(&0.0)).abs())
+        .sum()
+}
+
+#[track_caller]
+pub(crate) fn assert_fails<T: std::fmt::Debug>(
+    outcome: Result<T, Status>,
+    code: Code,
+    cause: &str,
+) -> Status {
+    let status = outcome.unwrap_err();
+    assert_eq!(status.code(), code, "{status:?}");
+    assert_contains(status.message(), cause);
+    status
+}
+
+#[derive(Clone)]
+pub(crate) struct Api {
+    pub(crate) link: Link,
+    pub(crate) address: String,
+}
+
+impl Api {
+    pub(crate) fn at(address: &str) -> Self {
+        Self::through(&Dialer::default(), address)
+    }
+
+    pub(crate) fn through(dialer: &Dialer, address: &str) -> Self {
+        Self { link: dialer.dial(address, PATIENCE).unwrap(), address: address.to_owned() }
+    }
+
+    pub(crate) fn graph(&self) -> GraphServiceClient<Link> {
+        GraphServiceClient::new(self.link.clone())
+    }
+
+    pub(crate) fn ranks(&self) -> RankServiceClient<Link> {
+        RankServiceClient::new(self.link.clone())
+    }
+
+    pub(crate) fn admin(&self) -> AdminServiceClient<Link> {
+        AdminServiceClient::new(self.link.clone())
+    }
+
+    /// A command of the binary, against this server.
+    pub(crate) fn run(&self, arguments: &str) -> Outcome {
+        self.pipe(arguments, b"")
+    }
+
+    pub(crate) fn pipe(&self, arguments: &str, input: &[u8]) -> Outcome {
+        Outcome::of(liverank(arguments).args(["--server", &self.address]), input)
+    }
+
+    pub(crate) async fn health(&self) -> Result<ServingStatus, Status> {
+        Ok(HealthClient::new(self.link.clone())
+            .check(HealthCheckRequest::default())
+            .await?
+            .get_ref()
+            .status())
+    }
+
+    pub(crate) async fn is_serving(&self) -> bool {
+        self.health().await.ok() == Some(ServingStatus::Serving)
+    }
+
+    pub(crate) async fn try_write(&self, events: Vec<Event>) -> Result<u64, Status> {
+        Ok(self.graph().write(WriteRequest { events }).await?.get_ref().position)
+    }
+
+    pub(crate) async fn write(&self, text: &str) -> u64 {
+        self.try_write(events(text)).await.unwrap()
+    }
+
+    /// Streams the requests. Returns the positions that came, and the error after them.
+    pub(crate) async fn try_stream(
+        &self,
+        requests: impl Iterator<Item = Vec<Event>> + Send + 'static,
+    ) -> (Vec<u64>, Result<(), Status>) {
+        let mut positions = Vec::new();
+        let outcome = async {
+            let requests = stream::iter(requests).map(|events| StreamWritesRequest { events });
+            let mut responses = self.graph().stream_writes(requests).await?.into_inner();
+            while let Some(response) = responses.message().await? {
+                positions.push(response.position);
+            }
+            Ok(())
+        };
+        let outcome = outcome.await;
+        (positions, outcome)
+    }
+
+    /// Streams the events in batches of 1,000.
+    pub(crate) async fn stream(
+        &self,
+        events: impl IntoIterator<Item = Event, IntoIter: Send + 'static>,
+    ) {
+        let mut events = events.into_iter();
+        let batches = std::iter::from_fn(move || {
+            Some(events.by_ref().take(1000).collect::<Vec<_>>()).filter(|b| !b.is_empty())
+        });
+        let (positions, outcome) = self.try_stream(batches).await;
+        outcome.unwrap();
+        assert!(positions.is_sorted_by(|a, b| a < b));
+    }
+
+    pub(crate) async fn survey(&self) -> GetStatusResponse {
+        self.admin()
+            .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
+            .await
+            .unwrap()
+            .into_inner()
+    }
+
+    pub(crate) async fn end(&self) -> u64 {
+        self.admin().get_status(GetStatusRequest::default()).await.unwrap().get_ref().log_position
+    }
+
+    pub(crate) async fn status(&self) -> GetStatusResponse {
+        let request = GetStatusRequest { min_position: self.end().await, list_replicas: false };
+        self.admin().get_status(request).await.unwrap().into_inner()
+    }
+
+    /// The users and the edges.
+    pub(crate) async fn size(&self) -> (u64, u64) {
+        let status = self.status().await;
+        (status.users, status.edges)
+    }
+
+    pub(crate) async fn export(
+        &self,
+        content: ExportContent,
+        measure: Measure,
+    ) -> Vec<ExportResponse> {
+        let request = ExportRequest {
+            content: content.into(),
+            measure: measure.into(),
+            min_position: self.end().await,
+        };
+        self.admin().export(request).await.unwrap().into_inner().try_collect().await.unwrap()
+    }
+
+    pub(crate) async fn edges(&self) -> Edges {
+        let responses = self.export(ExportContent::Edges, Measure::Unspecified).await;
+        let (mut edges, events) =
+            (Edges::new(), responses.iter().flat_map(|response| &response.events));
+        apply(&mut edges, events.filter(|event| matches!(event.kind, Some(Kind::Follow(_)))));
+        edges
+    }
+
+    /// The scores of `users`, who must all be known.
+    pub(crate) async fn scores(
+        &self,
+        measure: Measure,
+        users: impl IntoIterator<Item = &String>,
+    ) -> Scores {
+        let (users, mut scores) = (users.into_iter().cloned().collect::<Vec<_>>(), Scores::new());
+        for users in users.chunks(10_000) {
+            let request = GetScoresRequest {
+                users: users.to_vec(),
+                measure: measure.into(),
+                min_position: self.end().await,
+            };
+            let response = self.ranks().get_scores(request).await.unwrap().into_inner();
+            assert_eq!(response.unknown_users, [""; 0]);
+            scores.extend(response.scores.into_iter().map(|score| (score.user, score.score)));
+        }
+        scores
+    }
+
+    /// The L1 distance from the `exact` scores.
+    pub(crate) async fn error(&self, measure: Measure, exact: &Scores) -> f64 {
+        l1(&self.scores(measure, exact.keys()).await, exact)
+    }
+
+    pub(crate) async fn top(&self, measure: Measure, limit: u32) -> Vec<Score> {
+        let request =
+            ListTopRequest { limit, measure: measure.into(), min_position: self.end().await };
+        self.ranks().list_top(request).await.unwrap().into_inner().scores
+    }
+
+    pub(crate) async fn recommend(&self, request: RecommendRequest) -> RecommendResponse {
+        let request = RecommendRequest { min_position: self.end().await, ..request };
+        self.ranks().recommend(request).await.unwrap().into_inner()
+    }
+
+    /// Every page of a list.
+    pub(crate) async fn neighbors(&self, mut request: ListNeighborsRequest) -> Vec<String> {
+        request.min_position = self.end().await;
+        let mut users = Vec::new();
+        loop {
+            let page = self.graph().list_neighbors(request.clone()).await.unwrap().into_inner();
+            users.extend(page.users);
+            if page.next_page_token.is_empty() {
+                return users;
+            }
+            request.page_token = page.next_page_token;
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! Real NATS servers, and the three roles as processes.
+
+use std::{collections::BTreeMap, path::PathBuf, process::Command};
+
+use async_nats::jetstream::{self, stream::Info};
+use tempfile::TempDir;
+
+use super::{Api, Process, eventually, free_address, liverank, network::Network, root, tool};
+
+/// Processes by name: `nats-0`, `social-1/2-a`, `pagerank-0/1-b`, `query-a`.
+pub(crate) struct Cluster {
+    processes: BTreeMap<String, Process>,
+    /// Every address is chosen before its process starts, so that they may start in any order.
+    addresses: BTreeMap<String, String>,
+    /// With one, every connection goes through a relay.
+    pub(crate) network: Option<Network>,
+    nats_servers: usize,
+    folder: TempDir,
+}
+
+/// The shards of a store, and the replicas of each.
+#[derive(Clone, Copy)]
+pub(crate) struct Layout(pub(crate) u32, pub(crate) usize);
+
+impl Layout {
+    fn shards(self, store: &str) -> Vec<Vec<String>> {
+        let Self(count, replicas) = self;
+        let shard = |index| {
+            ["a", "b"][..replicas]
+                .iter()
+                .map(|replica| format!("{store}-{index}/{count}-{replica}"))
+                .collect()
+        };
+        (0..count).map(shard).collect()
+    }
+}
+
+impl Cluster {
+    /// No process runs yet.
+    pub(crate) fn new(nats_servers: usize, has_relays: bool) -> Option<Self> {
+        tool("nats-server")?;
+        let (processes, addresses) = Default::default();
+        let network = has_relays.then(Network::default);
+        Some(Self { processes, addresses, network, nats_servers, folder: TempDir::new().unwrap() })
+    }
+
+    /// One NATS server, both stores in `layout`, and a query service.
+    pub(crate) async fn start(
+        layout: Layout,
+        social_flags: &str,
+        walk_flags: &str,
+    ) -> Option<(Self, Api)> {
+        let mut cluster = Self::new(1, false)?;
+        cluster.start_nats("");
+        cluster.start_social(layout, social_flags);
+        cluster.start_pagerank(layout, layout, walk_flags);
+        cluster.start_query("query-a", layout, layout);
+        let api = cluster.ready("query-a").await;
+        Some((cluster, api))
+    }
+
+    pub(crate) fn get(&mut self, name: &str) -> &mut Process {
+        self.processes.get_mut(name).unwrap()
+    }
+
+    pub(crate) fn names(&self, prefix: &str) -> Vec<String> {
+        self.processes.keys().filter(|name| name.starts_with(prefix)).cloned().collect()
+    }
+
+    pub(crate) fn stop(&mut self, prefix: &str) {
+        self.processes.retain(|name, _| !name.starts_with(prefix));
+    }
+
+    /// Waits for every role, and returns a client of one.
+    pub(crate) async fn ready(&mut self, name: &str) -> Api {
+        for (_, process) in self.processes.iter_mut().filter(|(name, _)| !name.starts_with("nats"))
+        {
+            process.ready().await;
+        }
+        self.get(name).api()
+    }
+
+    pub(crate) fn folder_of(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name.replace('/', "of"))
+    }
+
+    pub(crate) fn address(&mut self, name: &str) -> String {
+        self.addresses.entry(name.to_owned()).or_insert_with(free_address).clone()
+    }
+
+    /// Where `from` finds the port named `to`, of which the part before any colon is its process.
+    fn route(&mut self, from: &str, to: &str) -> String {
+        let (target, process) = (self.address(to), to.split(':').next().unwrap());
+        self.network
+            .as_ref()
+            .map_or(target.clone(), |network| network.relay(from, process, &target))
+    }
+
+    /// With the settings that the project deploys, and `config` after them.
+    pub(crate) fn start_nats(&mut self, config: &str) {
+        let file = self.folder_of("nats.conf");
+        std::fs::write(
+            &file,
+            std::fs::read_to_string(root().join("deploy/nats.conf")).unwrap() + config,
+        )
+        .unwrap();
+        let names: Vec<_> = (0..self.nats_servers).map(|i| format!("nats-{i}")).collect();
+        for name in &names {
+            let address = self.address(name);
+            let mut command = Command::new(tool("nats-server").unwrap());
+            command.arg("--config").arg(&file).arg("--store_dir").arg(self.folder_of(name));
+            command.args([
+                "--name",
+                name,
+                "--addr",
+                "127.0.0.1",
+                "--port",
+                address.rsplit(':').next().unwrap(),
+            ]);
+            if names.len() > 1 {
+                let others = names.iter().filter(|other| *other != name);
+                let routes: Vec<_> = others
+                    .map(|other| format!("nats://{}", self.route(name, &format!("{other}:routes"))))
+                    .collect();
+                command.args(["--cluster_name", "test", "--routes", &routes.join(",")]);
+                command.args([
+                    "--cluster",
+                    &format!("nats://{}", self.address(&format!("{name}:routes"))),
+                ]);
+                // Nobody may learn a way around the relays: this address leads nowhere.
+                command.args([
+                    "--no_advertise",
+                    "--cluster_advertise",
+                    &self.address(&format!("{name}:nowhere")),
+                ]);
+            }
+            self.processes.insert(name.clone(), Process::spawn(command, &address));
+        }
+    }
+
+    pub(crate) fn nats_urls(&mut self, from: &str) -> String {
+        (0..self.nats_servers)
+            .map(|i| format!("nats://{}", self.route(from, &format!("nats-{i}"))))
+            .collect::<Vec<_>>()
+            .join(",")
+    }
+
+    fn nats_flags(&mut self, from: &str) -> String {
+        format!("--nats {} --log-replicas {}", self.nats_urls(from), self.nats_servers)
+    }
+
+    /// A caller whose name ends in `b` tries the replicas in the other order.
+    fn store_flags(&mut self, from: &str, store: &str, layout: Layout) -> String {
+        let flags = layout.shards(store).into_iter().map(|mut replicas| {
+            replicas.rotate_left(usize::from(from.ends_with('b')) % layout.1);
+            let routes: Vec<_> = replicas.iter().map(|replica| self.route(from, replica)).collect();
+            format!(" --{store}-store {}", routes.join(","))
+        });
+        flags.collect()
+    }
+
+    fn spawn(&mut self, name: &str, arguments: &str) {
+        let address = self.address(name);
+        self.processes.remove(name);
+        self.processes.insert(
+            name.to_owned(),
+            Process::spawn(liverank(&format!("{arguments} --listen {address}")), &address),
+        );
+    }
+
+    pub(crate) fn start_social(&mut self, layout: Layout, flags: &str) {
+        for name in layout.shards("social").concat() {
+            let (shard, folder) = (name.split('-').nth(1).unwrap(), self.folder_of(&name));
+            let nats = self.nats_flags(&name);
+            self.spawn(
+                &name,
+                &format!(
+                    "social-store --shard {shard} {nats} --data-dir {} {flags}",
+                    folder.display()
+                ),
+            );
+        }
+    }
+
+    pub(crate) fn start_pagerank(&mut self, layout: Layout, social: Layout, flags: &str) {
+        layout
+            .shards("pagerank")
+            .concat()
+            .iter()
+            .for_each(|name| self.start_one_pagerank(name, social, flags));
+    }
+
+    pub(crate) fn start_one_pagerank(&mut self, name: &str, social: Layout, flags: &str) {
+        let (shard, social) =
+            (name.split('-').nth(1).unwrap(), self.store_flags(name, "social", social));
+        self.spawn(name, &format!("pagerank-store --shard {shard} {social} --seed 1 {flags}"));
+    }
+
+    pub(crate) fn start_query(&mut self, name: &str, social: Layout, pagerank: Layout) {
+        let stores = self.store_flags(name, "social", social)
+            + &self.store_flags(name, "pagerank", pagerank);
+        let nats = self.nats_flags(name);
+        self.spawn(name, &format!("query {nats} {stores}"));
+    }
+
+    pub(crate) async fn jetstream(&mut self) -> jetstream::Context {
+        let addresses: Vec<_> =
+            (0..self.nats_servers).map(|i| self.address(&format!("nats-{i}"))).collect();
+        jetstream::new(
+            eventually("NATS listens", async || async_nats::connect(&addresses).await.ok()).await,
+        )
+    }
+
+    /// What NATS says of the log.
+    pub(crate) async fn log_info(&mut self) -> Info {
+        let context = self.jetstream().await;
+        let info = async || Some(context.get_stream("liverank").await.ok()?.cached_info().clone());
+        eventually("the stream has a leader", async || {
+            info().await.filter(|info| info.cluster.as_ref().is_none_or(|c| c.leader.is_some()))
+        })
+        .await
+    }
+
+    /// Waits until the log no longer holds `position`.
+    pub(crate) async fn trimmed_past(&mut self, position: u64) {
+        eventually("the log is trimmed", async || {
+            (self.log_info().await.state.first_sequence > position).then_some(())
+        })
+        .await;
+    }
+}

@@ -1,0 +1,162 @@
+//! Real and generated graphs, with their exact answers.
+
+use std::{
+    collections::HashSet,
+    env,
+    fs::File,
+    io::{BufRead, BufReader},
+    path::PathBuf,
+};
+
+use flate2::read::GzDecoder;
+use liverank_model::{Direction, Edge, ShardId, UserKey};
+use liverank_proto::{
+    convert,
+    v1::{Event, Measure, QueryCost, RecommendRequest},
+};
+use liverank_walks::{ExactSolver, MemoryGraph, Random, WalkSettings};
+use rand::{SeedableRng, seq::SliceRandom};
+
+use super::{Api, Scores, l1, names, root, seeded, skip};
+
+/// A file of the real graphs, which `docs/testing.md` lists.
+pub(crate) fn data_file(name: &str) -> Option<PathBuf> {
+    let folder = env::var_os("LIVERANK_TEST_DATA")
+        .map_or_else(|| root().join("../shared/data"), PathBuf::from);
+    Some(folder.join(name))
+        .filter(|path| path.is_file())
+        .or_else(|| skip(&format!("the graph {name}")))
+}
+
+pub(crate) fn edge(follower: u64, followee: u64) -> Edge {
+    Edge { follower: UserKey(follower), followee: UserKey(followee) }
+}
+
+pub(crate) fn follow(edge: Edge) -> Event {
+    Event::follow(edge.follower.0.to_string(), edge.followee.0.to_string())
+}
+
+pub(crate) fn unfollow(edge: Edge) -> Event {
+    Event::unfollow(edge.follower.0.to_string(), edge.followee.0.to_string())
+}
+
+pub(crate) struct Graph {
+    /// Distinct, and shuffled.
+    pub(crate) edges: Vec<Edge>,
+    pub(crate) lists: MemoryGraph,
+    solver: ExactSolver,
+}
+
+/// Seeds, each with the exact top 100 of those whom they do not follow, and all who tie with it.
+pub(crate) struct Truth(Measure, Vec<(UserKey, HashSet<UserKey>)>);
+
+impl Graph {
+    pub(crate) fn of(edges: Vec<Edge>) -> Self {
+        Self::with_users(edges, [])
+    }
+
+    pub(crate) fn with_users(
+        mut edges: Vec<Edge>,
+        users: impl IntoIterator<Item = UserKey>,
+    ) -> Self {
+        edges.sort_unstable();
+        edges.dedup();
+        edges.shuffle(&mut Random::seed_from_u64(1));
+        let mut lists = MemoryGraph::of(edges.iter().copied());
+        users.into_iter().for_each(|user| lists.add_user(user));
+        Self { edges, solver: ExactSolver::new(&lists, WalkSettings::DEFAULT.reset), lists }
+    }
+
+    /// A gzipped edge list, read without the product's reader.
+    pub(crate) fn read(name: &str) -> Option<Self> {
+        let lines = BufReader::new(GzDecoder::new(File::open(data_file(name)?).unwrap())).lines();
+        let edges = lines.map(Result::unwrap).filter(|line| !line.starts_with('#')).map(|line| {
+            let mut ids = line.split_whitespace().map(|id| id.parse().unwrap());
+            edge(ids.next().unwrap(), ids.next().unwrap())
+        });
+        Some(Self::of(edges.collect()))
+    }
+
+    pub(crate) fn power_law(users: u64, edges: usize) -> Self {
+        Self::of(liverank_eval::power_law_edges(users, edges, 1))
+    }
+
+    pub(crate) async fn load(&self, api: &Api) {
+        api.stream(self.edges.clone().into_iter().map(follow)).await;
+    }
+
+    /// Unfollows a third of the edges, and follows them again.
+    pub(crate) async fn churn(&self, api: &Api) {
+        let third = self.edges[..self.edges.len() / 3].to_vec();
+        api.stream(
+            third.clone().into_iter().map(unfollow).chain(third.into_iter().rev().map(follow)),
+        )
+        .await;
+    }
+
+    pub(crate) fn exact(&self, measure: Measure) -> Scores {
+        let scores = self.solver.global(convert::measure(measure.into()).unwrap());
+        scores.into_iter().map(|(user, score)| (user.0.to_string(), score)).collect()
+    }
+
+    /// The L1 error of walks that are grown on the finished graph.
+    pub(crate) fn fresh_error(&self, measure: Measure) -> f64 {
+        let store = self.lists.grow(&WalkSettings::DEFAULT, ShardId::ONLY, 2).unwrap();
+        let (walks, model) = (store.walks().read(), convert::measure(measure.into()).unwrap());
+        let score = |user: UserKey| {
+            (
+                user.0.to_string(),
+                walks.visits(model, user) as f64 / walks.total_visits(model) as f64,
+            )
+        };
+        l1(&self.lists.users().into_iter().map(score).collect(), &self.exact(measure))
+    }
+
+    /// For `count` users who follow 20 to 30.
+    pub(crate) fn truth(&self, measure: Measure, count: usize) -> Truth {
+        let mut seeds = self.lists.users();
+        seeds
+            .retain(|&user| (20..=30).contains(&self.lists.list(user, Direction::Following).len()));
+        seeds.shuffle(&mut Random::seed_from_u64(1));
+        let seeds = &seeds[..count];
+        let exact = self.solver.for_each_seed(convert::measure(measure.into()).unwrap(), seeds);
+        let tops = seeds.iter().zip(exact).map(|(&seed, mut scores)| {
+            scores.retain(|&(user, score)| {
+                user != seed && score > 0.0 && !self.lists.contains(edge(seed.0, user.0))
+            });
+            scores.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+            let least = scores.get(99).map_or(0.0, |last| last.1 * (1.0 - 1e-9));
+            (seed, scores.iter().take_while(|user| user.1 >= least).map(|user| user.0).collect())
+        });
+        Truth(measure, tops.collect())
+    }
+}
+
+impl Truth {
+    /// The mean precision@100 of requests like `request`, and the cost of each.
+    pub(crate) async fn precision(
+        &self,
+        api: &Api,
+        request: RecommendRequest,
+    ) -> (f64, Vec<QueryCost>) {
+        let (mut sum, mut costs) = (0.0, Vec::new());
+        for (seed, top) in &self.1 {
+            let RecommendRequest { seeds, random_seed, .. } = seeded(&seed.0.to_string());
+            let request = RecommendRequest {
+                seeds,
+                random_seed,
+                limit: 100,
+                measure: self.0.into(),
+                ..request.clone()
+            };
+            let response = api.recommend(request).await;
+            let hits = names(&response)
+                .into_iter()
+                .filter(|name| top.contains(&UserKey(name.parse().unwrap())))
+                .count();
+            sum += if top.is_empty() { 1.0 } else { hits as f64 / top.len().min(100) as f64 };
+            costs.extend(response.cost);
+        }
+        (sum / self.1.len() as f64, costs)
+    }
+}

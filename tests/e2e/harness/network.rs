@@ -1,0 +1,58 @@
+//! Relays between the processes of one test, so that a process can be cut off. What is sent during
+//! a cut arrives after it, as on a real network, and so a retry can be overtaken by its first copy.
+
+use std::sync::Arc;
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{
+        TcpListener, TcpStream,
+        tcp::{OwnedReadHalf, OwnedWriteHalf},
+    },
+    sync::watch,
+};
+
+use super::free_address;
+
+/// The name of the process that is cut off.
+#[derive(Clone, Default)]
+pub(crate) struct Network(Arc<watch::Sender<Option<String>>>);
+
+impl Network {
+    pub(crate) fn cut_off(&self, name: Option<&str>) {
+        self.0.send_replace(name.map(str::to_owned));
+    }
+
+    /// The address at which `from` reaches `to`, whose own address is `target`.
+    pub(crate) fn relay(&self, from: &str, to: &str, target: &str) -> String {
+        let address = free_address();
+        let listener = std::net::TcpListener::bind(&address).unwrap();
+        listener.set_nonblocking(true).unwrap();
+        let listener = TcpListener::from_std(listener).unwrap();
+        let (network, ends, target) =
+            (self.clone(), [from, to].map(str::to_owned), target.to_owned());
+        tokio::spawn(async move {
+            while let Ok((near, _)) = listener.accept().await {
+                let Ok(far) = TcpStream::connect(&target).await else { continue };
+                let [(near_in, near_out), (far_in, far_out)] = [near, far].map(|socket| {
+                    _ = socket.set_nodelay(true);
+                    socket.into_split()
+                });
+                tokio::spawn(network.clone().carry(ends.clone(), near_in, far_out));
+                tokio::spawn(network.clone().carry(ends.clone(), far_in, near_out));
+            }
+        });
+        address
+    }
+
+    async fn carry(self, ends: [String; 2], mut from: OwnedReadHalf, mut to: OwnedWriteHalf) {
+        let (mut buffer, mut cut) = (vec![0; 1 << 16], self.0.subscribe());
+        loop {
+            let length = from.read(&mut buffer).await.unwrap_or(0);
+            _ = cut.wait_for(|cut| cut.as_ref().is_none_or(|name| !ends.contains(name))).await;
+            if length == 0 || to.write_all(&buffer[..length]).await.is_err() {
+                return;
+            }
+        }
+    }
+}

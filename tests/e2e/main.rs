@@ -1,0 +1,18 @@
+//! The real binary, over gRPC and through its command line. `tests/run` installs what these need.
+
+mod access;
+mod backups;
+mod cases;
+mod cluster;
+mod commands;
+mod compose;
+mod contracts;
+mod durability;
+mod faults;
+mod files;
+mod graph;
+mod harness;
+mod operations;
+mod real_graphs;
+mod recommend;
+mod requests;

@@ -1,0 +1,182 @@
+//! Bad requests, empty ones, the largest ones, and `min_position`.
+
+use std::time::Duration;
+
+use liverank_proto::v1::*;
+use prost_types::Timestamp;
+use tonic::{Code, Request};
+
+use crate::harness::*;
+
+#[track_caller]
+fn assert_invalid<T: std::fmt::Debug>(outcome: Result<T, tonic::Status>, cause: &str) {
+    assert_fails(outcome, Code::InvalidArgument, cause);
+}
+
+#[tokio::test]
+async fn a_bad_event_is_named_and_nothing_of_its_request_is_stored() {
+    let Serve { api, .. } = &Serve::start("").await;
+    let timed = |seconds, nanos| Event {
+        time: Some(Timestamp { seconds, nanos }),
+        ..Event::follow("a", "b")
+    };
+    for (event, cause) in [
+        (Event::follow("", "b"), "events[1].follow.follower: the id is empty"),
+        (
+            Event::unfollow("a", "b".repeat(257)),
+            "events[1].unfollow.followee: the id has 257 bytes",
+        ),
+        (
+            event::Kind::AddUser("a\nb".into()).into(),
+            "events[1].add_user: the id holds the control character U+000A",
+        ),
+        (event::Kind::RemoveUser(String::new()).into(), "events[1].remove_user"),
+        (Event::default(), "events[1].kind"),
+        (timed(0, -1), "events[1].time.nanos"),
+        (timed(i64::MAX, 0), "events[1].time"),
+    ] {
+        assert_invalid(api.try_write(vec![Event::follow("a", "b"), event]).await, cause);
+    }
+    assert_invalid(
+        api.try_write(vec![Event::follow("a", "b"); 20_001]).await,
+        "events: 20001 is above the maximum",
+    );
+    assert_invalid(api.try_write(vec![Event::default(); 1_000_000]).await, "above every maximum");
+    assert_eq!((api.size().await, api.end().await), ((0, 0), 0));
+
+    let requests = [events("+a>b"), events("+a>c"), events("+a>d +>e"), events("+a>f")];
+    let (positions, outcome) = api.try_stream(requests.into_iter()).await;
+    assert_invalid(outcome, "events[1].follow.follower");
+    assert_eq!((positions, api.edges().await), (vec![1, 2], edges("a>b a>c")));
+}
+
+#[tokio::test]
+async fn a_bad_read_is_named() {
+    let Serve { api, .. } = &Serve::start("").await;
+    api.write("+a>b").await;
+    let weighted =
+        |weight| RecommendRequest { seeds: vec![Seed { user: "a".into(), weight }], ..seeded("") };
+    for (request, cause) in [
+        (RecommendRequest::default(), "seeds: at least one"),
+        (seeded(""), "seeds[0].user"),
+        (weighted(-1.0), "seeds[0].weight"),
+        (weighted(f64::NAN), "seeds[0].weight"),
+        (weighted(f64::INFINITY), "seeds[0].weight"),
+        (
+            RecommendRequest { seeds: vec![seeded("a").seeds.remove(0); 1001], ..seeded("") },
+            "seeds: 1001",
+        ),
+        (RecommendRequest { measure: 9, ..seeded("a") }, "measure: 9"),
+        (RecommendRequest { estimator: 9, ..seeded("a") }, "estimator: 9"),
+        (RecommendRequest { limit: 10_001, ..seeded("a") }, "limit: 10001"),
+        (RecommendRequest { explain: 101, ..seeded("a") }, "explain: 101"),
+        (RecommendRequest { walk_length: 5_000_001, ..seeded("a") }, "walk_length: 5000001"),
+        (RecommendRequest { exclude: vec!["b".into(), "\0".into()], ..seeded("a") }, "exclude[1]"),
+    ] {
+        assert_invalid(api.ranks().recommend(request).await, cause);
+    }
+    let users = |users| GetScoresRequest { users, ..Default::default() };
+    assert_invalid(
+        api.ranks().get_scores(users(vec!["a".into(), String::new()])).await,
+        "users[1]",
+    );
+    assert_invalid(api.ranks().get_scores(users(vec!["a".into(); 10_001])).await, "users: 10001");
+    assert_invalid(
+        api.ranks().list_top(ListTopRequest { measure: -1, ..Default::default() }).await,
+        "measure",
+    );
+    assert_invalid(
+        api.ranks().list_top(ListTopRequest { limit: u32::MAX, ..Default::default() }).await,
+        "limit",
+    );
+    assert_invalid(api.graph().get_user(GetUserRequest::default()).await, "user: the id is empty");
+    let check = CheckFollowsRequest { edges: vec![Edge::new("a", "")], min_position: 0 };
+    assert_invalid(api.graph().check_follows(check).await, "edges[0].followee");
+    let list = ListNeighborsRequest { user: "a".into(), ..Default::default() };
+    assert_invalid(
+        api.graph().list_neighbors(ListNeighborsRequest { direction: 3, ..list.clone() }).await,
+        "direction",
+    );
+    assert_invalid(
+        api.graph()
+            .list_neighbors(ListNeighborsRequest { page_token: "é".repeat(12), ..list })
+            .await,
+        "page_token",
+    );
+
+    assert_fails(api.ranks().recommend(seeded("nobody")).await, Code::NotFound, "\"nobody\"");
+    assert_fails(
+        api.graph().get_user(GetUserRequest { user: "c".into(), min_position: 1 }).await,
+        Code::NotFound,
+        "\"c\"",
+    );
+}
+
+#[tokio::test]
+async fn an_empty_graph_and_empty_requests_are_fine() {
+    let Serve { api, .. } = &Serve::start("").await;
+    assert_eq!(api.write("").await, 1);
+    assert_eq!(api.try_stream(std::iter::empty()).await.0, [0; 0]);
+    assert_eq!((api.size().await, api.edges().await), ((0, 0), Edges::new()));
+    assert_eq!(api.top(Measure::SalsaHub, 0).await, []);
+    assert_eq!(
+        api.recommend(RecommendRequest { fill_from_top: true, ..seeded("a") })
+            .await
+            .recommendations,
+        []
+    );
+    let scores = api
+        .ranks()
+        .get_scores(GetScoresRequest { users: vec!["a".into()], ..Default::default() })
+        .await;
+    assert_eq!(scores.unwrap().get_ref().unknown_users, ["a"]);
+    let checked = api.graph().check_follows(CheckFollowsRequest::default()).await.unwrap();
+    assert_eq!(checked.into_inner(), CheckFollowsResponse { follows: vec![], position: 1 });
+}
+
+/// In a cluster, the write is many NATS messages.
+async fn takes_the_largest_requests(api: &Api) {
+    let id = |number: u32| format!("{number:x>256}");
+    api.try_write((0..20_000).map(|i| Event::follow(id(i), id(20_000 + i % 9000))).collect())
+        .await
+        .unwrap();
+    api.try_write((0..20_000).map(|i| Event::follow(id(20_000), id(i))).collect()).await.unwrap();
+    assert_eq!(api.size().await, (29_000, 40_000));
+    assert_eq!(
+        api.scores(Measure::Pagerank, &(0..10_000).map(id).collect::<Vec<_>>()).await.len(),
+        10_000
+    );
+    assert_eq!(api.top(Measure::Pagerank, 10_000).await.len(), 10_000);
+    let request = RecommendRequest { limit: 10_000, walk_length: 5_000_000, ..seeded(&id(0)) };
+    assert_eq!(api.recommend(request).await.recommendations.len(), 10_000);
+}
+
+#[tokio::test]
+async fn serve_takes_the_largest_requests() {
+    takes_the_largest_requests(&Serve::start("").await.api).await;
+}
+
+#[tokio::test]
+async fn a_cluster_takes_the_largest_requests() {
+    let Some((_cluster, api)) = Cluster::start(Layout(2, 1), "", "").await else { return };
+    takes_the_largest_requests(&api).await;
+}
+
+#[tokio::test]
+async fn a_read_waits_for_its_position_until_its_deadline() {
+    let Serve { api, .. } = &Serve::start("").await;
+    let request = GetUserRequest { user: "a".into(), min_position: 2 };
+    let mut hurried = Request::new(request.clone());
+    hurried.set_timeout(Duration::from_secs(1));
+    // On a busy machine the client's own timer may be first, which tonic calls cancelled.
+    let code = api.graph().get_user(hurried).await.unwrap_err().code();
+    assert!(matches!(code, Code::DeadlineExceeded | Code::Cancelled), "{code:?}");
+
+    let mut graph = api.graph();
+    let (user, _) = tokio::join!(graph.get_user(request), async {
+        (api.write("+a>b").await, api.write("+a>c +c>a").await)
+    });
+    let GetUserResponse { following, followers, walk_steps, position } = user.unwrap().into_inner();
+    assert_eq!((following, followers, position), (2, 1, 2));
+    assert!(walk_steps > 0);
+}
