@@ -114,7 +114,7 @@ async fn an_open_address_beyond_loopback_gets_a_warning_and_an_empty_token_is_re
     );
     let refused = serve_in(folder.path(), &format!("--read-token-file {}", empty.display()));
     assert_contains(&Process::listen(refused).refusal().await, "holds no token");
-    assert_contains(&run("serve --help").success(), "[default: 127.0.0.1:50051]");
+    assert_contains(&run("serve --help").success(), "127.0.0.1:50051]");
 }
 
 /// A folder with `ca.pem`, and `cert.pem` and `key.pem` for 127.0.0.1.

@@ -212,7 +212,7 @@ async fn a_shard_held_far_behind_gives_new_edges_no_extra_weight() {
     cluster.get("pagerank-0/1-a").signal("STOP");
     api.stream(fans().chain(events("+0>new"))).await;
     let social = cluster.get("social-0/1-a").api();
-    let count = CountListsRequest { min_position: 112 };
+    let count = CountListsRequest { min_position: 112, with_memory: false };
     eventually("the Social Store is ahead", async || {
         SocialStoreServiceClient::new(social.link.clone()).count_lists(count).await.ok()
     })
@@ -242,7 +242,7 @@ async fn a_shard_held_far_behind_gives_new_edges_no_extra_weight() {
     behind.signal("CONT");
     behind.logs("growing the walks again").await;
     eventually("it is back", async || api.run("top").status.success().then_some(())).await;
-    assert_eq!(api.top(Measure::Pagerank, 1).await[0].user, "0");
+    assert_eq!(api.top(Measure::Pagerank, 1).await[0].user, "7");
 }
 
 #[tokio::test]

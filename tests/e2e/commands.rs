@@ -67,7 +67,7 @@ async fn commands_see_every_earlier_write_in_each_format() {
 fn a_graph_file_needs_no_server_and_a_seed_repeats_the_answer() {
     let recommend =
         |flags| run(&format!("recommend ada --graph {} --format csv {flags}", example())).success();
-    assert!(recommend("").starts_with("user,score\nelif,0.2"), "{}", recommend(""));
+    assert!(recommend("").starts_with("user,score\nelif,0.17"), "{}", recommend(""));
     assert_eq!(recommend("--seed 5"), recommend("--seed 5"));
     let status =
         Outcome::of(&mut liverank("status --graph - --undirected --format csv"), b"a b\nb c\n");

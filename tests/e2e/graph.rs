@@ -167,7 +167,9 @@ async fn a_user_with_a_million_followers_is_removed_whole_through_a_crash_and_ne
     )
     .await;
     cluster.get("social-0/2-a").restart();
-    cluster.ready("query-a").await;
+    // The replay may outrun the walks, which then grow anew.
+    eventually("the walks have caught up", async || api.run("top").status.success().then_some(()))
+        .await;
     assert_eq!(api.size().await, (FANS + 10_001, 5000));
     let user = api.graph().get_user(GetUserRequest { user: "0".into(), min_position: 0 }).await;
     assert_eq!(user.unwrap().get_ref().followers, 5000);

@@ -8,6 +8,7 @@ mod commands;
 mod compose;
 mod contracts;
 mod durability;
+mod experiments;
 mod faults;
 mod files;
 mod graph;

@@ -14,7 +14,7 @@ async fn the_list_leaves_out_the_followed_the_excluded_and_the_unreachable() {
     let Serve { api, .. } = &Serve::start("").await;
     api.write(GRAPH).await;
     for estimator in ESTIMATORS.map(i32::from) {
-        let ada = RecommendRequest { estimator, ..seeded("ada") };
+        let ada = RecommendRequest { estimator, walk_length: 20_000, ..seeded("ada") };
         let all = api.recommend(RecommendRequest { explain: 5, ..ada.clone() }).await;
         assert_eq!(names(&all), ["di", "flo", "ed"]);
         let mut witnesses: Vec<_> =

@@ -8,8 +8,8 @@ use liverank_model::Direction;
 use liverank_proto::v1::{Event, event::Kind};
 
 use crate::{
-    backup,
-    commands::{audit, export, graph, ranks, status, write},
+    backup, bench,
+    commands::{audit, eval, export, graph, ranks, status, write},
     import, server,
 };
 
@@ -106,6 +106,17 @@ pub(crate) enum Command {
     /// Write a backup to an empty, running server
     #[command(after_help = "Example:\n  liverank restore monday.liverank")]
     Restore(backup::Restore),
+    /// Run one of the paper's experiments on a file
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  liverank eval precision --graph follows.txt.gz --seed 1\n  liverank eval link-prediction --graph follows.csv --time-column 3"
+    )]
+    Eval(eval::Eval),
+    /// Measure an empty server's ingest, latency and memory
+    #[command(
+        after_help = "Examples:\n  liverank bench --graph follows.txt.gz\n  liverank bench ingest --users 1000000"
+    )]
+    Bench(bench::Bench),
     /// Print a script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  source <(liverank completions bash)")]
     Completions {
@@ -122,6 +133,8 @@ impl Command {
             Self::PagerankStore(command) => command.run().await,
             Self::Query(command) => command.run().await,
             Self::Audit(command) => command.run().await,
+            Self::Eval(command) => command.run(),
+            Self::Bench(command) => command.run().await,
             Self::Health(command) => command.run().await,
             Self::Import(command) => command.run().await,
             Self::Export(command) => command.run().await,

@@ -2,9 +2,11 @@
 
 mod args;
 mod backup;
+mod bench;
 mod client;
 mod commands;
 mod credentials;
+mod graph_file;
 mod import;
 mod output;
 mod reader;

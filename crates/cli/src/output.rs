@@ -96,6 +96,7 @@ impl Cell {
                 // Four significant digits.
                 format!("{number:.*}", (3.0 - number.abs().log10().floor()).max(0.0) as usize)
             }
+            Self::Number(number) if number.is_nan() => "-".into(),
             Self::Number(number) => number.to_string(),
         }
     }
@@ -138,7 +139,7 @@ impl Table {
         Ok(())
     }
 
-    fn write_csv(&self, output: &mut impl Write) -> io::Result<()> {
+    pub(crate) fn write_csv(&self, output: &mut impl Write) -> io::Result<()> {
         let mut csv = CsvWriter::new(output);
         self.headings.iter().fold(&mut csv, |csv, heading| csv.plain(heading)).end_row()?;
         for row in &self.rows {

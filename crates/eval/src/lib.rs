@@ -1,9 +1,29 @@
-//! The paper's experiments and baselines, on the product's own walk and query code.
+//! The paper's experiments and baselines, on the product's own walk and query code. Each is a
+//! method of [`Study`], gives [`Findings`], and depends on nothing but the graph and the seed.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod accuracy;
+mod arrivals;
 mod audit;
+mod baselines;
+mod chart;
+mod fetches;
+mod findings;
 mod generate;
+mod history;
+mod link_prediction;
+mod power_law;
+mod precision;
 mod statistics;
+mod study;
+mod update_cost;
 
-pub use self::{audit::Audit, generate::power_law_edges};
+pub use self::{
+    audit::Audit,
+    chart::{Chart, Scale, svg},
+    findings::{Findings, Table, Value},
+    generate::power_law_edges,
+    history::{History, Step},
+    study::{ExactTop, Study, typical_users},
+};

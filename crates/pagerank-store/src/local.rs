@@ -100,7 +100,7 @@ impl PagerankShard for LocalShard {
     ) -> Result<CountWalksResponse> {
         self.progress.reach(Position(request.min_position), deadline).await?;
         self.with_walks(|walks, origin| {
-            let Work { edge_changes, skipped, walks_rerouted, steps_rewritten } = walks.work();
+            let Work { edge_changes, skipped, walks_rerouted, steps_rewritten, .. } = walks.work();
             let size = walks.size();
             CountWalksResponse {
                 origin,
@@ -108,6 +108,7 @@ impl PagerankShard for LocalShard {
                 users: size.users,
                 own_users: size.own_users,
                 slots: size.slots,
+                memory: request.with_memory.then(Memory::of_this_process),
                 work: Some(v1::UpdateWork {
                     edge_changes,
                     skipped,

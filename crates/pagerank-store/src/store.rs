@@ -76,7 +76,7 @@ impl PagerankStore {
 
     /// The store in brief.
     pub async fn summary(&self, wait: Wait) -> Result<(Summary, Position)> {
-        let request = CountWalksRequest { min_position: wait.min_position.0 };
+        let request = CountWalksRequest { min_position: wait.min_position.0, with_memory: false };
         let answers = self.shards.all(|shard| shard.count_walks(request, wait.deadline)).await?;
         let settings = Self::agree(answers.iter().map(|answer| answer.settings))?;
         let mut work = v1::UpdateWork::default();

@@ -35,6 +35,7 @@ pub use generated::{internal::v1 as internal, storage::v1 as storage};
 mod codec;
 #[doc(hidden)]
 pub mod convert;
+mod memory;
 #[doc(hidden)]
 pub mod scatter;
 #[doc(hidden)]

@@ -6,7 +6,7 @@ use futures::future::join_all;
 use liverank_model::{Position, Reason, Result, Wait};
 use liverank_pagerank_store::{PagerankShard, PagerankStore};
 use liverank_proto::{
-    internal::{CountListsRequest, CountWalksRequest, Origin},
+    internal::{CountListsRequest, CountWalksRequest, Memory, Origin},
     scatter::{Answer, Shards},
     v1::{self, GetStatusRequest, GetStatusResponse, Replica},
 };
@@ -22,6 +22,7 @@ struct Report {
     origin: Origin,
     users: u64,
     entries: u64,
+    memory: Memory,
     settings: Option<v1::WalkSettings>,
 }
 
@@ -42,11 +43,13 @@ impl Api {
         let end = self.log.end().await;
         let log_position = end.as_ref().map_or(0, |end| end.0);
         let replicas = survey.into_iter().map(|(replica, report)| match report {
-            Ok(Report { origin: Origin { position, .. }, users, entries, .. }) => Replica {
+            Ok(Report { origin: Origin { position, .. }, users, entries, memory, .. }) => Replica {
                 position,
                 lag: log_position.saturating_sub(position),
                 users,
                 entries,
+                memory_bytes: memory.bytes,
+                peak_memory_bytes: memory.peak_bytes,
                 ..replica
             },
             Err(error) => Replica { fault: error.to_string(), ..replica },
@@ -98,14 +101,30 @@ impl Api {
     async fn survey(&self) -> Survey {
         let deadline = Instant::now() + PATIENCE;
         let social = async |shard: &dyn SocialShard| {
-            let answer = shard.count_lists(CountListsRequest::default(), deadline).await?;
+            let answer = shard
+                .count_lists(CountListsRequest { min_position: 0, with_memory: true }, deadline)
+                .await?;
             let entries = answer.following + answer.followers;
-            Ok(Report { origin: answer.origin(), users: answer.users, entries, settings: None })
+            Ok(Report {
+                origin: answer.origin(),
+                users: answer.users,
+                entries,
+                memory: answer.memory.unwrap_or_default(),
+                settings: None,
+            })
         };
         let pagerank = async |shard: &dyn PagerankShard| {
-            let answer = shard.count_walks(CountWalksRequest::default(), deadline).await?;
+            let answer = shard
+                .count_walks(CountWalksRequest { min_position: 0, with_memory: true }, deadline)
+                .await?;
             let (users, entries) = (answer.own_users, answer.slots);
-            Ok(Report { origin: answer.origin(), users, entries, settings: answer.settings })
+            Ok(Report {
+                origin: answer.origin(),
+                users,
+                entries,
+                memory: answer.memory.unwrap_or_default(),
+                settings: answer.settings,
+            })
         };
         let (mut lists, mut walks) = (Vec::new(), Vec::new());
         for (index, address, replica) in self.social.shards().replicas(SocialShard::replicas) {

@@ -66,7 +66,8 @@ impl SocialShard for LocalShard {
     ) -> Result<CountListsResponse> {
         let (state, origin) = self.read(request.min_position, deadline).await?;
         let [following, followers] = Direction::BOTH.map(|direction| state.entry_count(direction));
-        Ok(CountListsResponse { origin, users: state.user_count(), following, followers })
+        let memory = request.with_memory.then(Memory::of_this_process);
+        Ok(CountListsResponse { origin, users: state.user_count(), following, followers, memory })
     }
 
     async fn get_profiles(

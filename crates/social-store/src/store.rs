@@ -40,7 +40,7 @@ impl SocialStore {
 
     /// The size of the graph.
     pub async fn counts(&self, wait: Wait) -> Result<(Counts, Position)> {
-        let request = CountListsRequest { min_position: wait.min_position.0 };
+        let request = CountListsRequest { min_position: wait.min_position.0, with_memory: false };
         let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
         let users = answers.iter().map(|answer| answer.users).sum();
         let edges = answers.iter().map(|answer| answer.following).sum();

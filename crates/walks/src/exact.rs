@@ -63,12 +63,14 @@ impl ExactSolver {
         measure: Measure,
         seeds: &[UserKey],
     ) -> impl Iterator<Item = Vec<(UserKey, f64)>> {
-        seeds.chunks(LANES).flat_map(move |seeds| {
-            let start =
-                self.start::<LANES>(seeds.iter().zip(0..).map(|(&seed, lane)| (seed, lane, 1.0)));
-            let scores = self.solve(measure, start);
-            (0..seeds.len()).map(move |lane| self.normalized(&scores, lane))
-        })
+        seeds.chunks(LANES).flat_map(move |seeds| self.side_by_side(measure, seeds))
+    }
+
+    fn side_by_side(&self, measure: Measure, seeds: &[UserKey]) -> Vec<Vec<(UserKey, f64)>> {
+        let start =
+            self.start::<LANES>(seeds.iter().zip(0..).map(|(&seed, lane)| (seed, lane, 1.0)));
+        let scores = self.solve(measure, start);
+        (0..seeds.len()).map(|lane| self.normalized(&scores, lane)).collect()
     }
 
     fn start<const N: usize>(

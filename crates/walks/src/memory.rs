@@ -77,6 +77,11 @@ impl MemoryGraph {
         self.set(edge, false);
     }
 
+    /// A follow or an unfollow.
+    pub fn apply(&mut self, change: EdgeChange) {
+        if change.added { self.follow(change.edge) } else { self.unfollow(change.edge) }
+    }
+
     fn set(&mut self, edge: Edge, added: bool) {
         for (node, neighbor) in edge.ends() {
             let Some(lists) = self.lists.get_mut(&node.user) else { return };

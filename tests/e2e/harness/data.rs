@@ -1,7 +1,6 @@
 //! Real and generated graphs, with their exact answers.
 
 use std::{
-    collections::HashSet,
     env,
     fs::File,
     io::{BufRead, BufReader},
@@ -9,7 +8,8 @@ use std::{
 };
 
 use flate2::read::GzDecoder;
-use liverank_model::{Direction, Edge, ShardId, UserKey};
+use liverank_eval::{ExactTop, typical_users};
+use liverank_model::{Edge, ShardId, UserKey};
 use liverank_proto::{
     convert,
     v1::{Event, Measure, QueryCost, RecommendRequest},
@@ -47,8 +47,8 @@ pub(crate) struct Graph {
     solver: ExactSolver,
 }
 
-/// Seeds, each with the exact top 100 of those whom they do not follow, and all who tie with it.
-pub(crate) struct Truth(Measure, Vec<(UserKey, HashSet<UserKey>)>);
+/// Seeds, each with their exact answer.
+pub(crate) struct Truth(Measure, Vec<(UserKey, ExactTop)>);
 
 impl Graph {
     pub(crate) fn of(edges: Vec<Edge>) -> Self {
@@ -114,21 +114,16 @@ impl Graph {
 
     /// For `count` users who follow 20 to 30.
     pub(crate) fn truth(&self, measure: Measure, count: usize) -> Truth {
-        let mut seeds = self.lists.users();
-        seeds
-            .retain(|&user| (20..=30).contains(&self.lists.list(user, Direction::Following).len()));
-        seeds.shuffle(&mut Random::seed_from_u64(1));
-        let seeds = &seeds[..count];
-        let exact = self.solver.for_each_seed(convert::measure(measure.into()).unwrap(), seeds);
-        let tops = seeds.iter().zip(exact).map(|(&seed, mut scores)| {
-            scores.retain(|&(user, score)| {
-                user != seed && score > 0.0 && !self.lists.contains(edge(seed.0, user.0))
-            });
-            scores.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
-            let least = scores.get(99).map_or(0.0, |last| last.1 * (1.0 - 1e-9));
-            (seed, scores.iter().take_while(|user| user.1 >= least).map(|user| user.0).collect())
-        });
-        Truth(measure, tops.collect())
+        let (seeds, chosen) =
+            typical_users(&self.lists, count, &mut Random::seed_from_u64(1)).unwrap();
+        assert_eq!(chosen, format!("{count} users who follow 20 to 30."));
+        let tops = ExactTop::of_each(
+            &self.lists,
+            &self.solver,
+            convert::measure(measure.into()).unwrap(),
+            &seeds,
+        );
+        Truth(measure, seeds.iter().copied().zip(tops).collect())
     }
 }
 
@@ -150,11 +145,9 @@ impl Truth {
                 ..request.clone()
             };
             let response = api.recommend(request).await;
-            let hits = names(&response)
-                .into_iter()
-                .filter(|name| top.contains(&UserKey(name.parse().unwrap())))
-                .count();
-            sum += if top.is_empty() { 1.0 } else { hits as f64 / top.len().min(100) as f64 };
+            let list: Vec<_> =
+                names(&response).iter().map(|name| UserKey(name.parse().unwrap())).collect();
+            sum += top.precision(&list);
             costs.extend(response.cost);
         }
         (sum / self.1.len() as f64, costs)

@@ -12,7 +12,7 @@ use super::Measure;
 use crate::{
     client::Remote,
     import::LOCAL_KEYS,
-    output::{Cell, Output, Table},
+    output::{Cell, Output},
 };
 
 #[derive(clap::Args)]

@@ -1,6 +1,7 @@
 //! The commands that make one call or a few, and print the answer.
 
 pub(crate) mod audit;
+pub(crate) mod eval;
 pub(crate) mod export;
 pub(crate) mod graph;
 pub(crate) mod ranks;

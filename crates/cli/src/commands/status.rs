@@ -124,11 +124,20 @@ fn totals_table(status: &GetStatusResponse) -> Table {
 fn replica_table(replicas: &[Replica]) -> Table {
     let rows = replicas.iter().cloned().map(|replica| {
         let texts = [replica.store, replica.shard, replica.address].map(Cell::Text);
-        let counts =
-            [replica.position, replica.lag, replica.users, replica.entries].map(Cell::Count);
+        let counts = [
+            replica.position,
+            replica.lag,
+            replica.users,
+            replica.entries,
+            replica.memory_bytes / 1_000_000,
+        ]
+        .map(Cell::Count);
         texts.into_iter().chain(counts).chain([Cell::Text(replica.fault)]).collect::<Vec<_>>()
     });
-    Table::new(&["store", "shard", "address", "position", "lag", "users", "entries", "fault"], rows)
-        .keep_if("address", replicas.iter().any(|replica| !replica.address.is_empty()))
-        .keep_if("fault", replicas.iter().any(|replica| !replica.fault.is_empty()))
+    Table::new(
+        &["store", "shard", "address", "position", "lag", "users", "entries", "memory_MB", "fault"],
+        rows,
+    )
+    .keep_if("address", replicas.iter().any(|replica| !replica.address.is_empty()))
+    .keep_if("fault", replicas.iter().any(|replica| !replica.fault.is_empty()))
 }

@@ -139,7 +139,7 @@ fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
     let shows_header = |records: &[Record]| {
         records.iter().take(MAX_TITLE_ROWS + 1).any(|record| names_both_ends(record, options))
     };
-    let rows = splits.iter().map(|(_, records)| records.len()).min().unwrap_or(0).max(1);
+    let rows = splits.iter().map(|(_, records)| records.len()).min().unwrap_or(0);
     let splits_rows = |records: &[Record]| {
         let split = records.iter().filter(|record| record.fields.len() > 1).count();
         split > 0 && (options.adjacency_list || 2 * split >= rows)
@@ -147,6 +147,21 @@ fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
     let viable: Vec<_> = splits.iter().filter(|(_, records)| splits_rows(records)).collect();
     if let Some((delimiter, _)) = viable.iter().find(|(_, records)| shows_header(records)) {
         return Ok(*delimiter);
+    }
+    // Some files split one row by spaces and the next by tabs.
+    if let [(Delimiter::Tab, by_tabs), (Delimiter::Space, by_spaces)] = &viable[..]
+        && by_tabs.iter().any(|record| record.width() < 2)
+        && by_spaces.iter().all(|record| record.width() == by_spaces[0].width())
+    {
+        return Ok(Delimiter::Space);
+    }
+    if viable.is_empty() {
+        // The first row is bad by any delimiter. Its own gives the clearest message.
+        let first = sample.iter().find(|line| !line.is_blank() && !line.is_comment());
+        let holds = |delimiter: &Delimiter| {
+            first.is_some_and(|line| line.text.contains(*delimiter as u8 as char))
+        };
+        return Ok(splits.iter().map(|split| split.0).find(holds).unwrap_or(Delimiter::Space));
     }
     // Among several, the delimiter is the one whose ids hold none of the others but a space.
     let is_clean = |(delimiter, records): &&(Delimiter, Vec<Record>)| {

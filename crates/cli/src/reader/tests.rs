@@ -190,7 +190,7 @@ fn a_bad_or_ambiguous_file_gives_its_line_and_the_cause() {
         (b"a,b\nc,d\x07\n", "", "line 2: the followee: the id holds the control character"),
         (b"1 2 3\n2 3\n", "", "line 2: the file is ambiguous"),
         (b"source,target\nKing, A,b\n", "", "line 2: it has 3 columns"),
-        (b"a,b,\"5 inch\nc,d,x\ne,f,\"y\"\n", "", "line 1: text follows a closing quote"),
+        (b"x,y,z\na,b,\"5 inch\nc,d,x\ne,f,\"y\"\n", "", "line 2: text follows a closing quote"),
         (b"a,b\nc,\"d\ne,f\n", "", "line 2: a quote is not closed"),
         (b"King, A;Hopper, G\n", "", "pass --delimiter"),
         (b"a b\n1 2\n", "", "may be a header or an edge"),

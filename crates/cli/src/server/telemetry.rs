@@ -5,6 +5,7 @@ use std::{convert::Infallible, io::IsTerminal, net::SocketAddr, time::Duration};
 use anyhow::{Context, Result};
 use liverank_log::Progress;
 use liverank_model::Position;
+use liverank_proto::internal::Memory;
 use metrics::{counter, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 use tracing_subscriber::EnvFilter;
@@ -66,10 +67,7 @@ impl Telemetry {
             .with_context(|| format!("cannot listen on {address} (--metrics-listen)"))?;
         ALERTED_COUNTERS.iter().for_each(|&name| counter!(name).increment(0));
         tokio::spawn(every_period(async || {
-            if let Some([now, peak]) = resident_bytes() {
-                gauge!("process_resident_memory_bytes").set(now);
-                gauge!("liverank_peak_memory_bytes").set(peak);
-            }
+            gauge!("process_resident_memory_bytes").set(Memory::of_this_process().bytes as f64);
         }));
         Ok(())
     }
@@ -98,14 +96,4 @@ pub(super) async fn watch_store(
         }
     };
     Ok(every_period(|| measure()).await)
-}
-
-/// Now and at the peak. Nothing where there is no `/proc`.
-fn resident_bytes() -> Option<[f64; 2]> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let bytes = |field: &str| {
-        let kibibytes = status.lines().find_map(|line| line.strip_prefix(field))?;
-        Some(kibibytes.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0)
-    };
-    Some([bytes("VmRSS:")?, bytes("VmHWM:")?])
 }

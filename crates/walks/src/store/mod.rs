@@ -140,7 +140,7 @@ impl WalkStore {
         for (segments, writer) in walks.chains.iter().zip(&mut self.writers) {
             reroutes.push(writer.reroute(segments, &walks.users, &net, &self.degrees, sampler)?);
         }
-        let work = work_of(&mut reroutes[Chain::PageRank as usize], changes);
+        let work = work_of(&mut reroutes, changes);
         drop(walks);
 
         let mut walks = self.walks.write();
@@ -247,7 +247,10 @@ fn leavers(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
     Ok(leavers)
 }
 
-fn work_of(pagerank: &mut Reroute, changes: &Changes) -> Work {
+fn work_of(reroutes: &mut [Reroute], changes: &Changes) -> Work {
+    let salsa_steps_rewritten =
+        reroutes.get(Chain::Salsa as usize).map_or(0, |salsa| salsa.steps_drawn);
+    let pagerank = &mut reroutes[Chain::PageRank as usize];
     let mut causes = std::mem::take(&mut pagerank.causes);
     let walks_rerouted = causes.len() as u64;
     causes.sort_unstable();
@@ -257,5 +260,6 @@ fn work_of(pagerank: &mut Reroute, changes: &Changes) -> Work {
         skipped: (changes.edges.len() - causes.len()) as u64,
         walks_rerouted,
         steps_rewritten: pagerank.steps_drawn,
+        salsa_steps_rewritten,
     }
 }

@@ -25,6 +25,8 @@ pub struct Work {
     pub walks_rerouted: u64,
     /// Steps that were drawn for them.
     pub steps_rewritten: u64,
+    /// Steps that were drawn for SALSA walks, which count in nothing above.
+    pub salsa_steps_rewritten: u64,
 }
 
 impl std::ops::AddAssign for Work {
@@ -33,6 +35,7 @@ impl std::ops::AddAssign for Work {
         self.skipped += other.skipped;
         self.walks_rerouted += other.walks_rerouted;
         self.steps_rewritten += other.steps_rewritten;
+        self.salsa_steps_rewritten += other.salsa_steps_rewritten;
     }
 }
 

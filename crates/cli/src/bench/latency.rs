@@ -1,0 +1,175 @@
+//! Latencies at a fixed arrival rate: each call starts on time, whether or not the earlier ones
+//! have been answered, so that a stall shows in every call that it delays.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use liverank_eval::{ExactTop, typical_users};
+use liverank_model::UserKey;
+use liverank_pagerank_store::PagerankStore;
+use liverank_proto::v1::{
+    GetScoresRequest, RecommendRequest, RecommendResponse, Seed, WriteRequest,
+};
+use liverank_walks::{ExactSolver, Random};
+use rand::SeedableRng;
+use tokio::task::JoinSet;
+
+use super::{Run, Workload};
+use crate::import::LOCAL_KEYS;
+
+const USERS: usize = 100;
+
+/// Starts `count` calls at `rate` each second. Returns each one's result and time, in order.
+async fn at_rate<T: Send + 'static, F>(
+    rate: f64,
+    count: usize,
+    mut call: impl FnMut(usize) -> F,
+) -> Result<(Vec<T>, Vec<Duration>)>
+where
+    F: Future<Output = Result<T>> + Send + 'static,
+{
+    let (mut ticks, mut calls) =
+        (tokio::time::interval(Duration::from_secs_f64(1.0 / rate)), JoinSet::new());
+    for number in 0..count {
+        ticks.tick().await;
+        let (call, started) = (call(number), Instant::now());
+        calls.spawn(async move { call.await.map(|result| (number, (result, started.elapsed()))) });
+    }
+    let mut done = calls.join_all().await.into_iter().collect::<Result<Vec<_>>>()?;
+    done.sort_unstable_by_key(|call| call.0);
+    Ok(done.into_iter().map(|call| call.1).unzip())
+}
+
+impl Run<'_> {
+    /// Records the median and the 99th percentile, and returns the median.
+    fn record_times(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
+        times.sort_unstable();
+        let percentile =
+            |percent: usize| times.get(times.len() * percent / 100).copied().unwrap_or_default();
+        [50, 99].into_iter().for_each(|p| {
+            self.record(format!("{name}_p{p}_ms"), 1e3 * percentile(p).as_secs_f64())
+        });
+        percentile(50)
+    }
+
+    /// Unfollows up to `count` edges from the end of the graph, so that they can be followed anew.
+    async fn clear(&self, workload: &Workload, count: usize) -> Result<std::ops::Range<usize>> {
+        let places = workload.edges.len().saturating_sub(count).max(workload.edges.len() / 2)
+            ..workload.edges.len();
+        self.stream(workload.events(places.clone(), false)).await?;
+        Ok(places)
+    }
+
+    pub(super) async fn freshness(&mut self, workload: &Workload) -> Result<()> {
+        self.announce("single follows");
+        let rate = self.options.write_rate;
+        let places = self.clear(workload, (rate * self.options.seconds) as usize).await?;
+        let call = |number| {
+            let (client, place) = (self.client.clone(), places.start + number);
+            let (events, users) = (
+                workload.events(place..place + 1, true).collect(),
+                vec![workload.id(workload.edges[place].followee)],
+            );
+            async move {
+                let started = Instant::now();
+                let min_position =
+                    client.answer(client.graph().write(WriteRequest { events }).await)?.position;
+                let written = started.elapsed();
+                client.answer(
+                    client
+                        .ranks()
+                        .get_scores(GetScoresRequest { users, measure: 0, min_position })
+                        .await,
+                )?;
+                Ok(written)
+            }
+        };
+        let (written, reflected) = at_rate(rate.into(), places.len(), call).await?;
+        self.record_times("write", written);
+        self.record_times("freshness", reflected);
+        Ok(())
+    }
+
+    fn users(&self, workload: &Workload) -> Result<Vec<UserKey>> {
+        Ok(typical_users(workload.graph(), USERS, &mut Random::seed_from_u64(self.options.seed))?.0)
+    }
+
+    async fn recommend(
+        &self,
+        workload: &Workload,
+        users: &[UserKey],
+        walk_length: u32,
+    ) -> Result<(Vec<RecommendResponse>, Vec<Duration>)> {
+        let call = |number: usize| {
+            let seeds = vec![Seed { user: workload.id(users[number % users.len()]), weight: 1.0 }];
+            let request = RecommendRequest {
+                seeds,
+                limit: 100,
+                measure: self.options.measure.into(),
+                walk_length,
+                ..Default::default()
+            };
+            let client = self.client.clone();
+            async move { client.answer(client.ranks().recommend(request).await) }
+        };
+        at_rate(
+            self.options.query_rate.into(),
+            (self.options.query_rate * self.options.seconds) as usize,
+            call,
+        )
+        .await
+    }
+
+    /// Returns the median latency and the precision of each effort.
+    pub(super) async fn queries(&mut self, workload: &Workload) -> Result<Vec<(Duration, f64)>> {
+        self.announce("solving for the exact answers");
+        let (graph, users) = (workload.graph(), self.users(workload)?);
+        let solver = ExactSolver::new(
+            graph,
+            PagerankStore::agree([self.client.status(0).await?.settings])?.reset,
+        );
+        let exact: Vec<_> =
+            ExactTop::of_each(graph, &solver, self.options.measure.into(), &users).collect();
+        let mut curve = Vec::new();
+        for &length in &self.options.walk_lengths {
+            let name = if length == 0 { "query".to_owned() } else { format!("query_{length}") };
+            self.announce(&name.replace('_', " with a walk of "));
+            let (responses, times) = self.recommend(workload, &users, length).await?;
+            let (mut precision, mut fetches) = (0.0, 0.0);
+            for (response, exact) in responses.iter().zip(exact.iter().cycle()) {
+                let list: Vec<_> = response
+                    .recommendations
+                    .iter()
+                    .map(|entry| LOCAL_KEYS.key_of(&entry.user))
+                    .collect();
+                precision += exact.precision(&list) / responses.len() as f64;
+                fetches +=
+                    response.cost.unwrap_or_default().fetches as f64 / responses.len() as f64;
+            }
+            curve.push((self.record_times(&name, times), precision));
+            self.record(format!("{name}_precision"), precision);
+            self.record(format!("{name}_fetches"), fetches);
+        }
+        Ok(curve)
+    }
+
+    pub(super) async fn busy_queries(&mut self, workload: &Workload) -> Result<()> {
+        self.announce("queries while follows stream in");
+        let (users, batch, rate) =
+            (self.users(workload)?, usize::from(self.options.batch), self.options.follow_rate);
+        let places = self.clear(workload, rate as usize * self.options.seconds as usize).await?;
+        let write = |number: usize| {
+            let (client, events) = (
+                self.client.clone(),
+                workload.events(places.clone().skip(number * batch).take(batch), true).collect(),
+            );
+            async move { client.answer(client.graph().write(WriteRequest { events }).await) }
+        };
+        let writes = at_rate(f64::from(rate) / batch as f64, places.len().div_ceil(batch), write);
+        let (_, (_, mut times)) = tokio::try_join!(writes, self.recommend(workload, &users, 0))?;
+        // A small graph runs out of edges to follow, and the queries after that are not busy.
+        times.truncate((places.len() * self.options.query_rate as usize).div_ceil(rate as usize));
+        self.record_times("busy_query", times);
+        self.client.current_status().await.map(drop)
+    }
+}

@@ -1,0 +1,163 @@
+//! `eval`: the paper's experiments on a file.
+
+use std::{
+    fs,
+    io::{Write, stdout},
+    path::PathBuf,
+};
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use liverank_eval::{Findings, Study, Value};
+
+use super::Measure;
+use crate::{
+    graph_file,
+    output::{Cell, Format, Output, Table},
+    reader::ReadOptions,
+    server::WalkOptions,
+    text::note,
+};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Eval {
+    /// The error against power iteration as R grows, and after churn (Theorem 1)
+    Accuracy(OfMeasure),
+    /// Steps rewritten against the bounds, for each order of arrival (Theorems 4 and 6)
+    UpdateCost(Common),
+    /// Whether edges arrive as if in random order (section 4.2)
+    Arrivals(Common),
+    /// The exponents of in-degree, PageRank and personalized PageRank (section 4.3)
+    PowerLaw(Common),
+    /// How much of the true top a short walk finds (section 4.4)
+    Precision(OfMeasure),
+    /// Fetches against the walk's length, with the bound (section 4.5)
+    Fetches(Common),
+    /// Which method finds the most later follows (appendix A)
+    LinkPrediction {
+        /// The share of the edges that come before the split
+        #[arg(long, value_name = "SHARE", default_value_t = 0.6, value_parser = share)]
+        split: f64,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+fn share(text: &str) -> Result<f64> {
+    text.parse()
+        .ok()
+        .filter(|share| *share > 0.0 && *share < 1.0)
+        .context("expected a number between 0 and 1")
+}
+
+#[derive(clap::Args)]
+pub(crate) struct OfMeasure {
+    /// Which score
+    #[arg(long, default_value = "pagerank")]
+    measure: Measure,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Common {
+    /// The graph; - is standard input
+    #[arg(long, value_name = "FILE")]
+    graph: PathBuf,
+    /// How many users a personalized experiment takes
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    users: u16,
+    /// Where the picture goes [default: EXPERIMENT.svg]
+    #[arg(long, visible_alias = "plot", value_name = "FILE")]
+    svg: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    walks: WalkOptions,
+    #[command(flatten)]
+    reading: ReadOptions,
+}
+
+impl Eval {
+    pub(crate) fn run(self) -> Result<()> {
+        match self {
+            Self::Accuracy(OfMeasure { measure, common }) => {
+                common.run("accuracy", |study| study.accuracy(measure.into()))
+            }
+            Self::UpdateCost(common) => common.run("update-cost", |study| study.update_cost()),
+            Self::Arrivals(common) => common.run("arrivals", |study| study.arrivals()),
+            Self::PowerLaw(common) => common.run("power-law", |study| study.power_law()),
+            Self::Precision(OfMeasure { measure, common }) => {
+                common.run("precision", |study| study.precision(measure.into()))
+            }
+            Self::Fetches(common) => common.run("fetches", |study| study.fetches()),
+            Self::LinkPrediction { split, common } => {
+                common.run("link-prediction", |study| study.link_prediction(split))
+            }
+        }
+    }
+}
+
+impl Common {
+    fn run(
+        self,
+        name: &str,
+        experiment: impl Fn(&Study) -> liverank_model::Result<Findings>,
+    ) -> Result<()> {
+        let (history, _) = graph_file::read(&self.graph, &self.reading)?;
+        let bar = ProgressBar::new(1000)
+            .with_style(ProgressStyle::with_template("{msg:32} {wide_bar} {elapsed}")?);
+        let progress = |what: &str, done: f64| {
+            if bar.message() != what {
+                bar.set_message(what.to_owned());
+                // Without a terminal there is no bar.
+                bar.is_hidden().then(|| note(format_args!("{what}...")));
+            }
+            bar.set_position((done * 1000.0) as u64);
+        };
+        let (settings, seed) = (self.walks.settings(), self.walks.seed_or_random());
+        let findings = experiment(&Study {
+            history: &history,
+            settings,
+            seed,
+            users: self.users.into(),
+            progress: &progress,
+        });
+        bar.finish_and_clear();
+        let mut findings = findings?;
+        findings.notes.push(format!("Repeat it with --seed {seed}."));
+        let picture = self.svg.unwrap_or_else(|| format!("{name}.svg").into());
+        let drawn = fs::write(&picture, liverank_eval::svg(&findings.charts)?);
+        print(findings, self.output.format)?;
+        drawn.with_context(|| picture.display().to_string())?;
+        note(format_args!("Drew {}.", picture.display()));
+        Ok(())
+    }
+}
+
+fn print(findings: Findings, format: Format) -> Result<()> {
+    let mut output = stdout().lock();
+    if format == Format::Json {
+        return Ok(writeln!(output, "{:#}", serde_json::to_value(&findings)?)?);
+    }
+    let cell = |value| match value {
+        Value::Text(text) => Cell::Text(text),
+        Value::Count(count) => Cell::Count(count),
+        Value::Number(number) => Cell::Number(number),
+    };
+    for table in findings.tables {
+        let rows = table.rows.into_iter().map(|row| row.into_iter().map(cell).collect::<Vec<_>>());
+        if format == Format::Csv {
+            Table::new(&table.columns, rows).write_csv(&mut output)?;
+        } else {
+            writeln!(output, "{}", table.title)?;
+            Table::new(&table.columns, rows).write_aligned(&mut output)?;
+        }
+        writeln!(output)?;
+    }
+    match format {
+        Format::Csv => findings.notes.iter().for_each(note),
+        _ => writeln!(output, "{}", findings.notes.join("\n"))?,
+    }
+    Ok(())
+}

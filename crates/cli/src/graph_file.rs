@@ -1,0 +1,61 @@
+//! A file as a plain graph in memory, for experiments and benchmarks.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use foldhash::HashMap;
+use liverank_eval::{History, Step};
+use liverank_model::{Direction, Edge, EdgeChange, UserKey};
+use liverank_proto::v1::{self, event::Kind};
+
+use crate::{
+    import::{self, LOCAL_KEYS},
+    reader::ReadOptions,
+    text::note,
+};
+
+/// The ids of hashed keys.
+pub(crate) type Names = HashMap<UserKey, String>;
+
+pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names)> {
+    let (mut steps, mut names) = (Vec::new(), Names::default());
+    let mut key = |id: String| {
+        let key = LOCAL_KEYS.key_of(&id);
+        names.extend(key.is_hashed().then_some((key, id)));
+        key
+    };
+    let report = import::read_all(path, options, |event| {
+        let mut edge = |ends: v1::Edge, added| {
+            Step::Edge(EdgeChange {
+                edge: Edge { follower: key(ends.follower), followee: key(ends.followee) },
+                added,
+            })
+        };
+        let step = event.kind.map(|kind| match kind {
+            Kind::Follow(ends) => edge(ends, true),
+            Kind::Unfollow(ends) => edge(ends, false),
+            Kind::AddUser(id) => Step::User(LOCAL_KEYS.key_of(&id), true),
+            Kind::RemoveUser(id) => Step::User(LOCAL_KEYS.key_of(&id), false),
+        });
+        let time = event.time.map(|time| {
+            time.seconds.saturating_mul(1_000_000_000).saturating_add(time.nanos.into())
+        });
+        steps.extend(step.map(|step| (time, step)));
+    })?;
+    let timed = steps.iter().filter(|step| step.0.is_some()).count();
+    ensure!(
+        timed == 0 || timed == steps.len(),
+        "{}: only some rows have a time, so their order is unknown",
+        path.display()
+    );
+    let history = History::of(steps);
+    let edges: usize = history
+        .graph
+        .users()
+        .iter()
+        .map(|&user| history.graph.list(user, Direction::Following).len())
+        .sum();
+    note(import::summary(&report, &crate::text::plural(edges as u64, "edge")));
+    ensure!(edges > 0, "{}: the graph has no edge", path.display());
+    Ok((history, names))
+}

@@ -1,0 +1,55 @@
+//! Theorem 1: the estimate concentrates around PageRank as R grows. Repairs must not change that.
+
+use liverank_model::{EdgeChange, Measure, Result};
+use liverank_walks::{ExactSolver, WalkSettings, WalkStore};
+
+use crate::{Chart, Findings, Scale, Study, Table, audit::error_of};
+
+const WALKS: [u32; 6] = [1, 2, 5, 10, 20, 40];
+const BATCHES: usize = 100;
+
+impl Study<'_> {
+    /// The L1 error as R grows: of fresh walks, and after a third of the edges have gone and come back.
+    pub fn accuracy(&self, measure: Measure) -> Result<Findings> {
+        let exact = ExactSolver::new(&self.history.graph, self.settings.reset).global(measure);
+        let edges = self.history.shuffled_edges(&mut self.random());
+        let third = &edges[..edges.len().div_ceil(3)];
+        let churn =
+            [false, true].map(|added| third.iter().map(move |&edge| EdgeChange { edge, added }));
+        let churn: Vec<_> = churn.into_iter().flatten().collect();
+        let error = |store: &WalkStore| error_of(&store.walks().read(), measure, &exact);
+
+        let mut table =
+            Table::new("L1 distance from power iteration", &["walks", "fresh", "after_churn"]);
+        let mut points = Vec::new();
+        for walks in WALKS {
+            let settings =
+                WalkSettings { walks, salsa_walks: walks, ..self.settings }.only(measure.chain());
+            let mut store = self.grow(&self.history.graph, settings, walks.into())?.store;
+            let (fresh, mut graph) = (error(&store), self.history.graph.clone());
+            for (done, batch) in churn.chunks(churn.len().div_ceil(BATCHES)).enumerate() {
+                self.report(&format!("churn with R = {walks}"), done, BATCHES);
+                batch.iter().for_each(|&change| graph.apply(change));
+                store.repair(&graph.take_changes(), &graph, || ())?;
+            }
+            points.push((f64::from(walks), fresh, error(&store)));
+            table.push([walks.into()], [fresh, error(&store)]);
+        }
+        let mut chart = Chart::new(
+            "Error of the global scores",
+            ("walks for each user, R", Scale::Log),
+            ("L1 distance", Scale::Log),
+        );
+        chart.line("fresh walks", points.iter().map(|point| (point.0, point.1)));
+        chart.dashed(
+            "falling as 1/√R",
+            points.iter().map(|point| (point.0, points[0].1 / point.0.sqrt())),
+        );
+        chart.line("after churn", points.iter().map(|point| (point.0, point.2)));
+        let notes = vec![format!(
+            "Churn: {} random edges are unfollowed, and followed again.",
+            third.len()
+        )];
+        Ok(Findings { notes, tables: vec![table], charts: vec![chart] })
+    }
+}

@@ -1,0 +1,104 @@
+//! Section 4.2 and figure 1: whether edges arrive as a random permutation would.
+
+use foldhash::HashMap;
+use liverank_model::{Direction, Measure, Result};
+use liverank_walks::ExactSolver;
+
+use crate::{
+    Chart, Findings, History, Scale, Study, Table,
+    statistics::{log_spaced, margin, mean},
+};
+
+const SNAPSHOT_AT: f64 = 0.9;
+
+/// What the follows after a snapshot show.
+struct Arrivals {
+    /// m·π/outdeg of each, with the counts just after it.
+    costs: Vec<f64>,
+    /// The follower's degree at the snapshot, for each arriving edge and for each edge there. Sorted.
+    degrees: [Vec<usize>; 2],
+}
+
+impl Arrivals {
+    fn of(history: &History, study: &Study) -> Self {
+        let (snapshot, later) = history.split(SNAPSHOT_AT);
+        let scores: HashMap<_, _> = ExactSolver::new(&snapshot, study.settings.reset)
+            .global(Measure::PageRank)
+            .into_iter()
+            .collect();
+        let degree = |user| snapshot.list(user, Direction::Following).len();
+        let mut existing: Vec<_> = snapshot
+            .users()
+            .into_iter()
+            .flat_map(|user| vec![degree(user); degree(user)])
+            .collect();
+        let (mut graph, mut edges) = (snapshot.clone(), existing.len() as f64);
+        let (mut costs, mut arriving) = (Vec::new(), Vec::new());
+        for change in later {
+            graph.apply(change);
+            edges += if change.added { 1.0 } else { -1.0 };
+            let follower = change.edge.follower;
+            if let Some(score) = scores.get(&follower).filter(|_| change.added) {
+                costs.push(edges * score / graph.list(follower, Direction::Following).len() as f64);
+                arriving.push(degree(follower));
+            }
+        }
+        existing.sort_unstable();
+        arriving.sort_unstable();
+        Self { costs, degrees: [arriving, existing] }
+    }
+
+    /// a(d) and e(d).
+    fn shares_up_to(&self, degree: usize) -> [f64; 2] {
+        [0, 1].map(|i| {
+            self.degrees[i].partition_point(|&d| d <= degree) as f64 / self.degrees[i].len() as f64
+        })
+    }
+}
+
+impl Study<'_> {
+    /// m·E[π/outdeg] and the two degree distributions, over the last tenth of the arrivals.
+    pub fn arrivals(&self) -> Result<Findings> {
+        let columns =
+            ["arrival", "follows", "m_pi_over_outdeg", "margin", "largest_gap_of_the_cdfs"];
+        let mut table =
+            Table::new("The last tenth of the follows, without those of new users", &columns);
+        let (shuffled, mut charts) = (self.history.shuffled(&mut self.random()), Vec::new());
+        for (name, history) in [(self.history.order(), self.history), ("random order", &shuffled)] {
+            self.report(name, charts.len(), 2);
+            let arrivals = Arrivals::of(history, self);
+            let largest = arrivals.degrees[1].last().copied().unwrap_or(0);
+            let gap = (0..=largest)
+                .map(|degree| arrivals.shares_up_to(degree))
+                .map(|[a, e]| (a - e).abs())
+                .fold(f64::NAN, f64::max);
+            table.push(
+                [name.into(), arrivals.costs.len().into()],
+                [mean(&arrivals.costs), margin(&arrivals.costs), gap],
+            );
+            let mut chart = Chart::new(
+                name,
+                ("the follower's out-degree, d", Scale::Log),
+                ("share of edges up to d", Scale::Linear),
+            );
+            for (i, label) in ["arriving edges", "existing edges"].into_iter().enumerate() {
+                chart.line(
+                    label,
+                    log_spaced(1, largest, 15)
+                        .into_iter()
+                        .map(|d| (d as f64, arrivals.shares_up_to(d)[i])),
+                );
+            }
+            charts.push(chart);
+        }
+        let mut notes = vec![
+            "The theorems assume 1. The margin is that of a 95% confidence interval.".to_owned(),
+        ];
+        notes.extend(
+            (!self.history.has_times).then(|| {
+                "The file has no times (--time-column), so its own order stands in.".into()
+            }),
+        );
+        Ok(Findings { notes, tables: vec![table], charts })
+    }
+}

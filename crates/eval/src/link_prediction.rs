@@ -1,0 +1,140 @@
+//! Appendix A and table 1: how many later follows each method finds. Every method sees only the
+//! graph before the split.
+
+use foldhash::{HashMap, HashSet};
+use liverank_model::{Direction, EdgeChange, Measure, Reason, Result, UserKey};
+use liverank_walks::{Estimator, MemoryGraph, Query};
+use rand::seq::SliceRandom;
+
+use crate::{
+    Chart, Findings, Scale, Study, Table,
+    baselines::Baselines,
+    statistics::{margin, mean},
+    study::{MAX_WIDENING, ranking, typical_range},
+};
+
+const METHODS: [&str; 6] =
+    ["HITS", "COSINE", "PageRank", "SALSA", "most followed", "common neighbours"];
+const SHORT_NAMES: [&str; 6] = ["HITS", "COSINE", "PageRank", "SALSA", "followed", "common"];
+const LIMITS: [usize; 2] = [100, 1000];
+const LEAST_FOLLOWERS: usize = 10;
+
+/// A user, and whom they came to follow.
+type Subject = (UserKey, HashSet<UserKey>);
+
+impl Study<'_> {
+    /// `share` of the changes come before the split.
+    pub fn link_prediction(&self, share: f64) -> Result<Findings> {
+        let shuffled = (!self.history.has_times).then(|| self.history.shuffled(&mut self.random()));
+        let (graph, later) = shuffled.as_ref().unwrap_or(self.history).split(share);
+        let (subjects, chosen) = self.subjects(&graph, &later.collect::<Vec<_>>())?;
+        let (baselines, walked) = (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
+        let length = Query::default_walk_length(LIMITS[1], graph.users().len() as u64);
+
+        let mut found: [[Vec<f64>; 2]; 6] = Default::default();
+        for (done, (user, friends)) in subjects.iter().enumerate() {
+            self.report("predicting", done, subjects.len());
+            let ranked =
+                |scores| ranking(&graph, *user, scores).into_iter().map(|other| other.0).collect();
+            let by_walks =
+                |measure| walked.recommend(*user, (measure, Estimator::Pushed, length), LIMITS[1]);
+            let lists: [Vec<UserKey>; 6] = [
+                ranked(baselines.hits(*user, self.settings.reset.get())),
+                ranked(baselines.cosine(*user)),
+                by_walks(Measure::PageRank)?.0,
+                by_walks(Measure::SalsaAuthority)?.0,
+                ranked(baselines.followers()),
+                ranked(baselines.common_neighbors(*user)),
+            ];
+            for (found, list) in found.iter_mut().zip(lists) {
+                for (found, limit) in found.iter_mut().zip(LIMITS) {
+                    found.push(
+                        list.iter().take(limit).filter(|other| friends.contains(other)).count()
+                            as f64,
+                    );
+                }
+            }
+        }
+
+        let columns = ["method", "top_100", "margin_100", "top_1000", "margin_1000"];
+        let mut table =
+            Table::new("Later follows found for each user, with the 95% margin", &columns);
+        for (name, [short, long]) in METHODS.into_iter().zip(&found) {
+            table.push([name.into()], [mean(short), margin(short), mean(long), margin(long)]);
+        }
+        let charts =
+            ["In the top 100", "In the top 1,000"].into_iter().enumerate().map(|(i, title)| {
+                let mut chart = Chart::new(
+                    title,
+                    ("", Scale::Names(SHORT_NAMES.into())),
+                    ("later follows found", Scale::Linear),
+                );
+                chart.intervals(
+                    "mean and 95% interval",
+                    found.iter().map(|found| (mean(&found[i]), margin(&found[i]))),
+                );
+                chart
+            });
+        let friends: Vec<_> = subjects.iter().map(|subject| subject.1.len() as f64).collect();
+        let mut notes = vec![
+            chosen,
+            format!(
+                "The split is after {:.0}% of the edges. There are {:.1} follows to find for each user.",
+                100.0 * share,
+                mean(&friends)
+            ),
+        ];
+        notes.extend(shuffled.map(|_| "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into()));
+        Ok(Findings { notes, tables: vec![table], charts: charts.collect() })
+    }
+
+    /// The paper's users follow 20 to 30, and then 50% to 100% more who had 10 followers already.
+    fn subjects(
+        &self,
+        graph: &MemoryGraph,
+        later: &[EdgeChange],
+    ) -> Result<(Vec<Subject>, String)> {
+        let mut gains = HashMap::<UserKey, HashSet<UserKey>>::default();
+        for &EdgeChange { edge, added } in
+            later.iter().filter(|c| !graph.contains(c.edge) && c.edge.follower != c.edge.followee)
+        {
+            let gained = gains.entry(edge.follower).or_default();
+            _ = if added { gained.insert(edge.followee) } else { gained.remove(&edge.followee) };
+        }
+        let mut users = graph.users();
+        users.shuffle(&mut self.random());
+        for widening in 0..=MAX_WIDENING {
+            let (range, factor) = (typical_range(widening), 1.5_f64.powi(widening));
+            let followers = if widening < MAX_WIDENING { LEAST_FOLLOWERS } else { 1 };
+            let subject = |&user| {
+                let followed = graph.list(user, Direction::Following).len();
+                let gained =
+                    gains.get(&user).filter(|_| range.contains(&followed))?.iter().copied();
+                let gained: HashSet<_> = gained
+                    .filter(|&other| graph.list(other, Direction::Followers).len() >= followers)
+                    .collect();
+                (0.5 / factor..=factor)
+                    .contains(&(gained.len() as f64 / followed as f64))
+                    .then_some((user, gained))
+            };
+            let subjects: Vec<_> = users.iter().filter_map(subject).take(self.users).collect();
+            if subjects.len() == self.users || widening == MAX_WIDENING && !subjects.is_empty() {
+                let note = format!(
+                    "{} users who follow {} to {}, and then {:.0}% to {:.0}% more who had {followers} or more followers{}.",
+                    subjects.len(),
+                    range.start(),
+                    range.end(),
+                    50.0 / factor,
+                    100.0 * factor,
+                    if widening > 0 {
+                        "; widened, since too few fit the paper's selection"
+                    } else {
+                        ""
+                    },
+                );
+                return Ok((subjects, note));
+            }
+        }
+        Err(Reason::InvalidArgument.because("nobody follows someone before the split and a known user after it; try another --split"))
+    }
+}

@@ -1,0 +1,147 @@
+//! Section 4.4 and figure 5: how much of the true top a short walk finds.
+
+use foldhash::HashSet;
+use liverank_model::{Measure, Result, UserKey};
+use liverank_walks::{Estimator, ExactSolver, Query};
+
+use crate::{
+    Chart, ExactTop, Findings, Scale, Study, Table, statistics::mean, study::Walked, typical_users,
+};
+
+const SHORT: u32 = 5_000;
+const LONG: u32 = 50_000;
+
+/// At each recall from 0 to 1 in tenths, the best precision at that recall or any higher.
+fn interpolated_precision(list: &[UserKey], relevant: &HashSet<UserKey>) -> [f64; 11] {
+    let (mut best, wanted) = ([0.0_f64; 11], relevant.len().min(100));
+    let places =
+        (1..).zip(list).filter(|(_, user)| relevant.contains(user)).map(|(place, _)| place);
+    for (found, place) in (1..=wanted).zip(places) {
+        best[..=found * 10 / wanted]
+            .iter_mut()
+            .for_each(|best| *best = best.max(found as f64 / f64::from(place)));
+    }
+    best
+}
+
+impl Study<'_> {
+    /// The paper's curve, the same against the exact answer, and precision@100 by effort.
+    pub fn precision(&self, measure: Measure) -> Result<Findings> {
+        let graph = &self.history.graph;
+        let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
+        let solver = ExactSolver::new(graph, self.settings.reset);
+        let exact = ExactTop::of_each(graph, &solver, measure, &users).enumerate();
+        let exact: Vec<_> = exact
+            .map(|(done, top)| (self.report("exact answers", done, users.len()), top).1)
+            .collect();
+        // With the same stored segments, the two walks would share their errors.
+        let settings = self.settings.only(measure.chain());
+        let (walked, reference) = (self.grow(graph, settings, 0)?, self.grow(graph, settings, 1)?);
+
+        let mut curves: [Vec<[f64; 11]>; 3] = Default::default();
+        for (&user, exact) in users.iter().zip(&exact).filter(|(_, exact)| !exact.0.is_empty()) {
+            let long = reference
+                .recommend(user, (measure, Estimator::Stitched, LONG), 100)?
+                .0
+                .into_iter()
+                .collect();
+            let short = |estimator| {
+                walked.recommend(user, (measure, estimator, SHORT), 1000).map(|found| found.0)
+            };
+            let (stitched, pushed) = (short(Estimator::Stitched)?, short(Estimator::Pushed)?);
+            for (curve, (list, relevant)) in curves.iter_mut().zip([
+                (&stitched, &long),
+                (&stitched, &exact.0),
+                (&pushed, &exact.0),
+            ]) {
+                curve.push(interpolated_precision(list, relevant));
+            }
+        }
+        let at = |curve: usize, tenth: usize| {
+            mean(&curves[curve].iter().map(|user| user[tenth]).collect::<Vec<_>>())
+        };
+        let columns = ["recall", "against_50000_steps", "against_exact", "pushed_against_exact"];
+        let mut table =
+            Table::new("Interpolated precision of the top 1,000 of 5,000 steps", &columns);
+        (0..=10).for_each(|tenth| {
+            table.push([], [tenth as f64 / 10.0, at(0, tenth), at(1, tenth), at(2, tenth)])
+        });
+        let mut chart = Chart::new(
+            "5,000 steps",
+            ("recall of the top 100", Scale::Linear),
+            ("interpolated precision", Scale::Linear),
+        );
+        for (curve, label) in ["against 50,000 steps", "against exact", "pushed, against exact"]
+            .into_iter()
+            .enumerate()
+        {
+            chart.line(label, (0..=10).map(|tenth| (tenth as f64 / 10.0, at(curve, tenth))));
+        }
+        let default = Query::default_walk_length(100, graph.users().len() as u64);
+        let (efforts, effort_chart) = self.by_effort(&walked, measure, default, &users, &exact)?;
+        let notes = vec![
+            chosen,
+            format!(
+                "Those whom a user follows are left out. The default effort here is {default} steps."
+            ),
+        ];
+        Ok(Findings { notes, tables: vec![table, efforts], charts: vec![chart, effort_chart] })
+    }
+
+    fn by_effort(
+        &self,
+        walked: &Walked,
+        measure: Measure,
+        default: u32,
+        users: &[UserKey],
+        exact: &[ExactTop],
+    ) -> Result<(Table, Chart)> {
+        let mut table = Table::new(
+            "Precision@100 by effort",
+            &["estimator", "walk_length", "precision", "fetches", "rounds"],
+        );
+        let mut chart = Chart::new(
+            "By effort",
+            ("users fetched", Scale::Log),
+            ("precision@100", Scale::Linear),
+        );
+        let mut lengths = vec![SHORT, LONG, default, 1_000_000];
+        lengths.sort_unstable();
+        lengths.dedup();
+        for (name, estimator) in [("stitched", Estimator::Stitched), ("pushed", Estimator::Pushed)]
+        {
+            let mut points = Vec::new();
+            for &length in &lengths {
+                let mut sums = [0.0; 3];
+                for (done, (&user, exact)) in users.iter().zip(exact).enumerate() {
+                    self.report(&format!("{name}, {length} steps"), done, users.len());
+                    let (list, cost) = walked.recommend(user, (measure, estimator, length), 100)?;
+                    let values = [exact.precision(&list), cost.fetches as f64, cost.rounds.into()];
+                    sums.iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, value)| *sum += value / users.len() as f64);
+                }
+                table.push([name.into(), length.into()], sums);
+                points.push((sums[1], sums[0]));
+            }
+            chart.line(name, points);
+        }
+        Ok((table, chart))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn interpolation_takes_the_best_precision_further_on() {
+        // Three of four are found, at places 1, 4 and 5: precisions 1, 0.5 and 0.6.
+        let (list, relevant) =
+            ([1, 8, 9, 2, 3].map(UserKey), [1, 2, 3, 4].map(UserKey).into_iter().collect());
+        assert_eq!(
+            interpolated_precision(&list, &relevant),
+            [1.0, 1.0, 1.0, 0.6, 0.6, 0.6, 0.6, 0.6, 0.0, 0.0, 0.0]
+        );
+    }
+}

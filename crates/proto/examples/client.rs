@@ -1,0 +1,37 @@
+//! Writes some follows, and asks whom one user should follow.
+//!
+//! `cargo run --example client -- http://127.0.0.1:50051`
+
+use liverank_proto::v1::{
+    Event, RecommendRequest, Seed, WriteRequest, graph_service_client::GraphServiceClient,
+    rank_service_client::RankServiceClient,
+};
+use tonic::transport::Endpoint;
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let address = std::env::args().nth(1).unwrap_or_else(|| "http://127.0.0.1:50051".into());
+    let channel = Endpoint::from_shared(address)?.connect().await?;
+
+    let events = vec![Event::follow("ada", "bruno"), Event::follow("bruno", "elif")];
+    let written = GraphServiceClient::new(channel.clone()).write(WriteRequest { events }).await?;
+
+    let request = RecommendRequest {
+        seeds: vec![Seed { user: "ada".into(), weight: 1.0 }],
+        // The answer waits until it reflects the write.
+        min_position: written.get_ref().position,
+        explain: 2,
+        ..Default::default()
+    };
+    for entry in
+        RankServiceClient::new(channel).recommend(request).await?.into_inner().recommendations
+    {
+        println!(
+            "{} {:.2}, followed by {}",
+            entry.user,
+            entry.score,
+            entry.followed_by.join(" and ")
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! The memory of this process.
+
+use crate::internal::Memory;
+
+impl Memory {
+    /// Zeros where there is no `/proc`.
+    pub fn of_this_process() -> Self {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let [bytes, peak_bytes] = ["VmRSS:", "VmHWM:"].map(|field| {
+            let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap_or_default();
+            line.trim_end_matches("kB").trim().parse::<u64>().unwrap_or(0) * 1024
+        });
+        Self { bytes, peak_bytes }
+    }
+}

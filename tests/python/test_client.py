@@ -1,0 +1,93 @@
+"""The real binary, through a grpcio client that is generated from proto/, against igraph."""
+
+import importlib
+import os
+import random
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import grpc
+import igraph
+import pytest
+
+ROOT = Path(__file__).parents[2]
+BINARY = Path(os.environ.get("LIVERANK", ROOT / "target/debug/liverank"))
+WALKS = 2000
+
+
+@pytest.fixture(scope="session")
+def generated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
+    protoc = [sys.executable, "-m", "grpc_tools.protoc", "-I", ROOT / "proto"]
+    subprocess.run([*protoc, *outputs, "liverank/v1/liverank.proto"], check=True)
+    sys.path.insert(0, str(folder))
+    return folder
+
+
+@pytest.fixture
+def address(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    flags = ["--listen", address, "--data-dir", tmp_path, "--walks", str(WALKS), "--seed", "1"]
+    with subprocess.Popen([BINARY, "serve", *flags]) as server:
+        try:
+            subprocess.run([BINARY, "health", "--server", address, "--wait", "1m"], check=True)
+            yield address
+        finally:
+            server.terminate()
+
+
+def test_streamed_events_give_the_ranks_of_igraph(generated, address):
+    api = importlib.import_module("liverank.v1.liverank_pb2")
+    services = importlib.import_module("liverank.v1.liverank_pb2_grpc")
+    chance, edges, requests = random.Random(1), set(), []
+    for _ in range(40):
+        events = []
+        for _ in range(10):
+            if edges and chance.random() < 0.3:
+                kind, edge = "unfollow", chance.choice(sorted(edges))
+                edges.remove(edge)
+            else:
+                kind, edge = "follow", (f"ü{chance.randrange(30)}", f"ü{chance.randrange(40)}")
+                edges.add(edge)
+            events.append(api.Event(**{kind: api.Edge(follower=edge[0], followee=edge[1])}))
+        requests.append(api.StreamWritesRequest(events=events))
+    follows = [e.follow for r in requests for e in r.events if e.HasField("follow")]
+    users = sorted({user for edge in follows for user in (edge.follower, edge.followee)})
+    graph = igraph.Graph(directed=True)
+    graph.add_vertices(users)
+    graph.add_edges(sorted(edges))
+    seed = min(edges)[0]
+
+    with grpc.insecure_channel(address) as channel:
+        responses = services.GraphServiceStub(channel).StreamWrites(iter(requests))
+        assert [response.position for response in responses] == list(range(1, 41))
+        ranks = services.RankServiceStub(channel)
+        scores = ranks.GetScores(api.GetScoresRequest(users=users, min_position=40)).scores
+        request = api.RecommendRequest(
+            seeds=[api.Seed(user=seed)], limit=100, include_followed=True, walk_length=1_000_000
+        )
+        found = {entry.user: entry.score for entry in ranks.Recommend(request).recommendations}
+        with pytest.raises(grpc.RpcError) as refusal:
+            ranks.Recommend(api.RecommendRequest(seeds=[api.Seed(user="nobody")]))
+    assert refusal.value.code() == grpc.StatusCode.NOT_FOUND
+
+    # Over n users, N independent walks give an L1 error below sqrt(2n/N).
+    exact = zip(scores, graph.pagerank(damping=0.8), strict=True)
+    assert sum(abs(entry.score - score) for entry, score in exact) < (2 / WALKS) ** 0.5
+    exact = zip(users, graph.personalized_pagerank(damping=0.8, reset_vertices=[seed]), strict=True)
+    error = sum(abs(found.get(user, 0) - score) for user, score in exact)
+    assert error < (2 * len(users) / 200_000) ** 0.5
+
+
+def test_the_examples_run(generated, address):
+    environment = {**os.environ, "PYTHONPATH": str(generated)}
+    for command in (
+        [sys.executable, ROOT / "docs/examples/client.py", address],
+        [BINARY.parent / "examples/client", f"http://{address}"],
+    ):
+        output = subprocess.check_output(command, env=environment, text=True)
+        assert output == "elif 0.26, followed by bruno\n"
