@@ -8,7 +8,7 @@ use std::{
 use futures::{StreamExt, TryStreamExt};
 use liverank_log::{EmbeddedLog, Entry, Folder, JetStreamLog, Log, NatsSettings};
 use liverank_model::{
-    Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, ShardId, UserKey,
+    Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, SegmentRequest, ShardId, UserKey,
     Wait,
 };
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
@@ -201,10 +201,10 @@ async fn store_contract(
     );
     assert_eq!(pagerank.top(Measure::PageRank, 3, first).await.unwrap().0, top[..3]);
     let segments = pagerank
-        .fetch_segments(Chain::PageRank, &[following(77), following(1)], first)
+        .fetch_segments(Chain::PageRank, &[77, 1].map(|user| SegmentRequest { node: following(user), limit: 7 }), first)
         .await
         .unwrap();
-    assert_eq!((segments[0].lengths.len(), segments[1].lengths.len()), (0, 10));
+    assert_eq!((segments[0].lengths.len(), segments[1].lengths.len()), (0, 7));
     assert!(segments[1].users.iter().all(|&user| user == UserKey(2)));
 
     // A hold reads the past, while the store moves on.

@@ -29,7 +29,8 @@ impl Study<'_> {
         let (graph, later) = shuffled.as_ref().unwrap_or(self.history).split(share);
         let (subjects, chosen) = self.subjects(&graph, &later.collect::<Vec<_>>())?;
         let (baselines, walked) = (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
-        let length = Query::default_walk_length(LIMITS[1], graph.users().len() as u64);
+        let size = graph.users().len() as u64;
+        let length = |measure| Query::default_walk_length(measure, LIMITS[1], size);
 
         let mut found: [[Vec<f64>; 2]; 6] = Default::default();
         for (done, (user, friends)) in subjects.iter().enumerate() {
@@ -37,7 +38,7 @@ impl Study<'_> {
             let ranked =
                 |scores| ranking(&graph, *user, scores).into_iter().map(|other| other.0).collect();
             let by_walks =
-                |measure| walked.recommend(*user, (measure, Estimator::Pushed, length), LIMITS[1]);
+                |measure| walked.recommend(*user, (measure, Estimator::Pushed, length(measure)), LIMITS[1]);
             let lists: [Vec<UserKey>; 6] = [
                 ranked(baselines.hits(*user, self.settings.reset.get())),
                 ranked(baselines.cosine(*user)),

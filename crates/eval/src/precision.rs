@@ -77,7 +77,7 @@ impl Study<'_> {
         {
             chart.line(label, (0..=10).map(|tenth| (tenth as f64 / 10.0, at(curve, tenth))));
         }
-        let default = Query::default_walk_length(100, graph.users().len() as u64);
+        let default = Query::default_walk_length(measure, 100, graph.users().len() as u64);
         let (efforts, effort_chart) = self.by_effort(&walked, measure, default, &users, &exact)?;
         let notes = vec![
             chosen,

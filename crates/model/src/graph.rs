@@ -159,6 +159,15 @@ pub struct Neighbors {
     pub sampled: bool,
 }
 
+/// Asks for the stored segments of a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SegmentRequest {
+    /// Where they start.
+    pub node: Node,
+    /// How many at most.
+    pub limit: u32,
+}
+
 /// Segments that start at one node, each without its first user.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct StoredSegments {

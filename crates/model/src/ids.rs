@@ -17,6 +17,8 @@ pub fn check_id(id: &str) -> Result<()> {
         "the id is empty".to_owned()
     } else if id.len() > MAX_ID_BYTES {
         format!("the id has {} bytes; the maximum is {MAX_ID_BYTES}", id.len())
+    } else if id.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return Ok(());
     } else if let Some(control) = id.chars().find(|c| c.is_control()) {
         format!("the id holds the control character U+{:04X}", u32::from(control))
     } else {

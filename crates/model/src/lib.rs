@@ -5,12 +5,16 @@
 mod error;
 mod graph;
 mod ids;
+mod key_table;
+mod prefetch;
 mod shard;
 
 pub use error::{Error, Reason, Result};
 pub use graph::{
     Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node,
-    StoredSegments, UserChange,
+    SegmentRequest, StoredSegments, UserChange,
 };
 pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
+pub use key_table::KeyTable;
+pub use prefetch::{STAGE, prefetch, prefetch_at, prefetch_lines};
 pub use shard::ShardId;

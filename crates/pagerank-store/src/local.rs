@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use async_trait::async_trait;
 use liverank_log::Progress;
-use liverank_model::{Chain, Measure, Position, Reason, Result, ShardId, UserKey};
+use liverank_model::{Chain, Measure, Position, Reason, Result, SegmentRequest, ShardId, StoredSegments, UserKey};
 use liverank_proto::{convert, internal::*, v1};
 use liverank_walks::{WalkSettings, Walks, Work};
 use parking_lot::{Mutex, RwLock};
@@ -172,16 +172,11 @@ impl PagerankShard for LocalShard {
     ) -> Result<FetchSegmentsResponse> {
         self.progress.reach(Position(request.min_position), deadline).await?;
         let chain = if request.salsa { Chain::Salsa } else { Chain::PageRank };
+        let nodes = request.nodes.iter().flat_map(Nodes::iter).zip(&request.limits);
+        let requests: Vec<_> = nodes.map(|(node, &limit)| SegmentRequest { node, limit }).collect();
         self.with_walks(|walks, origin| {
-            let mut response =
-                FetchSegmentsResponse { origin, settings: self.settings(), ..Default::default() };
-            for node in request.nodes.iter().flat_map(Nodes::iter) {
-                let segments = walks.segments(chain, node);
-                response.counts.push(segments.lengths.len() as u32);
-                response.lengths.extend(segments.lengths);
-                response.users.extend(segments.users.iter().map(|user| user.0));
-            }
-            response
+            let (counts, StoredSegments { lengths, users }) = walks.segments(chain, &requests);
+            FetchSegmentsResponse { origin, settings: self.settings(), counts, lengths, users: convert::pack(users) }
         })
     }
 }

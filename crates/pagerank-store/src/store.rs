@@ -5,7 +5,7 @@ use std::{cmp::Reverse, sync::Arc, time::Instant};
 
 use foldhash::HashMap;
 use liverank_model::{
-    Chain, Measure, Node, Position, Reason, Result, StoredSegments, UserKey, Wait,
+    Chain, Measure, Position, Reason, Result, SegmentRequest, StoredSegments, UserKey, Wait,
 };
 use liverank_proto::{
     convert::{measure_number, pack, unpack},
@@ -182,17 +182,18 @@ impl PagerankStore {
     pub async fn fetch_segments(
         &self,
         chain: Chain,
-        nodes: &[Node],
+        requests: &[SegmentRequest],
         wait: Wait,
     ) -> Result<Vec<StoredSegments>> {
         let gathered = self.shards.split(
-            nodes,
-            |node| node.user,
-            |shard, nodes| {
+            requests,
+            |request| request.node.user,
+            |shard, requests| {
                 let request = FetchSegmentsRequest {
                     min_position: wait.min_position.0,
                     salsa: chain == Chain::Salsa,
-                    nodes: Nodes::of(nodes.iter().copied()),
+                    nodes: Nodes::of(requests.iter().map(|request| request.node)),
+limits: requests.iter().map(|request| request.limit).collect(),
                 };
                 shard.fetch_segments(request, wait.deadline)
             },

@@ -134,8 +134,9 @@ impl GraphService for Door {
         let requests = tokio_stream::StreamExt::map_while(requests, |request| request);
         let (positions, responses) = mpsc::channel(GROUP_REQUESTS);
         tokio::spawn(async move {
-            let _admitted = admitted;
-            if let Err(error) = api.write_all(requests, &positions).await {
+            let written = api.write_all(requests, &positions).await;
+            drop(admitted);
+            if let Err(error) = written {
                 _ = positions.send(Err(error)).await;
             }
         });

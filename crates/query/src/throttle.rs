@@ -1,20 +1,26 @@
 //! Slows writers who outrun the stores, so that an acknowledged write soon shows in the ranks.
 //!
-//! It costs nothing until the backlog is full. A store that is down or stuck does not stop
-//! writes: the log keeps them for it.
+//! It costs nothing until the backlog is full. A store that is down does not stop writes: the log
+//! keeps them for it.
 
 use std::{
     collections::VecDeque,
     time::{Duration, Instant},
 };
 
-use liverank_model::{Position, Wait};
+use liverank_model::{Position, Reason, Wait};
 use liverank_pagerank_store::PagerankStore;
+use liverank_social_store::SocialStore;
 use parking_lot::Mutex;
 
-/// The events that may be written and not yet in the ranks.
-const MAX_BACKLOG: usize = 1 << 17;
-const PATIENCE: Duration = Duration::from_secs(2);
+/// The events that may be written and not yet in the ranks. More would gain nothing: the further
+/// the Social Store is ahead, the more each sample has to rewind.
+const MAX_BACKLOG: usize = 1 << 15;
+const TURN: Duration = Duration::from_secs(2);
+/// Stores that answer, and yet get nowhere for this long, are let off one backlog.
+const PATIENCE: Duration = Duration::from_secs(30);
+/// After a store was found to be down, writers go unchecked for this long.
+const LEAVE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub(crate) struct Throttle(Mutex<Backlog>);
@@ -23,15 +29,30 @@ pub(crate) struct Throttle(Mutex<Backlog>);
 struct Backlog {
     writes: VecDeque<(Position, usize)>,
     events: usize,
+    unchecked_until: Option<Instant>,
 }
 
 impl Throttle {
     /// Waits for room in the backlog.
-    pub(crate) async fn admit(&self, pagerank: &PagerankStore) {
-        while let Some(min_position) = self.oldest_if_full() {
-            let wait = Wait { min_position, deadline: Instant::now() + PATIENCE };
-            let reached =
-                pagerank.summary(wait).await.map_or(Position(u64::MAX), |summary| summary.1);
+    pub(crate) async fn admit(&self, social: &SocialStore, pagerank: &PagerankStore) {
+        let mut progressed = Instant::now();
+        while let Some(oldest) = self.oldest_if_full() {
+            let turn = |min_position| Wait { min_position, deadline: Instant::now() + TURN };
+            let is_slow = |error: &liverank_model::Error| error.reason() == Reason::DeadlineExceeded;
+            let reached = match pagerank.summary(turn(oldest)).await {
+                Ok((_, position)) => position,
+                Err(error) if is_slow(&error) && self.all_answer(social, pagerank, turn(Position(0))).await => {
+                    if progressed.elapsed() < PATIENCE {
+                        continue;
+                    }
+                    Position(u64::MAX)
+                }
+                Err(_) => {
+                    self.0.lock().unchecked_until = Some(Instant::now() + LEAVE);
+                    Position(u64::MAX)
+                }
+            };
+            progressed = Instant::now();
             let backlog = &mut *self.0.lock();
             while let Some((_, events)) = backlog.writes.pop_front_if(|write| write.0 <= reached) {
                 backlog.events -= events;
@@ -39,11 +60,17 @@ impl Throttle {
         }
     }
 
+    async fn all_answer(&self, social: &SocialStore, pagerank: &PagerankStore, wait: Wait) -> bool {
+        tokio::try_join!(social.counts(wait), pagerank.summary(wait)).is_ok()
+    }
+
     pub(crate) fn written(&self, position: Position, events: usize) {
         let mut backlog = self.0.lock();
-        // An empty write counts too, so that the queue is bounded.
-        backlog.writes.push_back((position, events + 1));
-        backlog.events += events + 1;
+        if backlog.unchecked_until.is_none_or(|until| until < Instant::now()) {
+            // An empty write counts too, so that the queue is bounded.
+            backlog.writes.push_back((position, events + 1));
+            backlog.events += events + 1;
+        }
     }
 
     fn oldest_if_full(&self) -> Option<Position> {

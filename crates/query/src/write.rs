@@ -4,7 +4,7 @@ use std::{pin::pin, time::SystemTime};
 
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
-use liverank_model::{Edge, Position, Result, UserKey, check_id};
+use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
 use liverank_proto::v1::{self, Event, event::Kind};
 use liverank_social_store::{Action, EntryBuilder};
 use prost_types::Timestamp;
@@ -12,12 +12,12 @@ use tokio::sync::mpsc;
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, at_most, invalid},
+    limits::{MAX_EVENTS, MAX_WAIT, at_most, invalid},
 };
 
 /// The requests of one stream that share an append, and so an fsync.
 pub(crate) const GROUP_REQUESTS: usize = 512;
-const GROUP_EVENTS: usize = 1 << 15;
+const GROUP_EVENTS: usize = 1 << 13;
 const GROUP_BYTES: usize = 1 << 20;
 /// What a waiting write costs beyond its entry.
 const WRITE_OVERHEAD_BYTES: usize = 8 << 10;
@@ -80,8 +80,8 @@ impl Api {
                 }
             };
             for position in appended {
-                if positions.send(Ok(position)).await.is_err() {
-                    return Ok(());
+                if positions.send_timeout(Ok(position), MAX_WAIT).await.is_err() {
+                    return Err(Reason::DeadlineExceeded.because("the client has stopped reading"));
                 }
             }
         }
@@ -89,7 +89,7 @@ impl Api {
 
     async fn append(&self, group: Group) -> Result<Vec<Position>> {
         if self.settings.throttles {
-            self.throttle.admit(&self.pagerank).await;
+            self.throttle.admit(&self.social, &self.pagerank).await;
         }
         let positions = self.log.append(group.entries).await?;
         self.throttle.written(positions.last().copied().unwrap_or_default(), group.events);

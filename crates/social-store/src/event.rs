@@ -111,7 +111,8 @@ pub(crate) struct Batch {
     pub(crate) events: Vec<(Action, Option<i64>)>,
     pub(crate) names: HashMap<UserKey, String>,
     pub(crate) written_at: i64,
-    pub(crate) times_expire_at: i64,
+    /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.
+    pub(crate) time_window: i64,
 }
 
 impl Batch {
@@ -131,7 +132,7 @@ impl Batch {
             events,
             names: entry.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),
             written_at: entry.written_at,
-            times_expire_at: entry.times_expire_at,
+            time_window: entry.times_expire_at.saturating_sub(entry.written_at),
         })
     }
 }

@@ -9,10 +9,10 @@ use liverank_proto::{convert::pack, internal::*};
 use parking_lot::{RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::{SocialShard, holds::Holds, state::State};
+use crate::{SocialShard, holds::Holds, state::{Rewound, State}};
 
 /// The samples that are drawn under one taking of the lock.
-const SAMPLES_PER_TURN: usize = 1 << 14;
+const SAMPLES_PER_TURN: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::Keeper`] writes it.
 pub struct LocalShard {
@@ -118,8 +118,14 @@ impl SocialShard for LocalShard {
         request: IntersectRequest,
         deadline: Instant,
     ) -> Result<IntersectResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
-        Ok(IntersectResponse { origin, ..state.intersect(&request) })
+        let origin = self.read(request.min_position, deadline).await?.1;
+        let mut response = IntersectResponse { origin, ..Default::default() };
+        for node in request.nodes.iter().flat_map(Nodes::iter) {
+            self.state.read().intersect(node, &request.candidates, request.limit as usize, &mut response);
+            // Many long lists take long, and the caller may have left.
+            tokio::task::coop::consume_budget().await;
+        }
+        Ok(response)
     }
 
     async fn hold(&self, request: HoldRequest, deadline: Instant) -> Result<HoldResponse> {
@@ -159,9 +165,9 @@ impl SocialShard for LocalShard {
         // Shards that get the same seed must not make the same choices.
         let mut random =
             Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
-        let mut users = Vec::with_capacity(nodes.len());
+        let (mut users, mut rewound) = (Vec::with_capacity(nodes.len()), Rewound::default());
         for nodes in nodes.chunks(SAMPLES_PER_TURN) {
-            self.state.read().sample(Position(request.position), nodes, &mut random, &mut users)?;
+            self.state.read().sample(Position(request.position), nodes, &mut rewound, &mut random, &mut users)?;
         }
         Ok(SampleResponse { origin, users })
     }

@@ -137,7 +137,7 @@ impl Fetcher for MemoryFetcher<'_> {
             let users = (0..samples).map(|_| list[random.random_range(0..list.len())]);
             Neighbors { users: users.collect(), sampled: true }
         });
-        let segments = round.segments.iter().map(|&node| walks.segments(round.chain, node));
+        let segments = round.segments.iter().map(|&request| walks.segments(round.chain, &[request]).1);
         Ok(Fetched { lists: lists.collect(), segments: segments.collect() })
     }
 }

@@ -5,7 +5,7 @@
 //! if some event that creates them is later than their latest removal.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Edge, Node, Position, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Node, Position, STAGE, ShardId, UserKey};
 
 use super::{
     State,
@@ -28,9 +28,24 @@ impl State {
         let mut applying = Applying { state: self, batch, now };
         let is_removal = |event: &(Action, _)| matches!(event.0, Action::RemoveUser(_));
         for run in batch.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
-            applying.run(run);
+            // A run of removals stays whole, since it shares one scan.
+            for stage in run.chunks(if is_removal(&run[0]) { run.len() } else { STAGE / 4 }) {
+                applying.state.prefetch(stage);
+                applying.run(stage);
+            }
         }
         self.window.mark(position, now.clock);
+    }
+
+    fn prefetch(&self, events: &[(Action, Option<i64>)]) {
+        let ends = events.iter().filter_map(|event| match event.0 {
+            Action::Follow(edge) | Action::Unfollow(edge) => Some(edge.ends()),
+            _ => None,
+        });
+        let ends = ends.flatten();
+        for (side, (_, other)) in self.users.sides(ends.clone().map(|end| end.0)).into_iter().zip(ends) {
+            side.inspect(|side| side.list.prefetch(other));
+        }
     }
 
     /// Makes `other` a member of one list of the user at `index`, or not.
@@ -200,7 +215,7 @@ impl Applying<'_> {
     }
 
     fn offer(&mut self, subject: Subject, time: i64, removes: bool) -> bool {
-        let stamp = Stamp { time, removes, expires_at: self.batch.times_expire_at };
+        let stamp = Stamp { time, removes, expires_at: self.now.clock.saturating_add(self.batch.time_window) };
         self.state.stamps.offer(subject, stamp, self.now)
     }
 }

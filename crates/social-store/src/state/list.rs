@@ -3,7 +3,7 @@
 //! 8 bytes an entry, and up to a quarter of slack. A long list is cut into chunks, each at least a
 //! quarter full, so that a change moves a few kilobytes however long the list is.
 
-use liverank_model::UserKey;
+use liverank_model::{UserKey, prefetch_lines};
 use rand::{Rng, RngExt};
 
 const CHUNK: usize = 512;
@@ -60,6 +60,12 @@ impl List {
 
     pub(super) fn slices(&self) -> impl Iterator<Item = &[UserKey]> {
         self.chunks_from(UserKey(0)).iter().map(Vec::as_slice)
+    }
+
+    /// Announces a search for `key`, or a read from there on.
+    pub(super) fn prefetch(&self, key: UserKey) {
+        let keys = &self.chunks_from(key)[0];
+        prefetch_lines(&keys[keys.len().saturating_sub(64) / 2..], 8);
     }
 
     /// Each key is in exactly one of this many slots, and at least a quarter of them hold one.

@@ -17,6 +17,7 @@ mod window;
 use liverank_model::{Direction, Position, Result, ShardId, UserKey};
 
 pub use self::pages::ungap;
+pub(crate) use self::past::Rewound;
 use self::{stamps::Stamps, users::Users, window::Window};
 
 /// The changes that the window holds at least. An edge is two of them, one at each end.

@@ -4,7 +4,7 @@
 //! again when that change arrives, and new edges would get too much weight.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
+use liverank_model::{Direction, Edge, Node, Position, Reason, Result, STAGE, UserKey, prefetch};
 use liverank_proto::internal::{ReadChangesRequest, ReadChangesResponse};
 use rand::{Rng, RngExt};
 
@@ -55,19 +55,47 @@ impl Difference {
     }
 
     /// By rejection: uniform over today's list and the removed, unless it is one of the added.
-    fn sample(&self, list: &List, random: &mut impl Rng) -> Option<UserKey> {
+    /// `pick`, a uniform member of today's list, serves as the first draw where nothing was removed.
+    fn sample(&self, list: &List, pick: Option<&UserKey>, random: &mut impl Rng) -> Option<UserKey> {
+        let is_old = |key: &&UserKey| self.added.binary_search(key).is_err();
+        if let Some(key) = pick.filter(|_| self.removed.is_empty() && !self.is_whole).filter(is_old) {
+            return Some(*key);
+        }
         let slots = if self.is_whole || list.len() == self.added.len() { 0 } else { list.slots() };
         while slots + self.removed.len() > 0 {
             let slot = random.random_range(0..slots + self.removed.len());
             let Some(removed) = slot.checked_sub(slots) else {
                 match list.slot(slot) {
-                    Some(key) if self.added.binary_search(key).is_err() => return Some(*key),
+                    Some(key) if is_old(&key) => return Some(*key),
                     _ => continue,
                 }
             };
             return Some(self.removed[removed]);
         }
         None
+    }
+}
+
+/// The lists that one call has rewound.
+#[derive(Default)]
+pub(crate) struct Rewound {
+    short: Difference,
+    /// Each with the last change that it takes back.
+    long: HashMap<Node, (Sequence, Difference)>,
+}
+
+impl Rewound {
+    fn of(&mut self, state: &State, node: Node, side: &Side, since: Sequence) -> &Difference {
+        let is_current = |(last, past): &(_, Difference)| *last == side.last_change || past.is_whole;
+        if !self.long.get(&node).is_some_and(is_current) {
+            state.rewind(side, since, &mut self.short);
+            self.short.prepare(&side.list);
+            if self.short.chain.len() <= SHORT_CHAIN {
+                return &self.short;
+            }
+            self.long.insert(node, (side.last_change, std::mem::take(&mut self.short)));
+        }
+        &self.long[&node].1
     }
 }
 
@@ -105,30 +133,30 @@ impl State {
         &self,
         position: Position,
         nodes: &[Node],
+        rewound: &mut Rewound,
         random: &mut impl Rng,
         samples: &mut Vec<u64>,
     ) -> Result<()> {
         let since = self.window.mark_at(position)?.sequence;
         let empty = || Reason::Internal.because("a sample was asked of an empty list");
-        let side = |node: &Node| Some(&self.users.get(node.user)?.sides[node.direction as usize]);
-        let sides = nodes.iter().map(side).collect::<Option<Vec<_>>>().ok_or_else(empty)?;
-        let mut short = Difference::default();
-        let mut long = HashMap::<Node, Difference>::default();
-        for (node, side) in nodes.iter().zip(sides) {
-            let sample = if side.last_change <= since {
-                (side.list.len() > 0).then(|| *side.list.sample(random))
-            } else if let Some(difference) = long.get(node) {
-                difference.sample(&side.list, random)
-            } else {
-                self.rewind(side, since, &mut short);
-                short.prepare(&side.list);
-                let sample = short.sample(&side.list, random);
-                if short.chain.len() > SHORT_CHAIN {
-                    long.insert(*node, std::mem::take(&mut short));
+        let mut picks = Vec::with_capacity(STAGE);
+        for stage in nodes.chunks(STAGE) {
+            for side in self.users.sides(stage.iter().copied()) {
+                let side = side.ok_or_else(empty)?;
+                let pick = (side.list.len() > 0).then(|| side.list.sample(random));
+                pick.inspect(|&pick| prefetch(pick));
+                if side.last_change > since {
+                    self.window.prefetch(side.last_change);
                 }
-                sample
-            };
-            samples.push(sample.ok_or_else(empty)?.0);
+                picks.push((side, pick));
+            }
+            for (&node, (side, pick)) in stage.iter().zip(picks.drain(..)) {
+                let sample = match side.last_change > since {
+                    true => rewound.of(self, node, side, since).sample(&side.list, pick, random),
+                    false => pick.copied(),
+                };
+                samples.push(sample.ok_or_else(empty)?.0);
+            }
         }
         Ok(())
     }

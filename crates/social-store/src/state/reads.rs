@@ -1,12 +1,12 @@
 //! Reads of the graph as it is now.
 
-use liverank_model::{Direction, Node, UserKey};
+use liverank_model::{Direction, Node, STAGE, UserKey};
 use liverank_proto::internal::{
-    FetchListsRequest, FetchListsResponse, IntersectRequest, IntersectResponse, Nodes, Profile,
+    FetchListsRequest, FetchListsResponse, IntersectResponse, Nodes, Profile,
 };
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::State;
+use super::{State, users::EMPTY};
 
 impl State {
     pub(crate) fn profile(&self, user: UserKey) -> Profile {
@@ -31,9 +31,14 @@ impl State {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(request.seed);
         let mut response = FetchListsResponse::default();
         let nodes = request.nodes.iter().flat_map(Nodes::iter);
-        let lists: Vec<_> = nodes.map(|node| self.users.list(node)).collect();
+        let nodes: Vec<_> = nodes.collect();
+        let lists = nodes.chunks(STAGE / 4).flat_map(|stage| {
+            let sides = self.users.sides(stage.iter().copied());
+            sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
+            sides.into_iter().map(|side| side.map_or(&EMPTY, |side| &side.list))
+        });
         let wishes = request.whole_up_to.iter().zip(&request.samples);
-        for (list, (&whole_up_to, &samples)) in lists.into_iter().zip(wishes) {
+        for (list, (&whole_up_to, &samples)) in lists.zip(wishes) {
             let sampled = list.len() > whole_up_to as usize;
             if sampled {
                 response.users.extend((0..samples).map(|_| list.sample(&mut random).0));
@@ -47,21 +52,14 @@ impl State {
     }
 
     /// Walks whichever side is shorter, so that a very long list costs no more than the candidates.
-    pub(crate) fn intersect(&self, request: &IntersectRequest) -> IntersectResponse {
-        let IntersectRequest { nodes, candidates, limit, .. } = request;
-        let mut response = IntersectResponse::default();
-        for node in nodes.iter().flat_map(Nodes::iter) {
-            let (list, before) = (self.users.list(node), response.users.len());
-            if list.len() < candidates.len() {
-                let keys = list.iter().map(|key| key.0);
-                let common = keys.filter(|key| candidates.binary_search(key).is_ok());
-                response.users.extend(common.take(*limit as usize));
-            } else {
-                let common = candidates.iter().filter(|&&key| list.contains(UserKey(key)));
-                response.users.extend(common.take(*limit as usize));
-            }
-            response.lengths.push((response.users.len() - before) as u32);
+    pub(crate) fn intersect(&self, node: Node, candidates: &[u64], limit: usize, response: &mut IntersectResponse) {
+        let (list, before) = (self.users.list(node), response.users.len());
+        if list.len() < candidates.len() {
+            let keys = list.iter().map(|key| key.0);
+            response.users.extend(keys.filter(|key| candidates.binary_search(key).is_ok()).take(limit));
+        } else {
+            response.users.extend(candidates.iter().filter(|&&key| list.contains(UserKey(key))).take(limit));
         }
-        response
+        response.lengths.push((response.users.len() - before) as u32);
     }
 }

@@ -69,7 +69,7 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
         events: events.to_vec(),
         names: Default::default(),
         written_at: now,
-        times_expire_at: now + 100,
+        time_window: 100,
     };
     let position = shards[0].position().next();
     shards.iter_mut().for_each(|shard| shard.apply(position, &batch));
@@ -243,7 +243,7 @@ fn samples_are_uniform_over_the_list_as_it_was() {
         ];
         let (mut samples, mut counts) = (Vec::new(), BTreeMap::<u64, f64>::new());
         shards[0]
-            .sample(position, &nodes, &mut Xoshiro256PlusPlus::seed_from_u64(1), &mut samples)
+            .sample(position, &nodes, &mut Rewound::default(), &mut Xoshiro256PlusPlus::seed_from_u64(1), &mut samples)
             .unwrap();
         samples.into_iter().for_each(|user| *counts.entry(user).or_default() += 1.0);
         assert!(counts.keys().copied().eq(0..length));

@@ -1,9 +1,11 @@
 //! This shard's users, under dense indices. About 100 bytes a user, and their name if it is hashed.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Node, UserKey};
+use liverank_model::{Direction, KeyTable, Node, UserKey, prefetch};
 
 use super::{list::List, window::Sequence};
+
+pub(super) static EMPTY: List = List::Short(Vec::new());
 
 /// One list, with the head of its chain of recent changes.
 #[derive(Default)]
@@ -28,7 +30,7 @@ impl Record {
 
 #[derive(Default)]
 pub(super) struct Users {
-    indices: HashMap<UserKey, u32>,
+    indices: KeyTable,
     pub(super) records: Vec<Record>,
     pub(super) names: HashMap<UserKey, Box<str>>,
     vacant: Vec<u32>,
@@ -36,7 +38,7 @@ pub(super) struct Users {
 
 impl Users {
     pub(super) fn find(&self, key: UserKey) -> Option<u32> {
-        self.indices.get(&key).copied()
+        self.indices.get(key)
     }
 
     pub(super) fn get(&self, key: UserKey) -> Option<&Record> {
@@ -45,13 +47,25 @@ impl Users {
 
     /// An unknown user's lists are empty.
     pub(super) fn list(&self, node: Node) -> &List {
-        static EMPTY: List = List::Short(Vec::new());
         self.get(node.user).map_or(&EMPTY, |record| record.list(node.direction))
+    }
+
+    /// The side of each node, on its way into the cache. `nodes` should be about one stage.
+    pub(super) fn sides(&self, nodes: impl Iterator<Item = Node> + Clone) -> Vec<Option<&Side>> {
+        nodes.clone().for_each(|node| self.indices.prefetch(node.user));
+        let side = |node: Node| {
+            let record = self.get(node.user)?;
+            let side = &record.sides[node.direction as usize];
+            prefetch(&side.list);
+            prefetch(&record.present);
+            Some(side)
+        };
+        nodes.map(side).collect()
     }
 
     /// The index of `key`. A new record is not yet present.
     pub(super) fn find_or_make(&mut self, key: UserKey) -> u32 {
-        *self.indices.entry(key).or_insert_with(|| {
+        self.indices.get_or_insert(key, || {
             let index = self.vacant.pop().unwrap_or_else(|| {
                 self.records.push(Record::default());
                 self.records.len() as u32 - 1
@@ -63,7 +77,7 @@ impl Users {
 
     pub(super) fn forget(&mut self, index: u32) {
         let record = std::mem::take(&mut self.records[index as usize]);
-        self.indices.remove(&record.key);
+        self.indices.remove(record.key);
         self.names.remove(&record.key);
         self.vacant.push(index);
     }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use liverank_model::{Direction, Position, Reason, Result, UserKey};
+use liverank_model::{Direction, Position, Reason, Result, UserKey, prefetch};
 
 /// The number of a change, from 1. It is known to this process alone.
 pub(super) type Sequence = u64;
@@ -122,6 +122,10 @@ impl Window {
     ) -> impl Iterator<Item = Change> {
         let place = |sequence| (sequence - self.passed) as usize;
         self.changes.range(place(after.min(through))..place(through)).copied()
+    }
+
+    pub(super) fn prefetch(&self, sequence: Sequence) {
+        self.changes.get((sequence - self.passed - 1) as usize).inspect(|&change| prefetch(change));
     }
 
     /// The changes of one chain after `since`, newest first.

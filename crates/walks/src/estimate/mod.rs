@@ -11,7 +11,7 @@ mod tests;
 mod visits;
 
 use liverank_model::{
-    Chain, ListRequest, Measure, Neighbors, Node, Result, StoredSegments, UserKey,
+    Chain, ListRequest, Measure, Neighbors, Result, SegmentRequest, StoredSegments, UserKey,
 };
 
 use self::visits::Visits;
@@ -21,7 +21,7 @@ use crate::WalkSettings;
 pub const MAX_WALK_LENGTH: u32 = 5_000_000;
 
 /// The longest walk that a query gets without asking.
-const MAX_DEFAULT_WALK_LENGTH: f64 = 500_000.0;
+const MAX_DEFAULT_WALK_LENGTH: f64 = 1_000_000.0;
 
 /// How a personalized score is estimated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,8 +38,8 @@ pub struct Round {
     pub chain: Chain,
     /// The lists.
     pub lists: Vec<ListRequest>,
-    /// The nodes whose segments are wanted.
-    pub segments: Vec<Node>,
+    /// The segments.
+    pub segments: Vec<SegmentRequest>,
     /// Seeds the samples of long lists.
     pub seed: u64,
 }
@@ -48,7 +48,7 @@ pub struct Round {
 pub struct Fetched {
     /// One for each list.
     pub lists: Vec<Neighbors>,
-    /// One for each node.
+    /// One for each request of segments.
     pub segments: Vec<StoredSegments>,
 }
 
@@ -87,8 +87,7 @@ pub struct Query {
 impl Query {
     /// Estimates the scores, given the settings of the stored walks.
     pub fn run(&self, settings: &WalkSettings, fetcher: &mut dyn Fetcher) -> Result<Estimate> {
-        let chain = self.measure.chain();
-        let mut visits = Visits::new(chain, settings, self.random_seed, fetcher);
+        let mut visits = Visits::new(self, settings, fetcher);
         // Mass is counted in excursions. Scaling by the largest weight first keeps the sum finite.
         let excursions = (settings.reset.get() * f64::from(self.walk_length)).ceil();
         let largest = self.seeds.iter().map(|seed| seed.1).fold(0.0, f64::max);
@@ -108,13 +107,15 @@ impl Query {
     /// The effort for the top `limit` of `users`, by the paper's equation 4:
     /// L = c·k·(n/k)^(1−α) / (1−α), which visits each of the top k about c times if the scores
     /// follow a power law with exponent α.
-    pub fn default_walk_length(limit: usize, users: u64) -> u32 {
+    pub fn default_walk_length(measure: Measure, limit: usize, users: u64) -> u32 {
         const ALPHA: f64 = 0.75;
-        const VISITS: f64 = 50.0;
+        // SALSA's scores lie closer together, so it takes more visits to tell them apart.
+        let visits = [40.0, 70.0][measure.chain() as usize];
         // The followed are dropped from the top, so a short list still lies some way down it.
         let k = limit as f64 + 25.0;
-        let n = (users as f64).max(k);
-        let length = VISITS * k * (n / k).powf(1.0 - ALPHA) / (1.0 - ALPHA);
+        // A small graph has a flatter top than the formula assumes, and is cheap to walk anyway.
+        let n = (users as f64).max(100_000.0);
+        let length = visits * k * (n / k).powf(1.0 - ALPHA) / (1.0 - ALPHA);
         length.min(MAX_DEFAULT_WALK_LENGTH) as u32
     }
 }

@@ -8,7 +8,7 @@
 
 use std::collections::VecDeque;
 
-use liverank_model::{ListRequest, Result};
+use liverank_model::{ListRequest, Result, SegmentRequest};
 
 use super::{
     stitched,
@@ -138,19 +138,17 @@ fn continue_remainders(visits: &mut Visits, remainders: &[Remainder]) -> Result<
     if visits.segments_per_node == 0 || survivors.is_empty() {
         return stitched::walk(visits, &survivors);
     }
-    let nodes = survivors.iter().map(|&(place, _)| visits.node(place)).collect();
-    let fetched = visits.fetch(Vec::new(), nodes)?;
+    let requests = survivors.iter().map(|&(place, units)| SegmentRequest { node: visits.node(place), limit: units * unit as u32 });
+    let fetched = visits.fetch(Vec::new(), requests.collect())?;
     let mut without_segments = Vec::new();
     for ((place, units), segments) in survivors.into_iter().zip(fetched.segments) {
         if segments.lengths.is_empty() {
             // The PageRank Store has not heard of this user yet.
             without_segments.push((place, units * unit as u32));
         }
-        let lengths =
-            &segments.lengths[..segments.lengths.len().min((units * unit as u32) as usize)];
-        let mass = f64::from(units) * unit / lengths.len() as f64;
+        let mass = f64::from(units) * unit / segments.lengths.len() as f64;
         let mut users = &segments.users[..];
-        for &length in lengths {
+        for &length in &segments.lengths {
             let segment;
             (segment, users) = users.split_at(length as usize);
             visits.count_segment(place, segment, mass);

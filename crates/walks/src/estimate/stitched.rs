@@ -11,7 +11,7 @@
 use std::collections::VecDeque;
 
 use foldhash::HashMap;
-use liverank_model::{ListRequest, Neighbors, Result, StoredSegments, UserKey};
+use liverank_model::{ListRequest, Neighbors, Result, SegmentRequest, StoredSegments, UserKey};
 use rand::RngExt;
 
 use super::visits::{Place, Visits};
@@ -105,7 +105,8 @@ fn refill(
         ListRequest { node: visits.node(place), whole_up_to: affordable.max(samples), samples }
     });
     let lists = lists.collect();
-    let fetched = visits.fetch(lists, new.iter().map(|&place| visits.node(place)).collect())?;
+    let segments = new.iter().map(|&place| SegmentRequest { node: visits.node(place), limit: u32::MAX });
+    let fetched = visits.fetch(lists, segments.collect())?;
     for (&place, list) in waiting.iter().zip(fetched.lists) {
         supplies.entry(place).or_default().list = list;
     }

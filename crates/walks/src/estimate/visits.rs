@@ -1,10 +1,10 @@
 //! What both estimators keep during one query: the nodes reached, their visits, and the cost.
 
-use foldhash::{HashMap, HashSet};
-use liverank_model::{Chain, Direction, ListRequest, Node, Result, UserKey};
+use foldhash::HashSet;
+use liverank_model::{Chain, Direction, KeyTable, ListRequest, Node, Result, SegmentRequest, UserKey};
 use rand::{Rng, RngExt, SeedableRng};
 
-use super::{Cost, Estimate, Fetched, Fetcher, Round};
+use super::{Cost, Estimate, Fetched, Fetcher, Query, Round};
 use crate::{Random, WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
 /// A node's number within one query. They count up from 0 in the order reached.
@@ -17,7 +17,7 @@ pub(super) struct Visits<'a> {
     pub(super) segments_per_node: u32,
     pub(super) random: Random,
     /// By direction.
-    places: [HashMap<UserKey, Place>; 2],
+    places: [KeyTable; 2],
     nodes: Vec<Node>,
     counts: Vec<f64>,
     fetcher: &'a mut dyn Fetcher,
@@ -26,20 +26,18 @@ pub(super) struct Visits<'a> {
 }
 
 impl<'a> Visits<'a> {
-    pub(super) fn new(
-        chain: Chain,
-        settings: &WalkSettings,
-        random_seed: u64,
-        fetcher: &'a mut dyn Fetcher,
-    ) -> Self {
+    pub(super) fn new(query: &Query, settings: &WalkSettings, fetcher: &'a mut dyn Fetcher) -> Self {
+        let chain = query.measure.chain();
+        // About the users that a walk of this length reaches on a social graph.
+        let expected = f64::from(query.walk_length).powf(0.75) as usize;
         Self {
             chain,
             reset: settings.reset.get(),
             segments_per_node: settings.walks_of(chain).min(MAX_FETCHED_SEGMENTS),
-            random: Random::seed_from_u64(random_seed),
-            places: Default::default(),
-            nodes: Vec::new(),
-            counts: Vec::new(),
+            random: Random::seed_from_u64(query.random_seed),
+            places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 2 * expected)),
+            nodes: Vec::with_capacity(expected),
+            counts: Vec::with_capacity(expected),
             fetcher,
             fetched: HashSet::default(),
             cost: Cost::default(),
@@ -60,8 +58,9 @@ impl<'a> Visits<'a> {
         self.place(user, Direction::Following)
     }
 
+    #[inline]
     pub(super) fn place(&mut self, user: UserKey, direction: Direction) -> Place {
-        *self.places[direction as usize].entry(user).or_insert_with(|| {
+        self.places[direction as usize].get_or_insert(user, || {
             self.nodes.push(Node { user, direction });
             self.counts.push(0.0);
             self.nodes.len() as Place - 1
@@ -121,11 +120,11 @@ impl<'a> Visits<'a> {
     pub(super) fn fetch(
         &mut self,
         lists: Vec<ListRequest>,
-        segments: Vec<Node>,
+        segments: Vec<SegmentRequest>,
     ) -> Result<Fetched> {
         self.cost.rounds += 1;
         self.fetched.extend(lists.iter().map(|request| request.node.user));
-        self.fetched.extend(segments.iter().map(|node| node.user));
+        self.fetched.extend(segments.iter().map(|request| request.node.user));
         let seed = self.random.next_u64();
         self.fetcher.fetch(Round { chain: self.chain, lists, segments, seed })
     }

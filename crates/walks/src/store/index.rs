@@ -6,9 +6,11 @@
 //!
 //! 8 bytes a slot and up to a quarter of slack in the lists; 48 bytes a vertex.
 
+use liverank_model::{STAGE, prefetch, prefetch_at};
+
 use super::{
     segments::Segments,
-    slot::{Slot, Vertex},
+    slot::{Rewrite, Slot, Vertex},
 };
 
 #[derive(Default)]
@@ -22,19 +24,61 @@ impl StepIndex {
     /// Indexes every slot of `segments` anew, without slack.
     pub(super) fn rebuild(&mut self, segments: &Segments) {
         self.make_room(segments);
-        let filled =
-            || segments.slots().iter().zip(0..).filter(|(slot, _)| slot.vertex().is_some());
+        let slots = segments.slots();
         let mut lengths = vec![0_u32; self.lists.len()];
-        for (slot, number) in filled() {
-            self.places[number as usize] = lengths[slot.number()];
-            lengths[slot.number()] += 1;
+        for (stage, places) in slots.chunks(STAGE).zip(self.places.chunks_mut(STAGE)) {
+            stage.iter().for_each(|slot| prefetch_at(&lengths, slot.number()));
+            for (slot, place) in stage.iter().zip(places) {
+                if let Some(length) = lengths.get_mut(slot.number()) {
+                    *place = std::mem::replace(length, *length + 1);
+                }
+            }
         }
         for (list, length) in self.lists.iter_mut().zip(lengths) {
             *list = vec![0; length as usize];
         }
-        for (slot, number) in filled() {
-            self.lists[slot.number()][self.places[number as usize] as usize] = number;
+        let stages = slots.chunks(STAGE).zip(self.places.chunks(STAGE));
+        for ((stage, places), first) in stages.zip((0..).step_by(STAGE)) {
+            stage.iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
+            for (slot, &place) in stage.iter().zip(places) {
+                prefetch_at(self.list(*slot), place as usize);
+            }
+            for ((slot, &place), number) in stage.iter().zip(places).zip(first..) {
+                if let Some(list) = self.lists.get_mut(slot.number()) {
+                    list[place as usize] = number;
+                }
+            }
         }
+    }
+
+    /// Moves each slot from the list of what it held to the list of what it holds.
+    pub(super) fn update(&mut self, changes: &[Rewrite]) {
+        for stage in changes.chunks(STAGE / 2) {
+            for &Rewrite { number, old, new } in stage {
+                prefetch_at(&self.places, number as usize);
+                [old, new].iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
+            }
+            for &Rewrite { number, old, new } in stage {
+                prefetch_at(self.list(old), self.places[number as usize] as usize);
+                [old, new].iter().filter_map(|&slot| self.list(slot).last()).for_each(prefetch);
+            }
+            for last in stage.iter().filter_map(|change| self.list(change.old).last()) {
+                prefetch_at(&self.places, *last as usize);
+            }
+            for &Rewrite { number, old, new } in stage {
+                self.remove(number, old);
+                self.insert(number, new);
+            }
+        }
+    }
+
+    /// An empty slot is on no list.
+    fn list(&self, slot: Slot) -> &[u32] {
+        self.lists.get(slot.number()).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn prefetch_lists(&self, vertex: Vertex) {
+        [false, true].iter().for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).number()));
     }
 
     pub(super) fn make_room(&mut self, segments: &Segments) {

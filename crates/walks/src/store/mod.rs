@@ -40,7 +40,7 @@ use self::{
 use crate::{Random, WalkSettings};
 
 /// How many walks grow together from their start. It bounds the memory of a fresh growth.
-const WALKS_GROWN_TOGETHER: usize = 1 << 17;
+const WALKS_GROWN_TOGETHER: usize = 1 << 15;
 
 /// The graph at one position.
 pub trait Sampler: Sync {
@@ -102,7 +102,7 @@ impl Growth {
                 let hits = steps.map(|slot| Hit { slot, moved_to: None, cause: 0 }).collect();
                 let mut reroute = Reroute::cut(segments, hits);
                 reroute.grow(segments, users, &store.degrees, sampler, &mut writer.random)?;
-                reroute.commit(segments);
+                segments.rewrite(&reroute.rewrites);
             }
             segments.settle(users.keys());
             writer.index.rebuild(segments);
@@ -146,7 +146,7 @@ impl WalkStore {
         let mut walks = self.walks.write();
         let Walks { users, chains, .. } = &mut *walks;
         for ((segments, writer), reroute) in
-            chains.iter_mut().zip(&mut self.writers).zip(&mut reroutes)
+            chains.iter_mut().zip(&mut self.writers).zip(&reroutes)
         {
             writer.commit(segments, reroute, &leavers);
             segments.settle(users.keys());
@@ -163,7 +163,7 @@ impl WalkStore {
             if reroute.is_bulk(segments) {
                 writer.index.rebuild(segments);
             } else {
-                reroute.reindex(segments, &mut writer.index);
+                writer.index.update(&reroute.rewrites);
             }
         }
         Ok(work)
@@ -224,9 +224,9 @@ impl ChainWriter {
         Ok(reroute)
     }
 
-    fn commit(&mut self, segments: &mut Segments, reroute: &mut Reroute, leavers: &[u32]) {
+    fn commit(&mut self, segments: &mut Segments, reroute: &Reroute, leavers: &[u32]) {
         self.unpublished.drain(..).for_each(|block| segments.publish(block));
-        reroute.commit(segments);
+        segments.rewrite(&reroute.rewrites);
         for &user in leavers {
             for &direction in directions(segments.chain) {
                 for (number, slot) in segments.retire(Vertex::new(segments.chain, user, direction))

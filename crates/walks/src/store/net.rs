@@ -1,6 +1,6 @@
 //! The net change of a batch: the edges that it leaves added or removed.
 
-use liverank_model::{Direction, EdgeChange, Reason, Result};
+use liverank_model::{Direction, EdgeChange, Reason, Result, STAGE, prefetch_at};
 
 use super::users::Users;
 
@@ -22,8 +22,11 @@ impl NetChange {
     /// The net change of the following lists.
     pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
         let mut all = Vec::with_capacity(changes.len());
-        for &EdgeChange { edge, added } in changes {
-            all.push((users.expect(edge.follower)?, users.expect(edge.followee)?, added));
+        for stage in changes.chunks(STAGE) {
+            stage.iter().flat_map(|change| change.edge.ends()).for_each(|end| users.prefetch(end.1));
+            for &EdgeChange { edge, added } in stage {
+                all.push((users.expect(edge.follower)?, users.expect(edge.followee)?, added));
+            }
         }
         all.sort_unstable();
         // The changes of one edge alternate, so an odd count leaves the kind that is the majority.
@@ -49,7 +52,10 @@ impl NetChange {
 
     /// Brings both degrees up to date, given the net change of the following lists.
     pub(super) fn update(&self, degrees: &mut Degrees) -> Result<()> {
-        for &ListChange { user, added, neighbor } in &self.0 {
+        for (place, &ListChange { user, added, neighbor }) in self.0.iter().enumerate() {
+            if let Some(later) = self.0.get(place + STAGE / 4) {
+                [later.user, later.neighbor].iter().for_each(|&user| prefetch_at(degrees, user as usize));
+            }
             for (user, direction) in
                 [(user, Direction::Following), (neighbor, Direction::Followers)]
             {

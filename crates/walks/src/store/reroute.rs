@@ -1,29 +1,23 @@
 //! Cuts each hit walk at its earliest hit, and grows all the cut walks together, hop by hop.
 //!
 //! A walk keeps what lies before the hit, and keeps its length: no reset coin is tossed here.
-//! The new slots are held aside, so that readers see nothing until [`Reroute::commit`].
+//! The new slots are held aside, so that readers see nothing until they are committed.
 
-use liverank_model::{Node, Result};
+use liverank_model::{Node, Result, STAGE, prefetch_at};
 use rand::Rng;
 
 use super::{
     Sampler,
     gate::Hit,
-    index::StepIndex,
     net::Degrees,
     segments::Segments,
-    slot::{Slot, Vertex},
+    slot::{Rewrite, Slot, Vertex},
     users::Users,
 };
 use crate::Random;
 
-/// The end of one walk, to be replaced.
-struct Cut {
-    first_slot: u32,
-    length: u32,
-}
-
-/// A walk that stands at `vertex`, and whose next slot is `tails[next]`.
+/// A walk that stands at `vertex`, and whose next slot is `rewrites[next]`.
+#[derive(Clone, Copy)]
 struct Growing {
     vertex: Vertex,
     next: u32,
@@ -31,9 +25,8 @@ struct Growing {
 
 #[derive(Default)]
 pub(super) struct Reroute {
-    cuts: Vec<Cut>,
-    /// The slots of each cut in turn: the new ones before the commit, the old ones after it.
-    tails: Vec<Slot>,
+    /// The end of each cut walk in turn, in the order of the slots.
+    pub(super) rewrites: Vec<Rewrite>,
     growing: Vec<Growing>,
     /// The causes of the hits at which walks were cut.
     pub(super) causes: Vec<u32>,
@@ -42,19 +35,22 @@ pub(super) struct Reroute {
 
 impl Reroute {
     pub(super) fn cut(segments: &Segments, mut hits: Vec<Hit>) -> Self {
-        hits.sort_unstable();
+        hits.sort_unstable_by_key(|hit| (hit.slot, hit.moved_to.is_some()));
         let mut reroute = Self::default();
         let mut next_uncut = 0;
-        for hit in hits {
+        for (place, hit) in hits.iter().enumerate() {
+            if let Some(later) = hits.get(place + STAGE / 4) {
+                prefetch_at(segments.slots(), later.slot as usize);
+            }
             if hit.slot < next_uncut {
                 continue;
             }
             let rest = segments.rest(hit.slot);
-            let (Some(vertex), old_tail) = (rest[0].vertex(), &rest[1..]) else { continue };
+            let Some(vertex) = rest[0].vertex() else { continue };
             next_uncut = hit.slot + rest.len() as u32;
-            let next = reroute.tails.len() as u32;
-            reroute.tails.extend(old_tail.iter().map(|slot| Slot::empty(slot.is_last())));
-            reroute.cuts.push(Cut { first_slot: hit.slot + 1, length: old_tail.len() as u32 });
+            let next = reroute.rewrites.len() as u32;
+            let emptied = |(&old, number): (&Slot, _)| Rewrite { number, old, new: Slot::empty(old.is_last()) };
+            reroute.rewrites.extend(rest[1..].iter().zip(hit.slot + 1..next_uncut).map(emptied));
             reroute.causes.push(hit.cause);
             match hit.moved_to {
                 Some(to) => reroute.arrive(next, to),
@@ -64,8 +60,9 @@ impl Reroute {
         reroute
     }
 
+    #[inline]
     fn arrive(&mut self, place: u32, vertex: Vertex) {
-        let slot = &mut self.tails[place as usize];
+        let slot = &mut self.rewrites[place as usize].new;
         *slot = Slot::at(vertex, slot.is_last());
         self.steps_drawn += 1;
         if !slot.is_last() {
@@ -83,47 +80,40 @@ impl Reroute {
         random: &mut Random,
     ) -> Result<()> {
         let chain = segments.chain;
+        let mut walks = Vec::with_capacity(self.growing.len());
         loop {
-            let mut walks = std::mem::take(&mut self.growing);
-            walks.retain(|Growing { vertex, .. }| {
-                degrees[vertex.user(chain) as usize][vertex.direction(chain) as usize] > 0
-            });
+            let mut nodes = Vec::with_capacity(self.growing.len());
+            for stage in self.growing.chunks(STAGE) {
+                for user in stage.iter().map(|walk| walk.vertex.user(chain) as usize) {
+                    prefetch_at(degrees, user);
+                    prefetch_at(users.keys(), user);
+                }
+                for &walk in stage {
+                    let (user, direction) = (walk.vertex.user(chain) as usize, walk.vertex.direction(chain));
+                    if degrees[user][direction as usize] > 0 {
+                        nodes.push(Node { user: users.keys()[user], direction });
+                        walks.push(walk);
+                    }
+                }
+            }
+            self.growing.clear();
             if walks.is_empty() {
                 return Ok(());
             }
-            let nodes = walks.iter().map(|Growing { vertex, .. }| Node {
-                user: users.keys()[vertex.user(chain) as usize],
-                direction: vertex.direction(chain),
-            });
-            let samples = sampler.sample(nodes.collect(), random.next_u64())?;
-            self.growing.reserve(walks.len());
-            for (walk, sample) in walks.iter().zip(samples) {
-                let direction = chain.after(walk.vertex.direction(chain));
-                self.arrive(walk.next, Vertex::new(chain, users.expect(sample)?, direction));
+            let samples = sampler.sample(nodes, random.next_u64())?;
+            for (walks, samples) in walks.chunks(STAGE).zip(samples.chunks(STAGE)) {
+                samples.iter().for_each(|&sample| users.prefetch(sample));
+                for (walk, &sample) in walks.iter().zip(samples) {
+                    let direction = chain.after(walk.vertex.direction(chain));
+                    self.arrive(walk.next, Vertex::new(chain, users.expect(sample)?, direction));
+                }
             }
-        }
-    }
-
-    pub(super) fn commit(&mut self, segments: &mut Segments) {
-        for (number, slot) in slot_numbers(&self.cuts).zip(&mut self.tails) {
-            *slot = segments.replace(number, *slot);
+            walks.clear();
         }
     }
 
     /// Whether so much was rewritten that indexing every slot anew is cheaper than moving these.
     pub(super) fn is_bulk(&self, segments: &Segments) -> bool {
-        self.tails.len() > segments.slots().len() / 4
+        self.rewrites.len() > segments.slots().len() / 2
     }
-
-    /// After the commit, moves the rewritten slots to their new lists.
-    pub(super) fn reindex(&self, segments: &Segments, index: &mut StepIndex) {
-        for (number, &old) in slot_numbers(&self.cuts).zip(&self.tails) {
-            index.remove(number, old);
-            index.insert(number, segments.slots()[number as usize]);
-        }
-    }
-}
-
-fn slot_numbers(cuts: &[Cut]) -> impl Iterator<Item = u32> {
-    cuts.iter().flat_map(|cut| cut.first_slot..cut.first_slot + cut.length)
 }

@@ -6,11 +6,11 @@
 //!
 //! 4 bytes a slot, and 13 for each vertex.
 
-use liverank_model::{Chain, Direction, Reason, Result, StoredSegments, UserKey};
+use liverank_model::{Chain, Direction, Reason, Result, STAGE, StoredSegments, UserKey, prefetch_at, prefetch_lines};
 
 use super::{
     geometric::Geometric,
-    slot::{Slot, Vertex, directions},
+    slot::{Rewrite, Slot, Vertex, directions},
     tally::Tally,
 };
 use crate::{Random, WalkSettings};
@@ -121,8 +121,22 @@ impl Segments {
         emptied.collect()
     }
 
-    /// Writes one slot, and returns what it held. [`Segments::settle`] must follow.
-    pub(super) fn replace(&mut self, number: u32, new: Slot) -> Slot {
+    /// [`Segments::settle`] must follow.
+    pub(super) fn rewrite(&mut self, rewrites: &[Rewrite]) {
+        for stage in rewrites.chunks(STAGE / 2) {
+            for &Rewrite { number, old, new } in stage {
+                prefetch_at(&self.slots, number as usize);
+                for vertex in [old, new].into_iter().filter_map(Slot::vertex) {
+                    self.tally(vertex.direction(self.chain)).prefetch(vertex.user(self.chain));
+                }
+            }
+            stage.iter().for_each(|rewrite| _ = self.replace(rewrite.number, rewrite.new));
+        }
+    }
+
+    /// Writes one slot, and returns what it held.
+    #[inline]
+    fn replace(&mut self, number: u32, new: Slot) -> Slot {
         let old = std::mem::replace(&mut self.slots[number as usize], new);
         self.count(old, Tally::subtract);
         self.count(new, Tally::add);
@@ -138,6 +152,14 @@ impl Segments {
             let tally = &mut self.tallies[vertex.direction(self.chain) as usize];
             change(tally, vertex.user(self.chain), slot.is_last());
         }
+    }
+
+    pub(super) fn prefetch_block(&self, vertex: Vertex) {
+        prefetch_at(&self.blocks, vertex.number());
+    }
+
+    pub(super) fn prefetch_slots(&self, block: Block) {
+        prefetch_lines(&self.slots[block.first_slot as usize..], 3);
     }
 
     pub(super) fn block(&self, vertex: Vertex) -> Option<Block> {
@@ -160,20 +182,17 @@ impl Segments {
         })
     }
 
-    /// The first `limit` segments of `block`.
-    pub(super) fn read(&self, block: Block, limit: u32, keys: &[UserKey]) -> StoredSegments {
-        let count = limit.min(self.per_block) as usize;
-        let mut stored = StoredSegments {
-            lengths: Vec::with_capacity(count),
-            users: Vec::with_capacity(count * 8),
-        };
+    /// Adds the first `limit` segments of `block` to `stored`, and returns their count. In place of
+    /// each key stands the user's index.
+    pub(super) fn read(&self, block: Block, limit: u32, stored: &mut StoredSegments) -> u32 {
+        let count = limit.min(self.per_block);
         let onward = &self.slots[block.first_slot as usize..];
-        for segment in onward.split_inclusive(|slot| slot.is_last()).take(count) {
+        for segment in onward.split_inclusive(|slot| slot.is_last()).take(count as usize) {
             let before = stored.users.len();
             let reached = segment[1..].iter().map_while(|slot| slot.vertex());
-            stored.users.extend(reached.map(|vertex| keys[vertex.user(self.chain) as usize]));
+            stored.users.extend(reached.map(|vertex| UserKey(vertex.user(self.chain).into())));
             stored.lengths.push((stored.users.len() - before) as u32);
         }
-        stored
+        count
     }
 }

@@ -59,3 +59,11 @@ impl Slot {
         self.0 as usize
     }
 }
+
+/// A slot that a repair changes.
+#[derive(Clone, Copy)]
+pub(super) struct Rewrite {
+    pub(super) number: u32,
+    pub(super) old: Slot,
+    pub(super) new: Slot,
+}

@@ -7,7 +7,7 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use liverank_model::UserKey;
+use liverank_model::{UserKey, prefetch_at};
 
 const FAN: usize = 16;
 /// `FAN` to this power covers every user index, with at most `FAN` entries left at the top.
@@ -46,6 +46,11 @@ impl Tally {
 
     pub(super) fn of(&self, user: u32) -> Counts {
         self.counts[user as usize]
+    }
+
+    pub(super) fn prefetch(&self, user: u32) {
+        prefetch_at(&self.counts, user as usize);
+        prefetch_at(&self.levels[0], user as usize / FAN);
     }
 
     pub(super) fn total_visits(&self) -> u64 {

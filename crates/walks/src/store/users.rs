@@ -1,14 +1,13 @@
 //! Every user of the graph, under a dense index. About 30 bytes a user.
 
-use foldhash::HashMap;
-use liverank_model::{Reason, Result, UserKey};
+use liverank_model::{KeyTable, Reason, Result, UserKey};
 
 /// A slot needs two bits beside the index, and one index stands for "empty".
 const MAX_USERS: usize = (1 << 30) - 1;
 
 #[derive(Default)]
 pub(super) struct Users {
-    indices: HashMap<UserKey, u32>,
+    indices: KeyTable,
     keys: Vec<UserKey>,
     /// Indices of removed users, for the next ones who come.
     vacant: Vec<u32>,
@@ -16,7 +15,11 @@ pub(super) struct Users {
 
 impl Users {
     pub(super) fn find(&self, key: UserKey) -> Option<u32> {
-        self.indices.get(&key).copied()
+        self.indices.get(key)
+    }
+
+    pub(super) fn prefetch(&self, key: UserKey) {
+        self.indices.prefetch(key);
     }
 
     /// The index of a user whom the Social Store named, and so must have announced.
@@ -32,7 +35,7 @@ impl Users {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.indices.len()
+        self.indices.count()
     }
 
     /// Gives a new user an index.
@@ -45,12 +48,12 @@ impl Users {
             self.keys.len() as u32 - 1
         });
         self.keys[index as usize] = key;
-        self.indices.insert(key, index);
+        self.indices.get_or_insert(key, || index);
         Ok(index)
     }
 
     pub(super) fn remove(&mut self, index: u32) {
-        self.indices.remove(&self.keys[index as usize]);
+        self.indices.remove(self.keys[index as usize]);
         self.vacant.push(index);
     }
 }

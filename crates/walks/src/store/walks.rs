@@ -1,6 +1,6 @@
 //! The walks of one shard at one position, as readers see them.
 
-use liverank_model::{Chain, Measure, Node, Position, StoredSegments, UserKey};
+use liverank_model::{Chain, Measure, Position, STAGE, SegmentRequest, StoredSegments, UserKey};
 
 use super::{
     segments::Segments,
@@ -110,16 +110,27 @@ impl Walks {
         top.into_iter().flatten().map(|(user, visits)| (user, visits.into())).collect()
     }
 
-    /// The segments that start at `node`; none if this shard has none for it.
-    pub fn segments(&self, chain: Chain, node: Node) -> StoredSegments {
-        self.read(chain, node, MAX_FETCHED_SEGMENTS).unwrap_or_default()
-    }
-
-    fn read(&self, chain: Chain, node: Node, limit: u32) -> Option<StoredSegments> {
-        let segments = self.chains.get(chain as usize)?;
-        let direction = *directions(chain).get(node.direction as usize)?;
-        let block = segments.block(Vertex::new(chain, self.users.find(node.user)?, direction))?;
-        Some(segments.read(block, limit, self.users.keys()))
+    /// How many segments each request gets, and all of them in a row. A node that this shard has
+    /// none for gets none.
+    pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> (Vec<u32>, StoredSegments) {
+        let (mut counts, mut stored) = (Vec::with_capacity(requests.len()), StoredSegments::default());
+        let Some(segments) = self.chains.get(chain as usize) else { return (vec![0; requests.len()], stored) };
+        let vertex = |&SegmentRequest { node, .. }: &SegmentRequest| {
+            let direction = *directions(chain).get(node.direction as usize)?;
+            Some(Vertex::new(chain, self.users.find(node.user)?, direction))
+        };
+        for stage in requests.chunks(STAGE / 2) {
+            stage.iter().for_each(|request| self.users.prefetch(request.node.user));
+            stage.iter().filter_map(vertex).for_each(|vertex| segments.prefetch_block(vertex));
+            let blocks: Vec<_> = stage.iter().map(|request| segments.block(vertex(request)?)).collect();
+            blocks.iter().flatten().for_each(|&block| segments.prefetch_slots(block));
+            for (block, request) in blocks.into_iter().zip(stage) {
+                let limit = request.limit.min(MAX_FETCHED_SEGMENTS);
+                counts.push(block.map_or(0, |block| segments.read(block, limit, &mut stored)));
+            }
+        }
+        stored.users.iter_mut().for_each(|user| *user = self.users.keys()[user.0 as usize]);
+        (counts, stored)
     }
 
     fn tally(&self, measure: Measure) -> Option<&Tally> {

@@ -1,0 +1,38 @@
+//! Cache misses, taken side by side.
+//!
+//! Nearly all the time of a repair goes into random reads of a hundred nanoseconds or more. Done
+//! one after another they add up; announced a few dozen at a time they overlap. So hot loops work in
+//! stages over [`STAGE`] items: one pass announces the addresses, and the next uses them.
+
+/// The items of one stage: enough to keep the memory busy, and few enough to stay in the cache.
+pub const STAGE: usize = 64;
+
+const LINE_BYTES: usize = 64;
+
+/// Starts to load `item` into the cache. It changes nothing else.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch<T>(item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint, which never faults, and every x86-64 processor has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
+}
+
+/// Starts to load `items[place]`, if there is one.
+#[inline(always)]
+pub fn prefetch_at<T>(items: &[T], place: usize) {
+    if let Some(item) = items.get(place) {
+        prefetch(item);
+    }
+}
+
+/// Starts to load the first `lines` cache lines of `items`.
+#[inline(always)]
+pub fn prefetch_lines<T>(items: &[T], lines: usize) {
+    items.iter().step_by((LINE_BYTES / size_of::<T>()).max(1)).take(lines).for_each(prefetch);
+}
