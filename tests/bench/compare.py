@@ -49,7 +49,7 @@ def yardstick(graph_file: str) -> Figures:
     def query(user: int) -> float:
         return seconds(lambda: graph.personalized_pagerank(damping=0.8, reset_vertices=[user]))
 
-    with tempfile.TemporaryFile(buffering=0) as file:
+    with tempfile.NamedTemporaryFile(buffering=0) as file:
         fsyncs = [seconds(lambda: (file.write(b"x"), os.fsync(file))) for _ in range(500)]  # type: ignore[func-returns-value]
     recomputes = [seconds(lambda: graph.pagerank(damping=0.8)) for _ in range(9)]
     return {
@@ -137,7 +137,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="default: all but 10m, which needs 16 GB")
     options = parser.parse_args()
     graph = ["--graph", options.graph]
-    efforts = ["--walk-lengths", "10000,40000,0,300000,800000", "--query-rate", "40"]
+    efforts = ["--walk-lengths", "10000,40000,0,250000,550000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, process::Command, time::Duration};
 
 use liverank_proto::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
-    v1::{GetUserRequest, ListTopRequest, Measure},
+    v1::{CheckFollowsRequest, Edge, Event, GetUserRequest, ListTopRequest, Measure},
 };
 use tonic::Code;
 
@@ -103,9 +103,12 @@ async fn callers_fail_over_and_a_lost_shard_stops_only_the_reads_that_need_it() 
     assert_eq!(names(&api.recommend(seeded("a")).await).len(), 10);
     let table = api.run("status").success();
     assert_eq!(table.lines().filter(|line| line.contains("-store ")).count(), 8, "{table}");
-    let faults: Vec<_> =
-        api.survey().await.replicas.iter().map(|replica| !replica.fault.is_empty()).collect();
-    assert_eq!(faults, [false, false, true, false, true, false, false, false]);
+    let is_told = async || {
+        let faults =
+            api.survey().await.replicas.into_iter().map(|replica| !replica.fault.is_empty());
+        faults.eq([false, false, true, false, true, false, false, false]).then_some(())
+    };
+    eventually("status names the two", is_told).await;
 
     cluster.stop("pagerank-0");
     assert_fails(
@@ -140,6 +143,76 @@ async fn callers_fail_over_and_a_lost_shard_stops_only_the_reads_that_need_it() 
     eventually("the walks have caught up", async || api.run("top").status.success().then_some(()))
         .await;
     assert_eq!(api.size().await.1, graph.edges.len() as u64 + 300_001);
+}
+
+#[tokio::test]
+async fn callers_leave_a_replica_that_is_cut_off_from_the_log_or_comes_back_as_another_shard() {
+    let (Some(mut cluster), one) = (Cluster::new(1, true), Layout(1, 1)) else { return };
+    cluster.start_nats("");
+    cluster.start_social(Layout(1, 2), "");
+    cluster.start_pagerank(one, Layout(1, 2), "");
+    cluster.start_query("query-a", Layout(1, 2), one);
+    let api = cluster.ready("query-a").await;
+    let follows = async |followee: &str| {
+        let request =
+            CheckFollowsRequest { edges: vec![Edge::new("a", followee)], min_position: 0 };
+        api.graph()
+            .check_follows(request)
+            .await
+            .is_ok_and(|response| response.get_ref().follows[0])
+            .then_some(())
+    };
+    let network = cluster.network.clone().unwrap();
+    network.cut_between("social-0/1-a", "nats-0");
+    api.write("+a>b").await;
+    eventually("a fresher replica answers", async || follows("b").await).await;
+    network.cut_off(None);
+
+    cluster.stop("social-0/1-b");
+    let (address, folder) = (cluster.address("social-0/1-b"), cluster.folder_of("other"));
+    let other = format!(
+        "social-store --shard 1/2 --nats {} --data-dir {} --listen {address}",
+        cluster.nats_urls("test"),
+        folder.display()
+    );
+    let mut other = Process::spawn(liverank(&other), &address);
+    other.ready().await;
+    api.write("+a>c").await;
+    eventually("the right replica answers", async || follows("c").await).await;
+    assert_contains(&api.survey().await.replicas[1].fault, "the shard count differs");
+}
+
+#[tokio::test]
+async fn a_log_that_has_lost_entries_stops_its_readers() {
+    let Some((mut cluster, api)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let (store, copy) = (cluster.folder_of("nats-0"), cluster.folder_of("copy"));
+    api.write("+a>b").await;
+    assert!(Command::new("cp").arg("-r").args([&store, &copy]).status().unwrap().success());
+    api.write("+a>c").await;
+    api.status().await;
+    cluster.get("nats-0").kill();
+    std::fs::remove_dir_all(&store).and_then(|()| std::fs::rename(&copy, &store)).unwrap();
+    cluster.get("nats-0").restart();
+    assert_eq!(api.write("+a>d").await, 2);
+    assert_contains(&cluster.get("social-0/1-a").refusal().await, "NATS has lost entries");
+}
+
+#[tokio::test]
+async fn a_full_nats_refuses_writes_until_it_has_room() {
+    let (Some(mut cluster), one) = (Cluster::new(1, false), Layout(1, 1)) else { return };
+    cluster.start_nats("jetstream { max_file_store: 1MB }");
+    cluster.start_social(one, "");
+    cluster.start_pagerank(one, one, "--walks 1 --salsa-walks 0");
+    cluster.start_query("query-a", one, one);
+    let api = cluster.ready("query-a").await;
+    let request = |n| (0..500).map(|i| Event::follow(format!("{n:x>200}-{i}"), "0")).collect();
+    let (positions, outcome) = api.try_stream((0..100).map(request)).await;
+    assert_fails(outcome, Code::ResourceExhausted, "NATS has no room");
+    cluster.stop("nats");
+    cluster.start_nats("");
+    api.write("+a>b").await;
+    let edges = api.size().await.1;
+    assert!(edges % 500 == 1 && edges > 500 * positions.len() as u64, "{edges}");
 }
 
 #[tokio::test(flavor = "multi_thread")]

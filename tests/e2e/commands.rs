@@ -13,7 +13,7 @@ fn example() -> String {
 
 #[tokio::test]
 async fn commands_see_every_earlier_write_in_each_format() {
-    let server = Serve::start(&format!("--import {}", example())).await;
+    let mut server = Serve::start(&format!("--import {}", example())).await;
     let api = &server.api;
     assert_contains(&server.process.log(), "recommend ada --explain 2 --server");
     assert_eq!(api.run("follow new ada").success(), "Stored at position 2.\n");
@@ -61,6 +61,11 @@ async fn commands_see_every_earlier_write_in_each_format() {
     let status = api.run("status --format json").json();
     assert_eq!([&status["users"], &status["edges"]], ["14", "31"]);
     assert_contains(&api.run("status").success(), "14 users, 31 edges");
+
+    // The same command again does not bring the file's edges back.
+    api.run("unfollow ada chen").success();
+    server.restart().await;
+    assert_eq!(server.api.size().await, (14, 30));
 }
 
 #[test]

@@ -8,8 +8,8 @@ use std::{
 use futures::{StreamExt, TryStreamExt};
 use liverank_log::{EmbeddedLog, Entry, Folder, JetStreamLog, Log, NatsSettings};
 use liverank_model::{
-    Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, SegmentRequest, ShardId, UserKey,
-    Wait,
+    Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, SegmentRequest,
+    ShardId, UserKey, Wait,
 };
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_proto::{internal::Section, store::Replicas, transport::Dialer};
@@ -201,7 +201,11 @@ async fn store_contract(
     );
     assert_eq!(pagerank.top(Measure::PageRank, 3, first).await.unwrap().0, top[..3]);
     let segments = pagerank
-        .fetch_segments(Chain::PageRank, &[77, 1].map(|user| SegmentRequest { node: following(user), limit: 7 }), first)
+        .fetch_segments(
+            Chain::PageRank,
+            &[77, 1].map(|user| SegmentRequest { node: following(user), limit: 7 }),
+            first,
+        )
         .await
         .unwrap();
     assert_eq!((segments[0].lengths.len(), segments[1].lengths.len()), (0, 7));

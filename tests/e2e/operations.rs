@@ -191,6 +191,8 @@ async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() 
     let mut server = Process::listen(capped);
     let api = server.ready().await;
     api.write("+1>2 +2>3").await;
+    // An export of these is more than the connection buffers.
+    api.stream((0..20_000).map(|i| Event::follow(format!("{i:x>256}"), "y".repeat(256)))).await;
 
     // These two never read a response.
     let requests =
@@ -226,6 +228,29 @@ async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() 
     }
     assert!(answered > 0 && refused > 0, "{answered} and {refused}");
     assert!(api.size().await.0 > 900);
+}
+
+#[tokio::test]
+async fn a_writer_is_held_to_the_speed_of_the_ranks() {
+    let Serve { api, .. } = &Serve::start("--walks 100 --salsa-walks 0").await;
+    let (_, outcome) = api.try_stream(endless(1000).take(150)).await;
+    outcome.unwrap();
+    let status = api.survey().await;
+    // The backlog of 32,768 events, and one append of 9 requests.
+    assert!(status.log_position - status.applied_position <= 33 + 9, "{status:?}");
+}
+
+#[tokio::test]
+async fn large_requests_that_pile_up_are_refused() {
+    let Serve { api, .. } = &Serve::start("").await;
+    let request =
+        RecommendRequest { exclude: vec!["x".repeat(256); 40_000], min_position: 1, ..seeded("a") };
+    let calls = (0..8).map(|_| Box::pin(async { api.ranks().recommend(request.clone()).await }));
+    assert_fails(
+        futures::future::select_all(calls).await.0,
+        Code::ResourceExhausted,
+        "bytes of requests",
+    );
 }
 
 /// A query that waits for a position holds the only place, until it is given up.

@@ -118,7 +118,7 @@ async fn twitter_on_one_two_and_three_shards() {
         );
     }
     eprintln!("largest shards, KiB: {largest:?}");
-    assert!(largest[2][0] < largest[0][0] && largest[2][1] < largest[0][1], "{largest:?}");
+    assert!(largest.is_sorted_by(|a, b| a[0] > b[0] && a[1] > b[1]), "{largest:?}");
 }
 
 /// The L1 error is a sum over 7,115 users, and varies by about 2% from seed to seed.

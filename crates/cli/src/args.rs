@@ -169,7 +169,7 @@ mod tests {
         Cli::command().debug_assert();
         let cli = Cli::command();
         for command in cli.get_subcommands().chain([&cli]) {
-            let help = command.get_after_help().expect(command.get_name()).to_string();
+            let help = command.get_after_help().expect("every command has an example").to_string();
             for example in help.lines().skip(1) {
                 let words =
                     example[example.find("liverank").unwrap()..].trim_end_matches(')').split(' ');

@@ -137,12 +137,11 @@ pub(crate) fn read_all(
 }
 
 /// Sends the events of a file through `write_all`, which reports the position of each batch.
-/// After an error, says what is stored.
 pub(crate) async fn load(
     path: &Path,
     options: &ReadOptions,
     write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
-) -> Result<Report> {
+) -> Result<Report, Stop> {
     let (sender, batches) = mpsc::channel(2);
     let (sent, rows_of_batches) = queue::channel();
     let (file, options) = (path.to_owned(), options.clone());
@@ -167,20 +166,36 @@ pub(crate) async fn load(
     let mut stored_rows = 0;
     let mut stored = |_| stored_rows = rows_of_batches.try_recv().unwrap_or(stored_rows);
     let written = write_all(ReceiverStream::new(batches), &mut stored).await;
-    let rows = plural(stored_rows, "row");
-    match (written, stored_rows) {
-        (Err(error), 0) => Err(error),
-        (Err(error), _) => {
-            Err(anyhow!("{error:#}. At least the first {rows} are stored; importing again is safe"))
+    let (cause, is_exact) = match written {
+        Err(cause) => (cause, false),
+        Ok(()) => match reading.await.map_err(Into::into).flatten() {
+            Ok(report) => return Ok(report),
+            Err(cause) => (cause.context(name_of(path)), true),
+        },
+    };
+    Err(Stop { cause, stored_rows, is_exact })
+}
+
+/// An import that did not reach the end of its file.
+pub(crate) struct Stop {
+    pub(crate) cause: anyhow::Error,
+    stored_rows: u64,
+    /// After a failed write, more rows may have landed.
+    is_exact: bool,
+}
+
+impl From<Stop> for anyhow::Error {
+    fn from(Stop { cause, stored_rows, is_exact }: Stop) -> Self {
+        let rows = plural(stored_rows, "row");
+        match (stored_rows, is_exact) {
+            (0, false) => cause,
+            (0, true) => anyhow!("{cause:#}. Nothing was stored"),
+            (_, false) => {
+                anyhow!("{cause:#}. At least the first {rows} are stored; importing again is safe")
+            }
+            (_, true) => anyhow!(
+                "{cause:#}. Already stored: the {rows} before it. Importing the mended file again is safe"
+            ),
         }
-        (Ok(()), _) => reading.await?.map_err(|error| {
-            let stored = match stored_rows {
-                0 => "Nothing was stored".to_owned(),
-                _ => format!(
-                    "Already stored: the {rows} before it. Importing the mended file again is safe"
-                ),
-            };
-            anyhow!("{}: {error:#}. {stored}", name_of(path))
-        }),
     }
 }

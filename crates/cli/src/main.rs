@@ -1,5 +1,6 @@
 //! The `liverank` binary: flags, wiring, file import and output.
 
+mod allocator;
 mod args;
 mod backup;
 mod bench;
@@ -18,14 +19,14 @@ use std::{io, process::ExitCode};
 use clap::Parser;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> ExitCode {
     let command = args::Cli::parse().command;
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run());
-        // The log is the truth, so no thread has anything to finish.
-        runtime.shutdown_background();
+        // The log is the truth, so no thread has anything to finish. They end with the process.
+        std::mem::forget(runtime);
         outcome
     });
     match outcome {

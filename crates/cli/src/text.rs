@@ -38,7 +38,7 @@ impl<W: Write> CsvWriter<W> {
         let is_plain = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@');
         if text.starts_with(char::is_alphanumeric)
             && text.chars().all(is_plain)
-            && !EXPORT_HEADER.contains(&text)
+            && !EXPORT_HEADER.iter().any(|name| name.eq_ignore_ascii_case(text))
         {
             return self.plain(text);
         }

@@ -37,8 +37,9 @@ impl Study<'_> {
             self.report("predicting", done, subjects.len());
             let ranked =
                 |scores| ranking(&graph, *user, scores).into_iter().map(|other| other.0).collect();
-            let by_walks =
-                |measure| walked.recommend(*user, (measure, Estimator::Pushed, length(measure)), LIMITS[1]);
+            let by_walks = |measure| {
+                walked.recommend(*user, (measure, Estimator::Pushed, length(measure)), LIMITS[1])
+            };
             let lists: [Vec<UserKey>; 6] = [
                 ranked(baselines.hits(*user, self.settings.reset.get())),
                 ranked(baselines.cosine(*user)),

@@ -49,6 +49,11 @@ impl Folder {
         self.path.join("snapshot")
     }
 
+    /// The note of the last file that was imported at a start.
+    pub fn imported(&self) -> PathBuf {
+        self.path.join("imported")
+    }
+
     /// Lends `work` the path of a file that is deleted afterwards.
     pub fn with_scratch<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let outcome = work(&draft_of(&self.scratch()));

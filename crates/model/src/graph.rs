@@ -1,6 +1,6 @@
 //! What the stores tell each other about the graph and its walks.
 
-use crate::{Position, UserKey};
+use crate::{Position, Run, UserKey};
 
 /// One of a user's two lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -151,10 +151,10 @@ pub struct ListRequest {
 }
 
 /// The answer to a [`ListRequest`]. An unknown user has an empty list.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct Neighbors {
     /// The list in key order, or the samples.
-    pub users: Vec<UserKey>,
+    pub users: Run<UserKey>,
     /// Whether these are samples.
     pub sampled: bool,
 }
@@ -169,10 +169,10 @@ pub struct SegmentRequest {
 }
 
 /// Segments that start at one node, each without its first user.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct StoredSegments {
     /// The steps that each segment has taken. It may have taken none.
-    pub lengths: Vec<u32>,
+    pub lengths: Run<u32>,
     /// The users that they reach, segment after segment.
-    pub users: Vec<UserKey>,
+    pub users: Run<UserKey>,
 }

@@ -3,13 +3,12 @@
 //! It is a table of our own, with linear probing, for one reason: the place of a key can be
 //! prefetched, which no library's map offers. The hash has a random seed, since users choose ids.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, RandomState};
 
-use foldhash::fast::RandomState;
-
-use crate::{UserKey, prefetch_at};
+use crate::{STAGE, UserKey, prefetch_at};
 
 const VACANT: u32 = u32::MAX;
+const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
@@ -23,7 +22,7 @@ pub struct KeyTable {
     /// At most two thirds are taken.
     buckets: Vec<Bucket>,
     len: usize,
-    hasher: RandomState,
+    seed: u64,
 }
 
 impl Default for KeyTable {
@@ -36,7 +35,7 @@ impl KeyTable {
     /// An empty table that takes `keys` without growing.
     pub fn with_capacity(keys: usize) -> Self {
         let buckets = vec![Bucket { key: 0, index: VACANT }; keys * 3 / 2 + 4];
-        Self { buckets, len: 0, hasher: RandomState::default() }
+        Self { buckets, len: 0, seed: RandomState::new().hash_one(0) }
     }
 
     /// How many keys it holds.
@@ -46,8 +45,9 @@ impl KeyTable {
 
     #[inline]
     fn home(&self, key: u64) -> usize {
-        // foldhash's high bits alone spread runs of numbers badly under some seeds.
-        let hash = self.hasher.hash_one(key).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        // The fold makes the order of two keys depend on the seed, and the second product spreads runs.
+        let product = u128::from(key ^ self.seed) * u128::from(SPREAD);
+        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(SPREAD);
         ((u128::from(hash) * self.buckets.len() as u128) >> 64) as usize
     }
 
@@ -59,11 +59,19 @@ impl KeyTable {
     /// Where `key` is, or would go.
     #[inline]
     fn place(&self, key: u64) -> usize {
-        let mut place = self.home(key);
-        while self.buckets[place].index != VACANT && self.buckets[place].key != key {
+        self.place_from(self.home(key), key)
+    }
+
+    #[inline]
+    fn place_from(&self, mut place: usize, key: u64) -> usize {
+        loop {
+            // One branch, which is seldom taken. Whether the key is new cannot be predicted.
+            let bucket = self.buckets[place];
+            if (bucket.key ^ key).min((!bucket.index).into()) == 0 {
+                return place;
+            }
             place = self.after(place);
         }
-        place
     }
 
     /// Announces a lookup of `key`.
@@ -94,9 +102,36 @@ impl KeyTable {
         index
     }
 
+    /// Appends the index of each key to `indices`. New keys get `next`, which is above every index so
+    /// far, and the numbers after it.
+    /// Returns the first number that is still free.
+    pub fn number_all(&mut self, keys: &[UserKey], mut next: u32, indices: &mut Vec<u32>) -> u32 {
+        let mut homes = [0; STAGE];
+        for stage in keys.chunks(STAGE) {
+            while 3 * (self.len + stage.len()) > 2 * self.buckets.len() {
+                self.grow();
+            }
+            for (home, key) in homes.iter_mut().zip(stage) {
+                *home = self.home(key.0);
+                prefetch_at(&self.buckets, *home);
+            }
+            let first = next;
+            indices.extend(stage.iter().zip(homes).map(|(key, home)| {
+                let place = self.place_from(home, key.0);
+                let found = self.buckets[place].index;
+                let index = found.min(next);
+                next += u32::from(found == VACANT);
+                self.buckets[place] = Bucket { key: key.0, index };
+                index
+            }));
+            self.len += (next - first) as usize;
+        }
+        next
+    }
+
     #[cold]
     fn grow(&mut self) {
-        let larger = Self::with_capacity(2 * self.len).buckets;
+        let larger = Self::with_capacity(self.buckets.len() * 4 / 3).buckets;
         for bucket in std::mem::replace(&mut self.buckets, larger) {
             if bucket.index != VACANT {
                 let place = self.place(bucket.key);
@@ -108,7 +143,9 @@ impl KeyTable {
     /// Forgets `key`. The keys behind it move up, so that no search stops at the gap.
     pub fn remove(&mut self, key: UserKey) {
         let mut place = self.place(key.0);
-        if std::mem::replace(&mut self.buckets[place], Bucket { key: 0, index: VACANT }).index == VACANT {
+        if std::mem::replace(&mut self.buckets[place], Bucket { key: 0, index: VACANT }).index
+            == VACANT
+        {
             return;
         }
         self.len -= 1;
@@ -146,5 +183,13 @@ mod tests {
             }
             assert_eq!((table.get(key), table.count()), (map.get(&key).copied(), map.len()));
         }
+    }
+
+    #[test]
+    fn new_keys_are_numbered_in_order() {
+        let (mut table, mut indices) = (KeyTable::default(), Vec::new());
+        let keys: Vec<_> = (0..1000).map(|i| UserKey(i % 300 * 7)).collect();
+        assert_eq!(table.number_all(&keys, 5, &mut indices), 305);
+        assert!(indices.into_iter().eq((0..1000).map(|i| 5 + i % 300)) && table.count() == 300);
     }
 }

@@ -7,6 +7,7 @@ mod graph;
 mod ids;
 mod key_table;
 mod prefetch;
+mod run;
 mod shard;
 
 pub use error::{Error, Reason, Result};
@@ -17,4 +18,5 @@ pub use graph::{
 pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
 pub use key_table::KeyTable;
 pub use prefetch::{STAGE, prefetch, prefetch_at, prefetch_lines};
+pub use run::Run;
 pub use shard::ShardId;

@@ -4,9 +4,9 @@ use std::{sync::Arc, time::Instant};
 
 use async_trait::async_trait;
 use liverank_log::Progress;
-use liverank_model::{Chain, Measure, Position, Reason, Result, SegmentRequest, ShardId, StoredSegments, UserKey};
+use liverank_model::{Chain, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey};
 use liverank_proto::{convert, internal::*, v1};
-use liverank_walks::{WalkSettings, Walks, Work};
+use liverank_walks::{SegmentRows, WalkSettings, Walks, Work};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::oneshot;
 
@@ -175,8 +175,14 @@ impl PagerankShard for LocalShard {
         let nodes = request.nodes.iter().flat_map(Nodes::iter).zip(&request.limits);
         let requests: Vec<_> = nodes.map(|(node, &limit)| SegmentRequest { node, limit }).collect();
         self.with_walks(|walks, origin| {
-            let (counts, StoredSegments { lengths, users }) = walks.segments(chain, &requests);
-            FetchSegmentsResponse { origin, settings: self.settings(), counts, lengths, users: convert::pack(users) }
+            let SegmentRows { counts, lengths, users } = walks.segments(chain, &requests);
+            FetchSegmentsResponse {
+                origin,
+                settings: self.settings(),
+                counts,
+                lengths,
+                users: convert::pack(users),
+            }
         })
     }
 }

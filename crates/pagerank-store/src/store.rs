@@ -10,10 +10,10 @@ use liverank_model::{
 use liverank_proto::{
     convert::{measure_number, pack, unpack},
     internal::*,
-    scatter::{Shards, reflected, runs},
+    scatter::{Shards, reflected},
     v1,
 };
-use liverank_walks::{ResetProbability, WalkSettings};
+use liverank_walks::{ResetProbability, SegmentRows, WalkSettings};
 
 use crate::PagerankShard;
 
@@ -193,7 +193,7 @@ impl PagerankStore {
                     min_position: wait.min_position.0,
                     salsa: chain == Chain::Salsa,
                     nodes: Nodes::of(requests.iter().map(|request| request.node)),
-limits: requests.iter().map(|request| request.limit).collect(),
+                    limits: requests.iter().map(|request| request.limit).collect(),
                 };
                 shard.fetch_segments(request, wait.deadline)
             },
@@ -202,13 +202,8 @@ limits: requests.iter().map(|request| request.limit).collect(),
         if !gathered.answers.is_empty() {
             Self::agree(gathered.answers.iter().map(|answer| answer.settings))?;
         }
-        gathered.in_order(|answer| {
-            let mut users = &answer.users[..];
-            let segments = runs(&answer.counts, &answer.lengths).map_while(|lengths| {
-                let reached = users.split_off(..lengths.iter().sum::<u32>() as usize)?;
-                Some(StoredSegments { lengths: lengths.to_vec(), users: unpack(reached.to_vec()) })
-            });
-            segments.collect()
+        gathered.in_order(|FetchSegmentsResponse { counts, lengths, users, .. }| {
+            SegmentRows { counts, lengths, users: unpack(users) }.split()
         })
     }
 }

@@ -61,7 +61,13 @@ impl Nodes {
 impl Origin {
     /// The origin of an answer of `shard` at `position`.
     pub fn of(data_set: u64, shard: ShardId, position: Position) -> Option<Self> {
-        Some(Self { data_set, shard: shard.index(), shards: shard.count(), position: position.0 })
+        Some(Self {
+            data_set,
+            shard: shard.index(),
+            shards: shard.count(),
+            position: position.0,
+            is_cut_off: false,
+        })
     }
 }
 

@@ -37,6 +37,25 @@ pub fn reflected(answers: &[impl Answer], wait: Wait) -> Position {
     positions.min().unwrap_or(wait.min_position)
 }
 
+impl Origin {
+    /// Refuses any origin but shard `index` of `count`, in the data set `expected`.
+    pub(crate) fn check(self, expected: u64, index: usize, count: usize) -> Result<()> {
+        let Origin { data_set, shard, shards, .. } = self;
+        let fault = if shards as usize != count {
+            format!(
+                "the shard count differs: it runs as {shard}/{shards}, and the flags list {count}"
+            )
+        } else if shard as usize != index {
+            format!("the shard order differs: it runs as {shard}/{shards}")
+        } else if data_set != expected {
+            format!("the data set differs: it holds {data_set:016x}, and not {expected:016x}")
+        } else {
+            return Ok(());
+        };
+        Err(Reason::Mismatch.because(fault))
+    }
+}
+
 /// The shards of one store, in order.
 pub struct Shards<S: ?Sized> {
     store: &'static str,
@@ -84,21 +103,7 @@ impl<S: ?Sized> Shards<S> {
 
     /// Refuses an answer that did not come from shard `index` of this layout and data set.
     pub fn check(&self, index: usize, origin: Origin) -> Result<()> {
-        let Origin { data_set, shard, shards, .. } = origin;
-        let count = self.count();
-        let expected = *self.data_set.get_or_init(|| data_set);
-        let fault = if shards as usize != count {
-            format!(
-                "the shard count differs: it runs as {shard}/{shards}, and the flags list {count}"
-            )
-        } else if shard as usize != index {
-            format!("the shard order differs: it runs as {shard}/{shards}")
-        } else if data_set != expected {
-            format!("the data set differs: it holds {data_set:016x}, and not {expected:016x}")
-        } else {
-            return Ok(());
-        };
-        Err(Reason::Mismatch.because(fault))
+        origin.check(*self.data_set.get_or_init(|| origin.data_set), index, self.count())
     }
 
     /// The name of the store's role.

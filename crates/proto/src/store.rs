@@ -5,7 +5,7 @@
 
 use std::{
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
     time::{Duration, Instant},
@@ -15,6 +15,8 @@ use liverank_model::{Error, Reason, Result};
 use tonic::{Request, Response, Status};
 
 use crate::{
+    internal::Origin,
+    scatter::Answer,
     status::{from_status, to_status},
     transport::{Dialer, Link, deadline_of},
 };
@@ -117,6 +119,7 @@ impl<S: ?Sized> Served<S> {
 pub struct Replicas {
     links: Vec<(String, Link)>,
     preferred: AtomicUsize,
+    identity: OnceLock<Origin>,
 }
 
 impl Replicas {
@@ -124,17 +127,21 @@ impl Replicas {
     pub fn new(addresses: &str, dialer: &Dialer) -> Result<Self> {
         let dial = |address: &str| Ok((address.to_owned(), dialer.dial(address, PING_PATIENCE)?));
         let links = addresses.split(',').map(str::trim).map(dial).collect::<Result<_>>()?;
-        Ok(Self { links, preferred: AtomicUsize::new(0) })
+        Ok(Self::of(links))
+    }
+
+    fn of(links: Vec<(String, Link)>) -> Self {
+        Self { links, preferred: AtomicUsize::new(0), identity: OnceLock::new() }
     }
 
     /// Each replica by itself, with its address.
     pub fn each(&self) -> impl Iterator<Item = (String, Self)> {
-        let alone = |link: &(String, Link)| Self { links: vec![link.clone()], preferred: 0.into() };
-        self.links.iter().map(move |link| (link.0.clone(), alone(link)))
+        self.links.iter().map(|link| (link.0.clone(), Self::of(vec![link.clone()])))
     }
 
-    /// Tries each replica in turn, and goes round again while some replica is merely behind.
-    pub async fn call<Q: Clone, A, F: Future<Output = Result<Response<A>, Status>>>(
+    /// Tries each replica in turn, and goes round again while some replica is merely behind. The
+    /// answer of one that is cut off from the log counts only if there is no better.
+    pub async fn call<Q: Clone, A: Answer, F: Future<Output = Result<Response<A>, Status>>>(
         &self,
         message: Q,
         deadline: Instant,
@@ -142,35 +149,52 @@ impl Replicas {
     ) -> Result<A> {
         let first = self.preferred.load(Relaxed);
         loop {
-            let mut failures: Vec<Error> = Vec::new();
+            let (mut failures, mut stale) = (Vec::new(), None);
             for place in (first..self.links.len()).chain(0..first) {
                 let (address, link) = &self.links[place];
                 let mut request = Request::new(message.clone());
                 request.set_timeout(deadline.saturating_duration_since(Instant::now()));
-                let error = match call(link.clone(), request).await {
-                    Ok(response) => {
+                let answer = call(link.clone(), request).await.map_err(from_status);
+                match answer
+                    .and_then(|response| self.accept(response.into_inner()))
+                    .map_err(|error| error.at(address))
+                {
+                    Ok(answer) if answer.origin().is_cut_off => stale = stale.or(Some(answer)),
+                    Ok(answer) => {
                         self.preferred.store(place, Relaxed);
-                        return Ok(response.into_inner());
+                        return Ok(answer);
                     }
-                    Err(status) => from_status(status).at(address),
-                };
-                if Instant::now() >= deadline {
-                    // It may hang, so the next call starts with another.
-                    self.preferred.store((place + 1) % self.links.len(), Relaxed);
-                    return Err(Reason::DeadlineExceeded.because(error.to_string()));
+                    Err(error) if Instant::now() >= deadline => {
+                        // It may hang, so the next call starts with another.
+                        self.preferred.store((place + 1) % self.links.len(), Relaxed);
+                        return stale
+                            .ok_or_else(|| Reason::DeadlineExceeded.because(error.to_string()));
+                    }
+                    Err(error) => failures.push(error),
                 }
-                if !error.reason().is_retryable() {
-                    return Err(error);
-                }
-                failures.push(error);
             }
-            let some = |reason| failures.iter().any(|failure| failure.reason() == reason);
-            if !some(Reason::DeadlineExceeded) {
-                let lost = some(Reason::TooFarBehind);
-                let reason = if lost { Reason::TooFarBehind } else { Reason::Unavailable };
-                let failures: Vec<_> = failures.iter().map(Error::to_string).collect();
-                return Err(reason.because(failures.join("; ")));
+            match (stale, verdict(&failures)) {
+                (Some(answer), _) => return Ok(answer),
+                (None, error) if error.reason() == Reason::DeadlineExceeded => {}
+                (None, error) => return Err(error),
             }
         }
     }
+
+    /// Refuses an answer from another shard or data set than that of the first answer.
+    fn accept<A: Answer>(&self, answer: A) -> Result<A> {
+        let origin = answer.origin();
+        let first = *self.identity.get_or_init(|| origin);
+        origin.check(first.data_set, first.shard as usize, first.shards as usize).map(|()| answer)
+    }
+}
+
+/// One error for all replicas, with the most hopeful of their reasons.
+fn verdict(failures: &[Error]) -> Error {
+    let hopes = [Reason::DeadlineExceeded, Reason::TooFarBehind, Reason::Unavailable];
+    let reasons = failures.iter().map(Error::reason);
+    let reason = reasons
+        .min_by_key(|reason| hopes.iter().position(|hope| hope == reason).unwrap_or(hopes.len()));
+    let messages: Vec<_> = failures.iter().map(Error::to_string).collect();
+    reason.unwrap_or(Reason::Unavailable).because(messages.join("; "))
 }

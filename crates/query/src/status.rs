@@ -43,6 +43,10 @@ impl Api {
         let end = self.log.end().await;
         let log_position = end.as_ref().map_or(0, |end| end.0);
         let replicas = survey.into_iter().map(|(replica, report)| match report {
+            Ok(report) if end.is_ok() && report.origin.position > log_position => Replica {
+                fault: format!("it is at {}, beyond the end of the log", report.origin.position),
+                ..replica
+            },
             Ok(Report { origin: Origin { position, .. }, users, entries, memory, .. }) => Replica {
                 position,
                 lag: log_position.saturating_sub(position),
@@ -54,7 +58,7 @@ impl Api {
             },
             Err(error) => Replica { fault: error.to_string(), ..replica },
         });
-        let totals = end.and(totals);
+        let totals = end.clone().and(totals);
         let totals = totals
             .unwrap_or_else(|e| GetStatusResponse { fault: e.to_string(), ..Default::default() });
         Ok(GetStatusResponse { log_position, replicas: replicas.collect(), ..totals })

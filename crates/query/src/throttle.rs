@@ -38,10 +38,14 @@ impl Throttle {
         let mut progressed = Instant::now();
         while let Some(oldest) = self.oldest_if_full() {
             let turn = |min_position| Wait { min_position, deadline: Instant::now() + TURN };
-            let is_slow = |error: &liverank_model::Error| error.reason() == Reason::DeadlineExceeded;
+            let is_slow =
+                |error: &liverank_model::Error| error.reason() == Reason::DeadlineExceeded;
             let reached = match pagerank.summary(turn(oldest)).await {
                 Ok((_, position)) => position,
-                Err(error) if is_slow(&error) && self.all_answer(social, pagerank, turn(Position(0))).await => {
+                Err(error)
+                    if is_slow(&error)
+                        && self.all_answer(social, pagerank, turn(Position(0))).await =>
+                {
                     if progressed.elapsed() < PATIENCE {
                         continue;
                     }

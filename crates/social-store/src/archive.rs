@@ -38,9 +38,13 @@ impl Shared<'_> {
     pub(crate) fn publish(&self, position: Position, grace: Duration) -> Result<()> {
         let Self { archive, log, folder, shard, worker } = *self;
         let all = worker.wait(archive.list())?;
-        if !all.iter().any(|other| other.shard == shard && other.position >= position) {
-            worker.wait(archive.put(shard, position, &folder.snapshot()))?;
-        }
+        let is_needed = !all.iter().any(|other| other.shard == shard && other.position >= position);
+        // Where NATS is full, what follows may make the room.
+        let stored = if is_needed {
+            worker.wait(archive.put(shard, position, &folder.snapshot()))
+        } else {
+            Ok(())
+        };
         worker.sleep(grace)?;
         let all = worker.wait(archive.list())?;
         let floor = floor_of(&best_layout(&all));
@@ -51,7 +55,8 @@ impl Shared<'_> {
                 _ = worker.wait(archive.delete(snapshot));
             }
         }
-        worker.wait(log.trim(floor))
+        worker.wait(log.trim(floor))?;
+        worker.wait(archive.sweep()).and(stored)
     }
 
     /// This shard, from the snapshots that hold its users. Each of those is brought up to the

@@ -18,6 +18,7 @@ use crate::{LocalShard, archive::Shared, entries::Entries, snapshot, state::Stat
 
 const POLL: Duration = Duration::from_millis(100);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
+const MAX_PAUSE: Duration = Duration::from_secs(120);
 const MAX_GRACE: Duration = Duration::from_secs(10);
 /// What an entry costs on the disk and in a replay beyond its events, counted in events.
 const ENTRY_WEIGHT: u64 = 4;
@@ -53,8 +54,15 @@ impl Keeper {
     /// Runs until it is dropped, or meets a fault that waiting does not mend.
     pub async fn run(self) -> Result<Infallible> {
         let applier = Arc::new(self);
-        let saver = applier.clone();
+        let (saver, shard, log) = (applier.clone(), applier.shard.clone(), applier.log.clone());
+        let stay_in_touch = async {
+            loop {
+                shard.is_cut_off.store(log.end().await.is_err(), Relaxed);
+                tokio::time::sleep(10 * POLL).await;
+            }
+        };
         tokio::select! {
+            ended = stay_in_touch => ended,
             ended = Worker::spawn("social-store", move |worker| applier.follow_log(worker)) => ended,
             ended = Worker::spawn("snapshots", move |worker| saver.save_snapshots(worker)) => ended,
         }
@@ -67,6 +75,8 @@ impl Keeper {
         {
             *state.write() =
                 snapshot::read(&disk.folder.snapshot(), self.shard.data_set(), *shard, *shard)?;
+            // A crash may have come before the log was trimmed. The next snapshot makes up for that.
+            self.unsaved_events.fetch_add(ENTRY_WEIGHT, Relaxed);
         }
         loop {
             let Err(error) = self.apply_entries(worker);
@@ -136,7 +146,7 @@ impl Keeper {
 
     fn save_snapshots(&self, worker: &Worker) -> Result<Infallible> {
         let Some(disk) = &self.disk else { return worker.wait(std::future::pending()) };
-        let mut last = Instant::now();
+        let (mut last, mut pause) = (Instant::now(), PAUSE_AFTER_FAILURE);
         loop {
             worker.sleep(POLL)?;
             let unsaved = self.unsaved_events.load(Relaxed);
@@ -150,12 +160,13 @@ impl Keeper {
                     counter!("liverank_snapshots_total").increment(1);
                     tracing::info!(%position, "wrote a snapshot");
                     self.unsaved_events.fetch_sub(unsaved, Relaxed);
-                    last = Instant::now();
+                    (last, pause) = (Instant::now(), PAUSE_AFTER_FAILURE);
                 }
                 Err(error) => {
                     counter!("liverank_snapshot_failures_total").increment(1);
                     tracing::error!(%error, "a snapshot failed; the log keeps every event meanwhile");
-                    worker.sleep(PAUSE_AFTER_FAILURE)?;
+                    worker.sleep(pause)?;
+                    pause = MAX_PAUSE.min(2 * pause);
                 }
             }
         }

@@ -1,6 +1,12 @@
 //! A shard in this process: its state behind a lock, and the calls that read it.
 
-use std::{sync::OnceLock, time::Instant};
+use std::{
+    sync::{
+        OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Instant,
+};
 
 use async_trait::async_trait;
 use liverank_log::Progress;
@@ -9,7 +15,11 @@ use liverank_proto::{convert::pack, internal::*};
 use parking_lot::{RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::{SocialShard, holds::Holds, state::{Rewound, State}};
+use crate::{
+    SocialShard,
+    holds::Holds,
+    state::{Rewound, State},
+};
 
 /// The samples that are drawn under one taking of the lock.
 const SAMPLES_PER_TURN: usize = 1 << 12;
@@ -22,14 +32,15 @@ pub struct LocalShard {
     pub(crate) state: RwLock<State>,
     pub(crate) holds: Holds,
     pub(crate) progress: Progress,
+    pub(crate) is_cut_off: AtomicBool,
 }
 
 impl LocalShard {
     /// A shard that is empty, and not ready.
     pub fn new(shard: ShardId) -> Self {
         let state = RwLock::new(State::new(shard, Position(0), 0));
-        let (data_set, holds, progress) = Default::default();
-        Self { data_set, shard, state, holds, progress }
+        let (data_set, holds, progress, is_cut_off) = Default::default();
+        Self { data_set, shard, state, holds, progress, is_cut_off }
     }
 
     /// How far it has applied the log.
@@ -53,7 +64,8 @@ impl LocalShard {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
         let origin = Origin::of(self.data_set(), self.shard, state.position());
-        Ok((state, origin))
+        let is_cut_off = self.is_cut_off.load(Relaxed);
+        Ok((state, origin.map(|origin| Origin { is_cut_off, ..origin })))
     }
 }
 
@@ -121,7 +133,12 @@ impl SocialShard for LocalShard {
         let origin = self.read(request.min_position, deadline).await?.1;
         let mut response = IntersectResponse { origin, ..Default::default() };
         for node in request.nodes.iter().flat_map(Nodes::iter) {
-            self.state.read().intersect(node, &request.candidates, request.limit as usize, &mut response);
+            self.state.read().intersect(
+                node,
+                &request.candidates,
+                request.limit as usize,
+                &mut response,
+            );
             // Many long lists take long, and the caller may have left.
             tokio::task::coop::consume_budget().await;
         }
@@ -167,7 +184,13 @@ impl SocialShard for LocalShard {
             Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
         let (mut users, mut rewound) = (Vec::with_capacity(nodes.len()), Rewound::default());
         for nodes in nodes.chunks(SAMPLES_PER_TURN) {
-            self.state.read().sample(Position(request.position), nodes, &mut rewound, &mut random, &mut users)?;
+            self.state.read().sample(
+                Position(request.position),
+                nodes,
+                &mut rewound,
+                &mut random,
+                &mut users,
+            )?;
         }
         Ok(SampleResponse { origin, users })
     }

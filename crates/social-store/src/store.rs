@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use liverank_model::{
-    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, UserKey, Wait,
+    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, Run, UserKey, Wait,
 };
 use liverank_proto::{
     convert::{pack, unpack},
@@ -108,10 +108,10 @@ impl SocialStore {
             },
         );
         gathered.await?.in_order(|answer| {
-            let lists = runs(&answer.lengths, &answer.users).zip(answer.sampled);
-            lists
-                .map(|(users, sampled)| Neighbors { users: unpack(users.to_vec()), sampled })
-                .collect()
+            let mut users = Run::from(unpack(answer.users));
+            let list =
+                |(length, sampled)| Neighbors { users: users.take_first(length as usize), sampled };
+            answer.lengths.into_iter().zip(answer.sampled).map(list).collect()
         })
     }
 

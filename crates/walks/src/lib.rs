@@ -16,7 +16,7 @@ pub use estimate::{Cost, Estimate, Estimator, Fetched, Fetcher, MAX_WALK_LENGTH,
 pub use exact::ExactSolver;
 pub use memory::{MemoryFetcher, MemoryGraph};
 pub use settings::{ResetProbability, WalkSettings};
-pub use store::{Growth, Sampler, Size, WalkStore, Walks, Work};
+pub use store::{Growth, Sampler, SegmentRows, Size, WalkStore, Walks, Work};
 
 /// The generator behind every random choice. Its stream is the same on every platform.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;

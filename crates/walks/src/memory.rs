@@ -132,12 +132,14 @@ impl Fetcher for MemoryFetcher<'_> {
         let lists = round.lists.iter().map(|&ListRequest { node, whole_up_to, samples }| {
             let list = graph.list(node.user, node.direction);
             if list.len() <= whole_up_to as usize {
-                return Neighbors { users: list.to_vec(), sampled: false };
+                return Neighbors { users: list.to_vec().into(), sampled: false };
             }
             let users = (0..samples).map(|_| list[random.random_range(0..list.len())]);
-            Neighbors { users: users.collect(), sampled: true }
+            Neighbors { users: users.collect::<Vec<_>>().into(), sampled: true }
         });
-        let segments = round.segments.iter().map(|&request| walks.segments(round.chain, &[request]).1);
-        Ok(Fetched { lists: lists.collect(), segments: segments.collect() })
+        Ok(Fetched {
+            lists: lists.collect(),
+            segments: walks.segments(round.chain, &round.segments).split(),
+        })
     }
 }

@@ -26,7 +26,7 @@ pub(crate) fn root() -> PathBuf {
 pub(crate) fn skip<T>(missing: &str) -> Option<T> {
     assert!(env::var("CI").as_deref() != Ok("true"), "{missing} is missing");
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {missing} is missing").unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED {test}: {missing} is missing");
     None
 }
 

@@ -14,13 +14,17 @@ use tokio::{
 
 use super::free_address;
 
-/// The name of the process that is cut off.
+/// A link is cut if it has all these processes among its ends.
 #[derive(Clone, Default)]
-pub(crate) struct Network(Arc<watch::Sender<Option<String>>>);
+pub(crate) struct Network(Arc<watch::Sender<Option<Vec<String>>>>);
 
 impl Network {
     pub(crate) fn cut_off(&self, name: Option<&str>) {
-        self.0.send_replace(name.map(str::to_owned));
+        self.0.send_replace(name.map(|name| vec![name.to_owned()]));
+    }
+
+    pub(crate) fn cut_between(&self, one: &str, other: &str) {
+        self.0.send_replace(Some(vec![one.to_owned(), other.to_owned()]));
     }
 
     /// The address at which `from` reaches `to`, whose own address is `target`.
@@ -49,7 +53,11 @@ impl Network {
         let (mut buffer, mut cut) = (vec![0; 1 << 16], self.0.subscribe());
         loop {
             let length = from.read(&mut buffer).await.unwrap_or(0);
-            _ = cut.wait_for(|cut| cut.as_ref().is_none_or(|name| !ends.contains(name))).await;
+            _ = cut
+                .wait_for(|cut| {
+                    cut.as_ref().is_none_or(|names| !names.iter().all(|name| ends.contains(name)))
+                })
+                .await;
             if length == 0 || to.write_all(&buffer[..length]).await.is_err() {
                 return;
             }

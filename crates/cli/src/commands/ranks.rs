@@ -129,6 +129,10 @@ impl Recommend {
             plural(weights as u64, "weight"),
             plural(seeds as u64, "seed")
         );
+        ensure!(
+            !self.weights.contains(&0.0),
+            "--weights: a weight is above 0; leave that seed out"
+        );
         let (client, min_position) = self.source.open().await?;
         let weights = self.weights.into_iter().chain(std::iter::repeat(1.0));
         let request = RecommendRequest {

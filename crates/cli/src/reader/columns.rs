@@ -2,57 +2,11 @@
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::{ReadOptions, Row, time};
-
-/// Names, the surest first. They are compared without case, punctuation or [`GENERIC`] endings.
-const FROM: [&str; 9] =
-    ["follower", "source", "src", "from", "start", "sender", "origin", "voter", "rater"];
-const TO: [&str; 15] = [
-    "followee",
-    "followed",
-    "following",
-    "follows",
-    "target",
-    "dst",
-    "dest",
-    "destination",
-    "to",
-    "end",
-    "receiver",
-    "recipient",
-    "friend",
-    "ratee",
-    "tgt",
-];
-/// Words for a user that do not say which end of the edge they are.
-const GENERIC: [&str; 12] = [
-    "id",
-    "username",
-    "screenname",
-    "name",
-    "user",
-    "node",
-    "vertex",
-    "person",
-    "account",
-    "member",
-    "handle",
-    "uid",
-];
-const ACTION: [&str; 3] = ["action", "op", "operation"];
-/// These hold actions in some files, and anything in others.
-const PERHAPS_ACTION: [&str; 4] = ["type", "kind", "event", "eventtype"];
-const TIME: [&str; 9] = [
-    "time",
-    "timestamp",
-    "ts",
-    "datetime",
-    "date",
-    "createdat",
-    "creationdate",
-    "unixtime",
-    "eventtime",
-];
+use super::{
+    ReadOptions, Row,
+    names::{self, squash},
+    time,
+};
 
 /// What a row does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,10 +34,14 @@ impl Verb {
         })
     }
 
-    fn of(word: &str) -> Option<Self> {
+    pub(super) fn of(word: &str) -> Option<Self> {
         Self::of_plain(word).or_else(|| match &*word.to_lowercase() {
-            "+" | "add" | "insert" | "follows" | "followed" | "directed" => Some(Self::Follow),
-            "-" | "remove" | "delete" | "unfollows" | "unfollowed" => Some(Self::Unfollow),
+            "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {
+                Some(Self::Follow)
+            }
+            "-" | "remove" | "removed" | "delete" | "deleted" | "unfollows" | "unfollowed" => {
+                Some(Self::Unfollow)
+            }
             "undirected" | "mutual" => Some(Self::FollowBoth),
             _ => None,
         })
@@ -97,141 +55,134 @@ pub(super) struct Columns {
     pub(super) to: usize,
     pub(super) action: Option<usize>,
     pub(super) time: Option<usize>,
+    /// Whether the actions are Gephi's types of edge, where an empty cell means directed.
+    pub(super) is_gephi: bool,
+    /// Ignored columns such as `type`. An unfollow there must not pass for a follow.
+    pub(super) watched: Vec<usize>,
 }
 
-fn squash(name: &str) -> String {
-    // Neo4j writes `name:START_ID(Label)`.
-    let name = name.split('(').next().unwrap_or(name);
-    let name = name
-        .rsplit_once(':')
-        .filter(|parts| parts.1.ends_with("_ID"))
-        .map_or(name, |parts| parts.1);
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+/// What the columns are chosen by.
+pub(super) struct Evidence<'a> {
+    /// Empty without a header.
+    pub(super) names: &'a [String],
+    /// The first values of each column.
+    pub(super) values: Vec<Vec<&'a str>>,
 }
 
-/// The name without its generic words: `from` for `FromNodeId`, and nothing for `user_id`.
-fn stem(name: &str) -> String {
-    let squashed = squash(name);
-    let mut stem = &squashed[..];
-    while let Some(rest) =
-        GENERIC.iter().find_map(|word| stem.strip_suffix(word).or(stem.strip_prefix(word)))
-    {
-        stem = rest;
+impl Evidence<'_> {
+    fn is_named(&self, column: usize, fits: fn(&str) -> bool) -> bool {
+        self.names.get(column).is_some_and(|name| fits(name))
     }
-    stem.to_owned()
-}
 
-/// Whether `name` is such as `user`, `node1` or `Person.id`.
-pub(super) fn is_generic(name: &str) -> bool {
-    let stem = stem(name);
-    stem != squash(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
-        || name.to_lowercase().ends_with(".id")
-}
-
-/// The columns that have the surest of `words` as their name.
-fn named(names: &[String], words: &[&str]) -> Vec<usize> {
-    let stems: Vec<_> = names.iter().map(|name| stem(name)).collect();
-    let with = |word: &&str| (0..names.len()).filter(|&i| stems[i] == *word).collect::<Vec<_>>();
-    words.iter().map(with).find(|columns| !columns.is_empty()).unwrap_or_default()
-}
-
-/// The candidates for the follower's column and for the followee's.
-pub(super) fn ends_by_name(names: &[String]) -> [Vec<usize>; 2] {
-    let [from, to] = [named(names, &FROM), named(names, &TO)];
-    // A bare `id` is usually the row's own.
-    let is_user = |i: &usize| is_generic(&names[*i]) && squash(&names[*i]) != "id";
-    let others: Vec<_> =
-        (0..names.len()).filter(|i| is_user(i) && !from.contains(i) && !to.contains(i)).collect();
-    match (&from[..], &to[..], &others[..]) {
-        ([], [], &[first, second]) => [vec![first], vec![second]],
-        ([], [_], _) => [others, to],
-        ([_], [], _) => [from, others],
-        _ => [from, to],
+    fn mostly(&self, column: usize, fits: impl Fn(&str) -> bool) -> bool {
+        2 * self.values[column].iter().filter(|value| fits(value)).count()
+            > self.values[column].len()
     }
-}
 
-pub(super) fn is_end_name(name: &str) -> bool {
-    let stem = stem(name);
-    FROM.contains(&&*stem) || TO.contains(&&*stem)
-}
+    fn flagged(&self, flag: &str, wish: Option<&String>) -> Result<Option<usize>> {
+        let (Some(wish), names, width) = (wish, self.names, self.values.len()) else {
+            return Ok(None);
+        };
+        let missing = || match names {
+            [] => {
+                anyhow!("{flag}: there is no column {wish:?}; the rows have {width}, and no header")
+            }
+            _ => anyhow!("{flag}: there is no column {wish:?}; the columns are {names:?}"),
+        };
+        names::find(wish, names).filter(|&column| column < width).ok_or_else(missing).map(Some)
+    }
 
-/// The column that a flag names.
-pub(super) fn find(wish: &str, names: &[String]) -> Option<usize> {
-    let by_name = names.iter().position(|name| name == wish);
-    let by_name = by_name.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(wish)));
-    by_name.or_else(|| wish.parse::<usize>().ok()?.checked_sub(1))
+    fn holds_actions(&self, column: usize) -> bool {
+        // FOLLOWS alone may be one kind of relationship among others.
+        let is_verb =
+            |value: &&str| Verb::of(value).is_some() && !value.eq_ignore_ascii_case("follows");
+        let is_plain = |value: &str| {
+            Verb::of_plain(value).is_some() || column == 0 && matches!(value, "+" | "-")
+        };
+        let has_room = self.values.len() > 2 && !self.is_named(column, names::is_end);
+        self.is_named(column, names::is_action)
+            || self.is_named(column, names::is_perhaps_action)
+                && self.values[column].iter().any(is_verb)
+            || has_room && self.mostly(column, is_plain)
+    }
+
+    /// Without a header, dates are times anywhere, and Unix times in an event file.
+    fn time_among(&self, free: &[usize], has_actions: bool) -> Result<Option<usize>> {
+        if !self.names.is_empty() {
+            let parses =
+                |column| has_actions || self.mostly(column, |value| time::parse(value).is_ok());
+            return Ok(free
+                .iter()
+                .copied()
+                .find(|&column| self.is_named(column, names::is_time) && parses(column)));
+        }
+        let is_time =
+            |value: &str| time::is_date(value) || has_actions && time::is_recent_unix_time(value);
+        match free
+            .iter()
+            .copied()
+            .filter(|&column| free.len() > 2 && self.mostly(column, is_time))
+            .collect::<Vec<_>>()[..]
+        {
+            [] => Ok(None),
+            [column] => Ok(Some(column)),
+            [first, ..] if free.len() > 3 && first > free[1] => Ok(None),
+            _ => {
+                bail!("the file is ambiguous: several columns look like times; pass --time-column")
+            }
+        }
+    }
 }
 
 impl Columns {
-    /// `names` is empty without a header. `values` gives the first values of a column.
-    pub(super) fn choose<'a>(
-        names: &[String],
-        width: usize,
-        values: impl Fn(usize) -> Vec<&'a str>,
-        options: &ReadOptions,
-    ) -> Result<Self> {
-        let flagged = |flag: &str, wish: &Option<String>| -> Result<Option<usize>> {
-            let Some(wish) = wish else { return Ok(None) };
-            let missing = || match names {
-                [] => anyhow!(
-                    "{flag}: there is no column {wish:?}; the rows have {width}, and no header"
-                ),
-                _ => anyhow!("{flag}: there is no column {wish:?}; the columns are {names:?}"),
-            };
-            find(wish, names).filter(|&column| column < width).ok_or_else(missing).map(Some)
-        };
-        let wished = [
-            flagged("--from-column", &options.from_column)?,
-            flagged("--to-column", &options.to_column)?,
+    pub(super) fn choose(evidence: &Evidence, options: &ReadOptions) -> Result<Self> {
+        let (names, wanted_action) =
+            (evidence.names, options.action_column.as_ref().filter(|wish| *wish != "none"));
+        let mut ends = [
+            evidence.flagged("--from-column", options.from_column.as_ref())?,
+            evidence.flagged("--to-column", options.to_column.as_ref())?,
         ];
-        let wished_time = flagged("--time-column", &options.time_column)?;
-        let is_free =
-            |column: &usize| !wished.contains(&Some(*column)) && wished_time != Some(*column);
-        let is_named = |column: usize, words: &[&str]| {
-            names.get(column).is_some_and(|name| words.contains(&&*squash(name)))
+        let mut action = evidence.flagged("--action-column", wanted_action)?;
+        let mut time = evidence.flagged("--time-column", options.time_column.as_ref())?;
+        let free = |taken: [Option<usize>; 4]| {
+            (0..evidence.values.len()).filter(|&c| !taken.contains(&Some(c))).collect::<Vec<_>>()
         };
-        let holds_actions = |&column: &usize| {
-            let values = values(column);
-            let plain = values.iter().filter(|value| Verb::of_plain(value).is_some()).count();
-            let signs = column == 0
-                && !values.is_empty()
-                && values.iter().all(|value| matches!(*value, "+" | "-"));
-            is_named(column, &ACTION)
-                || is_named(column, &PERHAPS_ACTION)
-                    && values.iter().any(|value| Verb::of(value).is_some())
-                || width > 2 && (2 * plain > values.len() || signs)
-        };
-        let action = (0..width).filter(is_free).find(holds_actions);
-        let holds_times = |&column: &usize| {
-            is_named(column, &TIME)
-                && (action.is_some()
-                    || values(column).iter().all(|value| time::parse(value).is_ok()))
-        };
-        let time = wished_time.or_else(|| (0..width).filter(is_free).find(holds_times));
-
-        let mut free: Vec<_> = (0..width.max(2))
-            .filter(|c| is_free(c) && ![action, time].contains(&Some(*c)))
-            .collect();
-        let mut ends = wished;
-        for (end, candidates) in ends.iter_mut().zip(ends_by_name(names)) {
-            if let (None, &[column]) = (*end, &candidates[..])
-                && free.contains(&column)
-            {
-                *end = Some(column);
-                free.retain(|&other| other != column);
+        if options.action_column.is_none() {
+            action = free([ends[0], ends[1], time, None])
+                .into_iter()
+                .find(|&column| evidence.holds_actions(column));
+        }
+        if time.is_none() {
+            time =
+                evidence.time_among(&free([ends[0], ends[1], action, None]), action.is_some())?;
+        }
+        for (end, candidates) in names::ends(names).into_iter().enumerate() {
+            let free = free([ends[0], ends[1], action, time]);
+            if let (None, &[column]) = (ends[end], &candidates[..]) {
+                ends[end] = free.contains(&column).then_some(column);
             }
         }
+
         // Without names to go by, the order decides; with names, only if nothing else is left.
+        let mut left = free([ends[0], ends[1], action, time]);
+        left.retain(|&column| !evidence.is_named(column, names::is_measure));
         let missing = ends.iter().filter(|end| end.is_none()).count();
-        if missing > 0 && (free.len() < missing || !names.is_empty() && free.len() > missing) {
-            bail!(
-                "it is ambiguous which of {names:?} are the follower and the followee; pass --from-column and --to-column"
-            );
-        }
-        let mut free = free.into_iter();
-        let [from, to] = ends.map(|end| end.or_else(|| free.next()).unwrap_or_default());
+        ensure!(
+            missing == 0 || names.is_empty() || left.len() == missing,
+            "it is ambiguous which of {names:?} are the follower and the followee; pass --from-column and --to-column"
+        );
+        // A row that is too short is reported when it is read.
+        let mut left = left.into_iter().chain(evidence.values.len()..);
+        let [from, to] = ends.map(|end| end.or_else(|| left.next()).unwrap_or_default());
         ensure!(from != to, "--from-column and --to-column are the same column");
-        Ok(Self { from, to, action, time })
+
+        let mut watched = free([Some(from), Some(to), action, time]);
+        watched.retain(|&column| {
+            options.action_column.is_none() && evidence.is_named(column, names::is_perhaps_action)
+        });
+        let is_type = |value: &&str| value.to_lowercase().ends_with("directed");
+        let is_gephi = action.is_some_and(|column| evidence.values[column].iter().any(is_type));
+        Ok(Self { from, to, action, time, is_gephi, watched })
     }
 
     pub(super) fn is_read(&self, column: usize) -> bool {
@@ -240,8 +191,14 @@ impl Columns {
 
     /// The row whose cells `cell` gives.
     pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
-        let verb = self.action.map_or(Ok(Verb::Follow), |column| {
-            let word = cell(column);
+        let is_no_follow = |word: &&str| Verb::of(word).is_some_and(|verb| verb != Verb::Follow);
+        if let Some(word) = self.watched.iter().map(|&column| cell(column)).find(is_no_follow) {
+            bail!(
+                "{word:?} stands in a column that was not taken for actions; pass --action-column"
+            );
+        }
+        let word = self.action.map(&cell).filter(|word| !(self.is_gephi && word.is_empty()));
+        let verb = word.map_or(Ok(Verb::Follow), |word| {
             Verb::of(word).with_context(|| {
                 format!("the action {word:?} is none of follow, unfollow, add_user and remove_user")
             })

@@ -5,12 +5,17 @@ use serde_json::{Map, Value};
 
 use super::{
     ReadOptions, Report, Row,
-    columns::{Columns, Verb},
+    columns::{Columns, Evidence, Verb},
     lines::{Line, Lines},
+    names,
 };
 
+fn is_comment(line: &Line) -> bool {
+    line.is_comment() || line.text.starts_with("// ")
+}
+
 pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
-    let first = sample.iter().find(|line| !line.is_blank() && !line.is_comment());
+    let first = sample.iter().find(|line| !line.is_blank() && !is_comment(line));
     let start: String = first
         .iter()
         .flat_map(|line| line.text.chars())
@@ -26,18 +31,32 @@ pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
 
 pub(super) struct JsonRows {
     options: ReadOptions,
+    /// The actions that the first objects have under keys such as `type`.
+    verbs: Vec<(String, String)>,
+    /// Whether any of them has the key of `--time-column`.
+    has_times: bool,
     /// The keys of the last object, and what they hold.
     known: Option<(Vec<String>, Columns)>,
 }
 
 impl JsonRows {
-    pub(super) fn new(options: &ReadOptions) -> Self {
-        Self { options: options.clone(), known: None }
+    pub(super) fn new(sample: &[Line], options: &ReadOptions) -> Self {
+        let objects =
+            sample.iter().filter_map(|line| serde_json::from_str::<Map<_, _>>(&line.text).ok());
+        let mut keys = objects.clone().flatten().map(|(key, _)| key);
+        let has_times = keys.any(|key| {
+            options.time_column.as_ref().is_some_and(|time| time.eq_ignore_ascii_case(&key))
+        });
+        let verbs = objects.flatten().filter_map(|(key, value)| {
+            let word = value.as_str().filter(|word| Verb::of(word).is_some())?;
+            names::is_perhaps_action(&key).then(|| (key, word.to_owned()))
+        });
+        Self { options: options.clone(), verbs: verbs.collect(), has_times, known: None }
     }
 
     pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
         while let Some(line) = lines.next()? {
-            if line.is_comment() {
+            if is_comment(&line) {
                 report.comments += 1;
             } else if !line.is_blank() {
                 return self
@@ -59,6 +78,16 @@ impl JsonRows {
             names.push("followee".into());
             values.push(Value::Null);
         }
+        // An object may be without a time, as a cell may be empty.
+        if let Some(time) = self
+            .options
+            .time_column
+            .clone()
+            .filter(|time| self.has_times && names::find(time, &names).is_none())
+        {
+            names.push(time);
+            values.push(Value::Null);
+        }
         let text = |value: &Value| match value {
             Value::Null => String::new(),
             Value::String(text) => text.clone(),
@@ -70,10 +99,13 @@ impl JsonRows {
             Some((known, columns)) if known == names => columns,
             _ => {
                 ensure!(names.len() > 1, "an edge needs a follower and a followee");
+                let values = names.iter().zip(&cells).map(|(name, cell)| {
+                    let verbs =
+                        self.verbs.iter().filter(|verb| verb.0 == *name).map(|verb| &*verb.1);
+                    verbs.chain([cell.as_str()]).collect()
+                });
                 let columns = Columns::choose(
-                    &names,
-                    names.len(),
-                    |column| vec![cell(column)],
+                    &Evidence { names: &names, values: values.collect() },
                     &self.options,
                 )?;
                 report.describe(&columns, &names, names.len());

@@ -5,15 +5,12 @@ use clap::ValueEnum;
 
 use super::{
     ReadOptions, Report,
-    columns::{self, Columns},
+    columns::{Columns, Evidence},
+    header::{self, CONVINCING_ROWS, MAX_TITLE_ROWS, names_both_ends},
     lines::Line,
-    records::{Delimiter, Field, Record, Splitter},
+    names,
+    records::{Delimiter, Field, Record, Splitter, is_number},
 };
-
-/// The rows that may stand above a header.
-const MAX_TITLE_ROWS: usize = 8;
-/// The numeric rows that show a first row of words to be a header.
-const CONVINCING_ROWS: usize = 3;
 
 pub(super) struct Layout {
     pub(super) delimiter: Delimiter,
@@ -54,16 +51,19 @@ pub(super) fn decide(
     if is_matrix {
         form = "a Matrix Market file";
         read_matrix_head(&banner, &mut records, &mut layout, report)?;
-    } else if let Some(place) = find_header(&records, options)? {
+    } else if let Some(place) = header::find(&records, options)? {
         let header = records.drain(..=place).next_back().context("no header")?;
         report.title_rows = place;
-        names = texts(&header);
+        names = header.texts();
         layout.widths = [header.width(), header.fields.len()];
         (layout.preamble, layout.header) = (header.line, Some(header.fields));
     } else {
         names = commented_header(sample, &records, delimiter);
     }
-    if let ["%", kind @ ("sym" | "asym" | "bip"), ..] = banner[..] {
+    if let ["%", kind @ ("sym" | "asym" | "bip"), ..] | [kind @ ("%sym" | "%asym" | "%bip"), ..] =
+        banner[..]
+    {
+        let kind = kind.trim_start_matches('%');
         form = "a KONECT file";
         report.symmetric = kind == "sym";
         report.is_bipartite = kind == "bip";
@@ -74,7 +74,8 @@ pub(super) fn decide(
     if !options.adjacency_list && (!records.is_empty() || !names.is_empty()) {
         // A file that is ambiguous from its start is refused before any of it is stored.
         let values = |column| records.iter().map(|record| record.text(column)).collect();
-        let columns = Columns::choose(&names, layout.widths[1], values, options)?;
+        let values = (0..layout.widths[1]).map(values).collect();
+        let columns = Columns::choose(&Evidence { names: &names, values }, options)?;
         if layout.header.is_none() && columns.action.is_none() {
             let rows = records
                 .iter()
@@ -83,9 +84,7 @@ pub(super) fn decide(
             rows.take(CONVINCING_ROWS).try_for_each(|record| layout.check_width(record))?;
         }
         report.describe(&columns, &names, layout.widths[0]);
-        if columns.action.is_some_and(|column| {
-            !names.get(column).is_some_and(|n| n.eq_ignore_ascii_case("type"))
-        }) {
+        if columns.action.is_some() && !columns.is_gephi {
             form = "an event file";
         }
         layout.columns = Some(columns);
@@ -125,15 +124,15 @@ fn split(sample: &[Line], delimiter: Delimiter) -> Vec<Record> {
     records.flatten().collect()
 }
 
-fn texts(record: &Record) -> Vec<String> {
-    record.fields.iter().map(|field| field.text.clone()).collect()
-}
-
-fn is_number(text: &str) -> bool {
-    text.bytes().any(|byte| byte.is_ascii_digit()) && text.replace(',', ".").parse::<f64>().is_ok()
-}
-
 fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
+    // NetworkX ends each row with its attributes, and their commas split nothing.
+    let is_networkx = |line: &Line| {
+        line.text.ends_with('}')
+            && line.text.split(' ').nth(2).is_some_and(|rest| rest.starts_with('{'))
+    };
+    if sample.iter().find(|line| !line.is_blank() && !line.is_comment()).is_some_and(is_networkx) {
+        return Ok(Delimiter::Space);
+    }
     let splits: Vec<_> =
         Delimiter::value_variants().iter().map(|&d| (d, split(sample, d))).collect();
     let shows_header = |records: &[Record]| {
@@ -198,96 +197,15 @@ fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
     })
 }
 
-/// Whether the record is a header beyond doubt: by its names, or by those that the flags give.
-fn names_both_ends(record: &Record, options: &ReadOptions) -> bool {
-    let names = texts(record);
-    let wishes =
-        [&options.from_column, &options.to_column, &options.time_column].into_iter().flatten();
-    let mut wishes = wishes.filter(|wish| !is_number(wish)).peekable();
-    if wishes.peek().is_some() && wishes.all(|wish| columns::find(wish, &names).is_some()) {
-        return true;
-    }
-    let [from, to] = columns::ends_by_name(&names);
-    // `user1` and `user2` may as well be two users.
-    let is_name = |&column: &usize| {
-        let name = &names[column];
-        columns::is_end_name(name)
-            || name.to_lowercase().contains("id")
-            || !name.ends_with(['1', '2'])
-    };
-    !from.is_empty() && !to.is_empty() && from.iter().chain(&to).all(is_name)
-}
-
-/// The place of the header among the records.
-fn find_header(records: &[Record], options: &ReadOptions) -> Result<Option<usize>> {
-    let (Some((first, rest)), false) = (records.split_first(), options.header == Some(false))
-    else {
-        return Ok(None);
-    };
-    let recurs = |text: &str, rows: &[Record]| {
-        let mut ids =
-            rows.iter().filter(|row| !names_both_ends(row, options)).flat_map(|row| &row.fields);
-        ids.any(|field| field.text == text)
-    };
-    for (place, record) in records.iter().enumerate().take(MAX_TITLE_ROWS + 1) {
-        let is_like_a_row =
-            |above: &&Record| above.width() == record.width() && !above.text(0).is_empty();
-        let above: Vec<_> = records[..place].iter().filter(is_like_a_row).collect();
-        let has_rows_above = above
-            .iter()
-            .any(|row| is_number(row.text(0)) || recurs(row.text(0), &records[place..]));
-        let is_generic_edge = texts(record)
-            .iter()
-            .take(2)
-            .any(|name| columns::is_generic(name) && recurs(name, &records[place + 1..]));
-        if names_both_ends(record, options) && !is_generic_edge {
-            ensure!(
-                !has_rows_above && above.len() < 2,
-                "line {}: the file is ambiguous: this looks like a header, but rows stand above it; \
-                 pass --header no if it is an edge",
-                record.line
-            );
-            return Ok(Some(place));
-        }
-    }
-    if options.header == Some(true) {
-        return Ok(Some(0));
-    }
-    let names = texts(first);
-    if rest.is_empty() || names.iter().take(2).any(|name| is_number(name) || recurs(name, rest)) {
-        return Ok(None);
-    }
-    let heads_numbers = |column| {
-        !is_number(first.text(column)) && rest.iter().all(|row| is_number(row.text(column)))
-    };
-    let numeric = (0..first.width())
-        .filter(|&column| !first.text(column).is_empty() && heads_numbers(column))
-        .count();
-    let all_generic = names.iter().take(2).all(|name| columns::is_generic(name));
-    let has_namesake =
-        rest.iter().any(|row| row.text(0).starts_with(names[0].trim_end_matches(char::is_numeric)));
-    let is_hinted =
-        names.iter().any(|name| columns::is_end_name(name)) || all_generic && !has_namesake;
-    match (numeric > 0, is_hinted || rest.len() >= CONVINCING_ROWS) {
-        _ if first.width() < 2 => Ok(None),
-        (true, true) => Ok(Some(0)),
-        (false, _) if !is_hinted => Ok(None),
-        _ => bail!(
-            "line {}: the file is ambiguous: {names:?} may be a header or an edge; pass --header yes or --header no",
-            first.line
-        ),
-    }
-}
-
 /// SNAP and others name the columns in the last comment above the rows.
 fn commented_header(sample: &[Line], records: &[Record], delimiter: Delimiter) -> Vec<String> {
     let names = || {
         let first = records.first()?;
         let comment = sample.iter().rfind(|line| line.number < first.line && line.is_comment())?;
         let text = comment.text.trim_start_matches(['#', '%', ' ', '\t']).to_owned();
-        let names = texts(split(&[Line { text, ..*comment }], delimiter).first()?);
+        let names = split(&[Line { text, ..*comment }], delimiter).first()?.texts();
         let fits = names.len() == first.fields.len()
-            && columns::ends_by_name(&names).iter().all(|end| end.len() == 1);
+            && names::ends(&names).iter().all(|end| end.len() == 1);
         fits.then_some(names)
     };
     names().unwrap_or_default()

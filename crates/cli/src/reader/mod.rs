@@ -5,9 +5,11 @@
 //! the header and the `columns`. JSON Lines take the same columns from each object's keys.
 
 mod columns;
+mod header;
 mod json;
 mod layout;
 mod lines;
+mod names;
 mod records;
 mod report;
 mod table;
@@ -37,7 +39,7 @@ pub(crate) struct ReadOptions {
     pub(crate) undirected: bool,
     /// Each row is a user, and then those whom they follow
     #[arg(long, env = "LIVERANK_ADJACENCY_LIST", visible_alias = "adjacency")]
-    #[arg(conflicts_with_all = ["from_column", "to_column", "time_column"])]
+    #[arg(conflicts_with_all = ["from_column", "to_column", "time_column", "action_column"])]
     pub(crate) adjacency_list: bool,
     /// The follower's column: a name, or a number from 1
     #[arg(long, env = "LIVERANK_FROM_COLUMN", value_name = "COLUMN")]
@@ -48,6 +50,9 @@ pub(crate) struct ReadOptions {
     /// The column of times: Unix time, or ISO 8601
     #[arg(long, env = "LIVERANK_TIME_COLUMN", value_name = "COLUMN")]
     pub(crate) time_column: Option<String>,
+    /// The column of actions, or none
+    #[arg(long, env = "LIVERANK_ACTION_COLUMN", value_name = "COLUMN")]
+    pub(crate) action_column: Option<String>,
     /// Whether the first row names the columns
     #[arg(long, env = "LIVERANK_HEADER", value_name = "yes|no")]
     #[arg(value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
@@ -72,7 +77,7 @@ struct Row {
 
 enum Rows {
     Table(Box<TableRows>),
-    Json(JsonRows),
+    Json(Box<JsonRows>),
 }
 
 /// The events of one file. After an error it gives no more.
@@ -94,7 +99,7 @@ impl Reader {
         let sample = lines.sample();
         let rows = if json::is_json_lines(&sample)? {
             report.form = "JSON Lines".into();
-            Rows::Json(JsonRows::new(options))
+            Rows::Json(Box::new(JsonRows::new(&sample, options)))
         } else {
             Rows::Table(Box::new(TableRows::new(layout::decide(&sample, options, &mut report)?)))
         };
@@ -155,11 +160,12 @@ impl Iterator for Reader {
     type Item = Result<Event>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.pending.is_empty() && !self.failed {
-            if let Err(error) = self.read_row() {
-                self.failed = true;
-                return Some(Err(error));
-            }
+        if self.pending.is_empty()
+            && !self.failed
+            && let Err(error) = self.read_row()
+        {
+            self.failed = true;
+            return Some(Err(error));
         }
         self.pending.pop_front().map(Ok)
     }

@@ -54,10 +54,18 @@ impl Record {
         self.fields.get(column).map_or("", |field| &field.text)
     }
 
+    pub(super) fn texts(&self) -> Vec<String> {
+        self.fields.iter().map(|field| field.text.clone()).collect()
+    }
+
     /// The columns up to the last that is not empty.
     pub(super) fn width(&self) -> usize {
         self.fields.iter().rposition(|field| !field.text.is_empty()).map_or(0, |last| last + 1)
     }
+}
+
+pub(super) fn is_number(text: &str) -> bool {
+    text.bytes().any(|byte| byte.is_ascii_digit()) && text.replace(',', ".").parse::<f64>().is_ok()
 }
 
 pub(super) struct Splitter {
@@ -146,11 +154,11 @@ impl Splitter {
                     &self.output[..written.saturating_sub(raw.len() - bare.len())],
                 )?;
                 let quotes = value.matches('"').count();
-                ensure!(
-                    bare.ends_with('"') && bare.len() == value.len() + quotes + 2,
-                    "text follows a closing quote"
-                );
-                value
+                let is_whole = bare.ends_with('"') && bare.len() == value.len() + quotes + 2;
+                // Files split by tabs often quote nothing, and a quote there is just a character.
+                let is_plain = self.delimiter == Delimiter::Tab && !bare.contains(['\t', '\n']);
+                ensure!(is_whole || is_plain, "text follows a closing quote");
+                if is_whole { value } else { bare }
             } else {
                 raw.trim_end_matches(padding)
             };

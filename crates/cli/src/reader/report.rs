@@ -8,7 +8,7 @@ use super::{Row, columns::Columns};
 use crate::text::{count, plural};
 
 /// Distinct users are counted up to here, by their hashes, so that memory stays bounded.
-const MAX_COUNTED: usize = 50_000_000;
+const MAX_COUNTED: usize = 25_000_000;
 const MAX_IGNORED_NAMES: usize = 20;
 
 /// Counts distinct values.

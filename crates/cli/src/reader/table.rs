@@ -47,7 +47,7 @@ impl TableRows {
                 }
                 return Ok(None);
             };
-            if self.layout.header.as_ref() == Some(&record.fields) {
+            if self.repeats_the_header(&record)? {
                 report.repeated_headers += 1;
                 continue;
             }
@@ -56,10 +56,32 @@ impl TableRows {
         }
     }
 
+    /// Files that were joined have a header each. An export quotes an id that looks like one.
+    fn repeats_the_header(&self, record: &Record) -> Result<bool> {
+        let Some(header) = &self.layout.header else { return Ok(false) };
+        let is_same = |a: &Field, b: &Field| {
+            a.text.eq_ignore_ascii_case(&b.text) && !(self.is_export && b.quoted)
+        };
+        let has_all =
+            header.iter().all(|name| record.fields.iter().any(|field| is_same(name, field)));
+        let is_in_order =
+            header.iter().zip(&record.fields).all(|(name, field)| is_same(name, field));
+        ensure!(
+            !has_all || is_in_order,
+            "line {}: the header comes again, in another order; import the parts one by one",
+            record.line
+        );
+        Ok(has_all)
+    }
+
     fn row(&self, mut record: Record) -> Result<Row> {
         let line = record.line;
         let Some(columns) = &self.layout.columns else {
             record.fields.truncate(record.width());
+            // As in `1: 2 3`.
+            if let [Field { text, quoted: false }, ..] = &mut record.fields[..] {
+                text.truncate(text.strip_suffix(':').unwrap_or(text).len());
+            }
             let mut ids = record.fields.into_iter().map(|field| field.text);
             let user = ids.next().unwrap_or_default();
             return Ok(Row { line, verb: Verb::Follow, user, others: ids.collect(), time: None });

@@ -57,6 +57,7 @@ fn delimiters_line_ends_comments_and_extra_columns() {
         "a b {}\nc d {'weight': 1, 'x': 2}\n",
         "a b # a remark\nc d\n",
         "a,b,,\nc,d\n",
+        "a\tb\t\"Nice\" guy\nc\td\tx\n",
     ] {
         assert_reads(file, "", "+a>b +c>d");
     }
@@ -84,6 +85,13 @@ fn a_header_never_becomes_an_edge() {
         "Person.id|Person.id|since\na|b|2010",
         "user_id,follower_id\nb,a",
         "id,user,friend\n1,a,b",
+        "user,followers\nb,a",
+        "user_id,target_id,source\na,b,web",
+        "user,friend,source\na,b,web",
+        "id1,id2,start,end\na,b,2001,2002",
+        "source,target\n\"Source\",\"Target\"\na,b",
+        "Report,Follows\nDate,2026-01-31\n\nsource,target\na,b",
+        "2024 export\nsource target\na b",
         "Follows of March\n\nsource target\na b",
         "Our export, 2026\nsep=,\nsource,target\na,b\nsource,target\n",
         "Our graph,,\n,,\nsource,target,weight\na,b,1",
@@ -93,6 +101,9 @@ fn a_header_never_becomes_an_edge() {
         assert_reads(file, "", "+a>b");
     }
     assert_reads("u v\n1 2\n2 3\n3 4\n", "", "+1>2 +2>3 +3>4");
+    assert_reads("Follows, March 2024\nu,v\n1,2\n2,3\n3,4\n", "", "+1>2 +2>3 +3>4");
+    assert_reads("a,b\nc,d\n1,2\n2,3\n3,4\n", "", "+a>b +c>d +1>2 +2>3 +3>4");
+    assert_reads(":START_ID,:END_ID,:TYPE\na,b,FOLLOWS\nb,c,KNOWS\n", "", "+a>b +b>c");
     assert_reads("node1,node2\n1,2\n", "", "+1>2");
     assert_reads("user1,user2\nuser3,user4\n", "", "+user1>user2 +user3>user4");
     assert_reads("user_a user_b\nuser_b user_c\n", "", "+user_a>user_b +user_b>user_c");
@@ -133,7 +144,11 @@ fn encodings_and_compression() {
 #[test]
 fn undirected_files_and_adjacency_lists() {
     assert_reads("a b\nc c\n", "--undirected", "+b>a +a>b +c>c");
-    assert_reads("Source,Target,Type\na,b,Undirected\nb,c,Directed\n", "", "+b>a +a>b +b>c");
+    assert_reads(
+        "Source,Target,Type\na,b,Undirected\nb,c,Directed\nc,d,\n",
+        "",
+        "+b>a +a>b +b>c +c>d",
+    );
     assert_reads(
         "%%MatrixMarket matrix coordinate real symmetric\n% note\n3 3 1\n2 1 0.5\n",
         "",
@@ -146,7 +161,7 @@ fn undirected_files_and_adjacency_lists() {
     );
     assert_reads("% sym unweighted\n% 1 2 2\n1 2\n", "", "+2>1 +1>2");
     assert_reads("% asym positive\n1 2 1 5\n", "--time-column 4", "+1>2@5");
-    assert_reads("a b c\nd\nb a\n", "--adjacency-list", "+a>b +a>c +d +b>a");
+    assert_reads("a b c\nd\nb: a\n", "--adjacency-list", "+a>b +a>c +d +b>a");
 }
 
 #[test]
@@ -165,6 +180,16 @@ fn event_files() {
         assert_reads(file, "", "+a>b@10 -a>b@20.5 +c -d");
     }
     assert_reads("a,b,follow\na,b,unfollow\n", "", "+a>b -a>b");
+    assert_reads("1970-01-02,follow,a,b\n", "", "+a>b@86400");
+    assert_reads("1700000000 unfollow 1 2\n", "", "-1>2@1700000000");
+    assert_reads("from,to,op,followed_at\na,b,removed,5\n", "", "-a>b@5");
+    assert_reads("from,to,action\na,b,like\n", "--action-column none", "+a>b");
+    assert_reads("// events\n{\"from\": 1, \"to\": \"unfollow\", \"w\": 1}", "", "+1>unfollow");
+    assert_reads(
+        "{\"from\": 1, \"to\": 2}\n{\"from\": 1, \"to\": 3, \"t\": 4}",
+        "--time-column t",
+        "+1>2 +1>3@4",
+    );
     assert_reads("+ a b\n- a b\n", "", "+a>b -a>b");
     assert_reads(
         r#"{"fan": 18446744073709551615, "idol": 2}"#,
@@ -184,7 +209,11 @@ fn event_files() {
 
 #[test]
 fn a_bad_or_ambiguous_file_gives_its_line_and_the_cause() {
-    let cases: [(&[u8], &str, &str); 21] = [
+    let cases: [(&[u8], &str, &str); 25] = [
+        (b"source,target\na,b\ntarget,source\n", "", "line 3: the header comes again, in another order"),
+        (b"target,weight\na,1\n", "", "pass --from-column"),
+        (b"from,to,time\na,b,1\na,c,2\na,d,soon\n", "", "line 4: the time"),
+        (b"{\"from\":1,\"to\":2,\"event\":\"ask\"}\n{\"from\":1,\"to\":2,\"event\":\"unfollow\"}", "", "line 1: the action"),
         (b"a,b\nc,d\ne\n", "", "line 3: an edge needs 2 columns"),
         (b"a,b\n\n,d\n", "", "line 3: the follower: the id is empty"),
         (b"a,b\nc,d\x07\n", "", "line 2: the followee: the id holds the control character"),

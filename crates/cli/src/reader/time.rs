@@ -41,3 +41,12 @@ fn iso_8601(text: &str) -> Option<i128> {
     let civil = || text.parse::<DateTime>().and_then(|time| TimeZone::UTC.to_timestamp(time));
     Some(text.parse::<jiff::Timestamp>().or_else(|_| civil()).ok()?.as_nanosecond())
 }
+
+pub(super) fn is_date(text: &str) -> bool {
+    text.contains('-') && iso_8601(text).is_some()
+}
+
+/// From 2001 to 2100. Many other numbers are too, so this is weak evidence.
+pub(super) fn is_recent_unix_time(text: &str) -> bool {
+    unix(text).is_some_and(|time| (1_000_000_000..4_100_000_000).contains(&(time / NANOS)))
+}

@@ -1,16 +1,23 @@
-//! Every call passes here before its body is read: its token is checked, and its time is measured.
+//! Every call passes here before its body is read: its token is checked, its size is
+//! metered, and its time is measured.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
+};
 
 use axum::{
+    body::Body,
     extract::{Request, State},
     middleware::Next,
     response::Response,
 };
+use futures::StreamExt;
 use liverank_model::{Reason, Result};
 use liverank_proto::status::to_status;
 use subtle::{Choice, ConstantTimeEq};
-use tonic::Code;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::{Code, Status};
 
 /// What a read token opens. Any other call needs a write token, so a new one starts out guarded.
 const READS: [&str; 6] = [
@@ -24,9 +31,13 @@ const READS: [&str; 6] = [
 /// Probes carry no token.
 const HEALTH: &str = "/grpc.health.v1.Health/";
 
+pub(super) const REQUEST_BYTES: usize = 64 << 20;
+
 pub(super) struct Guard {
     pub(super) write: Vec<String>,
     pub(super) read: Vec<String>,
+    /// Room for the bytes of requests under way.
+    pub(super) room: Arc<Semaphore>,
 }
 
 impl Guard {
@@ -58,6 +69,21 @@ impl Guard {
     }
 }
 
+/// A body whose bytes take up room as they come, until `taken` is dropped. A stream is not metered,
+/// since it holds one request at a time.
+fn metered(body: Body, room: Arc<Semaphore>, taken: Arc<Mutex<Vec<OwnedSemaphorePermit>>>) -> Body {
+    Body::from_stream(body.into_data_stream().map(move |chunk| {
+        let chunk = chunk.map_err(|error| Status::from_error(error.into()))?;
+        let permit = room.clone().try_acquire_many_owned(chunk.len() as u32).map_err(|_| {
+            to_status(Reason::Overloaded.because(format!(
+                "the server is at its limit of {REQUEST_BYTES} bytes of requests"
+            )))
+        })?;
+        taken.lock().unwrap_or_else(PoisonError::into_inner).push(permit);
+        Ok::<_, Status>(chunk)
+    }))
+}
+
 pub(super) async fn pass(
     State(guard): State<Arc<Guard>>,
     request: Request,
@@ -65,7 +91,17 @@ pub(super) async fn pass(
 ) -> Response {
     let (started, uri) = (Instant::now(), request.uri().clone());
     let response = match guard.check(&request) {
-        Ok(()) => next.run(request).await,
+        Ok(())
+            if uri.path().ends_with("/StreamWrites")
+                || !uri.path().starts_with("/liverank.v1.") =>
+        {
+            next.run(request).await
+        }
+        Ok(()) => {
+            let taken = Arc::default();
+            next.run(request.map(|body| metered(body, guard.room.clone(), Arc::clone(&taken))))
+                .await
+        }
         Err(refusal) => to_status(refusal).into_http(),
     };
     // A call that fails before its first response has its status among the headers.

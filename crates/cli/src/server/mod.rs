@@ -2,6 +2,7 @@
 
 mod cluster;
 mod guard;
+mod imported;
 mod options;
 mod serve;
 mod telemetry;
@@ -92,6 +93,7 @@ impl ServerOptions {
     fn bind(&self) -> Result<Server> {
         self.telemetry.start()?;
         let guard = Guard {
+            room: Arc::new(tokio::sync::Semaphore::new(guard::REQUEST_BYTES)),
             write: credentials::tokens(self.write_token_file.as_deref(), "LIVERANK_WRITE_TOKEN")?,
             read: credentials::tokens(self.read_token_file.as_deref(), "LIVERANK_READ_TOKEN")?,
         };

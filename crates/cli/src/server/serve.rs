@@ -21,6 +21,7 @@ use tonic::service::Routes;
 
 use super::{
     DEFAULT_ADDRESS, Offer, ServerOptions,
+    imported::Imported,
     options::{ApiOptions, DiskOptions, WalkOptions},
     telemetry::watch_store,
 };
@@ -35,7 +36,7 @@ const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
 #[derive(clap::Args)]
 pub(crate) struct Serve {
-    /// Write the edges or events of this file before serving
+    /// Write the edges or events of this file before serving, unless an earlier start did
     #[arg(long, env = "LIVERANK_IMPORT", value_name = "FILE")]
     import: Option<PathBuf>,
     #[command(flatten)]
@@ -58,17 +59,30 @@ impl Serve {
         let work = async {
             let folder = disk.folder.clone();
             let log = Arc::new(Worker::run(|_| EmbeddedLog::open(folder)).await?);
+            let mut file = self.import.as_deref();
+            let mark = file
+                .map(|file| Imported::of(disk.folder.clone(), log.data_set().id, file))
+                .transpose()?;
+            if mark.as_ref().map_or(Ok(false), Imported::is_done)? {
+                tracing::info!("the file of --import has been imported before, and is left alone");
+                file = None;
+            }
+            let opened = |api, imported: Option<(Report, String)>| {
+                let telemetry = &self.server.telemetry;
+                if let Some(((report, outcome), mark)) = imported.as_ref().zip(mark.as_ref()) {
+                    mark.mark_done()?;
+                    telemetry.tell(&import::summary(report, outcome));
+                }
+                if mark.is_some() {
+                    telemetry
+                        .tell(&hints(address, imported.and_then(|imported| imported.0.first_user)));
+                }
+                door.open(api);
+                Ok(())
+            };
             let whole =
                 Whole { log, disk: Some(disk), walks: &self.walks, settings: self.api.settings() };
-            let file = self.import.as_deref().map(|file| (file, &self.reading));
-            let opened = |api, imported: Option<(Report, String)>| {
-                door.open(api);
-                if let Some((report, outcome)) = imported {
-                    self.server.telemetry.tell(&import::summary(&report, &outcome));
-                    self.server.telemetry.tell(&hints(address, &report));
-                }
-            };
-            whole.run(file, opened).await
+            whole.run(file.map(|file| (file, &self.reading)), opened).await
         };
         server.run(Offer::public(door.routes(), &|| door.is_open()), work).await
     }
@@ -92,6 +106,7 @@ pub(crate) async fn load(
                 note(import::summary(&report, &outcome));
             }
             _ = done.send(api);
+            Ok(())
         };
         runtime.block_on(
             Whole { log, disk: None, walks: &walks, settings }.run(Some((&file, &reading)), opened),
@@ -116,9 +131,10 @@ impl Whole<'_> {
     async fn run(
         self,
         file: Option<(&Path, &ReadOptions)>,
-        opened: impl FnOnce(Arc<Api>, Option<(Report, String)>),
+        opened: impl FnOnce(Arc<Api>, Option<(Report, String)>) -> Result<()>,
     ) -> Result<Infallible> {
         let (log, data_set) = (&self.log, self.log.data_set().id);
+        let is_lasting = self.disk.is_some();
         let lists = Arc::new(LocalShard::new(ShardId::ONLY));
         let social = Arc::new(SocialStore::new(vec![lists.clone()], Some(data_set)));
         let feed = Feed::new(
@@ -144,17 +160,18 @@ impl Whole<'_> {
             let before = caught_up().await?.0.edges;
             let loader = api(Settings { throttles: false, ..self.settings });
             let report = match file {
-                Some((file, reading)) => Some(import_into(&loader, file, reading).await?),
+                Some((file, reading)) => {
+                    Some(import_into(&loader, file, reading, is_lasting).await?)
+                }
                 None => None,
             };
             let (counts, position) = caught_up().await?;
             let open = async {
                 walks.progress().reach(position, Instant::now() + A_YEAR).await?;
                 let outcome = import::change_in_edges(Some((before, counts.edges)));
-                opened(Arc::new(api(self.settings)), report.map(|report| (report, outcome)));
-                Ok(())
+                opened(Arc::new(api(self.settings)), report.map(|report| (report, outcome)))
             };
-            anyhow::Ok(tokio::try_join!(feed.run(position), open)?.0)
+            anyhow::Ok(tokio::try_join!(feed.run(position).err_into(), open)?.0)
         };
         let end = async || -> Option<Position> { log.end().await.ok() };
         tokio::select! {
@@ -166,7 +183,12 @@ impl Whole<'_> {
     }
 }
 
-async fn import_into(api: &Api, file: &Path, reading: &ReadOptions) -> Result<Report> {
+async fn import_into(
+    api: &Api,
+    file: &Path,
+    reading: &ReadOptions,
+    is_lasting: bool,
+) -> Result<Report> {
     let write_all = async |batches: Batches, stored: &mut dyn FnMut(u64)| {
         let (sender, mut positions) = mpsc::channel(1);
         let write = async move { api.write_all(batches.map(Ok), &sender).await };
@@ -179,22 +201,21 @@ async fn import_into(api: &Api, file: &Path, reading: &ReadOptions) -> Result<Re
         let (written, counted) = tokio::join!(write, count);
         Ok(written.and(counted)?)
     };
-    import::load(file, reading, write_all).await
+    import::load(file, reading, write_all)
+        .await
+        .map_err(|stop| if is_lasting { stop.into() } else { stop.cause })
 }
 
 /// What to try next.
-fn hints(address: SocketAddr, report: &Report) -> String {
+fn hints(address: SocketAddr, first_user: Option<String>) -> String {
     let program = std::env::args().next().unwrap_or_else(|| "liverank".into());
     let server = if address.to_string() == DEFAULT_ADDRESS {
         String::new()
     } else {
         format!(" --server {address}")
     };
-    let user = report
-        .first_user
-        .as_deref()
-        .filter(|id| id.chars().all(char::is_alphanumeric))
-        .unwrap_or("USER");
+    let user =
+        first_user.as_deref().filter(|id| id.chars().all(char::is_alphanumeric)).unwrap_or("USER");
     let commands = [
         "top".into(),
         format!("recommend {user} --explain 2"),

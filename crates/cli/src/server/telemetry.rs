@@ -95,5 +95,5 @@ pub(super) async fn watch_store(
             gauge!("liverank_store_lag_entries", "store" => store).set(lag);
         }
     };
-    Ok(every_period(|| measure()).await)
+    Ok(every_period(&measure).await)
 }

@@ -1,10 +1,14 @@
 //! The snapshots that a blank replica starts from, in a JetStream object store beside the log.
 
-use std::path::Path;
+use std::{
+    path::Path,
+    time::{Duration, SystemTime},
+};
 
 use async_nats::jetstream::{
     Context,
-    object_store::{Config, ObjectMetadata, ObjectStore},
+    object_store::{Config, ObjectInfo, ObjectMetadata, ObjectStore},
+    stream::Stream,
 };
 use futures::TryStreamExt;
 use liverank_model::{DataSet, Position, Result, ShardId};
@@ -18,9 +22,14 @@ use super::{in_time, unavailable};
 /// Each chunk waits for an fsync, so they are as large as the default message size allows.
 const CHUNK_BYTES: usize = 768 << 10;
 
+const ABANDONED_AFTER: Duration = Duration::from_secs(600);
+
 /// The archive of one data set.
 pub struct Archive {
     objects: ObjectStore,
+    bucket: String,
+    /// The stream behind the objects.
+    chunks: Stream<()>,
     data_set: DataSet,
     chunk_bytes: usize,
 }
@@ -46,11 +55,20 @@ impl Archive {
         let objects = match context.get_object_store(&bucket).await {
             Ok(objects) => objects,
             Err(_) => {
-                let config = Config { bucket, num_replicas: replicas, ..Config::default() };
+                let config =
+                    Config { bucket: bucket.clone(), num_replicas: replicas, ..Config::default() };
                 context.create_object_store(config).await.map_err(unavailable)?
             }
         };
-        Ok(Self { objects, data_set, chunk_bytes: CHUNK_BYTES.min(context.client().max_payload()) })
+        let chunks =
+            context.get_stream_no_info(format!("OBJ_{bucket}")).await.map_err(unavailable)?;
+        Ok(Self {
+            bucket,
+            chunks,
+            objects,
+            data_set,
+            chunk_bytes: CHUNK_BYTES.min(context.client().max_payload()),
+        })
     }
 
     /// Every whole snapshot, in order.
@@ -94,6 +112,35 @@ impl Archive {
                 length => file.write_all(&chunk[..length]).await?,
             }
         }
+    }
+
+    /// Deletes the chunks of uploads that were cut off, which belong to no object.
+    pub async fn sweep(&self) -> Result<()> {
+        let prefix = format!("$O.{}.C.", self.bucket);
+        let mut subjects = in_time(self.chunks.info_with_subjects(format!("{prefix}>"))).await?;
+        let mut uploads = Vec::new();
+        while let Some((subject, _)) = in_time(subjects.try_next()).await? {
+            uploads.push(subject);
+        }
+        // An object's chunks must never go, so the list has to be whole: one entry for each name.
+        let names =
+            in_time(self.chunks.info_with_subjects(format!("$O.{}.M.>", self.bucket))).await?;
+        for (name, _) in in_time(names.try_collect::<Vec<_>>()).await? {
+            let entry = in_time(self.chunks.get_last_raw_message_by_subject(&name)).await?;
+            let object: ObjectInfo = serde_json::from_slice(&entry.payload).map_err(unavailable)?;
+            if object.deleted {
+                in_time(self.chunks.purge().filter(name)).await?;
+            } else {
+                uploads.retain(|upload| upload.strip_prefix(&prefix) != Some(&object.nuid));
+            }
+        }
+        for upload in uploads {
+            let last = in_time(self.chunks.get_last_raw_message_by_subject(&upload)).await?;
+            if SystemTime::from(last.time).elapsed().is_ok_and(|idle| idle > ABANDONED_AFTER) {
+                in_time(self.chunks.purge().filter(upload)).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Deletes a snapshot.

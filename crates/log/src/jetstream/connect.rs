@@ -81,7 +81,16 @@ impl JetStreamLog {
         }
         let stream = context.get_stream_no_info(name).await.map_err(unavailable)?;
         let archive = Archive::open(&context, name, config.num_replicas, data_set).await?;
-        Ok((Self { context, stream, subject: subject(name, data_set), data_set }, archive))
+        Ok((
+            Self {
+                context,
+                stream,
+                subject: subject(name, data_set),
+                data_set,
+                last_read: Default::default(),
+            },
+            archive,
+        ))
     }
 }
 

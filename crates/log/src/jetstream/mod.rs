@@ -8,13 +8,18 @@ mod connect;
 mod publish;
 mod read;
 
-use std::{fmt::Display, time::Duration};
+use std::{
+    fmt::Display,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
 use async_nats::jetstream::{Context, stream::Stream};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use liverank_model::{DataSet, Error, Position, Reason, Result};
+use parking_lot::Mutex;
 
 pub use self::{
     archive::{Archive, Archived},
@@ -35,6 +40,8 @@ pub struct JetStreamLog {
     /// It holds the data set's id, so that no write lands in another stream of the same name.
     subject: String,
     data_set: DataSet,
+    /// The last message that was read, and when NATS stored it.
+    last_read: Arc<Mutex<Option<(Position, SystemTime)>>>,
 }
 
 /// The first position that the log holds, and its last.

@@ -3,12 +3,12 @@
 //! JetStream silently moves a consumer past what was purged, and a consumer vanishes with its
 //! server. So every sequence is checked, and a silence is checked against the stream's end.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-use liverank_model::{Error, Position, Result};
+use liverank_model::{Error, Position, Reason, Result};
 
 use super::{JetStreamLog, MORE, in_time, unavailable};
 use crate::{Entry, trimmed_away};
@@ -16,6 +16,8 @@ use crate::{Entry, trimmed_away};
 const SILENCE: Duration = Duration::from_secs(1);
 /// The messages that may be on their way, and so in memory.
 const MESSAGES_PER_PULL: usize = 32;
+/// For this long, a leader that is cut off may report an old end.
+const DEPOSED_LEADER_LIFE: Duration = Duration::from_secs(20);
 const CONSUMER_LIFE: Duration = Duration::from_secs(30);
 
 struct Reader {
@@ -36,9 +38,7 @@ pub(super) fn after(log: JetStreamLog, position: Position) -> BoxStream<'static,
 
 impl Reader {
     async fn open(log: JetStreamLog, position: Position) -> Result<Self> {
-        if log.span().await?.first > position.next() {
-            return Err(trimmed_away(position.next()));
-        }
+        check_start(&log, position).await?;
         let config = pull::Config {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position.next().0 },
             ack_policy: AckPolicy::None,
@@ -75,13 +75,14 @@ impl Reader {
             tokio::select! {
                 biased;
                 message = messages.next() => break message.ok_or_else(ended)?.map_err(unavailable)?,
-                span = watch => match (span?.last > *sequence, is_overdue) {
+                span = watch => match (span?.last != *sequence, is_overdue) {
                     (true, true) => return Err(ended()),
                     (is_behind, _) => is_overdue = is_behind,
                 },
             }
         };
-        let sequence = Position(message.info().map_err(unavailable)?.stream_sequence);
+        let info = message.info().map_err(unavailable)?;
+        let (sequence, stored_at) = (Position(info.stream_sequence), info.published.into());
         if sequence != self.sequence.next() || *message.subject != *self.log.subject {
             // The next reader finds out whether the entry was purged, or only lost on its way.
             return Err(unavailable(format_args!(
@@ -90,7 +91,35 @@ impl Reader {
             )));
         }
         self.sequence = sequence;
+        *self.log.last_read.lock() = Some((sequence, stored_at));
         Ok(message.message)
+    }
+}
+
+/// Refuses to read on in a log that no longer holds what came before, or what comes next.
+async fn check_start(log: &JetStreamLog, position: Position) -> Result<()> {
+    let lost =
+        |how| Err(Reason::Damaged.because(format!("NATS has lost entries of the log: {how}")));
+    let (started, mut span) = (Instant::now(), log.span().await?);
+    while span.last < position {
+        if started.elapsed() > DEPOSED_LEADER_LIFE {
+            return lost(format!("it ends at {}, and {position} was read before", span.last));
+        }
+        tokio::time::sleep(SILENCE).await;
+        span = log.span().await?;
+    }
+    if span.first > position.next() {
+        return Err(trimmed_away(position.next()));
+    }
+    let last_read =
+        log.last_read.lock().filter(|read| read.0 == position && span.first <= position);
+    match last_read {
+        Some((_, stored_at))
+            if in_time(log.stream.get_raw_message(position.0)).await?.time != stored_at =>
+        {
+            lost(format!("entry {position} is not the one that was read before"))
+        }
+        _ => Ok(()),
     }
 }
 

@@ -113,7 +113,8 @@ impl<'a> Picker<'a> {
         let request = |&node| ListRequest { node, whole_up_to: share, samples: share };
         let followed =
             api.social.fetch_lists(&seeds.iter().map(request).collect::<Vec<_>>(), 0, wait).await?;
-        let mut followed: Vec<_> = followed.into_iter().flat_map(|list| list.users).collect();
+        let mut followed: Vec<_> =
+            followed.iter().flat_map(|list| list.users.iter().copied()).collect();
         followed.sort_unstable();
         followed.dedup();
         let lists: Vec<_> =

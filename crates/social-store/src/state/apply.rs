@@ -43,7 +43,9 @@ impl State {
             _ => None,
         });
         let ends = ends.flatten();
-        for (side, (_, other)) in self.users.sides(ends.clone().map(|end| end.0)).into_iter().zip(ends) {
+        for (side, (_, other)) in
+            self.users.sides(ends.clone().map(|end| end.0)).into_iter().zip(ends)
+        {
             side.inspect(|side| side.list.prefetch(other));
         }
     }
@@ -215,7 +217,11 @@ impl Applying<'_> {
     }
 
     fn offer(&mut self, subject: Subject, time: i64, removes: bool) -> bool {
-        let stamp = Stamp { time, removes, expires_at: self.now.clock.saturating_add(self.batch.time_window) };
+        let stamp = Stamp {
+            time,
+            removes,
+            expires_at: self.now.clock.saturating_add(self.batch.time_window),
+        };
         self.state.stamps.offer(subject, stamp, self.now)
     }
 }

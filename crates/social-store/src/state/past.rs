@@ -56,9 +56,15 @@ impl Difference {
 
     /// By rejection: uniform over today's list and the removed, unless it is one of the added.
     /// `pick`, a uniform member of today's list, serves as the first draw where nothing was removed.
-    fn sample(&self, list: &List, pick: Option<&UserKey>, random: &mut impl Rng) -> Option<UserKey> {
+    fn sample(
+        &self,
+        list: &List,
+        pick: Option<&UserKey>,
+        random: &mut impl Rng,
+    ) -> Option<UserKey> {
         let is_old = |key: &&UserKey| self.added.binary_search(key).is_err();
-        if let Some(key) = pick.filter(|_| self.removed.is_empty() && !self.is_whole).filter(is_old) {
+        if let Some(key) = pick.filter(|_| self.removed.is_empty() && !self.is_whole).filter(is_old)
+        {
             return Some(*key);
         }
         let slots = if self.is_whole || list.len() == self.added.len() { 0 } else { list.slots() };
@@ -86,7 +92,8 @@ pub(crate) struct Rewound {
 
 impl Rewound {
     fn of(&mut self, state: &State, node: Node, side: &Side, since: Sequence) -> &Difference {
-        let is_current = |(last, past): &(_, Difference)| *last == side.last_change || past.is_whole;
+        let is_current =
+            |(last, past): &(_, Difference)| *last == side.last_change || past.is_whole;
         if !self.long.get(&node).is_some_and(is_current) {
             state.rewind(side, since, &mut self.short);
             self.short.prepare(&side.list);

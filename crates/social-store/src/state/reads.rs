@@ -32,6 +32,7 @@ impl State {
         let mut response = FetchListsResponse::default();
         let nodes = request.nodes.iter().flat_map(Nodes::iter);
         let nodes: Vec<_> = nodes.collect();
+        response.users.reserve(64 * nodes.len());
         let lists = nodes.chunks(STAGE / 4).flat_map(|stage| {
             let sides = self.users.sides(stage.iter().copied());
             sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
@@ -52,13 +53,23 @@ impl State {
     }
 
     /// Walks whichever side is shorter, so that a very long list costs no more than the candidates.
-    pub(crate) fn intersect(&self, node: Node, candidates: &[u64], limit: usize, response: &mut IntersectResponse) {
+    pub(crate) fn intersect(
+        &self,
+        node: Node,
+        candidates: &[u64],
+        limit: usize,
+        response: &mut IntersectResponse,
+    ) {
         let (list, before) = (self.users.list(node), response.users.len());
         if list.len() < candidates.len() {
             let keys = list.iter().map(|key| key.0);
-            response.users.extend(keys.filter(|key| candidates.binary_search(key).is_ok()).take(limit));
+            response
+                .users
+                .extend(keys.filter(|key| candidates.binary_search(key).is_ok()).take(limit));
         } else {
-            response.users.extend(candidates.iter().filter(|&&key| list.contains(UserKey(key))).take(limit));
+            response
+                .users
+                .extend(candidates.iter().filter(|&&key| list.contains(UserKey(key))).take(limit));
         }
         response.lengths.push((response.users.len() - before) as u32);
     }

@@ -243,7 +243,13 @@ fn samples_are_uniform_over_the_list_as_it_was() {
         ];
         let (mut samples, mut counts) = (Vec::new(), BTreeMap::<u64, f64>::new());
         shards[0]
-            .sample(position, &nodes, &mut Rewound::default(), &mut Xoshiro256PlusPlus::seed_from_u64(1), &mut samples)
+            .sample(
+                position,
+                &nodes,
+                &mut Rewound::default(),
+                &mut Xoshiro256PlusPlus::seed_from_u64(1),
+                &mut samples,
+            )
             .unwrap();
         samples.into_iter().for_each(|user| *counts.entry(user).or_default() += 1.0);
         assert!(counts.keys().copied().eq(0..length));

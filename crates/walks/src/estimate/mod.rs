@@ -101,7 +101,7 @@ impl Query {
             Estimator::Stitched => stitched::walk_from_seeds(&mut visits, &seeds)?,
             Estimator::Pushed => pushed::push(&mut visits, &seeds)?,
         }
-        Ok(visits.into_estimate(self.measure.direction()))
+        Ok(visits.into_estimate())
     }
 
     /// The effort for the top `limit` of `users`, by the paper's equation 4:
@@ -110,7 +110,7 @@ impl Query {
     pub fn default_walk_length(measure: Measure, limit: usize, users: u64) -> u32 {
         const ALPHA: f64 = 0.75;
         // SALSA's scores lie closer together, so it takes more visits to tell them apart.
-        let visits = [40.0, 70.0][measure.chain() as usize];
+        let visits = [50.0, 75.0][measure.chain() as usize];
         // The followed are dropped from the top, so a short list still lies some way down it.
         let k = limit as f64 + 25.0;
         // A small graph has a flatter top than the formula assumes, and is cheap to walk anyway.

@@ -1,13 +1,14 @@
 //! Takes the expectation of the excursions where that is cheap, and stored segments beyond.
 //!
-//! Mass is counted as it arrives at a node, and stays there as the node's *remainder*: excursions
-//! that have yet to go on. A remainder above the threshold is spread over the node's list, exactly,
-//! or over fresh samples if the list is long. The light remainders at the end are thinned by
-//! systematic sampling, and each survivor goes on over several stored segments. Every one of these
-//! moves keeps the expected visits, so the estimate is unbiased.
+//! Mass that arrives at a node stays there as its *remainder*: excursions that have yet to be counted
+//! and to go on. A remainder above the threshold is spread over the node's list, exactly, or over
+//! fresh samples if the list is long. The light remainders at the end are thinned by systematic
+//! sampling, and each survivor goes on over several stored segments. Every one of these moves keeps
+//! the expected visits, so the estimate is unbiased.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
+use foldhash::HashMap;
 use liverank_model::{ListRequest, Result, SegmentRequest};
 
 use super::{
@@ -16,34 +17,31 @@ use super::{
 };
 
 /// The remainder, in excursions, at which a node's list is worth a fetch.
-const THRESHOLD: f64 = 8.0;
+const THRESHOLD: f32 = 8.0;
 /// The list entries that one excursion pays for. A longer list waits for more mass, or is sampled.
-const ENTRIES_PER_EXCURSION: f64 = 32.0;
-const MAX_SAMPLES: f64 = 65_536.0;
+const ENTRIES_PER_EXCURSION: f32 = 32.0;
+/// A list that is at hand costs less to spread over than to fetch, so less mass makes it due.
+const THRESHOLD_AT_HAND: f32 = 3.0;
+const MAX_SAMPLES: f32 = 65_536.0;
 /// The excursions that one survivor stands for. The segments of one node resemble each other, so
-/// fewer survivors with more segments each are cheaper to fetch, and noisier.
-const SEGMENTS_PER_SURVIVOR: u32 = 5;
+/// fewer survivors with more segments each are cheaper to fetch, and noisier. Where the excursions
+/// are many, that noise is small beside the top scores, and the upper end serves.
+const SEGMENTS_PER_SURVIVOR: [u32; 2] = [5, 10];
+const EXCURSIONS_PER_SEGMENT: f64 = 8_000.0;
 
-/// What is known of a node's list.
-#[derive(Clone, Copy, Default)]
-enum List {
-    #[default]
-    Unfetched,
-    /// A range of `Push::entries`.
-    Whole { start: u32, end: u32 },
-}
-
+/// Eight bytes, since the inner loop touches nothing else. Its rounding is far below the noise.
 #[derive(Clone, Copy)]
 struct Remainder {
-    mass: f64,
+    mass: f32,
     /// The mass at which the node is queued; infinite while it is.
-    due_at: f64,
+    due_at: f32,
 }
 
 #[derive(Default)]
 struct Push {
     remainders: Vec<Remainder>,
-    lists: Vec<List>,
+    /// The whole lists that have been fetched, as ranges of `entries`.
+    lists: HashMap<Place, Range<usize>>,
     entries: Vec<Place>,
     due: VecDeque<Place>,
 }
@@ -51,56 +49,58 @@ struct Push {
 /// Counts the visits of the excursions of `seeds`, each of which comes with how many it is due.
 pub(super) fn push(visits: &mut Visits, seeds: &[(Place, f64)]) -> Result<()> {
     let mut push = Push::default();
+    push.remainders.reserve(visits.expected_places);
+    push.entries.reserve(4 * visits.expected_places);
     push.make_room(visits);
     for &(seed, mass) in seeds {
-        push.arrive(visits, seed, mass);
+        arrive(&mut push.remainders, &mut push.due, &[seed], mass as f32);
     }
     loop {
         let unfetched = push.spread_known(visits);
         if unfetched.is_empty() {
-            return continue_remainders(visits, &push.remainders);
+            let excursions: f64 = seeds.iter().map(|seed| seed.1).sum();
+            let [least, most] = SEGMENTS_PER_SURVIVOR;
+            let segments = ((excursions / EXCURSIONS_PER_SEGMENT) as u32).clamp(least, most);
+            return continue_remainders(visits, &push.remainders, segments);
         }
         push.fetch_and_spread(visits, &unfetched)?;
+    }
+}
+
+fn arrive(remainders: &mut [Remainder], due: &mut VecDeque<Place>, places: &[Place], mass: f32) {
+    for &place in places {
+        let remainder = &mut remainders[place as usize];
+        remainder.mass += mass;
+        if remainder.mass >= remainder.due_at {
+            remainder.due_at = f32::INFINITY;
+            due.push_back(place);
+        }
     }
 }
 
 impl Push {
     fn make_room(&mut self, visits: &Visits) {
         self.remainders.resize(visits.len(), Remainder { mass: 0.0, due_at: THRESHOLD });
-        self.lists.resize(visits.len(), List::Unfetched);
     }
 
-    fn arrive(&mut self, visits: &mut Visits, place: Place, mass: f64) {
-        visits.count(place, mass);
-        let remainder = &mut self.remainders[place as usize];
-        remainder.mass += mass;
-        if remainder.mass >= remainder.due_at {
-            remainder.due_at = f64::INFINITY;
-            self.due.push_back(place);
-        }
-    }
-
-    /// Spreads the remainder of `place` over a range of the entries.
-    fn spread(&mut self, visits: &mut Visits, place: Place, start: u32, end: u32) {
-        let length = f64::from(end - start);
-        let due_at = THRESHOLD.max(length / ENTRIES_PER_EXCURSION);
-        let Remainder { mass, .. } = std::mem::replace(
-            &mut self.remainders[place as usize],
-            Remainder { mass: 0.0, due_at },
-        );
-        let share = mass * visits.onward(place) / length;
-        for entry in start..end {
-            self.arrive(visits, self.entries[entry as usize], share);
-        }
+    /// Counts the remainder of `place`, and spreads it over a range of the entries.
+    fn spread(&mut self, visits: &mut Visits, place: Place, range: Range<usize>, threshold: f32) {
+        let length = range.len() as f32;
+        let emptied =
+            Remainder { mass: 0.0, due_at: threshold.max(length / ENTRIES_PER_EXCURSION) };
+        let mass = std::mem::replace(&mut self.remainders[place as usize], emptied).mass;
+        visits.count(place, mass.into(), range.len() as u64);
+        let share = mass * visits.onward(place) as f32 / length;
+        arrive(&mut self.remainders, &mut self.due, &self.entries[range], share);
     }
 
     /// Spreads until the only nodes that are due are those without a list, and returns them.
     fn spread_known(&mut self, visits: &mut Visits) -> Vec<Place> {
         let mut unfetched = Vec::new();
         while let Some(place) = self.due.pop_front() {
-            match self.lists[place as usize] {
-                List::Whole { start, end } => self.spread(visits, place, start, end),
-                List::Unfetched => unfetched.push(place),
+            match self.lists.get(&place) {
+                Some(range) => self.spread(visits, place, range.clone(), THRESHOLD_AT_HAND),
+                None => unfetched.push(place),
             }
         }
         unfetched
@@ -114,17 +114,17 @@ impl Push {
         });
         let fetched = visits.fetch(requests.collect(), Vec::new())?;
         for (&place, list) in places.iter().zip(fetched.lists) {
-            let start = self.entries.len() as u32;
-            let direction = visits.direction_after(place);
-            self.entries.extend(list.users.iter().map(|&user| visits.place(user, direction)));
-            let end = self.entries.len() as u32;
+            let start = self.entries.len();
+            visits.place_all(&list.users, visits.direction_after(place), &mut self.entries);
+            let range = start..self.entries.len();
             self.make_room(visits);
-            self.spread(visits, place, start, end);
             if list.sampled {
                 // Samples serve once: mass that came back over the same ones would be biased.
-                self.entries.truncate(start as usize);
+                self.spread(visits, place, range, THRESHOLD);
+                self.entries.truncate(start);
             } else {
-                self.lists[place as usize] = List::Whole { start, end };
+                self.lists.insert(place, range.clone());
+                self.spread(visits, place, range, THRESHOLD_AT_HAND);
             }
         }
         Ok(())
@@ -132,26 +132,35 @@ impl Push {
 }
 
 /// Thins the remainders so that each stored segment stands for about one excursion.
-fn continue_remainders(visits: &mut Visits, remainders: &[Remainder]) -> Result<()> {
-    let unit = f64::from(visits.segments_per_node.clamp(1, SEGMENTS_PER_SURVIVOR));
-    let survivors = visits.round_off((0..).zip(remainders.iter().map(|r| r.mass / unit)));
+fn continue_remainders(
+    visits: &mut Visits,
+    remainders: &[Remainder],
+    most_segments: u32,
+) -> Result<()> {
+    let masses = (0..).zip(remainders.iter().map(|remainder| f64::from(remainder.mass)));
+    masses.clone().for_each(|(place, mass)| visits.count(place, mass, 0));
+    let unit = visits.segments_per_node.clamp(1, most_segments);
+    let scale = 1.0 / f64::from(unit);
+    let survivors = visits.round_off(masses.map(|(place, mass)| (place, mass * scale)));
     if visits.segments_per_node == 0 || survivors.is_empty() {
         return stitched::walk(visits, &survivors);
     }
-    let requests = survivors.iter().map(|&(place, units)| SegmentRequest { node: visits.node(place), limit: units * unit as u32 });
-    let fetched = visits.fetch(Vec::new(), requests.collect())?;
+    let request = |&(place, units): &(Place, u32)| SegmentRequest {
+        node: visits.node(place),
+        limit: units * unit,
+    };
+    let fetched = visits.fetch(Vec::new(), survivors.iter().map(request).collect())?;
     let mut without_segments = Vec::new();
     for ((place, units), segments) in survivors.into_iter().zip(fetched.segments) {
-        if segments.lengths.is_empty() {
+        match segments.lengths.len() {
             // The PageRank Store has not heard of this user yet.
-            without_segments.push((place, units * unit as u32));
-        }
-        let mass = f64::from(units) * unit / segments.lengths.len() as f64;
-        let mut users = &segments.users[..];
-        for &length in &segments.lengths {
-            let segment;
-            (segment, users) = users.split_at(length as usize);
-            visits.count_segment(place, segment, mass);
+            0 => without_segments.push((place, units * unit)),
+            count => visits.count_segments(
+                place,
+                &segments.lengths,
+                &segments.users,
+                f64::from(units * unit) / count as f64,
+            ),
         }
     }
     stitched::walk(visits, &without_segments)

@@ -105,7 +105,8 @@ fn refill(
         ListRequest { node: visits.node(place), whole_up_to: affordable.max(samples), samples }
     });
     let lists = lists.collect();
-    let segments = new.iter().map(|&place| SegmentRequest { node: visits.node(place), limit: u32::MAX });
+    let segments =
+        new.iter().map(|&place| SegmentRequest { node: visits.node(place), limit: u32::MAX });
     let fetched = visits.fetch(lists, segments.collect())?;
     for (&place, list) in waiting.iter().zip(fetched.lists) {
         supplies.entry(place).or_default().list = list;
@@ -124,14 +125,10 @@ impl Supply {
     /// Ends the excursions that find a segment or toss a reset, and moves the rest over one edge.
     fn advance(&mut self, visits: &mut Visits, crowds: &mut Crowds, place: Place, mut crowd: u32) {
         let Self { segments, list, .. } = self;
-        while crowd > 0
-            && let Some(length) = segments.lengths.pop()
-        {
-            let start = segments.users.len() - length as usize;
-            visits.count_segment(place, &segments.users[start..], 1.0);
-            segments.users.truncate(start);
-            crowd -= 1;
-        }
+        let lengths = segments.lengths.take_last(crowd as usize);
+        let users = segments.users.take_last(lengths.iter().sum::<u32>() as usize);
+        visits.count_segments(place, lengths, users, 1.0);
+        crowd -= lengths.len() as u32;
         let going =
             (f64::from(crowd) * visits.onward(place) + visits.random.random::<f64>()) as usize;
         let (going, degree) = (going.min(crowd as usize), list.users.len());
@@ -146,7 +143,7 @@ impl Supply {
             crowds.join(next, excursions as u32);
         };
         if list.sampled {
-            list.users.drain(degree - going..).for_each(|user| arrive(user, 1));
+            list.users.take_last(going).iter().for_each(|&user| arrive(user, 1));
             return;
         }
         let (each, extra) = (going / degree, going % degree);

@@ -1,7 +1,9 @@
 //! What both estimators keep during one query: the nodes reached, their visits, and the cost.
 
-use foldhash::HashSet;
-use liverank_model::{Chain, Direction, KeyTable, ListRequest, Node, Result, SegmentRequest, UserKey};
+use foldhash::{HashSet, HashSetExt};
+use liverank_model::{
+    Chain, Direction, KeyTable, ListRequest, Node, Result, STAGE, SegmentRequest, UserKey,
+};
 use rand::{Rng, RngExt, SeedableRng};
 
 use super::{Cost, Estimate, Fetched, Fetcher, Query, Round};
@@ -16,17 +18,27 @@ pub(super) struct Visits<'a> {
     /// The segments that a fetch returns for each node.
     pub(super) segments_per_node: u32,
     pub(super) random: Random,
+    pub(super) expected_places: usize,
+    /// The way that the visits of the query's measure leave.
+    wanted: Direction,
     /// By direction.
     places: [KeyTable; 2],
     nodes: Vec<Node>,
     counts: Vec<f64>,
+    /// Visits of stored segments, which wait to be counted many at a time.
+    uncounted: Vec<UserKey>,
+    uncounted_masses: Vec<f64>,
     fetcher: &'a mut dyn Fetcher,
     fetched: HashSet<UserKey>,
     cost: Cost,
 }
 
 impl<'a> Visits<'a> {
-    pub(super) fn new(query: &Query, settings: &WalkSettings, fetcher: &'a mut dyn Fetcher) -> Self {
+    pub(super) fn new(
+        query: &Query,
+        settings: &WalkSettings,
+        fetcher: &'a mut dyn Fetcher,
+    ) -> Self {
         let chain = query.measure.chain();
         // About the users that a walk of this length reaches on a social graph.
         let expected = f64::from(query.walk_length).powf(0.75) as usize;
@@ -35,11 +47,15 @@ impl<'a> Visits<'a> {
             reset: settings.reset.get(),
             segments_per_node: settings.walks_of(chain).min(MAX_FETCHED_SEGMENTS),
             random: Random::seed_from_u64(query.random_seed),
-            places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 2 * expected)),
-            nodes: Vec::with_capacity(expected),
-            counts: Vec::with_capacity(expected),
+            expected_places: 2 * expected,
+            wanted: query.measure.direction(),
+            places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
+            nodes: Vec::with_capacity(2 * expected),
+            counts: Vec::with_capacity(2 * expected),
+            uncounted: Vec::new(),
+            uncounted_masses: Vec::new(),
             fetcher,
-            fetched: HashSet::default(),
+            fetched: HashSet::with_capacity(expected / 4),
             cost: Cost::default(),
         }
     }
@@ -80,24 +96,68 @@ impl<'a> Visits<'a> {
         }
     }
 
-    pub(super) fn count(&mut self, place: Place, mass: f64) {
+    /// Counts a visit of `mass`, which took `steps` to find.
+    pub(super) fn count(&mut self, place: Place, mass: f64, steps: u64) {
         self.counts[place as usize] += mass;
-        self.cost.steps += 1;
+        self.cost.steps += steps;
     }
 
     pub(super) fn count_excursions(&mut self, place: Place, excursions: u32) {
-        self.counts[place as usize] += f64::from(excursions);
-        self.cost.steps += u64::from(excursions);
+        self.count(place, excursions.into(), excursions.into());
     }
 
-    /// Counts the users that a stored segment reaches from `start`.
-    pub(super) fn count_segment(&mut self, start: Place, segment: &[UserKey], mass: f64) {
-        let mut direction = self.node(start).direction;
-        for &user in segment {
-            direction = self.chain.after(direction);
-            let place = self.place(user, direction);
-            self.count(place, mass);
+    /// Appends the place of each user to `places`.
+    pub(super) fn place_all(
+        &mut self,
+        users: &[UserKey],
+        direction: Direction,
+        places: &mut Vec<Place>,
+    ) {
+        let (start, known) = (places.len(), self.nodes.len());
+        let count =
+            self.places[direction as usize].number_all(users, known as Place, places) as usize;
+        self.counts.resize(count, 0.0);
+        // The known all write to one spare node, which spares a branch that cannot be predicted.
+        self.nodes.resize(count + 1, Node { user: UserKey(0), direction });
+        let new = &mut self.nodes[known..];
+        for (&place, &user) in places[start..].iter().zip(users) {
+            new[(place as usize).wrapping_sub(known).min(count - known)].user = user;
         }
+        self.nodes.pop();
+    }
+
+    /// Counts the users that stored segments reach from `start`, each with `mass`.
+    pub(super) fn count_segments(
+        &mut self,
+        start: Place,
+        lengths: &[u32],
+        mut users: &[UserKey],
+        mass: f64,
+    ) {
+        self.cost.steps += users.len() as u64;
+        if self.chain == Chain::PageRank {
+            self.uncounted.extend_from_slice(users);
+        } else {
+            // SALSA's visits leave in either direction by turns, and only one of the two is wanted.
+            let skip = usize::from(self.direction_after(start) != self.wanted);
+            for segment in lengths.iter().map_while(|&length| users.split_off(..length as usize)) {
+                self.uncounted.extend(segment.iter().skip(skip).step_by(2));
+            }
+        }
+        self.uncounted_masses.resize(self.uncounted.len(), mass);
+        if self.uncounted.len() >= 16 * STAGE {
+            self.count_the_rest();
+        }
+    }
+
+    fn count_the_rest(&mut self) {
+        let (mut users, mut places) = (std::mem::take(&mut self.uncounted), Vec::new());
+        self.place_all(&users, self.wanted, &mut places);
+        for (place, mass) in places.into_iter().zip(self.uncounted_masses.drain(..)) {
+            self.counts[place as usize] += mass;
+        }
+        users.clear();
+        self.uncounted = users;
     }
 
     /// Rounds each mass to a whole number, up or down, by systematic sampling: each keeps its
@@ -129,11 +189,13 @@ impl<'a> Visits<'a> {
         self.fetcher.fetch(Round { chain: self.chain, lists, segments, seed })
     }
 
-    /// The visits that leave in `direction`.
-    pub(super) fn into_estimate(self, direction: Direction) -> Estimate {
+    /// The visits of the measure.
+    pub(super) fn into_estimate(mut self) -> Estimate {
+        self.count_the_rest();
         let visited = self.nodes.iter().zip(self.counts);
-        let visited = visited.filter(|(node, count)| node.direction == direction && *count > 0.0);
-        let visits: Vec<_> = visited.map(|(node, count)| (node.user, count)).collect();
+        let visited = visited.filter(|(node, count)| node.direction == self.wanted && *count > 0.0);
+        let mut visits = Vec::with_capacity(self.nodes.len());
+        visits.extend(visited.map(|(node, count)| (node.user, count)));
         let cost = Cost { fetches: self.fetched.len() as u64, ..self.cost };
         Estimate { cost, total: visits.iter().map(|visit| visit.1).sum(), visits }
     }

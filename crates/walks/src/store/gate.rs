@@ -46,7 +46,8 @@ impl<'a> Gate<'a> {
     ) {
         let lists = net.changes().chunk_by(|a, b| (a.user, a.added) == (b.user, b.added));
         let (lists, mut cause): (Vec<_>, _) = (lists.collect(), 0);
-        let from = |alike: &[ListChange]| Vertex::new(self.segments.chain, alike[0].user, self.direction);
+        let from =
+            |alike: &[ListChange]| Vertex::new(self.segments.chain, alike[0].user, self.direction);
         let mut moves = Vec::new();
         for stage in lists.chunks(STAGE / 4) {
             for &alike in stage {
@@ -114,11 +115,18 @@ impl<'a> Gate<'a> {
     /// The first entries of the index that [`Gate::redraw_steps`] will read.
     fn suspects(&self, from: Vertex, removed: &[ListChange]) -> impl Iterator<Item = &'a [u32]> {
         let by_departure = self.departures_are_fewer(from, removed);
-        if by_departure { [self.index.steps(from), &[]] } else { self.arrivals(&removed[0]) }.into_iter()
+        if by_departure { [self.index.steps(from), &[]] } else { self.arrivals(&removed[0]) }
+            .into_iter()
     }
 
     /// Finds the steps over the `removed` edges.
-    fn redraw_steps(&self, from: Vertex, removed: &[ListChange], first_cause: u32, hits: &mut Vec<Hit>) {
+    fn redraw_steps(
+        &self,
+        from: Vertex,
+        removed: &[ListChange],
+        first_cause: u32,
+        hits: &mut Vec<Hit>,
+    ) {
         let slots = self.segments.slots();
         let announced = |numbers: &'a [u32]| {
             let stages = numbers.chunks(STAGE);

@@ -78,7 +78,9 @@ impl StepIndex {
     }
 
     pub(super) fn prefetch_lists(&self, vertex: Vertex) {
-        [false, true].iter().for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).number()));
+        [false, true]
+            .iter()
+            .for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).number()));
     }
 
     pub(super) fn make_room(&mut self, segments: &Segments) {

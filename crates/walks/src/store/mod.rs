@@ -27,7 +27,6 @@ use parking_lot::{RwLock, RwLockWriteGuard};
 use rand::SeedableRng;
 
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
-pub use self::walks::{Size, Walks, Work};
 use self::{
     gate::{Gate, Hit},
     index::StepIndex,
@@ -36,6 +35,10 @@ use self::{
     segments::{Block, Segments},
     slot::{Vertex, directions},
     users::Users,
+};
+pub use self::{
+    segments::SegmentRows,
+    walks::{Size, Walks, Work},
 };
 use crate::{Random, WalkSettings};
 
@@ -145,8 +148,7 @@ impl WalkStore {
 
         let mut walks = self.walks.write();
         let Walks { users, chains, .. } = &mut *walks;
-        for ((segments, writer), reroute) in
-            chains.iter_mut().zip(&mut self.writers).zip(&reroutes)
+        for ((segments, writer), reroute) in chains.iter_mut().zip(&mut self.writers).zip(&reroutes)
         {
             writer.commit(segments, reroute, &leavers);
             segments.settle(users.keys());

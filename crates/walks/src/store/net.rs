@@ -23,7 +23,10 @@ impl NetChange {
     pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
         let mut all = Vec::with_capacity(changes.len());
         for stage in changes.chunks(STAGE) {
-            stage.iter().flat_map(|change| change.edge.ends()).for_each(|end| users.prefetch(end.1));
+            stage
+                .iter()
+                .flat_map(|change| change.edge.ends())
+                .for_each(|end| users.prefetch(end.1));
             for &EdgeChange { edge, added } in stage {
                 all.push((users.expect(edge.follower)?, users.expect(edge.followee)?, added));
             }
@@ -54,7 +57,9 @@ impl NetChange {
     pub(super) fn update(&self, degrees: &mut Degrees) -> Result<()> {
         for (place, &ListChange { user, added, neighbor }) in self.0.iter().enumerate() {
             if let Some(later) = self.0.get(place + STAGE / 4) {
-                [later.user, later.neighbor].iter().for_each(|&user| prefetch_at(degrees, user as usize));
+                [later.user, later.neighbor]
+                    .iter()
+                    .for_each(|&user| prefetch_at(degrees, user as usize));
             }
             for (user, direction) in
                 [(user, Direction::Following), (neighbor, Direction::Followers)]

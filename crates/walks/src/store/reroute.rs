@@ -49,7 +49,11 @@ impl Reroute {
             let Some(vertex) = rest[0].vertex() else { continue };
             next_uncut = hit.slot + rest.len() as u32;
             let next = reroute.rewrites.len() as u32;
-            let emptied = |(&old, number): (&Slot, _)| Rewrite { number, old, new: Slot::empty(old.is_last()) };
+            let emptied = |(&old, number): (&Slot, _)| Rewrite {
+                number,
+                old,
+                new: Slot::empty(old.is_last()),
+            };
             reroute.rewrites.extend(rest[1..].iter().zip(hit.slot + 1..next_uncut).map(emptied));
             reroute.causes.push(hit.cause);
             match hit.moved_to {
@@ -89,7 +93,8 @@ impl Reroute {
                     prefetch_at(users.keys(), user);
                 }
                 for &walk in stage {
-                    let (user, direction) = (walk.vertex.user(chain) as usize, walk.vertex.direction(chain));
+                    let (user, direction) =
+                        (walk.vertex.user(chain) as usize, walk.vertex.direction(chain));
                     if degrees[user][direction as usize] > 0 {
                         nodes.push(Node { user: users.keys()[user], direction });
                         walks.push(walk);

@@ -6,7 +6,10 @@
 //!
 //! 4 bytes a slot, and 13 for each vertex.
 
-use liverank_model::{Chain, Direction, Reason, Result, STAGE, StoredSegments, UserKey, prefetch_at, prefetch_lines};
+use liverank_model::{
+    Chain, Direction, Reason, Result, Run, STAGE, StoredSegments, UserKey, prefetch_at,
+    prefetch_lines,
+};
 
 use super::{
     geometric::Geometric,
@@ -17,6 +20,8 @@ use crate::{Random, WalkSettings};
 
 /// Slots are numbered in 32 bits, and one number stands for "no block".
 const NO_BLOCK: u32 = u32::MAX;
+
+const READ_AHEAD: usize = 32;
 
 /// The segments that start at one vertex.
 #[derive(Clone, Copy)]
@@ -182,17 +187,62 @@ impl Segments {
         })
     }
 
-    /// Adds the first `limit` segments of `block` to `stored`, and returns their count. In place of
-    /// each key stands the user's index.
-    pub(super) fn read(&self, block: Block, limit: u32, stored: &mut StoredSegments) -> u32 {
+    /// Adds the first `limit` segments of `block` to `stored`. In place of each key stands the user's index.
+    pub(super) fn read(&self, block: Block, limit: u32, stored: &mut SegmentRows) {
         let count = limit.min(self.per_block);
-        let onward = &self.slots[block.first_slot as usize..];
-        for segment in onward.split_inclusive(|slot| slot.is_last()).take(count as usize) {
-            let before = stored.users.len();
-            let reached = segment[1..].iter().map_while(|slot| slot.vertex());
-            stored.users.extend(reached.map(|vertex| UserKey(vertex.user(self.chain).into())));
-            stored.lengths.push((stored.users.len() - before) as u32);
+        stored.counts.push(count);
+        // Where a segment ends cannot be predicted, so this loop has no branch that depends on it:
+        // it writes every slot and every length, and moves on past those that count.
+        let (mut users, mut lengths) = ([UserKey(0); READ_AHEAD], [0; READ_AHEAD]);
+        let (mut left, mut length, mut is_first) = (count as usize, 0, true);
+        for slots in self.slots[block.first_slot as usize..].chunks(READ_AHEAD) {
+            let (mut reached, mut ended) = (0, 0);
+            for slot in slots {
+                if ended == left {
+                    break;
+                }
+                let is_step = !is_first & slot.vertex().is_some();
+                users[reached % READ_AHEAD] =
+                    UserKey((slot.number() >> 1 >> self.chain as u32) as u64);
+                reached += usize::from(is_step);
+                length += u32::from(is_step);
+                lengths[ended % READ_AHEAD] = length;
+                is_first = slot.is_last();
+                ended += usize::from(is_first);
+                length *= u32::from(!is_first);
+            }
+            stored.users.extend_from_slice(&users[..reached]);
+            stored.lengths.extend_from_slice(&lengths[..ended]);
+            left -= ended;
+            if left == 0 {
+                return;
+            }
         }
-        count
+    }
+}
+
+/// The segments of several nodes, in a row.
+#[derive(Debug, Default)]
+pub struct SegmentRows {
+    /// The segments of each node.
+    pub counts: Vec<u32>,
+    /// The steps of each segment.
+    pub lengths: Vec<u32>,
+    /// The users that they reach.
+    pub users: Vec<UserKey>,
+}
+
+impl SegmentRows {
+    /// The segments of each node in turn.
+    pub fn split(self) -> Vec<StoredSegments> {
+        let (mut lengths, mut users) = (Run::from(self.lengths), Run::from(self.users));
+        let of_node = |&count: &u32| {
+            let lengths = lengths.take_first(count as usize);
+            StoredSegments {
+                users: users.take_first(lengths.iter().sum::<u32>() as usize),
+                lengths,
+            }
+        };
+        self.counts.iter().map(of_node).collect()
     }
 }

@@ -139,7 +139,9 @@ fn check(store: &WalkStore, graph: &MemoryGraph) {
             assert_eq!(indexed, [steps, visits - steps]);
             let degree = store.degrees[dense as usize][direction as usize];
             assert_eq!(degree as usize, graph.list(user, direction).len());
-            let stored = walks.segments(chain, &[SegmentRequest { node: Node { user, direction }, limit: 9 }]).0[0];
+            let stored = walks
+                .segments(chain, &[SegmentRequest { node: Node { user, direction }, limit: 9 }])
+                .counts[0];
             assert_eq!(stored, if store.shard.owns(user) { 3 } else { 0 });
             ranking.extend((visits > 0).then_some((user, visits)));
         }

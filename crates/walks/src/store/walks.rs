@@ -1,9 +1,9 @@
 //! The walks of one shard at one position, as readers see them.
 
-use liverank_model::{Chain, Measure, Position, STAGE, SegmentRequest, StoredSegments, UserKey};
+use liverank_model::{Chain, Measure, Position, STAGE, SegmentRequest, UserKey, prefetch_at};
 
 use super::{
-    segments::Segments,
+    segments::{SegmentRows, Segments},
     slot::{Vertex, directions},
     tally::{Counts, Tally},
     users::Users,
@@ -110,11 +110,17 @@ impl Walks {
         top.into_iter().flatten().map(|(user, visits)| (user, visits.into())).collect()
     }
 
-    /// How many segments each request gets, and all of them in a row. A node that this shard has
-    /// none for gets none.
-    pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> (Vec<u32>, StoredSegments) {
-        let (mut counts, mut stored) = (Vec::with_capacity(requests.len()), StoredSegments::default());
-        let Some(segments) = self.chains.get(chain as usize) else { return (vec![0; requests.len()], stored) };
+    /// The segments of each request. A node that this shard has none for gets none.
+    pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> SegmentRows {
+        let Some(segments) = self.chains.get(chain as usize) else {
+            return SegmentRows { counts: vec![0; requests.len()], ..SegmentRows::default() };
+        };
+        let limit = |request: &SegmentRequest| {
+            request.limit.min(segments.per_block).min(MAX_FETCHED_SEGMENTS)
+        };
+        let most = requests.iter().map(limit).sum::<u32>() as usize;
+        let (lengths, users) = (Vec::with_capacity(most), Vec::with_capacity(4 * most));
+        let mut stored = SegmentRows { counts: Vec::with_capacity(requests.len()), lengths, users };
         let vertex = |&SegmentRequest { node, .. }: &SegmentRequest| {
             let direction = *directions(chain).get(node.direction as usize)?;
             Some(Vertex::new(chain, self.users.find(node.user)?, direction))
@@ -122,15 +128,22 @@ impl Walks {
         for stage in requests.chunks(STAGE / 2) {
             stage.iter().for_each(|request| self.users.prefetch(request.node.user));
             stage.iter().filter_map(vertex).for_each(|vertex| segments.prefetch_block(vertex));
-            let blocks: Vec<_> = stage.iter().map(|request| segments.block(vertex(request)?)).collect();
+            let blocks: Vec<_> =
+                stage.iter().map(|request| segments.block(vertex(request)?)).collect();
             blocks.iter().flatten().for_each(|&block| segments.prefetch_slots(block));
             for (block, request) in blocks.into_iter().zip(stage) {
-                let limit = request.limit.min(MAX_FETCHED_SEGMENTS);
-                counts.push(block.map_or(0, |block| segments.read(block, limit, &mut stored)));
+                match block {
+                    Some(block) => segments.read(block, limit(request), &mut stored),
+                    None => stored.counts.push(0),
+                }
             }
         }
-        stored.users.iter_mut().for_each(|user| *user = self.users.keys()[user.0 as usize]);
-        (counts, stored)
+        let keys = self.users.keys();
+        for stage in stored.users.chunks_mut(STAGE) {
+            stage.iter().for_each(|user| prefetch_at(keys, user.0 as usize));
+            stage.iter_mut().for_each(|user| *user = keys[user.0 as usize]);
+        }
+        stored
     }
 
     fn tally(&self, measure: Measure) -> Option<&Tally> {
