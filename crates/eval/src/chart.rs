@@ -80,12 +80,12 @@ impl Chart {
     }
 
     /// Adds a mean and its margin at each name.
-    pub(crate) fn intervals(&mut self, label: &str, means: impl IntoIterator<Item = (f64, f64)>) {
+    pub(crate) fn intervals(&mut self, means: impl IntoIterator<Item = (f64, f64)>) {
         let ends = (0..)
             .map(f64::from)
             .zip(means)
             .flat_map(|(x, (mean, margin))| [(x, mean - margin), (x, mean + margin)]);
-        self.add(label.into(), Style::Intervals, ends.collect());
+        self.add(String::new(), Style::Intervals, ends.collect());
     }
 
     fn add(&mut self, label: String, style: Style, mut points: Vec<(f64, f64)>) {
@@ -185,6 +185,9 @@ impl Chart {
             drawn
                 .label(label)
                 .legend(move |at| EmptyElement::at(at) + half(0, 9 - gap) + half(9 + gap, 18));
+        }
+        if self.series.iter().all(|series| series.label.is_empty()) {
+            return Ok(());
         }
         let mut legend = chart.configure_series_labels();
         legend

@@ -69,12 +69,9 @@ impl Study<'_> {
                 let mut chart = Chart::new(
                     title,
                     ("", Scale::Names(SHORT_NAMES.into())),
-                    ("later follows found", Scale::Linear),
+                    ("later follows found, with 95% interval", Scale::Linear),
                 );
-                chart.intervals(
-                    "mean and 95% interval",
-                    found.iter().map(|found| (mean(&found[i]), margin(&found[i]))),
-                );
+                chart.intervals(found.iter().map(|found| (mean(&found[i]), margin(&found[i]))));
                 chart
             });
         let friends: Vec<_> = subjects.iter().map(|subject| subject.1.len() as f64).collect();

@@ -49,17 +49,18 @@ impl Study<'_> {
         let columns =
             ["arrival", "events", "steps", "bound", "share_of_bound", "steps_each_at_the_end"];
         let mut table = Table::new("Steps rewritten", &columns);
-        let mut chart =
-            Chart::new("Steps rewritten so far", ("events", Scale::Log), ("steps", Scale::Log));
+        let mut charts = ["PageRank's follows", "SALSA, and unfollows"].map(|title| {
+            Chart::new(title, ("events", Scale::Log), ("steps rewritten so far", Scale::Log))
+        });
         type Bound<'a> = (&'a str, &'a dyn Fn(f64) -> f64);
         let runs: [(&str, &Curve, Chain, Bound); 5] = [
             ("random order", &shuffled, Chain::PageRank, ("Theorem 4", &theorem_4)),
             (self.history.order(), &in_real_order, Chain::PageRank, ("", &theorem_4)),
             ("Dirichlet", &by_dirichlet, Chain::PageRank, ("its bound", &dirichlet_bound)),
             ("SALSA, random order", &shuffled, Chain::Salsa, ("Theorem 6", &theorem_6)),
-            ("unfollows", &unfollows, Chain::PageRank, ("", &proposition_5)),
+            ("unfollows", &unfollows, Chain::PageRank, ("Proposition 5", &proposition_5)),
         ];
-        for (name, curve, chain, (bound_name, bound)) in runs {
+        for (place, (name, curve, chain, (bound_name, bound))) in runs.into_iter().enumerate() {
             let points: Vec<_> =
                 curve.iter().map(|&(t, steps)| (t as f64, steps[chain as usize])).collect();
             let Some(&(events, steps)) =
@@ -73,7 +74,8 @@ impl Study<'_> {
                 [name.into()].into_iter().chain(counts),
                 [steps / bound(events), (steps - earlier.1) / (events - earlier.0)],
             );
-            let shown = points.into_iter().filter(|point| point.0 >= events / 1e3);
+            let chart = &mut charts[place / 3];
+            let shown = points.into_iter().filter(|point| point.0 > 1.0);
             chart.line(name, shown.clone());
             if !bound_name.is_empty() {
                 chart.dashed(bound_name, shown.map(|(t, _)| (t, bound(t))));
@@ -104,7 +106,7 @@ impl Study<'_> {
         Ok(Findings {
             notes,
             tables: vec![table, others, adversary],
-            charts: vec![chart, adversary_chart],
+            charts: charts.into_iter().chain([adversary_chart]).collect(),
         })
     }
 

@@ -13,9 +13,10 @@ use liverank_pagerank_store::PagerankStore;
 use liverank_social_store::SocialStore;
 use parking_lot::Mutex;
 
-/// The events that may be written and not yet in the ranks. More would gain nothing: the further
-/// the Social Store is ahead, the more each sample has to rewind.
-const MAX_BACKLOG: usize = 1 << 15;
+/// The events that may be written and not yet in the ranks: one for every three users, within these
+/// bounds. A longer backlog makes larger batches, in which a walk that is hit twice is redrawn once;
+/// but the further the Social Store is ahead, the more each sample has to rewind.
+const BACKLOG: [usize; 2] = [1 << 15, 1 << 17];
 const TURN: Duration = Duration::from_secs(2);
 /// Stores that answer, and yet get nowhere for this long, are let off one backlog.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -29,6 +30,8 @@ pub(crate) struct Throttle(Mutex<Backlog>);
 struct Backlog {
     writes: VecDeque<(Position, usize)>,
     events: usize,
+    /// Those of the graph, when the stores last said.
+    users: usize,
     unchecked_until: Option<Instant>,
 }
 
@@ -41,7 +44,10 @@ impl Throttle {
             let is_slow =
                 |error: &liverank_model::Error| error.reason() == Reason::DeadlineExceeded;
             let reached = match pagerank.summary(turn(oldest)).await {
-                Ok((_, position)) => position,
+                Ok((summary, position)) => {
+                    self.0.lock().users = summary.users as usize;
+                    position
+                }
                 Err(error)
                     if is_slow(&error)
                         && self.all_answer(social, pagerank, turn(Position(0))).await =>
@@ -79,6 +85,7 @@ impl Throttle {
 
     fn oldest_if_full(&self) -> Option<Position> {
         let backlog = self.0.lock();
-        backlog.writes.front().filter(|_| backlog.events >= MAX_BACKLOG).map(|write| write.0)
+        let limit = (backlog.users / 3).clamp(BACKLOG[0], BACKLOG[1]);
+        backlog.writes.front().filter(|_| backlog.events >= limit).map(|write| write.0)
     }
 }
