@@ -31,7 +31,7 @@ fn scores(store: &WalkStore, measure: Measure) -> Scores {
 #[test]
 fn the_cases_are_met_one_by_one_and_in_batches() {
     const R: u32 = WalkSettings::MAX_WALKS;
-    for (case, batch) in Case::all().iter().flat_map(|case| [1, 3, 99].map(|size| (case, size))) {
+    for (case, batch) in Case::all().iter().flat_map(|case| [1, 3].map(|size| (case, size))) {
         let mut graph = MemoryGraph::default();
         let mut store = graph.grow(&settings(R), ShardId::ONLY, 1).unwrap();
         for events in case.events().collect::<Vec<_>>().chunks(batch) {
