@@ -137,11 +137,11 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="default: all but 10m, which needs 16 GB")
     options = parser.parse_args()
     graph = ["--graph", options.graph]
-    efforts = ["--walk-lengths", "10000,40000,0,250000,550000", "--query-rate", "40"]
+    efforts = ["--walk-lengths", "10000,70000,0,550000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:
-        return bench_and_restart(["ingest", "--users", str(users)], PLAIN)
+        return bench_and_restart(["freshness", "--seconds", "2", "--users", str(users)], PLAIN)
 
     parts: dict[str, Callable[[], Figures]] = {
         "serve": lambda: bench_and_restart([*graph, *efforts, *picture], PLAIN),

@@ -9,6 +9,7 @@ mod key_table;
 mod prefetch;
 mod run;
 mod shard;
+mod snug;
 
 pub use error::{Error, Reason, Result};
 pub use graph::{
@@ -20,3 +21,4 @@ pub use key_table::KeyTable;
 pub use prefetch::{STAGE, prefetch, prefetch_at, prefetch_lines};
 pub use run::Run;
 pub use shard::ShardId;
+pub use snug::{grow_snugly, shrink_snugly};

@@ -1,9 +1,9 @@
 //! One list of one user: a sorted set of keys, of which a uniform member is drawn in constant time.
 //!
-//! 8 bytes an entry, and up to a quarter of slack. A long list is cut into chunks, each at least a
+//! 8 bytes an entry, and a tenth of slack. A long list is cut into chunks, each at least a
 //! quarter full, so that a change moves a few kilobytes however long the list is.
 
-use liverank_model::{UserKey, prefetch_lines};
+use liverank_model::{UserKey, grow_snugly, prefetch_lines, shrink_snugly};
 use rand::{Rng, RngExt};
 
 const CHUNK: usize = 512;
@@ -156,19 +156,14 @@ impl Chunks {
 }
 
 fn set_in(keys: &mut Vec<UserKey>, key: UserKey, present: bool) -> bool {
-    let slack = keys.len() / 4 + 2;
     match (keys.binary_search(&key), present) {
         (Err(place), true) => {
-            if keys.len() == keys.capacity() {
-                keys.reserve_exact(slack);
-            }
+            grow_snugly(keys);
             keys.insert(place, key);
         }
         (Ok(place), false) => {
             keys.remove(place);
-            if keys.capacity() > keys.len() + 3 * slack {
-                keys.shrink_to(keys.len() + slack);
-            }
+            shrink_snugly(keys);
         }
         _ => return false,
     }

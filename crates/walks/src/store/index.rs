@@ -4,9 +4,9 @@
 //! Each vertex has two unordered lists: its W(v) steps, and the visits where a segment ends.
 //! Every slot knows its place in its list, so that it leaves in constant time.
 //!
-//! 8 bytes a slot and up to a quarter of slack in the lists; 48 bytes a vertex.
+//! 8 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
 
-use liverank_model::{STAGE, prefetch, prefetch_at};
+use liverank_model::{STAGE, grow_snugly, prefetch, prefetch_at, shrink_snugly};
 
 use super::{
     segments::Segments,
@@ -101,9 +101,7 @@ impl StepIndex {
     /// Notes that slot `number` holds `slot`.
     pub(super) fn insert(&mut self, number: u32, slot: Slot) {
         let Some(list) = self.lists.get_mut(slot.number()) else { return };
-        if list.len() == list.capacity() {
-            list.reserve_exact(slack(list.len()));
-        }
+        grow_snugly(list);
         self.places[number as usize] = list.len() as u32;
         list.push(number);
     }
@@ -114,12 +112,6 @@ impl StepIndex {
         let place = self.places[number as usize];
         self.places[list[list.len() - 1] as usize] = place;
         list.swap_remove(place as usize);
-        if list.capacity() > list.len() + 3 * slack(list.len()) {
-            list.shrink_to(list.len() + slack(list.len()));
-        }
+        shrink_snugly(list);
     }
-}
-
-fn slack(length: usize) -> usize {
-    length / 4 + 4
 }

@@ -12,6 +12,7 @@ mod index;
 mod net;
 mod reroute;
 mod segments;
+mod side_by_side;
 mod slot;
 mod tally;
 #[cfg(test)]
@@ -23,7 +24,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use liverank_model::{Chain, Changes, Direction, Member, Node, Position, Result, ShardId, UserKey};
-use parking_lot::{RwLock, RwLockWriteGuard};
+use parking_lot::RwLock;
 use rand::SeedableRng;
 
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
@@ -31,9 +32,10 @@ use self::{
     gate::{Gate, Hit},
     index::StepIndex,
     net::{Degrees, NetChange},
-    reroute::Reroute,
+    reroute::{Ground, Reroute},
     segments::{Block, Segments},
-    slot::{Vertex, directions},
+    side_by_side::side_by_side,
+    slot::{Slot, Vertex, directions},
     users::Users,
 };
 pub use self::{
@@ -103,9 +105,9 @@ impl Growth {
                 let starts = blocks.iter().flat_map(|&block| segments.starts(block));
                 let steps = starts.filter(|&slot| !segments.slots()[slot as usize].is_last());
                 let hits = steps.map(|slot| Hit { slot, moved_to: None, cause: 0 }).collect();
-                let mut reroute = Reroute::cut(segments, hits);
-                reroute.grow(segments, users, &store.degrees, sampler, &mut writer.random)?;
-                segments.rewrite(&reroute.rewrites);
+                let ground = Ground { segments, users, degrees: &store.degrees, sampler };
+                let halves = ground.reroute(hits, &mut writer.random)?;
+                halves.iter().for_each(|half| segments.rewrite(&half.rewrites));
             }
             segments.settle(users.keys());
             writer.index.rebuild(segments);
@@ -141,31 +143,47 @@ impl WalkStore {
         let leavers = leavers(changes, &walks.users)?;
         let mut reroutes = Vec::new();
         for (segments, writer) in walks.chains.iter().zip(&mut self.writers) {
-            reroutes.push(writer.reroute(segments, &walks.users, &net, &self.degrees, sampler)?);
+            let hits = writer.find_hits(segments, &net, &self.degrees);
+            let ground = Ground { segments, users: &walks.users, degrees: &self.degrees, sampler };
+            reroutes.push(ground.reroute(hits, &mut writer.random)?);
         }
-        let work = work_of(&mut reroutes, changes);
+        let work = work_of(&reroutes, changes);
+        let rewritten = |halves: &[Reroute; 2]| halves[0].rewrites.len() + halves[1].rewrites.len();
+        // Where most slots change, indexing them all anew is cheaper than moving each.
+        let is_bulk = walks
+            .chains
+            .iter()
+            .zip(&reroutes)
+            .all(|(segments, halves)| 2 * rewritten(halves) > segments.slots().len());
         drop(walks);
 
-        let mut walks = self.walks.write();
-        let Walks { users, chains, .. } = &mut *walks;
-        for ((segments, writer), reroute) in chains.iter_mut().zip(&mut self.writers).zip(&reroutes)
+        let blocks: Vec<_> =
+            self.writers.iter_mut().map(|writer| std::mem::take(&mut writer.unpublished)).collect();
+        let commit = || {
+            let retired = commit(
+                &mut self.walks.write(),
+                changes.through,
+                work,
+                &blocks,
+                &reroutes,
+                &leavers,
+            );
+            committed();
+            retired
+        };
+        let reindex = || {
+            for (writer, halves) in self.writers.iter_mut().zip(&reroutes).filter(|_| !is_bulk) {
+                halves.iter().for_each(|half| writer.index.update(&half.rewrites));
+            }
+        };
+        let (retired, ()) = side_by_side(reroutes.iter().map(rewritten).sum(), commit, reindex);
+        for ((segments, writer), retired) in
+            self.walks.read().chains.iter().zip(&mut self.writers).zip(retired)
         {
-            writer.commit(segments, reroute, &leavers);
-            segments.settle(users.keys());
-        }
-        leavers.iter().for_each(|&user| users.remove(user));
-        walks.position = changes.through;
-        walks.work += work;
-        let walks = RwLockWriteGuard::downgrade(walks);
-        committed();
-
-        for ((segments, writer), reroute) in
-            walks.chains.iter().zip(&mut self.writers).zip(&reroutes)
-        {
-            if reroute.is_bulk(segments) {
+            if is_bulk {
                 writer.index.rebuild(segments);
             } else {
-                writer.index.update(&reroute.rewrites);
+                retired.into_iter().for_each(|(number, slot)| writer.index.remove(number, slot));
             }
         }
         Ok(work)
@@ -201,14 +219,7 @@ impl WalkStore {
 }
 
 impl ChainWriter {
-    fn reroute(
-        &mut self,
-        segments: &Segments,
-        users: &Users,
-        net: &NetChange,
-        degrees: &Degrees,
-        sampler: &dyn Sampler,
-    ) -> Result<Reroute> {
+    fn find_hits(&mut self, segments: &Segments, net: &NetChange, degrees: &Degrees) -> Vec<Hit> {
         // Once indexed, a new user's walks are waiting walks like any others.
         self.index.make_room(segments);
         for start in self.unpublished.iter().flat_map(|&block| segments.starts(block)) {
@@ -221,23 +232,34 @@ impl ChainWriter {
             let net = net.reversed();
             gate(Direction::Followers).find_hits(&net, degrees, &mut self.random, &mut hits);
         }
-        let mut reroute = Reroute::cut(segments, hits);
-        reroute.grow(segments, users, degrees, sampler, &mut self.random)?;
-        Ok(reroute)
+        hits
     }
+}
 
-    fn commit(&mut self, segments: &mut Segments, reroute: &Reroute, leavers: &[u32]) {
-        self.unpublished.drain(..).for_each(|block| segments.publish(block));
-        segments.rewrite(&reroute.rewrites);
-        for &user in leavers {
-            for &direction in directions(segments.chain) {
-                for (number, slot) in segments.retire(Vertex::new(segments.chain, user, direction))
-                {
-                    self.index.remove(number, slot);
-                }
-            }
-        }
+/// Everything that readers see of a repair. Returns the slots of the `leavers`, by chain.
+fn commit(
+    walks: &mut Walks,
+    position: Position,
+    work: Work,
+    new_blocks: &[Vec<Block>],
+    reroutes: &[[Reroute; 2]],
+    leavers: &[u32],
+) -> Vec<Vec<(u32, Slot)>> {
+    let mut retired = Vec::new();
+    for ((segments, blocks), halves) in walks.chains.iter_mut().zip(new_blocks).zip(reroutes) {
+        blocks.iter().for_each(|&block| segments.publish(block));
+        halves.iter().for_each(|half| segments.rewrite(&half.rewrites));
+        let chain = segments.chain;
+        let vertices = leavers.iter().flat_map(|&user| {
+            directions(chain).iter().map(move |&way| Vertex::new(chain, user, way))
+        });
+        retired.push(vertices.flat_map(|vertex| segments.retire(vertex)).collect());
+        segments.settle(walks.users.keys());
     }
+    leavers.iter().for_each(|&user| walks.users.remove(user));
+    walks.position = position;
+    walks.work += work;
+    retired
 }
 
 /// The users whose last change is a removal, in the order of their indices.
@@ -249,19 +271,18 @@ fn leavers(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
     Ok(leavers)
 }
 
-fn work_of(reroutes: &mut [Reroute], changes: &Changes) -> Work {
-    let salsa_steps_rewritten =
-        reroutes.get(Chain::Salsa as usize).map_or(0, |salsa| salsa.steps_drawn);
-    let pagerank = &mut reroutes[Chain::PageRank as usize];
-    let mut causes = std::mem::take(&mut pagerank.causes);
-    let walks_rerouted = causes.len() as u64;
-    causes.sort_unstable();
-    causes.dedup();
+fn work_of(reroutes: &[[Reroute; 2]], changes: &Changes) -> Work {
+    let steps = |chain: Chain| {
+        reroutes.get(chain as usize).into_iter().flatten().map(|half| half.steps_drawn).sum()
+    };
+    let causes = reroutes[Chain::PageRank as usize].iter().flat_map(|half| &half.causes);
+    let mut is_skipped = vec![true; changes.edges.len()];
+    causes.clone().for_each(|&cause| is_skipped[cause as usize] = false);
     Work {
         edge_changes: changes.edges.len() as u64,
-        skipped: (changes.edges.len() - causes.len()) as u64,
-        walks_rerouted,
-        steps_rewritten: pagerank.steps_drawn,
-        salsa_steps_rewritten,
+        skipped: is_skipped.into_iter().map(u64::from).sum(),
+        walks_rerouted: causes.count() as u64,
+        steps_rewritten: steps(Chain::PageRank),
+        salsa_steps_rewritten: steps(Chain::Salsa),
     }
 }

@@ -4,17 +4,21 @@
 //! The new slots are held aside, so that readers see nothing until they are committed.
 
 use liverank_model::{Node, Result, STAGE, prefetch_at};
-use rand::Rng;
+use rand::{Rng, SeedableRng};
 
 use super::{
     Sampler,
     gate::Hit,
     net::Degrees,
     segments::Segments,
+    side_by_side::side_by_side,
     slot::{Rewrite, Slot, Vertex},
     users::Users,
 };
 use crate::Random;
+
+/// Each half makes its own calls for samples, so in a cluster a split has its price.
+const HITS_WORTH_SPLITTING: usize = 1 << 13;
 
 /// A walk that stands at `vertex`, and whose next slot is `rewrites[next]`.
 #[derive(Clone, Copy)]
@@ -33,10 +37,40 @@ pub(super) struct Reroute {
     pub(super) steps_drawn: u64,
 }
 
+/// What cut walks grow on.
+pub(super) struct Ground<'a> {
+    pub(super) segments: &'a Segments,
+    pub(super) users: &'a Users,
+    pub(super) degrees: &'a Degrees,
+    pub(super) sampler: &'a dyn Sampler,
+}
+
+impl Ground<'_> {
+    /// Reroutes the walks of `hits`. Many are split in two, between two segments, for two cores.
+    pub(super) fn reroute(&self, hits: Vec<Hit>, random: &mut Random) -> Result<[Reroute; 2]> {
+        let grown = |hits, random: &mut Random| {
+            let mut reroute = Reroute::cut(self.segments, hits);
+            reroute.grow(self, random).map(|()| reroute)
+        };
+        if hits.len() < HITS_WORTH_SPLITTING {
+            return Ok([grown(hits, random)?, Reroute::default()]);
+        }
+        let mut slots: Vec<_> = hits.iter().step_by(hits.len() / 256).map(|hit| hit.slot).collect();
+        let median = *slots.select_nth_unstable(128).1;
+        let boundary = median + self.segments.rest(median).len() as u32;
+        let (lower, upper) = hits.into_iter().partition(|hit| hit.slot < boundary);
+        let mut other = Random::from_rng(random);
+        let (lower, upper) =
+            side_by_side(usize::MAX, || grown(lower, random), || grown(upper, &mut other));
+        Ok([lower?, upper?])
+    }
+}
+
 impl Reroute {
-    pub(super) fn cut(segments: &Segments, mut hits: Vec<Hit>) -> Self {
+    fn cut(segments: &Segments, mut hits: Vec<Hit>) -> Self {
         hits.sort_unstable_by_key(|hit| (hit.slot, hit.moved_to.is_some()));
         let mut reroute = Self::default();
+        reroute.rewrites.reserve(6 * hits.len());
         let mut next_uncut = 0;
         for (place, hit) in hits.iter().enumerate() {
             if let Some(later) = hits.get(place + STAGE / 4) {
@@ -75,14 +109,8 @@ impl Reroute {
     }
 
     /// Grows every cut walk to its end, or to an empty list, with one call to `sampler` a hop.
-    pub(super) fn grow(
-        &mut self,
-        segments: &Segments,
-        users: &Users,
-        degrees: &Degrees,
-        sampler: &dyn Sampler,
-        random: &mut Random,
-    ) -> Result<()> {
+    fn grow(&mut self, ground: &Ground, random: &mut Random) -> Result<()> {
+        let Ground { segments, users, degrees, sampler } = *ground;
         let chain = segments.chain;
         let mut walks = Vec::with_capacity(self.growing.len());
         loop {
@@ -115,10 +143,5 @@ impl Reroute {
             }
             walks.clear();
         }
-    }
-
-    /// Whether so much was rewritten that indexing every slot anew is cheaper than moving these.
-    pub(super) fn is_bulk(&self, segments: &Segments) -> bool {
-        self.rewrites.len() > segments.slots().len() / 2
     }
 }

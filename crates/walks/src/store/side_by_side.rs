@@ -1,0 +1,21 @@
+//! A second core for large repairs. The result never depends on whether it is used.
+
+use std::{panic, thread};
+
+/// Below this many slots, starting a thread costs more than it saves.
+const WORTH_A_THREAD: usize = 1 << 15;
+
+/// Runs both, and `second` on a thread of its own if they come to about `slots` slots of work.
+pub(super) fn side_by_side<A, B: Send>(
+    slots: usize,
+    first: impl FnOnce() -> A,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if slots < WORTH_A_THREAD {
+        return (first(), second());
+    }
+    thread::scope(|scope| {
+        let second = scope.spawn(second);
+        (first(), second.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+    })
+}
