@@ -13,7 +13,8 @@ fn example() -> String {
 
 #[tokio::test]
 async fn commands_see_every_earlier_write_in_each_format() {
-    let mut server = Serve::start(&format!("--import {}", example())).await;
+    let mut server =
+        Serve::start(&format!("--walks 1000 --salsa-walks 1000 --import {}", example())).await;
     let api = &server.api;
     assert_contains(&server.process.log(), "recommend ada --explain 2 --server");
     assert_eq!(api.run("follow new ada").success(), "Stored at position 2.\n");

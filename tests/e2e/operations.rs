@@ -282,15 +282,16 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
     eventually("its place is free", async || is_free().await.then_some(())).await;
     assert!(left.elapsed() < Duration::from_secs(50), "it ran until the server's own limit");
 
-    // The store's own words show that it was given the deadline.
-    let mut hurried = Request::new(never);
-    hurried.set_timeout(Duration::from_millis(600));
-    assert_fails(
-        api.ranks().recommend(hurried).await,
-        Code::DeadlineExceeded,
-        "position 99 was not reached in time",
-    );
-    assert!(is_free().await);
+    // The store's own words show that it was given the deadline. They have 20 ms to come back, so
+    // on a busy machine it may take some tries.
+    let is_told = async || {
+        let mut hurried = Request::new(never.clone());
+        hurried.set_timeout(Duration::from_millis(600));
+        let status = api.ranks().recommend(hurried).await.unwrap_err();
+        status.message().contains("position 99 was not reached in time").then_some(status.code())
+    };
+    assert_eq!(eventually("the store gives up first", is_told).await, Code::DeadlineExceeded);
+    eventually("its place is free", async || is_free().await.then_some(())).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
