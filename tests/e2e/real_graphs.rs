@@ -67,6 +67,8 @@ impl Twitter {
 #[tokio::test]
 async fn twitter_on_one_machine_before_and_after_churn() {
     let Some(twitter) = twitter() else { return };
+    // Solved first, since a client that is busy for long misses the server's pings.
+    let authority = twitter.graph.truth(Measure::SalsaAuthority, 100);
     let Serve { api, .. } = &Serve::start("").await;
     twitter.graph.load(api).await;
     twitter.check_global(api).await;
@@ -84,7 +86,6 @@ async fn twitter_on_one_machine_before_and_after_churn() {
     assert!(greatest_lag >= 10, "the PageRank Store never lagged");
     twitter.check_global(api).await;
     twitter.check_personalized(api).await;
-    let authority = twitter.graph.truth(Measure::SalsaAuthority, 100);
     let (precision, _) = authority.precision(api, RecommendRequest::default()).await;
     assert!(precision >= 0.90, "{precision}");
 }
