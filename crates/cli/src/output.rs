@@ -42,28 +42,31 @@ pub(crate) struct Table {
 impl Output {
     /// Prints `table`, or in JSON the `response`, whose message type is `name`.
     pub(crate) fn print(&self, name: &str, response: &impl Message, table: &Table) -> Result<()> {
-        let mut output = BufWriter::new(io::stdout().lock());
-        match self.format {
-            Format::Table => table.write_aligned(&mut output)?,
-            Format::Csv => table.write_csv(&mut output)?,
-            Format::Json => writeln!(output, "{:#}", json(name, response)?)?,
-        }
-        Ok(output.flush()?)
+        self.print_either(table, || json(name, response))
     }
 
     /// Prints one row that is no response of the API. In JSON it is an object.
     pub(crate) fn print_row(&self, headings: &[&'static str], row: Vec<Cell>) -> Result<()> {
-        let mut output = io::stdout().lock();
+        let table = Table::new(headings, [row]);
+        let fields = headings.iter().zip(&table.rows[0]);
+        self.print_either(&table, || {
+            Ok(fields.map(|(&name, cell)| (name, cell.to_json())).collect())
+        })
+    }
+
+    /// Prints `table`, or in JSON what `json` gives.
+    pub(crate) fn print_either(
+        &self,
+        table: &Table,
+        json: impl FnOnce() -> Result<serde_json::Value>,
+    ) -> Result<()> {
+        let mut output = BufWriter::new(io::stdout().lock());
         match self.format {
-            Format::Table => Table::new(headings, [row]).write_aligned(&mut output)?,
-            Format::Csv => Table::new(headings, [row]).write_csv(&mut output)?,
-            Format::Json => {
-                let fields =
-                    headings.iter().zip(row).map(|(&heading, cell)| (heading, cell.into_json()));
-                writeln!(output, "{:#}", fields.collect::<serde_json::Value>())?;
-            }
+            Format::Table => table.write_aligned(&mut output)?,
+            Format::Csv => table.write_csv(&mut output)?,
+            Format::Json => writeln!(output, "{:#}", json()?)?,
         }
-        Ok(())
+        Ok(output.flush()?)
     }
 }
 
@@ -80,9 +83,9 @@ pub(crate) fn json(name: &str, message: &impl Message) -> Result<serde_json::Val
 }
 
 impl Cell {
-    fn into_json(self) -> serde_json::Value {
-        match self {
-            Self::Text(text) => text.into(),
+    fn to_json(&self) -> serde_json::Value {
+        match *self {
+            Self::Text(ref text) => text.as_str().into(),
             Self::Count(number) => number.into(),
             Self::Number(number) => number.into(),
         }

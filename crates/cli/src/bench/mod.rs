@@ -4,7 +4,7 @@ mod ingest;
 mod latency;
 mod workload;
 
-use std::{io::Write, path::PathBuf, time::Duration};
+use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use liverank_eval::{Chart, Scale};
@@ -13,7 +13,7 @@ use self::workload::Workload;
 use crate::{
     client::{Client, Remote},
     commands::Measure,
-    output::{Cell, Format, Output, Table},
+    output::{Cell, Output, Table},
     reader::ReadOptions,
     text::{note, plural},
 };
@@ -147,23 +147,10 @@ impl Bench {
     }
 
     fn print(&self, figures: Vec<(String, f64)>) -> Result<()> {
-        let mut output = std::io::stdout().lock();
-        if self.output.format == Format::Json {
-            return Ok(writeln!(
-                output,
-                "{:#}",
-                figures.into_iter().collect::<serde_json::Value>()
-            )?);
-        }
-        let table = Table::new(
-            &["figure", "value"],
-            figures.into_iter().map(|(name, value)| [Cell::Text(name), Cell::Number(value)]),
-        );
-        Ok(if self.output.format == Format::Csv {
-            table.write_csv(&mut output)
-        } else {
-            table.write_aligned(&mut output)
-        }?)
+        let rows =
+            figures.iter().map(|(name, value)| [Cell::Text(name.clone()), Cell::Number(*value)]);
+        let table = Table::new(&["figure", "value"], rows);
+        self.output.print_either(&table, || Ok(figures.into_iter().collect()))
     }
 }
 

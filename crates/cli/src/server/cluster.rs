@@ -14,7 +14,7 @@ use liverank_model::{Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_proto::{
     internal::{
-        FILE_DESCRIPTOR_SET, pagerank_store_service_server as pagerank_server,
+        pagerank_store_service_server as pagerank_server,
         social_store_service_server as social_server,
     },
     store::{Replicas, Served},
@@ -101,11 +101,17 @@ struct SocialAddresses {
 
 impl SocialAddresses {
     fn shards(&self, dialer: &Dialer) -> Result<Vec<Arc<dyn SocialShard>>> {
-        self.social_store
-            .iter()
-            .map(|shard| Ok(Arc::new(Replicas::new(shard, dialer)?) as _))
-            .collect()
+        dial(&self.social_store, dialer, |shard| shard as _)
     }
+}
+
+/// The replicas of each shard, behind the store's trait.
+fn dial<S: ?Sized>(
+    shards: &[String],
+    dialer: &Dialer,
+    as_shard: fn(Arc<Replicas>) -> Arc<S>,
+) -> Result<Vec<Arc<S>>> {
+    shards.iter().map(|shard| Ok(as_shard(Arc::new(Replicas::new(shard, dialer)?)))).collect()
 }
 
 #[derive(clap::Args)]
@@ -146,13 +152,7 @@ impl SocialRole {
                 ended = watch_store("social-store", shard.progress(), async || log.end().await.ok()) => ended,
             }
         };
-        let services = &[social_server::SERVICE_NAME];
-        server
-            .run(
-                Offer { routes, services, descriptors: FILE_DESCRIPTOR_SET, is_ready: &is_ready },
-                work,
-            )
-            .await
+        server.run(Offer::store(routes, &[social_server::SERVICE_NAME], &is_ready), work).await
     }
 }
 
@@ -200,13 +200,7 @@ impl PagerankRole {
                 ended = watch_store("pagerank-store", shard.progress(), source) => ended,
             }
         };
-        let services = &[pagerank_server::SERVICE_NAME];
-        server
-            .run(
-                Offer { routes, services, descriptors: FILE_DESCRIPTOR_SET, is_ready: &is_ready },
-                work,
-            )
-            .await
+        server.run(Offer::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), work).await
     }
 }
 
@@ -235,11 +229,8 @@ impl QueryRole {
     pub(crate) async fn run(self) -> Result<()> {
         let server = self.server.bind()?;
         let social = self.social.shards(&server.dialer)?;
-        let pagerank = self
-            .pagerank_store
-            .iter()
-            .map(|shard| Ok(Arc::new(Replicas::new(shard, &server.dialer)?) as _));
-        let pagerank = pagerank.collect::<Result<Vec<Arc<dyn PagerankShard>>>>()?;
+        let pagerank =
+            dial::<dyn PagerankShard>(&self.pagerank_store, &server.dialer, |shard| shard)?;
         let (door, checked) = (Door::new(server.stopping.clone()), OnceLock::new());
         let work = async {
             let (log, _) = self.nats.connect().await?;

@@ -13,6 +13,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 use liverank_proto::{
+    internal,
     transport::{self, Dialer},
     v1::FILE_DESCRIPTOR_SET,
 };
@@ -86,6 +87,10 @@ struct Offer<'a> {
 impl<'a> Offer<'a> {
     fn public(routes: Routes, is_ready: &'a dyn Fn() -> bool) -> Self {
         Self { routes, services: &PUBLIC_SERVICES, descriptors: FILE_DESCRIPTOR_SET, is_ready }
+    }
+
+    fn store(routes: Routes, services: &'a [&'a str], is_ready: &'a dyn Fn() -> bool) -> Self {
+        Self { routes, services, descriptors: internal::FILE_DESCRIPTOR_SET, is_ready }
     }
 }
 
