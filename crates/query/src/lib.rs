@@ -44,7 +44,7 @@ pub struct Api {
     pagerank: PagerankStore,
     settings: Settings,
     permits: Permits,
-    throttle: Throttle,
+    throttle: Option<Throttle>,
 }
 
 impl Api {
@@ -56,6 +56,14 @@ impl Api {
         settings: Settings,
     ) -> Self {
         let (data_set, permits) = (log.data_set(), Permits::new(settings.max_queries));
-        Self { data_set, log, social, pagerank, settings, permits, throttle: Throttle::default() }
+        Self {
+            data_set,
+            log,
+            social,
+            pagerank,
+            settings,
+            permits,
+            throttle: settings.throttles.then(Throttle::default),
+        }
     }
 }

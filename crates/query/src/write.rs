@@ -88,11 +88,13 @@ impl Api {
     }
 
     async fn append(&self, group: Group) -> Result<Vec<Position>> {
-        if self.settings.throttles {
-            self.throttle.admit(&self.social, &self.pagerank).await;
+        if let Some(throttle) = &self.throttle {
+            throttle.admit(&self.social, &self.pagerank).await;
         }
         let positions = self.log.append(group.entries).await?;
-        self.throttle.written(positions.last().copied().unwrap_or_default(), group.events);
+        if let Some(throttle) = &self.throttle {
+            throttle.written(positions.last().copied().unwrap_or_default(), group.events);
+        }
         metrics::counter!("liverank_events_written_total").increment(group.events as u64);
         Ok(positions)
     }
