@@ -186,8 +186,8 @@ async fn store_contract(
         [0, 77, 1].map(|user| ListRequest { node: following(user), whole_up_to: 8, samples: 30 });
     let lists = social.fetch_lists(&requests, 1, first).await.unwrap();
     assert_eq!(
-        lists.iter().map(|list| (list.users.len(), list.sampled)).collect::<Vec<_>>(),
-        [(30, true), (0, false), (1, false)]
+        lists.iter().map(|list| (list.users.len(), list.sampled, list.degree)).collect::<Vec<_>>(),
+        [(30, true, 9), (0, false, 0), (1, false, 1)]
     );
 
     let (visits, _) = pagerank.visits(Measure::PageRank, &[ada, UserKey(77)], first).await.unwrap();

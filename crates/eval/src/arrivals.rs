@@ -1,20 +1,24 @@
 //! Section 4.2 and figure 1: whether edges arrive as a random permutation would.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 use liverank_model::{Direction, Measure, Result};
 use liverank_walks::ExactSolver;
 
 use crate::{
     Chart, Findings, History, Scale, Study, Table,
-    statistics::{log_spaced, margin, mean},
+    statistics::{log_spaced, mean_of_groups},
 };
 
 const SNAPSHOT_AT: f64 = 0.9;
 
 /// What the follows after a snapshot show.
 struct Arrivals {
-    /// m·π/outdeg of each, with the counts just after it.
-    costs: Vec<f64>,
+    /// The percentage of the changes that the snapshot has.
+    percent: f64,
+    /// m·π/outdeg of each, with the counts just after it, by follower.
+    costs: Vec<Vec<f64>>,
     /// The follower's degree at the snapshot, for each arriving edge and for each edge there. Sorted.
     degrees: [Vec<usize>; 2],
 }
@@ -33,19 +37,21 @@ impl Arrivals {
             .flat_map(|user| vec![degree(user); degree(user)])
             .collect();
         let (mut graph, mut edges) = (snapshot.clone(), existing.len() as f64);
-        let (mut costs, mut arriving) = (Vec::new(), Vec::new());
-        for change in later {
+        let (mut costs, mut arriving) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
+        for &change in &later {
             graph.apply(change);
             edges += if change.added { 1.0 } else { -1.0 };
             let follower = change.edge.follower;
             if let Some(score) = scores.get(&follower).filter(|_| change.added) {
-                costs.push(edges * score / graph.list(follower, Direction::Following).len() as f64);
+                let outdegree = graph.list(follower, Direction::Following).len() as f64;
+                costs.entry(follower).or_default().push(edges * score / outdegree);
                 arriving.push(degree(follower));
             }
         }
         existing.sort_unstable();
         arriving.sort_unstable();
-        Self { costs, degrees: [arriving, existing] }
+        let (percent, costs) = (history.percent_before(&later), costs.into_values().collect());
+        Self { percent, costs, degrees: [arriving, existing] }
     }
 
     /// a(d) and e(d).
@@ -59,10 +65,16 @@ impl Arrivals {
 impl Study<'_> {
     /// m·E[π/outdeg] and the two degree distributions, over the last tenth of the arrivals.
     pub fn arrivals(&self) -> Result<Findings> {
-        let columns =
-            ["arrival", "follows", "m_pi_over_outdeg", "margin", "largest_gap_of_the_cdfs"];
+        let columns = [
+            "arrival",
+            "follows",
+            "snapshot_at_percent",
+            "m_pi_over_outdeg",
+            "margin",
+            "largest_gap_of_the_cdfs",
+        ];
         let mut table =
-            Table::new("The last tenth of the follows, without those of new users", &columns);
+            Table::new("The follows after the snapshot, without those of new users", &columns);
         let (shuffled, mut charts) = (self.history.shuffled(&mut self.random()), Vec::new());
         for (name, history) in [(self.history.order(), self.history), ("random order", &shuffled)] {
             self.report(name, charts.len(), 2);
@@ -72,10 +84,9 @@ impl Study<'_> {
                 .map(|degree| arrivals.shares_up_to(degree))
                 .map(|[a, e]| (a - e).abs())
                 .fold(f64::NAN, f64::max);
-            table.push(
-                [name.into(), arrivals.costs.len().into()],
-                [mean(&arrivals.costs), margin(&arrivals.costs), gap],
-            );
+            let [mean, margin] = mean_of_groups(&arrivals.costs);
+            let follows = arrivals.degrees[0].len();
+            table.push([name.into(), follows.into()], [arrivals.percent, mean, margin, gap]);
             let mut chart = Chart::new(
                 name,
                 ("the follower's out-degree, d", Scale::Log),
@@ -92,7 +103,7 @@ impl Study<'_> {
             charts.push(chart);
         }
         let mut notes = vec![
-            "The theorems assume 1. The margin is that of a 95% confidence interval.".to_owned(),
+            "The theorems assume 1. The margin is that of a 95% confidence interval, over the followers.".to_owned(),
         ];
         notes.extend(
             (!self.history.has_times).then(|| {

@@ -3,7 +3,9 @@
 use liverank_model::{Measure, Result};
 use liverank_walks::{Estimator, ExactSolver, WalkSettings};
 
-use crate::{Chart, Findings, Scale, Study, Table, statistics::mean, typical_users};
+use crate::{
+    Chart, Findings, Scale, Study, Table, power_law::Law, statistics::mean, typical_users,
+};
 
 const WALKS: [u32; 3] = [5, 10, 20];
 const LENGTHS: [u32; 9] = [100, 200, 500, 1_000, 2_000, 5_000, 10_000, 20_000, 50_000];
@@ -20,18 +22,15 @@ impl Study<'_> {
         let graph = &self.history.graph;
         let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
         let laws = self.personalized_laws(&ExactSolver::new(graph, self.settings.reset), &users);
-        let fitting = users.iter().zip(laws).map(|(&user, law)| (user, law.exponent));
-        let fitting: Vec<_> =
-            fitting.filter(|&(_, exponent)| exponent > 0.0 && exponent < 1.0).collect();
+        let applies = |law: &Law| law.exponent > 0.0 && law.exponent < 1.0;
         let size = graph.users().len() as f64;
 
-        let columns = ["walks", "walk_length", "fetches", "fetches_where_it_applies", "bound"];
+        let columns =
+            ["walks", "walk_length", "steps", "fetches", "fetches_where_it_applies", "bound"];
         let mut table = Table::new("Mean fetches of a stitched walk", &columns);
-        let mut chart = Chart::new(
-            "Fetches, where the bound applies",
-            ("steps of the walk", Scale::Log),
-            ("users fetched", Scale::Log),
-        );
+        let mut charts = ["All users", "Those to whom the bound applies"].map(|title| {
+            Chart::new(title, ("walk length", Scale::Log), ("users fetched", Scale::Log))
+        });
         for (done, walks) in WALKS.into_iter().enumerate() {
             self.report(&format!("R = {walks}"), done, WALKS.len());
             let walked = self.grow(
@@ -41,33 +40,37 @@ impl Study<'_> {
             )?;
             let mut points = Vec::new();
             for length in LENGTHS {
-                let fetches = |&user| {
-                    Ok(walked
-                        .recommend(user, (Measure::PageRank, Estimator::Stitched, length), 1)?
-                        .1
-                        .fetches as f64)
-                };
-                let all = users.iter().map(fetches).collect::<Result<Vec<_>>>()?;
-                let fit =
-                    fitting.iter().map(|user| fetches(&user.0)).collect::<Result<Vec<_>>>()?;
-                let bounds: Vec<_> = fitting
-                    .iter()
-                    .map(|user| bound(user.1, size, walks.into(), length.into()))
-                    .collect();
-                table.push([walks.into(), length.into()], [mean(&all), mean(&fit), mean(&bounds)]);
-                points.push((f64::from(length), mean(&fit), mean(&bounds)));
+                let [mut steps, mut all, mut fitting, mut bounds] = <[Vec<f64>; 4]>::default();
+                for (&user, law) in users.iter().zip(&laws) {
+                    let (_, cost) = walked.recommend(
+                        user,
+                        (Measure::PageRank, Estimator::Stitched, length),
+                        1,
+                    )?;
+                    steps.push(cost.steps as f64);
+                    all.push(cost.fetches as f64);
+                    if applies(law) {
+                        fitting.push(cost.fetches as f64);
+                        bounds.push(bound(law.exponent, size, walks.into(), cost.steps as f64));
+                    }
+                }
+                let means = [steps, all, fitting, bounds].map(|values| mean(&values));
+                table.push([walks.into(), length.into()], means);
+                points.push((f64::from(length), means));
             }
-            chart.line(format!("R = {walks}"), points.iter().map(|point| (point.0, point.1)));
-            chart.dashed("its bound", points.iter().map(|point| (point.0, point.2)));
+            let curve = |column: usize| points.iter().map(move |point| (point.0, point.1[column]));
+            charts[0].line(format!("R = {walks}"), curve(1));
+            charts[1].line(format!("R = {walks}"), curve(2));
+            charts[1].dashed("its bound", curve(3));
         }
+        let fitting = laws.iter().filter(|law| applies(law)).count();
         let notes = vec![
             chosen,
-            format!(
-                "The bound applies to the {} whose exponent is between 0 and 1.",
-                fitting.len()
-            ),
+            format!("The bound applies to the {fitting} whose exponent is between 0 and 1."),
+            "It is that of the steps taken, which fall short of the walk's length where there are dead ends.".into(),
         ];
-        Ok(Findings { notes, tables: vec![table], charts: vec![chart] })
+        let charts = charts.into_iter().take(if fitting > 0 { 2 } else { 1 }).collect();
+        Ok(Findings { notes, tables: vec![table], charts })
     }
 }
 

@@ -24,23 +24,24 @@ pub struct History {
 }
 
 impl History {
-    /// If every step has a time, they apply in that order; otherwise as they come.
-    pub fn of(mut steps: Vec<(Option<i64>, Step)>) -> Self {
-        let has_times = !steps.is_empty() && steps.iter().all(|step| step.0.is_some());
-        if has_times {
-            let takes_away = |step| {
-                matches!(step, Step::Edge(EdgeChange { added: false, .. }) | Step::User(_, false))
-            };
-            steps.sort_by_key(|&(time, step)| (time, takes_away(step)));
-        }
+    /// Steps apply in the order of their times. One without a time comes after all that stand before it.
+    pub fn of(steps: Vec<(Option<i64>, Step)>) -> Self {
+        let (has_times, mut latest) = (steps.iter().any(|step| step.0.is_some()), i64::MIN);
+        let order = |((time, step), row): ((Option<i64>, Step), i64)| {
+            let takes_away =
+                matches!(step, Step::Edge(EdgeChange { added: false, .. }) | Step::User(_, false));
+            latest = latest.max(time.unwrap_or(if has_times { latest } else { row }));
+            ((time.unwrap_or(latest), time.map_or(2, |_| u8::from(takes_away))), step)
+        };
+        let mut steps: Vec<_> = steps.into_iter().zip(0..).map(order).collect();
+        steps.sort_by_key(|step| step.0);
         let (mut graph, mut changes) = (MemoryGraph::default(), Vec::new());
-        for ((time, step), row) in steps.into_iter().zip(0..) {
+        for ((time, _), step) in steps {
             match step {
                 Step::Edge(change) => graph.apply(change),
                 Step::User(user, true) => graph.add_user(user),
                 Step::User(user, false) => graph.remove_user(user),
             }
-            let time = time.filter(|_| has_times).unwrap_or(row);
             changes.extend(graph.take_changes().edges.into_iter().map(|change| (time, change)));
         }
         Self { graph, changes, has_times }
@@ -72,7 +73,7 @@ impl History {
 
     /// The graph before the time by which `share` of the changes had come, and the rest. That graph
     /// has no user and no edge of that time or later.
-    pub(crate) fn split(&self, share: f64) -> (MemoryGraph, impl Iterator<Item = EdgeChange>) {
+    pub(crate) fn split(&self, share: f64) -> (MemoryGraph, Vec<EdgeChange>) {
         let time = self
             .changes
             .get((self.changes.len() as f64 * share) as usize)
@@ -81,7 +82,13 @@ impl History {
             self.changes.split_at(self.changes.partition_point(|change| change.0 < time));
         let mut graph = MemoryGraph::default();
         before.iter().for_each(|change| graph.apply(change.1));
-        (graph, after.iter().map(|change| change.1))
+        (graph, after.iter().map(|change| change.1).collect())
+    }
+
+    /// The percentage of the changes that came before `later`. Where many have one time, it is less
+    /// than a split was asked for.
+    pub(crate) fn percent_before(&self, later: &[EdgeChange]) -> f64 {
+        100.0 * (1.0 - later.len() as f64 / self.changes.len() as f64)
     }
 }
 
@@ -89,9 +96,12 @@ impl History {
 mod tests {
     use super::*;
 
+    fn edge(follower: u64, followee: u64) -> Edge {
+        Edge { follower: UserKey(follower), followee: UserKey(followee) }
+    }
+
     #[test]
     fn nothing_from_the_time_of_the_split_on_is_in_the_graph_before_it() {
-        let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
         let steps = [
             (30, 4, 5, true),
             (20, 2, 3, true),
@@ -108,7 +118,17 @@ mod tests {
                 .into(),
         );
         let (before, after) = history.split(0.5);
-        assert_eq!((before.users(), after.count()), (vec![UserKey(1), UserKey(2)], 4));
+        assert_eq!((before.users(), after.len()), (vec![UserKey(1), UserKey(2)], 4));
+        assert_eq!(history.percent_before(&after).round(), 20.0);
         assert!(before.contains(edge(1, 2)) && !history.graph.contains(edge(1, 2)));
+    }
+
+    #[test]
+    fn a_step_without_a_time_comes_after_those_before_it() {
+        let steps = [(None, 1, true), (Some(9), 1, false), (Some(5), 2, true), (None, 1, true)];
+        let step = |(time, a, added)| (time, Step::Edge(EdgeChange { edge: edge(a, 0), added }));
+        let history = History::of(steps.map(step).into());
+        let order = history.changes.iter().map(|(_, c)| (c.edge.follower.0, c.added));
+        assert!(order.eq([(1, true), (2, true), (1, false), (1, true)]));
     }
 }

@@ -22,17 +22,45 @@ const LEAST_FOLLOWERS: usize = 10;
 /// A user, and whom they came to follow.
 type Subject = (UserKey, HashSet<UserKey>);
 
+/// By method, limit and subject.
+type Found = [[Vec<f64>; 2]; 6];
+
+fn table(title: &'static str, found: &Found) -> Table {
+    let mut table =
+        Table::new(title, &["method", "top_100", "margin_100", "top_1000", "margin_1000"]);
+    for (name, [short, long]) in METHODS.into_iter().zip(found) {
+        table.push([name.into()], [mean(short), margin(short), mean(long), margin(long)]);
+    }
+    table
+}
+
+/// Users differ far more than methods do. These differences leave that out, so their margins tell
+/// whether one method beats another.
+fn behind_the_best(found: &Found) -> Found {
+    let mut behind = found.clone();
+    for limit in 0..LIMITS.len() {
+        let methods = found.iter().map(|method| &method[limit]);
+        let best = methods.max_by(|a, b| mean(a).total_cmp(&mean(b))).into_iter().flatten();
+        for method in &mut behind {
+            method[limit].iter_mut().zip(best.clone()).for_each(|(own, best)| *own = best - *own);
+        }
+    }
+    behind
+}
+
 impl Study<'_> {
     /// `share` of the changes come before the split.
     pub fn link_prediction(&self, share: f64) -> Result<Findings> {
         let shuffled = (!self.history.has_times).then(|| self.history.shuffled(&mut self.random()));
-        let (graph, later) = shuffled.as_ref().unwrap_or(self.history).split(share);
-        let (subjects, chosen) = self.subjects(&graph, &later.collect::<Vec<_>>())?;
+        let history = shuffled.as_ref().unwrap_or(self.history);
+        let (graph, later) = history.split(share);
+        let (subjects, chosen) = self.subjects(&graph, &later)?;
         let (baselines, walked) = (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
         let size = graph.users().len() as u64;
-        let length = |measure| Query::default_walk_length(measure, LIMITS[1], size);
+        let length =
+            |measure| Query::default_walk_length(measure, Estimator::Pushed, LIMITS[1], size);
 
-        let mut found: [[Vec<f64>; 2]; 6] = Default::default();
+        let (mut found, followers) = (Found::default(), baselines.followers());
         for (done, (user, friends)) in subjects.iter().enumerate() {
             self.report("predicting", done, subjects.len());
             let ranked =
@@ -45,7 +73,7 @@ impl Study<'_> {
                 ranked(baselines.cosine(*user)),
                 by_walks(Measure::PageRank)?.0,
                 by_walks(Measure::SalsaAuthority)?.0,
-                ranked(baselines.followers()),
+                ranked(followers.clone()),
                 ranked(baselines.common_neighbors(*user)),
             ];
             for (found, list) in found.iter_mut().zip(lists) {
@@ -58,12 +86,6 @@ impl Study<'_> {
             }
         }
 
-        let columns = ["method", "top_100", "margin_100", "top_1000", "margin_1000"];
-        let mut table =
-            Table::new("Later follows found for each user, with the 95% margin", &columns);
-        for (name, [short, long]) in METHODS.into_iter().zip(&found) {
-            table.push([name.into()], [mean(short), margin(short), mean(long), margin(long)]);
-        }
         let charts =
             ["In the top 100", "In the top 1,000"].into_iter().enumerate().map(|(i, title)| {
                 let mut chart = Chart::new(
@@ -79,12 +101,16 @@ impl Study<'_> {
             chosen,
             format!(
                 "The split is after {:.0}% of the edges. There are {:.1} follows to find for each user.",
-                100.0 * share,
+                history.percent_before(&later),
                 mean(&friends)
             ),
         ];
         notes.extend(shuffled.map(|_| "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into()));
-        Ok(Findings { notes, tables: vec![table], charts: charts.collect() })
+        let tables = vec![
+            table("Later follows found for each user, with the 95% margin", &found),
+            table("How many fewer than the best method, user by user", &behind_the_best(&found)),
+        ];
+        Ok(Findings { notes, tables, charts: charts.collect() })
     }
 
     /// The paper's users follow 20 to 30, and then 50% to 100% more who had 10 followers already.
@@ -135,5 +161,20 @@ impl Study<'_> {
             }
         }
         Err(Reason::InvalidArgument.because("nobody follows someone before the split and a known user after it; try another --split"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_steady_lead_has_no_margin_however_much_users_differ() {
+        let mut found: Found = std::array::from_fn(|_| [vec![1.0, 50.0], vec![2.0, 60.0]]);
+        (found[2][0], found[4][1]) = (vec![2.0, 51.0], vec![1.0, 70.0]);
+        let behind = behind_the_best(&found);
+        assert_eq!(behind[0], [[1.0, 1.0], [-1.0, 10.0]]);
+        assert_eq!(behind[2], [[0.0, 0.0], [-1.0, 10.0]]);
+        assert_eq!(margin(&behind[0][0]), 0.0);
     }
 }

@@ -1,5 +1,7 @@
 //! Section 4.4 and figure 5: how much of the true top a short walk finds.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashSet;
 use liverank_model::{Measure, Result, UserKey};
 use liverank_walks::{Estimator, ExactSolver, Query};
@@ -31,15 +33,16 @@ impl Study<'_> {
         let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
         let solver = ExactSolver::new(graph, self.settings.reset);
         let exact = ExactTop::of_each(graph, &solver, measure, &users).enumerate();
-        let exact: Vec<_> = exact
-            .map(|(done, top)| (self.report("exact answers", done, users.len()), top).1)
-            .collect();
+        let exact =
+            exact.map(|(done, top)| (self.report("exact answers", done, users.len()), top).1);
+        let (users, exact): (Vec<UserKey>, Vec<_>) =
+            users.iter().zip(exact).filter(|(_, exact)| !exact.0.is_empty()).unzip();
         // With the same stored segments, the two walks would share their errors.
         let settings = self.settings.only(measure.chain());
         let (walked, reference) = (self.grow(graph, settings, 0)?, self.grow(graph, settings, 1)?);
 
         let mut curves: [Vec<[f64; 11]>; 3] = Default::default();
-        for (&user, exact) in users.iter().zip(&exact).filter(|(_, exact)| !exact.0.is_empty()) {
+        for (&user, exact) in users.iter().zip(&exact) {
             let long = reference
                 .recommend(user, (measure, Estimator::Stitched, LONG), 100)?
                 .0
@@ -77,12 +80,15 @@ impl Study<'_> {
         {
             chart.line(label, (0..=10).map(|tenth| (tenth as f64 / 10.0, at(curve, tenth))));
         }
-        let default = Query::default_walk_length(measure, 100, graph.users().len() as u64);
+        let size = graph.users().len() as u64;
+        let default = |estimator| Query::default_walk_length(measure, estimator, 100, size);
         let (efforts, effort_chart) = self.by_effort(&walked, measure, default, &users, &exact)?;
         let notes = vec![
-            chosen,
+            format!("{chosen} {} of them reach someone to recommend.", users.len()),
             format!(
-                "Those whom a user follows are left out. The default effort here is {default} steps."
+                "Those whom a user follows are left out. The default effort here is {} steps pushed, and {} stitched.",
+                default(Estimator::Pushed),
+                default(Estimator::Stitched)
             ),
         ];
         Ok(Findings { notes, tables: vec![table, efforts], charts: vec![chart, effort_chart] })
@@ -92,37 +98,38 @@ impl Study<'_> {
         &self,
         walked: &Walked,
         measure: Measure,
-        default: u32,
+        default: impl Fn(Estimator) -> u32,
         users: &[UserKey],
         exact: &[ExactTop],
     ) -> Result<(Table, Chart)> {
         let mut table = Table::new(
             "Precision@100 by effort",
-            &["estimator", "walk_length", "precision", "fetches", "rounds"],
+            &["estimator", "walk_length", "precision", "fetches", "rounds", "steps"],
         );
         let mut chart = Chart::new(
             "By effort",
             ("users fetched", Scale::Log),
             ("precision@100", Scale::Linear),
         );
-        let mut lengths = vec![SHORT, LONG, default, 1_000_000];
-        lengths.sort_unstable();
-        lengths.dedup();
         for (name, estimator) in [("stitched", Estimator::Stitched), ("pushed", Estimator::Pushed)]
         {
             let mut points = Vec::new();
-            for &length in &lengths {
-                let mut sums = [0.0; 3];
+            for length in BTreeSet::from([SHORT, LONG, default(estimator), 1_000_000]) {
+                let mut columns = <[Vec<f64>; 4]>::default();
                 for (done, (&user, exact)) in users.iter().zip(exact).enumerate() {
                     self.report(&format!("{name}, {length} steps"), done, users.len());
                     let (list, cost) = walked.recommend(user, (measure, estimator, length), 100)?;
-                    let values = [exact.precision(&list), cost.fetches as f64, cost.rounds.into()];
-                    sums.iter_mut()
-                        .zip(values)
-                        .for_each(|(sum, value)| *sum += value / users.len() as f64);
+                    let values = [
+                        exact.precision(&list),
+                        cost.fetches as f64,
+                        cost.rounds.into(),
+                        cost.steps as f64,
+                    ];
+                    columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
                 }
-                table.push([name.into(), length.into()], sums);
-                points.push((sums[1], sums[0]));
+                let means = columns.map(|column| mean(&column));
+                table.push([name.into(), length.into()], means);
+                points.push((means[1], means[0]));
             }
             chart.line(name, points);
         }

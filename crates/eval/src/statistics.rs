@@ -1,5 +1,7 @@
 //! Summaries of samples.
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
 /// NaN for none.
 pub(crate) fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
@@ -12,9 +14,20 @@ pub(crate) fn standard_deviation(values: &[f64]) -> f64 {
         .sqrt()
 }
 
-/// Half the width of the 95% confidence interval of the mean, by the normal approximation.
+/// Half the width of the 95% confidence interval of the mean, by Student's t; NaN for fewer than two.
 pub(crate) fn margin(values: &[f64]) -> f64 {
-    1.96 * standard_deviation(values) / (values.len() as f64).sqrt()
+    let count = values.len() as f64;
+    let t = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
+    t * standard_deviation(values) / count.sqrt()
+}
+
+/// The mean of all values and its [`margin`], where only the groups are independent of each other.
+pub(crate) fn mean_of_groups(groups: &[Vec<f64>]) -> [f64; 2] {
+    let all = groups.concat();
+    let mean = mean(&all);
+    let excess = |group: &Vec<f64>| group.iter().map(|value| value - mean).sum();
+    let excesses: Vec<f64> = groups.iter().map(excess).collect();
+    [mean, margin(&excesses) * groups.len() as f64 / all.len() as f64]
 }
 
 /// About `per_decade` whole numbers for each factor of ten, from `first` to `last`, both included.
@@ -51,7 +64,12 @@ mod tests {
 
     #[test]
     fn a_margin_worked_out_by_its_formula() {
-        // The deviation is √(20/3), and there are four.
-        assert!((margin(&[1.0, 3.0, 5.0, 7.0]) - 2.5303).abs() < 1e-4);
+        // The deviation is √(20/3), and t is 3.18245 for three degrees of freedom.
+        let values = [1.0, 3.0, 5.0, 7.0];
+        assert!((margin(&values) - 4.1085).abs() < 1e-4);
+        assert!(margin(&values[..1]).is_nan());
+        // To repeat each value within its group tells nothing new.
+        let [mean, margin] = mean_of_groups(&values.map(|value| vec![value; 9]));
+        assert!(mean == 4.0 && (margin - 4.1085).abs() < 1e-4);
     }
 }

@@ -140,7 +140,7 @@ impl Study<'_> {
     fn adversary(&self, users: usize) -> Result<(Table, Chart)> {
         let mut table = Table::new(
             "Steps rewritten by the adversary's one edge",
-            &["users", "edge_comes_last", "edge_is_first_of_u"],
+            &["users", "edge_comes_last", "edge_is_first_of_u", "bound_in_random_order"],
         );
         let mut points = Vec::new();
         for size in log_spaced(30, (users / 3).clamp(300, 30_000), 2) {
@@ -149,13 +149,18 @@ impl Study<'_> {
                 self.adversary_steps(size as u64, true)?,
                 self.adversary_steps(size as u64, false)?,
             );
-            table.push([3 * size + 1, last as usize, first as usize].map(Into::into), []);
-            points.push(((3 * size + 1) as f64, last, first));
+            // Theorem 4's nR/(tε²) for the t-th edge, on the smaller of the two graphs.
+            let (n, t) = ((3 * size + 1) as f64, (5 * size + 1) as f64);
+            let bound =
+                n * f64::from(self.settings.walks) / (t * self.settings.reset.get().powi(2));
+            table.push([n, last, first, bound].map(|count| (count as usize).into()), []);
+            points.push((n, last, first, bound));
         }
         let mut chart =
             Chart::new("One edge of Example 1", ("users", Scale::Log), ("steps", Scale::Log));
         chart.line("it is u's first edge", points.iter().map(|point| (point.0, point.2)));
         chart.line("it comes last", points.iter().map(|point| (point.0, point.1)));
+        chart.dashed("bound in random order", points.iter().map(|point| (point.0, point.3)));
         Ok((table, chart))
     }
 

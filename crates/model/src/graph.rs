@@ -157,6 +157,8 @@ pub struct Neighbors {
     pub users: Run<UserKey>,
     /// Whether these are samples.
     pub sampled: bool,
+    /// The length of the whole list.
+    pub degree: u32,
 }
 
 /// Asks for the stored segments of a node.

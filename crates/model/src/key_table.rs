@@ -111,10 +111,7 @@ impl KeyTable {
             while 3 * (self.len + stage.len()) > 2 * self.buckets.len() {
                 self.grow();
             }
-            for (home, key) in homes.iter_mut().zip(stage) {
-                *home = self.home(key.0);
-                prefetch_at(&self.buckets, *home);
-            }
+            self.announce(stage, &mut homes);
             let first = next;
             indices.extend(stage.iter().zip(homes).map(|(key, home)| {
                 let place = self.place_from(home, key.0);
@@ -127,6 +124,29 @@ impl KeyTable {
             self.len += (next - first) as usize;
         }
         next
+    }
+
+    /// Appends the index of each key that has one to `indices`.
+    pub fn find_all(&self, keys: &[UserKey], indices: &mut Vec<u32>) {
+        let (mut homes, mut found) = ([0; STAGE], [0; STAGE]);
+        for stage in keys.chunks(STAGE) {
+            self.announce(stage, &mut homes);
+            let mut count = 0;
+            for (key, &home) in stage.iter().zip(&homes) {
+                let index = self.buckets[self.place_from(home, key.0)].index;
+                found[count % STAGE] = index;
+                count += usize::from(index != VACANT);
+            }
+            indices.extend_from_slice(&found[..count]);
+        }
+    }
+
+    #[inline]
+    fn announce(&self, stage: &[UserKey], homes: &mut [usize; STAGE]) {
+        for (home, key) in homes.iter_mut().zip(stage) {
+            *home = self.home(key.0);
+            prefetch_at(&self.buckets, *home);
+        }
     }
 
     #[cold]
@@ -191,5 +211,9 @@ mod tests {
         let keys: Vec<_> = (0..1000).map(|i| UserKey(i % 300 * 7)).collect();
         assert_eq!(table.number_all(&keys, 5, &mut indices), 305);
         assert!(indices.into_iter().eq((0..1000).map(|i| 5 + i % 300)) && table.count() == 300);
+
+        let mut found = Vec::new();
+        table.find_all(&(0..3000).map(UserKey).collect::<Vec<_>>(), &mut found);
+        assert!(found.into_iter().eq(5..305));
     }
 }

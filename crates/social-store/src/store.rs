@@ -109,9 +109,12 @@ impl SocialStore {
         );
         gathered.await?.in_order(|answer| {
             let mut users = Run::from(unpack(answer.users));
-            let list =
-                |(length, sampled)| Neighbors { users: users.take_first(length as usize), sampled };
-            answer.lengths.into_iter().zip(answer.sampled).map(list).collect()
+            let list = |((length, sampled), degree)| Neighbors {
+                users: users.take_first(length as usize),
+                sampled,
+                degree,
+            };
+            answer.lengths.into_iter().zip(answer.sampled).zip(answer.degrees).map(list).collect()
         })
     }
 

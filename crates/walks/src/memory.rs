@@ -131,11 +131,12 @@ impl Fetcher for MemoryFetcher<'_> {
         let mut random = Random::seed_from_u64(round.seed);
         let lists = round.lists.iter().map(|&ListRequest { node, whole_up_to, samples }| {
             let list = graph.list(node.user, node.direction);
-            if list.len() <= whole_up_to as usize {
-                return Neighbors { users: list.to_vec().into(), sampled: false };
+            let degree = list.len() as u32;
+            if degree <= whole_up_to {
+                return Neighbors { users: list.to_vec().into(), sampled: false, degree };
             }
             let users = (0..samples).map(|_| list[random.random_range(0..list.len())]);
-            Neighbors { users: users.collect::<Vec<_>>().into(), sampled: true }
+            Neighbors { users: users.collect::<Vec<_>>().into(), sampled: true, degree }
         });
         Ok(Fetched {
             lists: lists.collect(),

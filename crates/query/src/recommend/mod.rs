@@ -45,7 +45,8 @@ impl Api {
         let mut present = profiles.iter().map(|profile| profile.present);
         query.seeds.retain(|_| present.next() == Some(true));
         if query.walk_length == 0 {
-            query.walk_length = Query::default_walk_length(query.measure, limit, summary.users);
+            query.walk_length =
+                Query::default_walk_length(query.measure, query.estimator, limit, summary.users);
         }
 
         let wait = Wait { min_position: social.min(walks), ..wait };

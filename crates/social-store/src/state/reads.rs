@@ -32,10 +32,13 @@ impl State {
         let mut response = FetchListsResponse::default();
         let nodes = request.nodes.iter().flat_map(Nodes::iter);
         let nodes: Vec<_> = nodes.collect();
-        response.users.reserve(64 * nodes.len());
+        let wants_members = request.whole_up_to.iter().any(|&longest| longest > 0);
+        response.users.reserve(if wants_members { 64 * nodes.len() } else { 0 });
         let lists = nodes.chunks(STAGE / 4).flat_map(|stage| {
             let sides = self.users.sides(stage.iter().copied());
-            sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
+            if wants_members {
+                sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
+            }
             sides.into_iter().map(|side| side.map_or(&EMPTY, |side| &side.list))
         });
         let wishes = request.whole_up_to.iter().zip(&request.samples);
@@ -48,6 +51,7 @@ impl State {
             }
             response.lengths.push(if sampled { samples } else { list.len() as u32 });
             response.sampled.push(sampled);
+            response.degrees.push(list.len() as u32);
         }
         response
     }

@@ -4,6 +4,7 @@
 //! reset. A walk of length L is about εL of them. For SALSA a step of that length is a forward and
 //! a backward step together.
 
+mod pull;
 mod pushed;
 mod stitched;
 #[cfg(test)]
@@ -28,7 +29,7 @@ const MAX_DEFAULT_WALK_LENGTH: f64 = 1_000_000.0;
 pub enum Estimator {
     /// The paper's Algorithm 1: one long walk, stitched from stored segments.
     Stitched,
-    /// Exact near the seeds, stored segments beyond.
+    /// Exact near the seeds, stored segments beyond, and a second estimate of the best.
     Pushed,
 }
 
@@ -99,7 +100,10 @@ impl Query {
         let seeds: Vec<_> = seeds.collect();
         match self.estimator {
             Estimator::Stitched => stitched::walk_from_seeds(&mut visits, &seeds)?,
-            Estimator::Pushed => pushed::push(&mut visits, &seeds)?,
+            Estimator::Pushed => {
+                let followed = pushed::push(&mut visits, &seeds)?;
+                pull::pull(&mut visits, &seeds, followed, self.walk_length)?;
+            }
         }
         Ok(visits.into_estimate())
     }
@@ -107,10 +111,20 @@ impl Query {
     /// The effort for the top `limit` of `users`, by the paper's equation 4:
     /// L = c·k·(n/k)^(1−α) / (1−α), which visits each of the top k about c times if the scores
     /// follow a power law with exponent α.
-    pub fn default_walk_length(measure: Measure, limit: usize, users: u64) -> u32 {
+    pub fn default_walk_length(
+        measure: Measure,
+        estimator: Estimator,
+        limit: usize,
+        users: u64,
+    ) -> u32 {
         const ALPHA: f64 = 0.75;
         // SALSA's scores lie closer together, so it takes more visits to tell them apart.
-        let visits = [50.0, 75.0][measure.chain() as usize];
+        let visits = match (estimator, measure.chain()) {
+            (Estimator::Pushed, Chain::PageRank) => 25.0,
+            (Estimator::Pushed, Chain::Salsa) => 50.0,
+            (Estimator::Stitched, Chain::PageRank) => 50.0,
+            (Estimator::Stitched, Chain::Salsa) => 75.0,
+        };
         // The followed are dropped from the top, so a short list still lies some way down it.
         let k = limit as f64 + 25.0;
         // A small graph has a flatter top than the formula assumes, and is cheap to walk anyway.

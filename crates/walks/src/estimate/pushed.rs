@@ -17,17 +17,17 @@ use super::{
 };
 
 /// The remainder, in excursions, at which a node's list is worth a fetch.
-const THRESHOLD: f32 = 8.0;
+const THRESHOLD: f32 = 16.0;
 /// The list entries that one excursion pays for. A longer list waits for more mass, or is sampled.
-const ENTRIES_PER_EXCURSION: f32 = 32.0;
+const ENTRIES_PER_EXCURSION: f32 = 16.0;
 /// A list that is at hand costs less to spread over than to fetch, so less mass makes it due.
-const THRESHOLD_AT_HAND: f32 = 3.0;
+const THRESHOLD_AT_HAND: f32 = 6.0;
 const MAX_SAMPLES: f32 = 65_536.0;
 /// The excursions that one survivor stands for. The segments of one node resemble each other, so
 /// fewer survivors with more segments each are cheaper to fetch, and noisier. Where the excursions
 /// are many, that noise is small beside the top scores, and the upper end serves.
 const SEGMENTS_PER_SURVIVOR: [u32; 2] = [5, 10];
-const EXCURSIONS_PER_SEGMENT: f64 = 8_000.0;
+const EXCURSIONS_PER_SEGMENT: f64 = 16_000.0;
 
 /// Eight bytes, since the inner loop touches nothing else. Its rounding is far below the noise.
 #[derive(Clone, Copy)]
@@ -47,7 +47,8 @@ struct Push {
 }
 
 /// Counts the visits of the excursions of `seeds`, each of which comes with how many it is due.
-pub(super) fn push(visits: &mut Visits, seeds: &[(Place, f64)]) -> Result<()> {
+/// Returns how many the seeds follow, as far as their lists were fetched whole.
+pub(super) fn push(visits: &mut Visits, seeds: &[(Place, f64)]) -> Result<usize> {
     let mut push = Push::default();
     push.remainders.reserve(visits.expected_places);
     push.entries.reserve(4 * visits.expected_places);
@@ -61,7 +62,9 @@ pub(super) fn push(visits: &mut Visits, seeds: &[(Place, f64)]) -> Result<()> {
             let excursions: f64 = seeds.iter().map(|seed| seed.1).sum();
             let [least, most] = SEGMENTS_PER_SURVIVOR;
             let segments = ((excursions / EXCURSIONS_PER_SEGMENT) as u32).clamp(least, most);
-            return continue_remainders(visits, &push.remainders, segments);
+            continue_remainders(visits, &push.remainders, segments)?;
+            let followed = seeds.iter().filter_map(|seed| push.lists.get(&seed.0));
+            return Ok(followed.map(Range::len).sum());
         }
         push.fetch_and_spread(visits, &unfetched)?;
     }

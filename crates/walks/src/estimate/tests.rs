@@ -104,6 +104,29 @@ fn a_very_long_list_is_sampled_without_bias() {
     }
 }
 
+/// Each middle user gets less than is worth a push, so the segments alone would give each target
+/// about 80 visits, a tenth off. Pulled from the middle users, whose visits are exact, they are exact.
+#[test]
+fn the_best_scores_are_pulled_from_their_sources() {
+    const TARGETS: u64 = 50;
+    let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
+    let follows = |middle: u64| (0..20).map(move |i| edge(middle, 1 + (middle + i) % TARGETS));
+    let middles = (1_000..1_800).flat_map(|middle| follows(middle).chain([edge(0, middle)]));
+    let graph = MemoryGraph::of(middles);
+    let query = Query {
+        seeds: vec![(UserKey(0), 1.0)],
+        measure: Measure::PageRank,
+        estimator: Estimator::Pushed,
+        walk_length: 32_000,
+        random_seed: 1,
+    };
+    let best = run(&query, &graph, &WalkSettings::DEFAULT).take_best(1 + TARGETS as usize);
+    for (user, score) in &best[1..] {
+        let exact = 0.8 * 0.8 / TARGETS as f64 * best[0].1;
+        assert!((score / exact - 1.0).abs() < 1e-5, "{user:?} has {score} for {exact}");
+    }
+}
+
 #[test]
 fn ties_go_to_the_lower_key() {
     let visits = [(9, 1.0), (3, 1.0), (7, 2.0), (5, 1.0)].map(|(key, x)| (UserKey(key), x));

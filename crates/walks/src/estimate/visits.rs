@@ -12,6 +12,13 @@ use crate::{Random, WalkSettings, store::MAX_FETCHED_SEGMENTS};
 /// A node's number within one query. They count up from 0 in the order reached.
 pub(super) type Place = u32;
 
+/// Visits of stored segments, which wait to be counted many at a time.
+#[derive(Default)]
+struct Uncounted {
+    users: Vec<UserKey>,
+    masses: Vec<f64>,
+}
+
 pub(super) struct Visits<'a> {
     pub(super) chain: Chain,
     pub(super) reset: f64,
@@ -25,9 +32,8 @@ pub(super) struct Visits<'a> {
     places: [KeyTable; 2],
     nodes: Vec<Node>,
     counts: Vec<f64>,
-    /// Visits of stored segments, which wait to be counted many at a time.
-    uncounted: Vec<UserKey>,
-    uncounted_masses: Vec<f64>,
+    /// By direction.
+    uncounted: [Uncounted; 2],
     fetcher: &'a mut dyn Fetcher,
     fetched: HashSet<UserKey>,
     cost: Cost,
@@ -52,8 +58,7 @@ impl<'a> Visits<'a> {
             places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
             nodes: Vec::with_capacity(2 * expected),
             counts: Vec::with_capacity(2 * expected),
-            uncounted: Vec::new(),
-            uncounted_masses: Vec::new(),
+            uncounted: Default::default(),
             fetcher,
             fetched: HashSet::with_capacity(expected / 4),
             cost: Cost::default(),
@@ -136,28 +141,73 @@ impl<'a> Visits<'a> {
     ) {
         self.cost.steps += users.len() as u64;
         if self.chain == Chain::PageRank {
-            self.uncounted.extend_from_slice(users);
+            self.uncounted[Direction::Following as usize].users.extend_from_slice(users);
         } else {
-            // SALSA's visits leave in either direction by turns, and only one of the two is wanted.
-            let skip = usize::from(self.direction_after(start) != self.wanted);
+            // SALSA's visits leave in either direction by turns.
+            let first = self.direction_after(start) as usize;
             for segment in lengths.iter().map_while(|&length| users.split_off(..length as usize)) {
-                self.uncounted.extend(segment.iter().skip(skip).step_by(2));
+                for (turn, &user) in (first..).zip(segment) {
+                    self.uncounted[turn % 2].users.push(user);
+                }
             }
         }
-        self.uncounted_masses.resize(self.uncounted.len(), mass);
-        if self.uncounted.len() >= 16 * STAGE {
+        self.uncounted
+            .iter_mut()
+            .for_each(|waiting| waiting.masses.resize(waiting.users.len(), mass));
+        if self.uncounted[0].users.len() >= 16 * STAGE {
             self.count_the_rest();
         }
     }
 
     fn count_the_rest(&mut self) {
-        let (mut users, mut places) = (std::mem::take(&mut self.uncounted), Vec::new());
-        self.place_all(&users, self.wanted, &mut places);
-        for (place, mass) in places.into_iter().zip(self.uncounted_masses.drain(..)) {
-            self.counts[place as usize] += mass;
+        for direction in Direction::BOTH {
+            let mut waiting = std::mem::take(&mut self.uncounted[direction as usize]);
+            let mut places = Vec::new();
+            self.place_all(&waiting.users, direction, &mut places);
+            for (place, mass) in places.into_iter().zip(waiting.masses.drain(..)) {
+                self.counts[place as usize] += mass;
+            }
+            waiting.users.clear();
+            self.uncounted[direction as usize] = waiting;
         }
-        users.clear();
-        self.uncounted = users;
+    }
+
+    /// The `count` most visited nodes of the measure, best first. Every visit is counted by then.
+    pub(super) fn best(&mut self, count: usize) -> Vec<Place> {
+        self.count_the_rest();
+        let wanted = (0..)
+            .zip(&self.nodes)
+            .zip(&self.counts)
+            .filter(|((_, node), _)| node.direction == self.wanted);
+        // The bits of a positive number are in its order.
+        let mut best: Vec<u64> = wanted
+            .map(|((place, _), &count)| u64::from(!(count as f32).to_bits()) << 32 | place)
+            .collect();
+        if count < best.len() {
+            best.select_nth_unstable(count);
+            best.truncate(count);
+        }
+        best.sort_unstable();
+        best.into_iter().map(|entry| entry as Place).collect()
+    }
+
+    /// The visits of `place`.
+    pub(super) fn of(&self, place: Place) -> f64 {
+        self.counts[place as usize]
+    }
+
+    pub(super) fn set(&mut self, place: Place, visits: f64) {
+        self.counts[place as usize] = visits;
+    }
+
+    /// Appends the places of those users who have one.
+    pub(super) fn find_all(
+        &self,
+        users: &[UserKey],
+        direction: Direction,
+        places: &mut Vec<Place>,
+    ) {
+        self.places[direction as usize].find_all(users, places);
     }
 
     /// Rounds each mass to a whole number, up or down, by systematic sampling: each keeps its
