@@ -7,12 +7,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer."
-      - alert: LiverankStoreNotReady
-        expr: liverank_store_ready == 0
+      - alert: LiverankNotReady
+        expr: liverank_ready == 0 or on (instance) liverank_store_ready == 0
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: "The {{ $labels.store }} at {{ $labels.instance }} has not caught up."
+          summary: "{{ $labels.instance }} has not caught up, or waits for another role or for NATS."
       - alert: LiverankStoreStuck
         expr: liverank_store_lag_entries != 0 and changes(liverank_store_position[2m]) == 0
         for: 2m
@@ -35,9 +35,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} keeps losing its place in the change feed."
+      # AwaitChanges is a long poll, which runs out whenever nothing is written.
       - alert: LiverankCallsFail
         expr: |
-          sum by (instance) (rate(liverank_rpc_seconds_count{code=~"Unavailable|Internal|DataLoss|ResourceExhausted"}[5m]))
+          sum by (instance) (rate(liverank_rpc_seconds_count{code=~"Unavailable|DeadlineExceeded|Internal|DataLoss|ResourceExhausted", method!="AwaitChanges"}[5m]))
             / sum by (instance) (rate(liverank_rpc_seconds_count[5m])) > 0.05
         for: 5m
         labels: {severity: warning}

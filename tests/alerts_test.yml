@@ -10,6 +10,11 @@ tests:
       - {series: 'liverank_walk_growths_total{instance="well"}', values: 1x20}
       - {series: 'liverank_rpc_seconds_count{instance="well", code="Ok"}', values: 0+100x20}
       - {series: 'liverank_rpc_seconds_count{instance="well", code="NotFound"}', values: 0+100x20}
+      - {series: 'liverank_rpc_seconds_count{instance="well", code="DeadlineExceeded", method="AwaitChanges"}', values: 0+100x20}
+      - {series: 'liverank_ready{instance="well"}', values: 1x20}
+      - {series: 'liverank_ready{instance="waiting"}', values: 0x20}
+      - {series: 'liverank_rpc_seconds_count{instance="waiting", code="DeadlineExceeded", method="ListTop"}', values: 0+9x20}
+      - {series: 'liverank_ready{instance="ill"}', values: 0x20}
       - {series: 'up{job="liverank", instance="ill"}', values: 0x20}
       - {series: 'liverank_store_ready{instance="ill"}', values: 0x20}
       - {series: 'liverank_store_lag_entries{instance="ill"}', values: 2000x20}
@@ -22,3 +27,4 @@ tests:
         eval_time: 15m
         exp_samples:
           - {labels: '{instance="ill"}', value: 7}
+          - {labels: '{instance="waiting"}', value: 2}

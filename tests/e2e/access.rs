@@ -2,12 +2,13 @@
 
 use std::{fs, process::Command};
 
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use liverank_proto::{internal::FILE_DESCRIPTOR_SET, transport::Dialer};
 use prost_reflect::DescriptorPool;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use serde_json::json;
 use tempfile::TempDir;
-use tonic::{Code, body::Body, codegen::http};
-use tower::ServiceExt;
+use tonic::{Code, body::Body};
 
 use crate::harness::*;
 
@@ -28,12 +29,8 @@ fn with_token(mut command: Command, token: &str) -> Outcome {
 
 /// Whether the guard refuses a call without a body, and how.
 async fn refusal(address: &str, path: &str, token: Option<&str>) -> Option<Code> {
-    let link = Api::through(&Dialer::new(token, None, None).unwrap(), address).link;
-    let request = http::Request::post(path)
-        .header("content-type", "application/grpc")
-        .body(Body::empty())
-        .unwrap();
-    let response = link.oneshot(request).await.unwrap();
+    let api = Api::through(&Dialer::new(token, None, None).unwrap(), address);
+    let response = api.call(path, Body::empty()).await;
     let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
     assert_ne!(code, Some(Code::Unimplemented), "{path}");
     code.filter(|code| matches!(code, Code::Unauthenticated | Code::PermissionDenied))
@@ -54,16 +51,24 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
         "query --nats {nats} {stores} --pagerank-store {}",
         pagerank.address
     )));
-    query.ready().await;
+    let folder = cluster.folder_of("serve");
+    let mut serve = Process::listen(guarded(&format!("serve --data-dir {}", folder.display())));
+    tokio::join!(query.ready(), serve.ready());
 
+    let mut pool = DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap();
+    pool.decode_file_descriptor_set(tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET).unwrap();
+    pool.decode_file_descriptor_set(tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET).unwrap();
     let mut calls = 0;
-    for service in DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap().services() {
-        let role = match service.name() {
-            "SocialStoreService" => &social,
-            "PagerankStoreService" => &pagerank,
-            _ => &query,
+    for service in pool.services() {
+        let roles = match service.name() {
+            "SocialStoreService" => vec![&social],
+            "PagerankStoreService" => vec![&pagerank],
+            "ServerReflection" => vec![&social, &pagerank, &query, &serve],
+            _ => vec![&query, &serve],
         };
-        for method in service.methods() {
+        for (role, method) in
+            roles.iter().flat_map(|role| service.methods().map(move |m| (role, m)))
+        {
             let path = format!("/{}/{}", service.full_name(), method.name());
             let needs_write = method.name().contains("Write") || path.contains("internal");
             for (token, expected) in [
@@ -81,7 +86,7 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
             calls += 1;
         }
     }
-    assert_eq!(calls, 26);
+    assert_eq!(calls, 16 + 2 * 10 + 4 * 2);
 
     let command = |arguments| liverank(&format!("{arguments} --server {}", query.address));
     assert_contains(&query.api().run("top").failure(), "LIVERANK_TOKEN");
@@ -90,8 +95,9 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
     assert_contains(&with_token(command("top"), READ).success(), "b ");
     let stranger = Process::listen(liverank(&format!("pagerank-store {stores}"))).refusal().await;
     assert_contains(&stranger, "no bearer token");
-    assert!([&social, &pagerank, &query].iter().all(|role| !role.log().contains("secre")));
-    assert!(!Outcome::of(&mut guarded("query --help"), b"").success().contains("secret"));
+    assert!([&social, &pagerank, &query, &serve].iter().all(|role| !role.log().contains("secre")));
+    let help = Outcome::of(guarded("query --help").env("LIVERANK_NATS", "nats://secret@n"), b"");
+    assert!(!help.success().contains("secret"));
 }
 
 #[tokio::test]
@@ -183,21 +189,71 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
     assert!(![refusal, social.log(), query.log()].concat().contains("-secret"));
 }
 
+fn social_store(cluster: &mut Cluster, login: &str, flags: &str) -> Process {
+    let (nats, folder) = (cluster.address("nats-0"), cluster.folder_of("social"));
+    let folder = folder.display();
+    Process::listen(liverank(&format!(
+        "social-store --nats nats://{login}{nats} --data-dir {folder} {flags}"
+    )))
+}
+
 #[tokio::test]
-async fn nats_takes_a_token_and_a_credentials_file_is_read() {
+async fn nats_takes_a_token() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     cluster.start_nats("authorization { token: s3cret }");
-    let role = format!(
-        "social-store --nats nats://s3cret@{} --data-dir {}",
-        cluster.address("nats-0"),
-        cluster.folder_of("s").display()
+    assert_contains(
+        &social_store(&mut cluster, "wrong@", "").refusal().await,
+        "refuses the credentials",
     );
-    Process::listen(liverank(&role)).ready().await;
+    social_store(&mut cluster, "s3cret@", "").ready().await;
+}
+
+/// A NATS JWT, by which `issuer` vouches for `subject` as a `kind` with these `claims`.
+fn jwt(
+    issuer: &nkeys::KeyPair,
+    subject: &nkeys::KeyPair,
+    kind: &str,
+    mut claims: serde_json::Value,
+) -> String {
+    (claims["type"], claims["version"]) = (kind.into(), 2.into());
+    let header = json!({"typ": "JWT", "alg": "ed25519-nkey"});
+    let body = json!({"iss": issuer.public_key(), "sub": subject.public_key(), "nats": claims});
+    let signed =
+        [header, body].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+    format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(issuer.sign(signed.as_bytes()).unwrap()))
+}
+
+#[tokio::test]
+async fn nats_takes_a_credentials_file() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    let (operator, user) = (nkeys::KeyPair::new_operator(), nkeys::KeyPair::new_user());
+    let [system, account] = [(); 2].map(|()| nkeys::KeyPair::new_account());
+    let unlimited = json!({"subs": -1, "data": -1, "payload": -1, "conn": -1, "disk_storage": -1});
+    cluster.start_nats(&format!(
+        "operator: {}\nsystem_account: {system_key}\nresolver: MEMORY\n\
+         resolver_preload: {{ {system_key}: {}, {}: {} }}",
+        jwt(&operator, &operator, "operator", json!({})),
+        jwt(&operator, &system, "account", json!({})),
+        account.public_key(),
+        jwt(&operator, &account, "account", json!({"limits": unlimited})),
+        system_key = system.public_key(),
+    ));
     let file = cluster.folder_of("user.creds");
-    fs::write(&file, "no credentials").unwrap();
-    let refusal =
-        Process::listen(liverank(&format!("{role} --nats-credentials {}", file.display())))
-            .refusal()
-            .await;
-    assert_contains(&refusal, "user.creds");
+    let mut start = |content: &str| {
+        fs::write(&file, content).unwrap();
+        social_store(&mut cluster, "", &format!("--nats-credentials {}", file.display()))
+    };
+    let credentials = |holder: &nkeys::KeyPair| {
+        let parts = [
+            ("NATS USER JWT", jwt(&account, &user, "user", unlimited.clone())),
+            ("USER NKEY SEED", holder.seed().unwrap()),
+        ];
+        parts
+            .map(|(name, text)| format!("-----BEGIN {name}-----\n{text}\n------END {name}------\n"))
+            .concat()
+    };
+    assert_contains(&start("no credentials").refusal().await, "user.creds");
+    let stolen = credentials(&nkeys::KeyPair::new_user());
+    assert_contains(&start(&stolen).refusal().await, "refuses the credentials");
+    start(&credentials(&user)).ready().await;
 }

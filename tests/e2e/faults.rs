@@ -59,7 +59,8 @@ impl Sent {
 /// A failure during a fault must be one that invites a retry.
 fn tolerated<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
     let failure = |status: Status| {
-        let is_transport = !liverank_proto::status::is_from_liverank(&status);
+        let is_transport =
+            std::error::Error::source(&status).is_some() || status.code() == Code::Cancelled;
         assert!(
             is_transport || matches!(status.code(), Code::Unavailable | Code::DeadlineExceeded),
             "{status:?}"

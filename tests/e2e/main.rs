@@ -14,6 +14,7 @@ mod files;
 mod graph;
 mod harness;
 mod operations;
+mod overload;
 mod real_graphs;
 mod recommend;
 mod requests;

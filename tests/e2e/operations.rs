@@ -1,4 +1,4 @@
-//! What operators see and rely on: reflection, reasons, metrics, logs, audits, overload and stopping.
+//! What operators see and rely on: reflection, health, metrics, logs, audits and stopping.
 
 use std::{
     io::{Read, Write},
@@ -7,12 +7,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::{StreamExt, future::join_all, stream, stream::BoxStream};
+use futures::{StreamExt, stream, stream::BoxStream};
 use liverank_proto::v1::{
     admin_service_server::{AdminService, AdminServiceServer},
     *,
 };
 use tonic::{Code, Request, Response, Status};
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::harness::*;
 
@@ -62,17 +63,95 @@ async fn every_role_offers_both_versions_of_reflection() {
     check!(v1alpha);
 }
 
+/// `buf curl` stands in for grpcurl: it takes the same JSON, and asks by reflection too.
+#[tokio::test]
+async fn the_calls_of_the_manual_work_by_reflection() {
+    let Some(buf) = tool("buf") else { return };
+    let example = root().join("docs/example.csv");
+    let Serve { api, .. } = &Serve::start(&format!("--import {}", example.display())).await;
+    let calls = include_str!("../../docs/api.md")
+        .lines()
+        .filter_map(|line| line.strip_prefix("call ")?.split_once(' '));
+    assert_eq!(calls.clone().count(), 10);
+    for (method, json) in calls {
+        let mut curl = Command::new(&buf);
+        curl.args([
+            "curl",
+            "--protocol",
+            "grpc",
+            "--http2-prior-knowledge",
+            "--data",
+            json.trim_matches('\''),
+        ]);
+        let response =
+            Outcome::of(curl.arg(format!("http://{}/liverank.v1.{method}", api.address)), b"");
+        assert_contains(&response.success(), "osition\"");
+    }
+}
+
+#[tokio::test]
+async fn serve_is_healthy_only_between_its_start_and_a_signal() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("pipe");
+    assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let flags = format!("--import {}", pipe.display());
+    let mut server = Process::listen(serve_in(&folder.path().join("data"), &flags));
+    server.logs("listening").await;
+    let mut health = HealthClient::new(server.api().link);
+    let mut watch = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    let mut next = async || watch.message().await.unwrap().unwrap().status().as_str_name();
+    assert_eq!(next().await, "NOT_SERVING");
+    std::fs::write(&pipe, "a b\n").unwrap();
+    assert_eq!(next().await, "SERVING");
+    assert_eq!(server.api().size().await, (2, 1));
+    server.signal("TERM");
+    assert_eq!(next().await, "NOT_SERVING");
+}
+
+#[tokio::test]
+async fn every_role_of_a_cluster_shows_whether_it_is_ready() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    let (nats, folder) = (cluster.nats_urls("test"), cluster.folder_of("social"));
+    let addresses = [(); 3].map(|()| free_address());
+    let role = |i: usize, role: &str| {
+        Process::listen(liverank(&format!("{role} --metrics-listen {}", addresses[i])))
+    };
+    let social = role(0, &format!("social-store --nats {nats} --data-dir {}", folder.display()));
+    let stores = format!("--social-store {}", social.address);
+    let pagerank = role(1, &format!("pagerank-store {stores}"));
+    let query =
+        role(2, &format!("query --nats {nats} {stores} --pagerank-store {}", pagerank.address));
+    for (role, address) in [&social, &pagerank, &query].into_iter().zip(&addresses) {
+        role.logs("listening").await;
+        assert_eq!(metric(&scrape(address), "liverank_ready"), 0.0);
+    }
+    cluster.start_nats("");
+    query.api().write("+a>b +b>c").await;
+    let series = [
+        ("liverank_store_position{store=\"social-store\"}", 1.0),
+        ("liverank_store_lag_entries{store=\"pagerank-store\"}", 0.0),
+        ("liverank_events_written_total", 2.0),
+    ];
+    for (address, (name, value)) in addresses.iter().zip(series) {
+        let is_shown =
+            |text: &String| metric(text, "liverank_ready") == 1.0 && metric(text, name) == value;
+        eventually(name, async || Some(scrape(address)).filter(is_shown)).await;
+    }
+}
+
 #[tokio::test]
 async fn metrics_count_the_work_and_logs_are_quiet_json() {
     let address = free_address();
-    let Serve { api, process, .. } =
-        &Serve::start(&format!("--metrics-listen {address} --log-format json")).await;
+    let server = Serve::start(&format!("--metrics-listen {address} --log-format json")).await;
+    let Serve { api, process, .. } = &server;
     process.logs("\"ready\"").await;
     let before = process.log();
     let graph = Graph::power_law(500, 5000);
     graph.load(api).await;
     let cost = api.recommend(seeded(&graph.edges[0].follower.0.to_string())).await.cost.unwrap();
     assert_fails(api.ranks().recommend(seeded("nobody")).await, Code::NotFound, "nobody");
+    let (_, outcome) = api.try_stream([vec![Event::default()]].into_iter()).await;
+    assert_fails(outcome, Code::InvalidArgument, "kind");
     let (status, position) =
         (api.status().await, "liverank_store_position{store=\"pagerank-store\"}");
     let is_current = async || {
@@ -91,6 +170,8 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
         ("liverank_fetch_rounds_total", cost.rounds.into()),
         ("liverank_store_lag_entries{store=\"pagerank-store\"}", 0),
         ("liverank_rpc_seconds_count{method=\"Recommend\",code=\"NotFound\"}", 1),
+        ("liverank_rpc_seconds_count{method=\"Recommend\",code=\"Ok\"}", 1),
+        ("liverank_rpc_seconds_count{method=\"StreamWrites\",code=\"InvalidArgument\"}", 1),
     ] {
         assert_eq!(metric(&text, series), value as f64, "{series}");
     }
@@ -102,7 +183,9 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
         .for_each(|name| assert_contains(&text, name));
 
     assert_eq!(process.log(), before);
-    before.lines().for_each(|line| {
+    let refusal = Process::listen(serve_in(&server.file(""), "--log-format json")).refusal().await;
+    assert_contains(&refusal, "in use");
+    before.lines().chain(refusal.lines()).for_each(|line| {
         assert!(serde_json::from_str::<serde_json::Value>(line).unwrap()["level"].is_string())
     });
 }
@@ -172,126 +255,9 @@ async fn audit_passes_a_real_server_and_fails_one_that_drifts() {
     );
     eventually("the mock listens", async || TcpStream::connect(&address).ok()).await;
     assert_contains(&Api::at(&address).run("audit --seed 1").failure(), "drifted");
-}
-
-fn endless(batch: u64) -> impl Iterator<Item = Vec<Event>> {
-    let event = |n: u64| if (n / 50_000).is_multiple_of(2) { follow } else { unfollow }(edge(n % 50_000 % 997, n % 50_000 / 97));
-    (0..).map(move |i| (i * batch..(i + 1) * batch).map(event).collect())
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() {
-    let folder = tempfile::tempdir().unwrap();
-    let mut capped = liverank_after(
-        "ulimit -d 400000",
-        &format!("serve --max-queries 4 --data-dir {}", folder.path().display()),
-    );
-    // The allocator's reserve of address space would count towards the cap.
-    capped.env("MIMALLOC_ARENA_RESERVE", "32MiB").env("TOKIO_WORKER_THREADS", "2");
-    let mut server = Process::listen(capped);
-    let api = server.ready().await;
-    api.write("+1>2 +2>3").await;
-    // An export of these is more than the connection buffers.
-    api.stream((0..20_000).map(|i| Event::follow(format!("{i:x>256}"), "y".repeat(256)))).await;
-
-    // These two never read a response.
-    let requests =
-        stream::iter(endless(1).take(400_000)).map(|events| StreamWritesRequest { events });
-    let _deaf_writer = server.api().graph().stream_writes(requests).await.unwrap();
-    let _deaf_exporter = server.api().admin().export(ExportRequest::default()).await.unwrap();
-
-    let writers = [(); 3]
-        .map(|()| server.api())
-        .map(|api| tokio::spawn(async move { api.try_stream(endless(5000).take(300)).await }));
-    let heavy = RecommendRequest { walk_length: 5_000_000, min_position: 1, ..seeded("1") };
-    let (mut answered, mut refused) = (0, 0);
-    while !writers.iter().all(|writer| writer.is_finished()) {
-        for outcome in
-            join_all((0..40).map(async |_| api.ranks().recommend(heavy.clone()).await)).await
-        {
-            let Err(status) = outcome else {
-                answered += 1;
-                continue;
-            };
-            let info = tonic_types::StatusExt::get_details_error_info(&status).unwrap();
-            assert_eq!(
-                (status.code(), &*info.reason, &*info.metadata["retryable"]),
-                (Code::ResourceExhausted, "OVERLOADED", "true")
-            );
-            refused += 1;
-        }
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
-    for writer in writers {
-        let (positions, outcome) = writer.await.unwrap();
-        assert!(positions.len() == 300 && outcome.is_ok(), "{outcome:?}");
-    }
-    assert!(answered > 0 && refused > 0, "{answered} and {refused}");
-    assert!(api.size().await.0 > 900);
-}
-
-#[tokio::test]
-async fn a_writer_is_held_to_the_speed_of_the_ranks() {
-    let Serve { api, .. } = &Serve::start("--walks 100 --salsa-walks 0").await;
-    let (_, outcome) = api.try_stream(endless(1000).take(150)).await;
-    outcome.unwrap();
-    let status = api.survey().await;
-    // The backlog of 32,768 events, and one append of 9 requests.
-    assert!(status.log_position - status.applied_position <= 33 + 9, "{status:?}");
-}
-
-#[tokio::test]
-async fn large_requests_that_pile_up_are_refused() {
-    let Serve { api, .. } = &Serve::start("").await;
-    let request =
-        RecommendRequest { exclude: vec!["x".repeat(256); 40_000], min_position: 1, ..seeded("a") };
-    let calls = (0..8).map(|_| Box::pin(async { api.ranks().recommend(request.clone()).await }));
-    assert_fails(
-        futures::future::select_all(calls).await.0,
-        Code::ResourceExhausted,
-        "bytes of requests",
-    );
-}
-
-/// A query that waits for a position holds the only place, until it is given up.
-#[tokio::test]
-async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
-    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
-    let [social, pagerank] = ["social-0/1-a", "pagerank-0/1-a"].map(|name| cluster.address(name));
-    let stores = format!("--social-store {social} --pagerank-store {pagerank}");
-    let mut query = Process::listen(liverank(&format!(
-        "query --max-queries 1 --nats {} {stores}",
-        cluster.nats_urls("test")
-    )));
-    let api = query.ready().await;
-    api.write("+a>b +b>c").await;
-    let never = RecommendRequest { min_position: 99, ..seeded("a") };
-    let is_free = async || api.ranks().recommend(seeded("a")).await.is_ok();
-
-    let mut ranks = api.ranks();
-    let is_taken = eventually("its place is taken", async || (!is_free().await).then_some(()));
-    let waiting = async {
-        while ranks
-            .recommend(never.clone())
-            .await
-            .is_err_and(|status| status.code() == Code::ResourceExhausted)
-        {}
-    };
-    tokio::select! { () = waiting => panic!("it was answered"), () = is_taken => {} }
-    let left = Instant::now();
-    eventually("its place is free", async || is_free().await.then_some(())).await;
-    assert!(left.elapsed() < Duration::from_secs(50), "it ran until the server's own limit");
-
-    // The store's own words show that it was given the deadline. They have 20 ms to come back, so
-    // on a busy machine it may take some tries.
-    let is_told = async || {
-        let mut hurried = Request::new(never.clone());
-        hurried.set_timeout(Duration::from_millis(600));
-        let status = api.ranks().recommend(hurried).await.unwrap_err();
-        status.message().contains("position 99 was not reached in time").then_some(status.code())
-    };
-    assert_eq!(eventually("the store gives up first", is_told).await, Code::DeadlineExceeded);
-    eventually("its place is free", async || is_free().await.then_some(())).await;
+    let (_, unread) = std::io::pipe().unwrap();
+    let audit = liverank(&format!("audit --seed 1 --server {address}")).stdout(unread).output();
+    assert_eq!(audit.unwrap().status.code(), Some(1));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -307,20 +273,26 @@ async fn sigterm_drains_open_streams_and_exits_0_within_10_seconds() {
     let busy = tokio::spawn(async move { api.try_stream(requests).await });
     let mut idle =
         server.api.graph().stream_writes(stream::pending::<StreamWritesRequest>()).await.unwrap();
-    let mut health = tonic_health::pb::health_client::HealthClient::new(server.api.link.clone());
-    let _watch = health.watch(tonic_health::pb::HealthCheckRequest::default()).await.unwrap();
+    let never = ExportRequest { min_position: u64::MAX, ..Default::default() };
+    let mut export = server.api.admin().export(never).await.unwrap();
+    let mut health = HealthClient::new(server.api.link.clone());
+    let _watch = health.watch(HealthCheckRequest::default()).await.unwrap();
     eventually("writes flow", async || (server.api.end().await > 1000).then_some(())).await;
     stop(&mut server.process).await;
     assert_fails(idle.get_mut().message().await, Code::Unavailable, "stopping");
+    assert_fails(export.get_mut().message().await, Code::Unavailable, "stopping");
     let (positions, outcome) = busy.await.unwrap();
     assert_fails(outcome, Code::Unavailable, "stopping");
     server.restart().await;
     assert_eq!(server.api.size().await.1, positions.len() as u64);
 
-    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let Some((mut cluster, api)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let mut idle =
+        api.graph().stream_writes(stream::pending::<StreamWritesRequest>()).await.unwrap();
     for role in ["social-0/1-a", "pagerank-0/1-a", "query-a"] {
         stop(cluster.get(role)).await;
     }
+    assert_fails(idle.get_mut().message().await, Code::Unavailable, "stopping");
 }
 
 #[tokio::test]

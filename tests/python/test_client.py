@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import pty
 import random
 import socket
 import subprocess
@@ -91,3 +92,13 @@ def test_the_examples_run(generated, address):
     ):
         output = subprocess.check_output(command, env=environment, text=True)
         assert output == "elif 0.26, followed by bruno\n"
+
+
+def test_a_terminal_gets_no_character_that_reorders_a_line():
+    for command in (["export"], ["export", "--format", "json"], ["top", "--format", "csv"]):
+        screen, terminal = pty.openpty()
+        edge = "a\u202eb c\n".encode()
+        subprocess.run([BINARY, *command, "--graph", "-"], input=edge, stdout=terminal, check=True)
+        os.close(terminal)
+        with open(screen, "rb", buffering=0) as shown:
+            assert any(b"a\\u{202e}b" in line for line in shown), command

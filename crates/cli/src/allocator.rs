@@ -11,9 +11,21 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use mimalloc::MiMalloc;
 
 const LARGEST_SMALL: usize = 8 << 10;
-const HUGE_PAGE: usize = 2 << 20;
+/// Two huge pages, so that at least one lies wholly inside.
+const LEAST_HUGE: usize = 4 << 20;
 
 pub(crate) struct Allocator;
+
+/// Has glibc map every block that gets huge pages, and so return it when it is freed. Left alone, it
+/// keeps the buffers of the largest repair in each thread's heap.
+pub(crate) fn configure() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these settings change where later blocks lie, and nothing about those that exist.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, LEAST_HUGE as libc::c_int);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LEAST_HUGE as libc::c_int);
+    }
+}
 
 fn is_small(size: usize) -> bool {
     size <= LARGEST_SMALL
@@ -22,7 +34,7 @@ fn is_small(size: usize) -> bool {
 /// Asks for huge pages under a block that has room for some, and returns it.
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
     #[cfg(target_os = "linux")]
-    if size >= 2 * HUGE_PAGE && !block.is_null() {
+    if size >= LEAST_HUGE && !block.is_null() {
         // The advice must cover the block's whole mapping, or that could no longer be remapped.
         let offset = block.addr() % 4096;
         // SAFETY: this advice changes no byte and no protection, and a refusal does no harm.

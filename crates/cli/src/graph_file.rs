@@ -11,7 +11,7 @@ use liverank_proto::v1::{self, event::Kind};
 use crate::{
     import::{self, LOCAL_KEYS},
     reader::ReadOptions,
-    text::note,
+    text::{note, plural},
 };
 
 /// The ids of hashed keys.
@@ -42,12 +42,11 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
         });
         steps.extend(step.map(|step| (time, step)));
     })?;
-    let timed = steps.iter().filter(|step| step.0.is_some()).count();
-    ensure!(
-        timed == 0 || timed == steps.len(),
-        "{}: only some rows have a time, so their order is unknown",
-        path.display()
-    );
+    let untimed = steps.iter().filter(|step| step.0.is_none()).count();
+    if (1..steps.len()).contains(&untimed) {
+        let events = plural(untimed as u64, "event");
+        note(format_args!("{events} without a time: each counts as later than the rows above it."));
+    }
     let history = History::of(steps);
     let edges: usize = history
         .graph
@@ -55,7 +54,7 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
         .iter()
         .map(|&user| history.graph.list(user, Direction::Following).len())
         .sum();
-    note(import::summary(&report, &crate::text::plural(edges as u64, "edge")));
+    note(import::summary(&report, &plural(edges as u64, "edge")));
     ensure!(edges > 0, "{}: the graph has no edge", path.display());
     Ok((history, names))
 }

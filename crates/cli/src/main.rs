@@ -22,6 +22,7 @@ use clap::Parser;
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> ExitCode {
+    allocator::configure();
     let command = args::Cli::parse().command;
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run());
@@ -32,6 +33,7 @@ fn main() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) if error.is::<server::Logged>() => ExitCode::FAILURE,
         Err(error) => {
             text::note(format_args!("error: {}", text::for_terminal(&format!("{error:#}"))));
             ExitCode::FAILURE

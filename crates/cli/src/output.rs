@@ -1,7 +1,7 @@
 //! A response as a table, as JSON or as CSV.
 
 use std::{
-    io::{self, BufWriter, Write},
+    io::{self, Write},
     sync::LazyLock,
 };
 
@@ -11,7 +11,7 @@ use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
 use unicode_width::UnicodeWidthStr;
 
-use crate::text::{CsvWriter, count, for_terminal};
+use crate::text::{CsvWriter, count, for_terminal, standard_output};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -60,7 +60,7 @@ impl Output {
         table: &Table,
         json: impl FnOnce() -> Result<serde_json::Value>,
     ) -> Result<()> {
-        let mut output = BufWriter::new(io::stdout().lock());
+        let mut output = standard_output();
         match self.format {
             Format::Table => table.write_aligned(&mut output)?,
             Format::Csv => table.write_csv(&mut output)?,

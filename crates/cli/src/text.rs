@@ -1,6 +1,10 @@
 //! Users' text, written so that it stays text: in CSV, and on a terminal.
 
-use std::{borrow::Cow, fmt::Write as _, io::Write};
+use std::{
+    borrow::Cow,
+    fmt::Write as _,
+    io::{self, BufWriter, IsTerminal, Write},
+};
 
 /// The header of exported edges. By it, import knows to take the guards off again.
 pub(crate) const EXPORT_HEADER: [&str; 2] = ["follower", "followee"];
@@ -51,7 +55,7 @@ impl<W: Write> CsvWriter<W> {
         self.plain("\"")
     }
 
-    pub(crate) fn end_row(&mut self) -> std::io::Result<()> {
+    pub(crate) fn end_row(&mut self) -> io::Result<()> {
         self.row.pop();
         self.row.push(b'\n');
         let written = self.output.write_all(&self.row);
@@ -76,6 +80,27 @@ pub(crate) fn for_terminal(text: &str) -> Cow<'_, str> {
     safe.into()
 }
 
+/// Standard output, buffered. On a terminal, each line goes through [`for_terminal`].
+pub(crate) fn standard_output() -> Box<dyn Write> {
+    let output = BufWriter::new(io::stdout().lock());
+    if io::stdout().is_terminal() { Box::new(Escaping(output)) } else { Box::new(output) }
+}
+
+/// Each write must be whole characters.
+struct Escaping<W>(W);
+
+impl<W: Write> Write for Escaping<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let text = String::from_utf8_lossy(bytes);
+        let lines: Vec<_> = text.split('\n').map(for_terminal).collect();
+        self.0.write_all(lines.join("\n").as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
 /// 1,234,567.
 pub(crate) fn count(number: u64) -> String {
     indicatif::HumanCount(number).to_string()
@@ -88,5 +113,5 @@ pub(crate) fn plural(number: u64, noun: &str) -> String {
 
 /// Writes a line to standard error, which may be closed.
 pub(crate) fn note(message: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "{message}");
+    _ = writeln!(io::stderr(), "{message}");
 }

@@ -8,6 +8,7 @@ use std::{
 use liverank_model::{Reason, Result};
 use tonic::{
     Request, Status,
+    codegen::http::HeaderMap,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server},
@@ -28,17 +29,27 @@ pub fn server() -> Server {
         .max_concurrent_streams(MAX_STREAMS)
 }
 
-/// When to stop waiting for `request`: after `at_most`, or just before the caller's own deadline,
-/// so that the caller gets the cause and not a bare time-out.
+/// When the headers of a request came, as an extension of it. Its body may take much longer.
+#[derive(Clone, Copy)]
+pub struct Arrival(pub Instant);
+
+/// [`deadline_from`] the request's [`Arrival`], or else from now.
 pub fn deadline_of<T>(request: &Request<T>, at_most: Duration) -> Instant {
-    let header = request.metadata().get("grpc-timeout").and_then(|value| value.to_str().ok());
+    let arrival = request.extensions().get().map_or_else(Instant::now, |&Arrival(at)| at);
+    deadline_from(arrival, request.metadata().as_ref(), at_most)
+}
+
+/// When to stop waiting for a request: after `at_most`, or just before the caller's own deadline,
+/// so that the caller gets the cause and not a bare time-out.
+pub fn deadline_from(arrival: Instant, headers: &HeaderMap, at_most: Duration) -> Instant {
+    let header = headers.get("grpc-timeout").and_then(|value| value.to_str().ok());
     let timeout = header.and_then(|header| {
         let (digits, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
         let nanoseconds = [1, 1_000, 1_000_000, 1_000_000_000, 60_000_000_000, 3_600_000_000_000];
         Duration::from_nanos(nanoseconds["numSMH".find(unit)?]).checked_mul(digits.parse().ok()?)
     });
     let early = |timeout: Duration| timeout - (timeout / 10).min(Duration::from_millis(20));
-    Instant::now() + timeout.map_or(at_most, early).min(at_most)
+    arrival + timeout.map_or(at_most, early).min(at_most)
 }
 
 /// A connection that carries the caller's token.

@@ -20,7 +20,11 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::{Api, limits::MAX_WAIT, write::GROUP_REQUESTS};
+use crate::{
+    Api,
+    limits::{MAX_READS, MAX_WAIT, Quota},
+    write::GROUP_REQUESTS,
+};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -28,13 +32,15 @@ type Reply<T> = Result<Response<T>, Status>;
 #[derive(Clone)]
 pub struct Door {
     api: Arc<SetOnce<Arc<Api>>>,
+    /// The door's own, so that it counts the reads that wait for it too.
+    reads: Quota,
     stopping: CancellationToken,
 }
 
 impl Door {
     /// A closed door. Once `stopping` is cancelled, streams and waiting calls end as unavailable.
     pub fn new(stopping: CancellationToken) -> Self {
-        Self { api: Arc::default(), stopping }
+        Self { api: Arc::default(), reads: Quota::new(MAX_READS, "reads at once"), stopping }
     }
 
     /// Lets calls through to `api`.
@@ -89,10 +95,10 @@ impl Door {
         request: Request<Q>,
         call: impl FnOnce(&'a Arc<Api>, Q, Wait) -> F,
     ) -> Reply<A> {
-        let read = |api: &'a Arc<Api>, request, deadline| async move {
-            let _admitted = api.permits.reads.take(1)?;
-            call(api, request, Wait { min_position: Position(min_position), deadline }).await
+        let read = |api, request, deadline| {
+            call(api, request, Wait { min_position: Position(min_position), deadline })
         };
+        let _admitted = self.reads.take(1).map_err(to_status)?;
         self.answer(request, read).await
     }
 }
@@ -201,7 +207,7 @@ impl AdminService for Door {
         let admitted = api.permits.exports.take(1).map_err(to_status)?;
         let request = request.into_inner();
         let wait = Wait { min_position: Position(request.min_position), deadline };
-        let (sender, responses) = mpsc::channel(2);
+        let (sender, responses) = mpsc::channel(1);
         let (errors, stop) = (sender.clone(), self.stopping.clone());
         let work = Worker::run(move |worker| {
             let _admitted = admitted;

@@ -12,8 +12,9 @@ pub(crate) const MAX_ITEMS: usize = 10_000;
 pub(crate) const MAX_SEEDS: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
+pub(crate) const MAX_READS: usize = 4096;
 /// How long a call may wait, whatever its deadline.
-pub(crate) const MAX_WAIT: Duration = Duration::from_secs(60);
+pub const MAX_WAIT: Duration = Duration::from_secs(60);
 
 /// Refuses a field, naming it.
 pub(crate) fn invalid(field: impl Display, fault: impl Display) -> Error {
@@ -33,6 +34,7 @@ pub(crate) fn list_length(field: &str, value: u32, default: usize) -> Result<usi
 }
 
 /// A bound that refuses what exceeds it.
+#[derive(Clone)]
 pub(crate) struct Quota {
     semaphore: Arc<Semaphore>,
     size: usize,
@@ -40,7 +42,7 @@ pub(crate) struct Quota {
 }
 
 impl Quota {
-    fn new(size: usize, what: &'static str) -> Self {
+    pub(crate) fn new(size: usize, what: &'static str) -> Self {
         Self { semaphore: Arc::new(Semaphore::new(size)), size, what }
     }
 
@@ -53,9 +55,10 @@ impl Quota {
 }
 
 pub(crate) struct Permits {
-    pub(crate) reads: Quota,
     pub(crate) write_bytes: Quota,
     pub(crate) streams: Quota,
+    /// Apart from `write_bytes`, so that bulk loads leave room for single writes.
+    pub(crate) stream_bytes: Quota,
     pub(crate) exports: Quota,
     pub(crate) queries: Quota,
     /// The recommendations that compute at once. More than the cores, since they wait for fetches.
@@ -66,9 +69,9 @@ impl Permits {
     pub(crate) fn new(max_queries: usize) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         Self {
-            reads: Quota::new(4096, "reads at once"),
             write_bytes: Quota::new(64 << 20, "bytes of waiting writes"),
             streams: Quota::new(256, "write streams"),
+            stream_bytes: Quota::new(128 << 20, "bytes of waiting requests of streams"),
             exports: Quota::new(4, "exports at once"),
             queries: Quota::new(max_queries, "recommendations at once (--max-queries)"),
             estimators: Arc::new(Semaphore::new(2 * cores)),

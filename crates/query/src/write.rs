@@ -8,11 +8,11 @@ use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
 use liverank_proto::v1::{self, Event, event::Kind};
 use liverank_social_store::{Action, EntryBuilder};
 use prost_types::Timestamp;
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, MAX_WAIT, at_most, invalid},
+    limits::{MAX_EVENTS, MAX_WAIT, Quota, at_most, invalid},
 };
 
 /// The requests of one stream that share an append, and so an fsync.
@@ -28,6 +28,8 @@ struct Group {
     entries: Vec<Bytes>,
     events: usize,
     bytes: usize,
+    /// Held until the entries are in the log.
+    room: Vec<OwnedSemaphorePermit>,
 }
 
 impl Group {
@@ -42,8 +44,8 @@ impl Api {
     /// Stores the events, all or none.
     pub async fn write(&self, events: Vec<Event>) -> Result<Position> {
         let mut group = Group::default();
-        self.add_entry(&mut group, events)?;
-        let _room = self.permits.write_bytes.take(group.bytes + WRITE_OVERHEAD_BYTES)?;
+        self.add_entry(&mut group, events, &self.permits.write_bytes)?;
+        let _room = self.permits.write_bytes.take(WRITE_OVERHEAD_BYTES)?;
         Ok(self.append(group).await?.pop().unwrap_or_default())
     }
 
@@ -58,7 +60,8 @@ impl Api {
         let (mut next, mut ended) = (Group::default(), None);
         let take = |request: Option<Result<_>>, group: &mut Group| match request {
             Some(request) => {
-                request.and_then(|events| self.add_entry(group, events)).err().map(Err)
+                let room = &self.permits.stream_bytes;
+                request.and_then(|events| self.add_entry(group, events, room)).err().map(Err)
             }
             None => Some(Ok(())),
         };
@@ -99,7 +102,7 @@ impl Api {
         Ok(positions)
     }
 
-    fn add_entry(&self, group: &mut Group, events: Vec<Event>) -> Result<()> {
+    fn add_entry(&self, group: &mut Group, events: Vec<Event>, room: &Quota) -> Result<()> {
         at_most("events", events.len(), MAX_EVENTS)?;
         let mut entry = EntryBuilder::new(self.data_set);
         for (i, event) in events.iter().enumerate() {
@@ -107,6 +110,7 @@ impl Api {
                 .map_err(|error| error.within(format_args!("events[{i}]")))?;
         }
         let entry = entry.finish(SystemTime::now(), self.settings.time_window);
+        group.room.push(room.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();
         group.entries.push(entry);

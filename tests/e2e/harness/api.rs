@@ -11,10 +11,12 @@ use liverank_proto::{
     },
 };
 use prost_types::Timestamp;
-use tonic::{Code, Status};
+use tonic::{Code, Status, body::Body, codegen::http};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
+use tonic_types::StatusExt;
+use tower::ServiceExt;
 
 use super::{Outcome, PATIENCE, assert_contains, liverank};
 
@@ -89,7 +91,24 @@ pub(crate) fn assert_fails<T: std::fmt::Debug>(
     let status = outcome.unwrap_err();
     assert_eq!(status.code(), code, "{status:?}");
     assert_contains(status.message(), cause);
+    assert_documented(&status);
     status
+}
+
+/// The reason of `status`, its code and whether to retry are a row of the manual's table.
+#[track_caller]
+pub(crate) fn assert_documented(status: &Status) {
+    let info = status.get_details_error_info().unwrap_or_else(|| panic!("no reason: {status:?}"));
+    let retry = if info.metadata["retryable"].parse().unwrap() { "yes" } else { "no" };
+    let manual = include_str!("../../../docs/api.md").replace(['_', '`'], "");
+    let row = format!("| {} | {:?} | ", info.reason.replace('_', ""), status.code()).to_uppercase();
+    assert!(info.domain == "liverank" && manual.contains(&(row + retry)), "{info:?} {status:?}");
+}
+
+/// A message as gRPC sends it.
+pub(crate) fn framed(message: &impl prost::Message) -> Body {
+    let length = (message.encoded_len() as u32).to_be_bytes();
+    Body::new(axum::body::Body::from([&[0], &length[..], &message.encode_to_vec()].concat()))
 }
 
 #[derive(Clone)]
@@ -117,6 +136,12 @@ impl Api {
 
     pub(crate) fn admin(&self) -> AdminServiceClient<Link> {
         AdminServiceClient::new(self.link.clone())
+    }
+
+    /// Any call, up to the headers of its response.
+    pub(crate) async fn call(&self, path: &str, body: Body) -> http::Response<Body> {
+        let request = http::Request::post(path).header("content-type", "application/grpc");
+        self.link.clone().oneshot(request.body(body).unwrap()).await.unwrap().map(Body::new)
     }
 
     /// A command of the binary, against this server.

@@ -63,14 +63,15 @@ impl Audit {
             .map(Cell::Count)
             .into_iter()
             .chain([error, expected_error, limit].map(Cell::Number));
-        self.output.print_row(
+        // Drift must fail the command even if nobody reads its output.
+        let printed = self.output.print_row(
             &["position", "users", "edges", "error", "expected_error", "limit"],
             row.collect(),
-        )?;
+        );
         ensure!(
             error <= limit,
             "the ranks have drifted: their L1 error is {error:.4}, and sampling explains {limit:.4} at most"
         );
-        Ok(())
+        printed
     }
 }

@@ -1,6 +1,6 @@
 //! `export`.
 
-use std::io::{BufWriter, Write, stdout};
+use std::io::Write;
 
 use anyhow::Result;
 use liverank_proto::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
@@ -9,7 +9,7 @@ use super::Measure;
 use crate::{
     client::Source,
     output::{Format, json},
-    text::{CsvWriter, EXPORT_HEADER, note, plural},
+    text::{CsvWriter, EXPORT_HEADER, note, plural, standard_output},
 };
 
 #[derive(clap::Args)]
@@ -32,7 +32,7 @@ impl Export {
         let (client, min_position) = self.source.open().await?;
         let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
         let measure = self.measure.unwrap_or(Measure::Pagerank).into();
-        let mut output = BufWriter::new(stdout().lock());
+        let mut output = standard_output();
         let (mut rows, mut header) =
             (0, Some(if self.scores { ["user", "score"] } else { EXPORT_HEADER }));
         let write = |response: ExportResponse| {

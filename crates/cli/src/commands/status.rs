@@ -49,9 +49,10 @@ impl Status {
             Format::Csv => totals_table(&status),
             _ => replica_table(&status.replicas),
         };
-        self.output.print("GetStatusResponse", &status, &table)?;
+        // A fault must fail the command even if nobody reads its output.
+        let printed = self.output.print("GetStatusResponse", &status, &table);
         ensure!(status.fault.is_empty(), "{}", status.fault);
-        Ok(())
+        printed
     }
 }
 

@@ -129,6 +129,10 @@ pub(crate) struct SocialRole {
 
 impl SocialRole {
     pub(crate) async fn run(self) -> Result<()> {
+        self.server.telemetry.around(self.serve()).await
+    }
+
+    async fn serve(self) -> Result<()> {
         let disk = self.disk.lock()?;
         let server = self.server.bind()?;
         let shard = Arc::new(LocalShard::new(self.shard));
@@ -171,6 +175,10 @@ pub(crate) struct PagerankRole {
 
 impl PagerankRole {
     pub(crate) async fn run(self) -> Result<()> {
+        self.server.telemetry.around(self.serve()).await
+    }
+
+    async fn serve(self) -> Result<()> {
         let server = self.server.bind()?;
         let social = Arc::new(SocialStore::new(self.social.shards(&server.dialer)?, None));
         let feed = Feed::new(
@@ -227,6 +235,10 @@ pub(crate) struct QueryRole {
 
 impl QueryRole {
     pub(crate) async fn run(self) -> Result<()> {
+        self.server.telemetry.around(self.serve()).await
+    }
+
+    async fn serve(self) -> Result<()> {
         let server = self.server.bind()?;
         let social = self.social.shards(&server.dialer)?;
         let pagerank =

@@ -3,15 +3,17 @@
 mod cluster;
 mod guard;
 mod imported;
+mod meter;
 mod options;
 mod serve;
 mod telemetry;
 
 use std::{
-    convert::Infallible, net::SocketAddr, path::PathBuf, pin::pin, sync::Arc, time::Duration,
+    convert::Infallible, io, net::SocketAddr, path::PathBuf, pin::pin, sync::Arc, time::Duration,
 };
 
 use anyhow::{Context, Result, anyhow};
+use futures::TryStreamExt;
 use liverank_proto::{
     internal,
     transport::{self, Dialer},
@@ -29,13 +31,15 @@ pub(crate) use self::{
     cluster::{PagerankRole, QueryRole, SocialRole},
     options::WalkOptions,
     serve::{Serve, load},
+    telemetry::Logged,
 };
-use self::{guard::Guard, telemetry::Telemetry};
+use self::{guard::Guard, meter::Meter, telemetry::Telemetry};
 use crate::credentials::{self, Credentials};
 
 pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
 /// How long calls may go on after a signal. A client that holds a stream open cannot prolong it.
 const DRAIN: Duration = Duration::from_secs(5);
+const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 const HEALTH_POLL: Duration = Duration::from_millis(20);
 const PUBLIC_SERVICES: [&str; 3] =
     ["liverank.v1.GraphService", "liverank.v1.RankService", "liverank.v1.AdminService"];
@@ -96,9 +100,8 @@ impl<'a> Offer<'a> {
 
 impl ServerOptions {
     fn bind(&self) -> Result<Server> {
-        self.telemetry.start()?;
         let guard = Guard {
-            room: Arc::new(tokio::sync::Semaphore::new(guard::REQUEST_BYTES)),
+            meter: Meter::new(),
             write: credentials::tokens(self.write_token_file.as_deref(), "LIVERANK_WRITE_TOKEN")?,
             read: credentials::tokens(self.read_token_file.as_deref(), "LIVERANK_READ_TOKEN")?,
         };
@@ -122,6 +125,8 @@ impl ServerOptions {
         let dialer = self.credentials.dialer(guard.write.first())?;
         // Without this, every small response waits 40 ms for the caller's delayed ACK.
         let incoming = incoming.with_nodelay(Some(true));
+        // Pings begin only after a handshake, and a peer may vanish before that.
+        let incoming = incoming.with_keepalive(Some(Duration::from_secs(60)));
         Ok(Server { address, incoming, builder, guard, dialer, stopping: CancellationToken::new() })
     }
 }
@@ -149,11 +154,10 @@ impl Server {
             routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
         let guard = axum::middleware::from_fn_with_state(Arc::new(self.guard), guard::pass);
         let router = self.builder.add_routes(routes.into_axum_router().layer(guard).into());
-        let mut serving =
-            tokio::spawn(router.serve_with_incoming_shutdown(
-                self.incoming,
-                self.stopping.clone().cancelled_owned(),
-            ));
+        let mut serving = tokio::spawn(router.serve_with_incoming_shutdown(
+            self.incoming.or_else(pause_after),
+            self.stopping.clone().cancelled_owned(),
+        ));
         tracing::info!("listening on {}", self.address);
 
         let mut work = pin!(work);
@@ -182,7 +186,17 @@ impl Server {
     }
 }
 
+/// tonic tries again at once, which would spin while the process has no file to spare.
+async fn pause_after<T>(error: io::Error) -> io::Result<T> {
+    if error.kind() != io::ErrorKind::ConnectionAborted {
+        tracing::warn!("cannot accept a connection: {error}");
+        tokio::time::sleep(ACCEPT_PAUSE).await;
+    }
+    Err(error)
+}
+
 async fn report(health: &HealthReporter, services: &[&str], is_ready: bool) {
+    metrics::gauge!("liverank_ready").set(u8::from(is_ready));
     let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
     for service in services.iter().chain(&[""]) {
         health.set_service_status(service, status).await;

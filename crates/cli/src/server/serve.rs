@@ -53,6 +53,10 @@ pub(crate) struct Serve {
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
+        self.server.telemetry.around(self.serve()).await
+    }
+
+    async fn serve(self) -> Result<()> {
         let disk = self.disk.lock()?;
         let server = self.server.bind()?;
         let (door, address) = (Door::new(server.stopping.clone()), server.address);

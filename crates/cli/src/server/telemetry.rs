@@ -1,13 +1,25 @@
 //! Logs and Prometheus metrics. `docs/operations.md` lists the metrics.
 
-use std::{convert::Infallible, io::IsTerminal, net::SocketAddr, time::Duration};
+use std::{
+    convert::Infallible,
+    io::IsTerminal,
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Context, Result};
+use axum::{
+    body::Body,
+    http::{HeaderMap, Uri},
+    response::Response,
+};
+use http_body_util::BodyExt;
 use liverank_log::Progress;
 use liverank_model::Position;
 use liverank_proto::internal::Memory;
-use metrics::{counter, gauge};
+use metrics::{counter, gauge, histogram};
 use metrics_exporter_prometheus::PrometheusBuilder;
+use tonic::Code;
 use tracing_subscriber::EnvFilter;
 
 const PERIOD: Duration = Duration::from_secs(1);
@@ -17,13 +29,25 @@ const LATENCY_BUCKETS: [f64; 13] =
 const ALERTED_COUNTERS: [&str; 2] =
     ["liverank_snapshot_failures_total", "liverank_walk_growths_total"];
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum LogFormat {
     Text,
     Json,
 }
 
-#[derive(clap::Args)]
+/// An error that is in the log already.
+#[derive(Debug)]
+pub(crate) struct Logged;
+
+impl std::fmt::Display for Logged {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("see the log")
+    }
+}
+
+impl std::error::Error for Logged {}
+
+#[derive(Clone, Copy, clap::Args)]
 #[command(next_help_heading = "Logs and metrics")]
 pub(super) struct Telemetry {
     /// Serve Prometheus metrics over HTTP at this address
@@ -46,7 +70,23 @@ impl Telemetry {
         }
     }
 
-    pub(super) fn start(&self) -> Result<()> {
+    /// Runs a role with its logs and metrics. With JSON logs, the error that ends it is one of them.
+    pub(super) async fn around(self, role: impl Future<Output = Result<()>>) -> Result<()> {
+        match async {
+            self.start()?;
+            role.await
+        }
+        .await
+        {
+            Err(error) if self.log_format == LogFormat::Json => {
+                tracing::error!("{error:#}");
+                Err(Logged.into())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn start(&self) -> Result<()> {
         // Libraries log headers and addresses at their lower levels, and those hold secrets.
         let filter = EnvFilter::new(format!("error,liverank={}", self.log_level));
         let logs = tracing_subscriber::fmt()
@@ -96,4 +136,49 @@ pub(super) async fn watch_store(
         }
     };
     Ok(every_period(&measure).await)
+}
+
+/// One call, which is measured when its status is known. Without one, its caller has left.
+pub(super) struct Call {
+    uri: Uri,
+    started: Instant,
+    code: Code,
+}
+
+impl Call {
+    pub(super) fn start(uri: &Uri) -> Self {
+        Self { uri: uri.clone(), started: Instant::now(), code: Code::Cancelled }
+    }
+
+    /// A call that fails before its first response has its status among the headers, and any
+    /// other among the trailers.
+    pub(super) fn end_with(mut self, response: Response) -> Response {
+        if self.note_status(response.headers()) {
+            return response;
+        }
+        response.map(|body| {
+            Body::new(body.map_frame(move |frame| {
+                frame.trailers_ref().map(|trailers| self.note_status(trailers));
+                frame
+            }))
+        })
+    }
+
+    fn note_status(&mut self, headers: &HeaderMap) -> bool {
+        let code = headers.get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
+        code.inspect(|&code| self.code = code).is_some()
+    }
+}
+
+impl Drop for Call {
+    fn drop(&mut self) {
+        let (code, seconds) = (self.code, self.started.elapsed().as_secs_f64());
+        // A path that no service has taken is the caller's text, and must not become a label.
+        let is_known =
+            !matches!(code, Code::Unimplemented | Code::Unauthenticated | Code::PermissionDenied);
+        let method = self.uri.path().rsplit('/').next().filter(|_| is_known).unwrap_or("refused");
+        tracing::debug!(method, ?code, seconds, "call");
+        histogram!("liverank_rpc_seconds", "method" => method.to_owned(), "code" => format!("{code:?}"))
+            .record(seconds);
+    }
 }
