@@ -2,9 +2,10 @@
 //! lock that queries take.
 //!
 //! Each vertex has two unordered lists: its W(v) steps, and the visits where a segment ends.
-//! Every slot knows its place in its list, so that it leaves in constant time.
+//! Every slot knows which row of its list it is in, so that it leaves without a search. Row numbers
+//! repeat after a million entries, so a longer list costs one more row for each million.
 //!
-//! 8 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
+//! 6 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
 
 use liverank_model::{STAGE, grow_snugly, prefetch, prefetch_at, shrink_snugly};
 
@@ -13,11 +14,17 @@ use super::{
     slot::{Rewrite, Slot, Vertex},
 };
 
+/// The entries of one row: a cache line's worth.
+const ROW: usize = 16;
+/// The entries after which row numbers repeat.
+const LAP: usize = ROW << u16::BITS;
+
 #[derive(Default)]
 pub(super) struct StepIndex {
     /// By [`Slot::number`].
     lists: Vec<Vec<u32>>,
-    places: Vec<u32>,
+    /// For each slot.
+    rows: Vec<u16>,
 }
 
 impl StepIndex {
@@ -26,28 +33,19 @@ impl StepIndex {
         self.make_room(segments);
         let slots = segments.slots();
         let mut lengths = vec![0_u32; self.lists.len()];
-        for (stage, places) in slots.chunks(STAGE).zip(self.places.chunks_mut(STAGE)) {
+        for stage in slots.chunks(STAGE) {
             stage.iter().for_each(|slot| prefetch_at(&lengths, slot.number()));
-            for (slot, place) in stage.iter().zip(places) {
-                if let Some(length) = lengths.get_mut(slot.number()) {
-                    *place = std::mem::replace(length, *length + 1);
-                }
+            for slot in stage {
+                lengths.get_mut(slot.number()).into_iter().for_each(|length| *length += 1);
             }
         }
         for (list, length) in self.lists.iter_mut().zip(lengths) {
-            *list = vec![0; length as usize];
+            *list = Vec::with_capacity(length as usize);
         }
-        let stages = slots.chunks(STAGE).zip(self.places.chunks(STAGE));
-        for ((stage, places), first) in stages.zip((0..).step_by(STAGE)) {
+        for (stage, first) in slots.chunks(STAGE).zip((0..).step_by(STAGE)) {
             stage.iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
-            for (slot, &place) in stage.iter().zip(places) {
-                prefetch_at(self.list(*slot), place as usize);
-            }
-            for ((slot, &place), number) in stage.iter().zip(places).zip(first..) {
-                if let Some(list) = self.lists.get_mut(slot.number()) {
-                    list[place as usize] = number;
-                }
-            }
+            stage.iter().filter_map(|&slot| self.list(slot).last()).for_each(prefetch);
+            stage.iter().zip(first..).for_each(|(&slot, number)| self.insert(number, slot));
         }
     }
 
@@ -55,15 +53,16 @@ impl StepIndex {
     pub(super) fn update(&mut self, changes: &[Rewrite]) {
         for stage in changes.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
-                prefetch_at(&self.places, number as usize);
+                prefetch_at(&self.rows, number as usize);
                 [old, new].iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
             }
             for &Rewrite { number, old, new } in stage {
-                prefetch_at(self.list(old), self.places[number as usize] as usize);
+                let start = usize::from(self.rows[number as usize]) * ROW;
+                [start, start + ROW - 1].iter().for_each(|&end| prefetch_at(self.list(old), end));
                 [old, new].iter().filter_map(|&slot| self.list(slot).last()).for_each(prefetch);
             }
             for last in stage.iter().filter_map(|change| self.list(change.old).last()) {
-                prefetch_at(&self.places, *last as usize);
+                prefetch_at(&self.rows, *last as usize);
             }
             for &Rewrite { number, old, new } in stage {
                 self.remove(number, old);
@@ -85,7 +84,7 @@ impl StepIndex {
 
     pub(super) fn make_room(&mut self, segments: &Segments) {
         self.lists.resize_with(2 * segments.vertices(), Vec::new);
-        self.places.resize(segments.slots().len(), 0);
+        self.rows.resize(segments.slots().len(), 0);
     }
 
     /// The slots whose walk leaves `vertex` or waits to.
@@ -102,16 +101,49 @@ impl StepIndex {
     pub(super) fn insert(&mut self, number: u32, slot: Slot) {
         let Some(list) = self.lists.get_mut(slot.number()) else { return };
         grow_snugly(list);
-        self.places[number as usize] = list.len() as u32;
+        self.rows[number as usize] = (list.len() / ROW) as u16;
         list.push(number);
     }
 
     /// Notes that slot `number` no longer holds `slot`.
     pub(super) fn remove(&mut self, number: u32, slot: Slot) {
         let Some(list) = self.lists.get_mut(slot.number()) else { return };
-        let place = self.places[number as usize];
-        self.places[list[list.len() - 1] as usize] = place;
-        list.swap_remove(place as usize);
+        let row = self.rows[number as usize];
+        let place = (usize::from(row) * ROW..list.len())
+            .step_by(LAP)
+            .find_map(|start| Some(start + place_in_row(&list[start..], number)?));
+        self.rows[list[list.len() - 1] as usize] = row;
+        list.swap_remove(place.expect("a slot is on the list of what it holds"));
         shrink_snugly(list);
+    }
+}
+
+/// Where `number` is among the first [`ROW`] of `entries`. A whole row is compared without a branch.
+#[inline]
+fn place_in_row(entries: &[u32], number: u32) -> Option<usize> {
+    let Some(row) = entries.first_chunk::<ROW>() else {
+        return entries.iter().position(|&entry| entry == number);
+    };
+    let found: u32 = (1..).zip(row).map(|(nth, &entry)| nth * u32::from(entry == number)).sum();
+    (found as usize).checked_sub(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use liverank_model::{Chain, Direction};
+
+    use super::*;
+
+    #[test]
+    fn slots_leave_a_list_whose_row_numbers_repeat() {
+        let vertex = Vertex::new(Chain::PageRank, 0, Direction::Following);
+        let (slot, numbers) = (Slot::at(vertex, false), 0..(2 * LAP + 5) as u32);
+        let mut index = StepIndex { lists: vec![Vec::new(); 2], rows: vec![0; numbers.len()] };
+        numbers.clone().for_each(|number| index.insert(number, slot));
+        let (gone, kept): (Vec<_>, Vec<_>) = numbers.partition(|number| number % 3 == 0);
+        gone.into_iter().for_each(|number| index.remove(number, slot));
+        let mut left = index.steps(vertex).to_vec();
+        left.sort_unstable();
+        assert!(left == kept);
     }
 }
