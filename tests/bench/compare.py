@@ -40,6 +40,17 @@ def show(name: str, value: float, note: str = "") -> None:
     print(f"{name:58} {text:>10}  {note}", flush=True)
 
 
+def processor_ticks() -> tuple[int, int]:
+    """All ticks so far, and those that the host of a virtual machine gave to others."""
+    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+    return sum(ticks), ticks[7]
+
+
+def with_stolen_time(part: Callable[[], Figures]) -> Figures:
+    before, figures, after = processor_ticks(), part(), processor_ticks()
+    return {**figures, "stolen_percent": 100 * (after[1] - before[1]) / (after[0] - before[0])}
+
+
 def yardstick(graph_file: str) -> Figures:
     with gzip.open(graph_file, "rt") if graph_file.endswith(".gz") else open(graph_file) as lines:
         edges = {tuple(line.split()[:2]) for line in lines if not line.startswith("#")}
@@ -137,7 +148,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="default: all but 10m, which needs 16 GB")
     options = parser.parse_args()
     graph = ["--graph", options.graph]
-    efforts = ["--walk-lengths", "10000,70000,0,550000", "--query-rate", "40"]
+    efforts = ["--walk-lengths", "10000,30000,0,125000,500000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:
@@ -160,7 +171,7 @@ def main() -> None:
     peer = yardstick(options.graph)
     report(f"igraph {igraph.__version__}, and the disk", peer, {"query_ms": peer["query_ms"]})
     for name in options.parts or list(parts)[:-1]:
-        report(name, parts[name](), peer)
+        report(name, with_stolen_time(parts[name]), peer)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ use std::{
     time::Duration,
 };
 
+use futures::{StreamExt, stream};
 use liverank_model::Edge as Keys;
 use liverank_proto::v1::*;
 use liverank_walks::Random;
@@ -263,8 +264,8 @@ async fn check(api: &Api, history: &[Sent]) {
         stored.symmetric_difference(&model).take(5).collect::<Vec<_>>()
     );
 
-    let (min_position, mut other_ends) = (api.end().await, BTreeSet::new());
-    for user in 0..USERS {
+    let min_position = api.end().await;
+    let followers = async |user: u64| {
         let direction = Direction::Followers.into();
         let request = ListNeighborsRequest {
             user: user.to_string(),
@@ -273,15 +274,12 @@ async fn check(api: &Api, history: &[Sent]) {
             min_position,
             ..Default::default()
         };
-        if users.contains(&liverank_model::UserKey(user)) {
-            other_ends.extend(
-                api.neighbors(request)
-                    .await
-                    .iter()
-                    .map(|follower| edge(follower.parse().unwrap(), user)),
-            );
-        }
-    }
+        let followers = api.neighbors(request).await;
+        followers.iter().map(|follower| edge(follower.parse().unwrap(), user)).collect::<Vec<_>>()
+    };
+    let followees = users.iter().map(|user| user.0).filter(|&user| user < USERS);
+    let other_ends = stream::iter(followees).map(followers).buffer_unordered(64).concat().await;
+    let other_ends = BTreeSet::from_iter(other_ends);
     assert!(other_ends == model, "the two ends of an edge disagree");
 
     // Over thousands of users, the error varies by about 2% from seed to seed.

@@ -103,17 +103,14 @@ impl ExactSolver {
 
     /// xF or xB.
     fn step<const N: usize>(&self, x: &[[f64; N]], direction: Direction) -> Vectors<N> {
-        let mut product = vec![[0.0; N]; x.len()];
-        for (mass, list) in x.iter().zip(&self.lists[direction as usize]) {
-            let share = mass.map(|mass| mass / list.len() as f64);
-            for &neighbor in list {
-                product[neighbor as usize]
-                    .iter_mut()
-                    .zip(&share)
-                    .for_each(|(sum, share)| *sum += share);
-            }
-        }
-        product
+        let leaving = x.iter().zip(&self.lists[direction as usize]);
+        let shares: Vectors<N> =
+            leaving.map(|(mass, list)| mass.map(|mass| mass / list.len() as f64)).collect();
+        let arriving = |sources: &Vec<u32>| {
+            let shares = sources.iter().map(|&source| &shares[source as usize]);
+            shares.fold([0.0; N], |sum, share| std::array::from_fn(|lane| sum[lane] + share[lane]))
+        };
+        self.lists[direction.reversed() as usize].iter().map(arriving).collect()
     }
 
     fn normalized<const N: usize>(&self, x: &[[f64; N]], lane: usize) -> Vec<(UserKey, f64)> {
