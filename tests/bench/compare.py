@@ -17,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import igraph
@@ -51,21 +52,31 @@ def with_stolen_time(part: Callable[[], Figures]) -> Figures:
     return {**figures, "stolen_percent": 100 * (after[1] - before[1]) / (after[0] - before[0])}
 
 
-def yardstick(graph_file: str) -> Figures:
+@cache
+def read(graph_file: str) -> igraph.Graph:
     with gzip.open(graph_file, "rt") if graph_file.endswith(".gz") else open(graph_file) as lines:
         edges = {tuple(line.split()[:2]) for line in lines if not line.startswith("#")}
-    graph = igraph.Graph.TupleList(sorted(edges), directed=True)
+    return igraph.Graph.TupleList(sorted(edges), directed=True)
+
+
+def igraph_query_ms(graph_file: str) -> float:
+    graph = read(graph_file)
     typical = [user for user, degree in enumerate(graph.outdegree()) if 20 <= degree <= 30]
 
     def query(user: int) -> float:
         return seconds(lambda: graph.personalized_pagerank(damping=0.8, reset_vertices=[user]))
 
+    return 1e3 * statistics.median(map(query, random.Random(1).sample(typical, 9)))
+
+
+def yardstick(graph_file: str) -> Figures:
+    graph = read(graph_file)
     with tempfile.NamedTemporaryFile(buffering=0) as file:
         fsyncs = [seconds(lambda: (file.write(b"x"), os.fsync(file))) for _ in range(500)]  # type: ignore[func-returns-value]
     recomputes = [seconds(lambda: graph.pagerank(damping=0.8)) for _ in range(9)]
     return {
         "recompute_s": statistics.median(recomputes),
-        "query_ms": 1e3 * statistics.median(map(query, random.Random(1).sample(typical, 9))),
+        "query_ms": igraph_query_ms(graph_file),
         "fsync_ms": 1e3 * statistics.median(fsyncs),
         "fsync_p99_ms": 1e3 * sorted(fsyncs)[495],
     }
@@ -111,8 +122,6 @@ def report(title: str, figures: Figures, peer: Figures) -> None:
         note = ""
         if name.endswith("follows_per_s"):
             note = f"{value * peer['recompute_s']:,.0f} for each igraph recompute"
-        elif name.startswith("query") and name.endswith("p50_ms"):
-            note = f"{peer['query_ms'] / value:.0f} times igraph"
         show(f"  {name}", value, note)
 
 
@@ -133,6 +142,25 @@ def cluster(graph: list[str]) -> Figures:
             return bench(["ingest", "queries", "--query-rate", "20", *graph])
 
 
+def queries_by_turns(graph_file: str) -> Figures:
+    """A machine's speed drifts, so igraph and the server take turns. The medians count."""
+    efforts = ["--walk-lengths", "0,135000", "--query-rate", "40", "--seconds", "5"]
+    turns = []
+    with tempfile.TemporaryDirectory() as folder, running(serve(folder, PLAIN)):
+        for _ in range(5):
+            turn = bench(["queries", "--force", "--graph", graph_file, *efforts])
+            turn = {name: value for name, value in turn.items() if name.startswith("query")}
+            igraph_ms = igraph_query_ms(graph_file)
+            for effort in ("query", "query_135000"):
+                turn[f"{effort}_times_igraph"] = igraph_ms / turn[f"{effort}_p50_ms"]
+            turns.append({**turn, "igraph_ms": igraph_ms})
+    figures = {name: statistics.median(turn[name] for turn in turns) for name in turns[0]}
+    for name in [name for name in figures if name.endswith("times_igraph")]:
+        figures[f"{name}_least"] = min(turn[name] for turn in turns)
+        figures[f"{name}_most"] = max(turn[name] for turn in turns)
+    return figures
+
+
 def stars() -> Figures:
     figures: Figures = {}
     for fans in (30_000, 300_000):
@@ -148,7 +176,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="default: all but 10m, which needs 16 GB")
     options = parser.parse_args()
     graph = ["--graph", options.graph]
-    efforts = ["--walk-lengths", "10000,30000,0,125000,500000", "--query-rate", "40"]
+    efforts = ["--walk-lengths", "10000,30000,0,135000,500000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:
@@ -156,6 +184,7 @@ def main() -> None:
 
     parts: dict[str, Callable[[], Figures]] = {
         "serve": lambda: bench_and_restart([*graph, *efforts, *picture], PLAIN),
+        "queries": lambda: queries_by_turns(options.graph),
         "salsa": lambda: bench_and_restart(
             ["ingest", "queries", "--measure", "salsa-authority", "--query-rate", "20", *graph], []
         ),
@@ -169,7 +198,7 @@ def main() -> None:
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part is named {unknown.pop()}; choose from {', '.join(parts)}")
     peer = yardstick(options.graph)
-    report(f"igraph {igraph.__version__}, and the disk", peer, {"query_ms": peer["query_ms"]})
+    report(f"igraph {igraph.__version__}, and the disk", peer, peer)
     for name in options.parts or list(parts)[:-1]:
         report(name, with_stolen_time(parts[name]), peer)
 
