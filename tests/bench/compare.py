@@ -176,7 +176,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="default: all but 10m, which needs 16 GB")
     options = parser.parse_args()
     graph = ["--graph", options.graph]
-    efforts = ["--walk-lengths", "10000,30000,0,135000,500000", "--query-rate", "40"]
+    efforts = ["--walk-lengths", "10000,30000,0,125000,500000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:
