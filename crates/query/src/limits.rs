@@ -35,18 +35,20 @@ pub(crate) fn list_length(field: &str, value: u32, default: usize) -> Result<usi
 
 /// A bound that refuses what exceeds it.
 #[derive(Clone)]
-pub(crate) struct Quota {
+pub struct Quota {
     semaphore: Arc<Semaphore>,
     size: usize,
     what: &'static str,
 }
 
 impl Quota {
-    pub(crate) fn new(size: usize, what: &'static str) -> Self {
+    /// Room for `size` of `what`, as a refusal names them.
+    pub fn new(size: usize, what: &'static str) -> Self {
         Self { semaphore: Arc::new(Semaphore::new(size)), size, what }
     }
 
-    pub(crate) fn take(&self, amount: usize) -> Result<OwnedSemaphorePermit> {
+    /// Holds `amount` until the permit is dropped.
+    pub fn take(&self, amount: usize) -> Result<OwnedSemaphorePermit> {
         self.semaphore.clone().try_acquire_many_owned(amount as u32).map_err(|_| {
             let Self { size, what, .. } = self;
             Reason::Overloaded.because(format!("the server is at its limit of {size} {what}"))

@@ -24,8 +24,8 @@ use liverank_proto::{
     status::to_status,
     transport::{Arrival, deadline_from},
 };
-use liverank_query::MAX_WAIT;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use liverank_query::{MAX_WAIT, Quota};
+use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Status, transport::server::TcpConnectInfo};
 
 const REQUEST_BYTES: usize = 64 << 20;
@@ -36,13 +36,13 @@ type Taken = Arc<Mutex<Vec<OwnedSemaphorePermit>>>;
 type Backlogs = Arc<DashMap<Option<SocketAddr>, usize>>;
 
 pub(super) struct Meter {
-    room: Arc<Semaphore>,
+    room: Quota,
     backlogs: Backlogs,
 }
 
 impl Meter {
     pub(super) fn new() -> Self {
-        Self { room: Arc::new(Semaphore::new(REQUEST_BYTES)), backlogs: Backlogs::default() }
+        Self { room: Quota::new(REQUEST_BYTES, "bytes of requests"), backlogs: Backlogs::default() }
     }
 
     /// Answers a call of the public API.
@@ -63,8 +63,10 @@ impl Meter {
             return response;
         }
         if self.backlogs.get(&peer).is_some_and(|unsent| *unsent >= UNSENT_BYTES) {
-            return overloaded(UNSENT_BYTES, "responses that this connection has not read")
-                .into_http();
+            let refusal = Reason::Overloaded.because(format!(
+                "the server is at its limit of {UNSENT_BYTES} bytes of responses that this connection has not read"
+            ));
+            return to_status(refusal).into_http();
         }
         let (parts, body) = response.into_parts();
         let backlogs = self.backlogs.clone();
@@ -92,19 +94,11 @@ impl Meter {
         let (room, taken) = (self.room.clone(), taken.clone());
         Body::from_stream(chunks.map(move |chunk| {
             let chunk = chunk?;
-            let permit = room.clone().try_acquire_many_owned(chunk.len() as u32);
-            let permit = permit.map_err(|_| overloaded(REQUEST_BYTES, "requests"))?;
+            let permit = room.take(chunk.len()).map_err(to_status)?;
             taken.lock().unwrap_or_else(PoisonError::into_inner).push(permit);
             Ok::<_, Status>(chunk)
         }))
     }
-}
-
-fn overloaded(limit: usize, what: &str) -> Status {
-    to_status(
-        Reason::Overloaded
-            .because(format!("the server is at its limit of {limit} bytes of {what}")),
-    )
 }
 
 /// Bytes that count against a connection until the transport lets go of them.
