@@ -1,6 +1,5 @@
 //! The `liverank` binary: flags, wiring, file import and output.
 
-mod allocator;
 mod args;
 mod backup;
 mod bench;
@@ -17,12 +16,13 @@ mod text;
 use std::{io, process::ExitCode};
 
 use clap::Parser;
+use liverank_dense::Allocator;
 
 #[global_allocator]
-static ALLOCATOR: allocator::Allocator = allocator::Allocator;
+static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
-    allocator::configure();
+    Allocator::configure();
     let command = args::Cli::parse().command;
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(command.run());

@@ -5,11 +5,8 @@
 mod error;
 mod graph;
 mod ids;
-mod key_table;
-mod prefetch;
 mod run;
 mod shard;
-mod snug;
 
 pub use error::{Error, Reason, Result};
 pub use graph::{
@@ -17,8 +14,5 @@ pub use graph::{
     SegmentRequest, StoredSegments, UserChange,
 };
 pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
-pub use key_table::KeyTable;
-pub use prefetch::{STAGE, prefetch, prefetch_at, prefetch_lines};
 pub use run::Run;
 pub use shard::ShardId;
-pub use snug::{grow_snugly, shrink_snugly};

@@ -5,7 +5,8 @@
 //! if some event that creates them is later than their latest removal.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Edge, Node, Position, STAGE, ShardId, UserKey};
+use liverank_dense::STAGE;
+use liverank_model::{Direction, Edge, Node, Position, ShardId, UserKey};
 
 use super::{
     State,

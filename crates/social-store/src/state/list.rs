@@ -3,7 +3,8 @@
 //! 8 bytes an entry, and a tenth of slack. A long list is cut into chunks, each at least a
 //! quarter full, so that a change moves a few kilobytes however long the list is.
 
-use liverank_model::{UserKey, grow_snugly, prefetch_lines, shrink_snugly};
+use liverank_dense::{grow_snugly, prefetch_lines, shrink_snugly};
+use liverank_model::UserKey;
 use rand::{Rng, RngExt};
 
 const CHUNK: usize = 512;

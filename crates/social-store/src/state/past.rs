@@ -4,7 +4,8 @@
 //! again when that change arrives, and new edges would get too much weight.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Edge, Node, Position, Reason, Result, STAGE, UserKey, prefetch};
+use liverank_dense::{STAGE, prefetch};
+use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
 use liverank_proto::internal::{ReadChangesRequest, ReadChangesResponse};
 use rand::{Rng, RngExt};
 

@@ -1,6 +1,7 @@
 //! Reads of the graph as it is now.
 
-use liverank_model::{Direction, Node, STAGE, UserKey};
+use liverank_dense::STAGE;
+use liverank_model::{Direction, Node, UserKey};
 use liverank_proto::internal::{
     FetchListsRequest, FetchListsResponse, IntersectResponse, Nodes, Profile,
 };

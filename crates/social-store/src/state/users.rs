@@ -1,7 +1,8 @@
 //! This shard's users, under dense indices. About 100 bytes a user, and their name if it is hashed.
 
 use foldhash::HashMap;
-use liverank_model::{Direction, KeyTable, Node, UserKey, prefetch};
+use liverank_dense::{KeyTable, prefetch};
+use liverank_model::{Direction, Node, UserKey};
 
 use super::{list::List, window::Sequence};
 

@@ -5,7 +5,8 @@
 
 use std::collections::VecDeque;
 
-use liverank_model::{Direction, Position, Reason, Result, UserKey, prefetch};
+use liverank_dense::prefetch;
+use liverank_model::{Direction, Position, Reason, Result, UserKey};
 
 /// The number of a change, from 1. It is known to this process alone.
 pub(super) type Sequence = u64;

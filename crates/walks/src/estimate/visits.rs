@@ -1,9 +1,8 @@
 //! What both estimators keep during one query: the nodes reached, their visits, and the cost.
 
 use foldhash::{HashSet, HashSetExt};
-use liverank_model::{
-    Chain, Direction, KeyTable, ListRequest, Node, Result, STAGE, SegmentRequest, UserKey,
-};
+use liverank_dense::{KeyTable, STAGE};
+use liverank_model::{Chain, Direction, ListRequest, Node, Result, SegmentRequest, UserKey};
 use rand::{Rng, RngExt, SeedableRng};
 
 use super::{Cost, Estimate, Fetched, Fetcher, Query, Round};

@@ -5,7 +5,8 @@
 //! where steps were waiting the list was empty, so a = d and they all move. Either way the step
 //! ends up uniform over the new list, whatever the walk did before it.
 
-use liverank_model::{Direction, STAGE, prefetch, prefetch_at, prefetch_lines};
+use liverank_dense::{STAGE, prefetch, prefetch_at, prefetch_lines};
+use liverank_model::Direction;
 use rand::RngExt;
 
 use super::{

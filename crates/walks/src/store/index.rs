@@ -7,7 +7,7 @@
 //!
 //! 6 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
 
-use liverank_model::{STAGE, grow_snugly, prefetch, prefetch_at, shrink_snugly};
+use liverank_dense::{STAGE, grow_snugly, prefetch, prefetch_at, shrink_snugly};
 
 use super::{
     segments::Segments,

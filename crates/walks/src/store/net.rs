@@ -1,6 +1,7 @@
 //! The net change of a batch: the edges that it leaves added or removed.
 
-use liverank_model::{Direction, EdgeChange, Reason, Result, STAGE, prefetch_at};
+use liverank_dense::{STAGE, prefetch_at};
+use liverank_model::{Direction, EdgeChange, Reason, Result};
 
 use super::users::Users;
 

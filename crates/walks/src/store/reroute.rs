@@ -3,7 +3,8 @@
 //! A walk keeps what lies before the hit, and keeps its length: no reset coin is tossed here.
 //! The new slots are held aside, so that readers see nothing until they are committed.
 
-use liverank_model::{Node, Result, STAGE, prefetch_at};
+use liverank_dense::{STAGE, prefetch_at};
+use liverank_model::{Node, Result};
 use rand::{Rng, SeedableRng};
 
 use super::{

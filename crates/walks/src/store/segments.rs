@@ -6,10 +6,8 @@
 //!
 //! 4 bytes a slot, and 13 for each vertex.
 
-use liverank_model::{
-    Chain, Direction, Reason, Result, Run, STAGE, StoredSegments, UserKey, prefetch_at,
-    prefetch_lines,
-};
+use liverank_dense::{STAGE, prefetch_at, prefetch_lines};
+use liverank_model::{Chain, Direction, Reason, Result, Run, StoredSegments, UserKey};
 
 use super::{
     geometric::Geometric,

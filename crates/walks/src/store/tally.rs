@@ -7,7 +7,8 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use liverank_model::{UserKey, prefetch_at};
+use liverank_dense::prefetch_at;
+use liverank_model::UserKey;
 
 const FAN: usize = 16;
 /// `FAN` to this power covers every user index, with at most `FAN` entries left at the top.

@@ -1,6 +1,7 @@
 //! Every user of the graph, under a dense index. About 30 bytes a user.
 
-use liverank_model::{KeyTable, Reason, Result, UserKey};
+use liverank_dense::KeyTable;
+use liverank_model::{Reason, Result, UserKey};
 
 /// A slot needs two bits beside the index, and one index stands for "empty".
 const MAX_USERS: usize = (1 << 30) - 1;

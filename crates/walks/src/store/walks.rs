@@ -1,6 +1,7 @@
 //! The walks of one shard at one position, as readers see them.
 
-use liverank_model::{Chain, Measure, Position, STAGE, SegmentRequest, UserKey, prefetch_at};
+use liverank_dense::{STAGE, prefetch_at};
+use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
     segments::{SegmentRows, Segments},

@@ -14,16 +14,19 @@ const LARGEST_SMALL: usize = 8 << 10;
 /// Two huge pages, so that at least one lies wholly inside.
 const LEAST_HUGE: usize = 4 << 20;
 
-pub(crate) struct Allocator;
+/// The process's allocator. Call [`Allocator::configure`] first thing in `main`.
+pub struct Allocator;
 
-/// Has glibc map every block that gets huge pages, and so return it when it is freed. Left alone, it
-/// keeps the buffers of the largest repair in each thread's heap.
-pub(crate) fn configure() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: these settings change where later blocks lie, and nothing about those that exist.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, LEAST_HUGE as libc::c_int);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LEAST_HUGE as libc::c_int);
+impl Allocator {
+    /// Has glibc map every block that gets huge pages, and so return it when it is freed. Left alone, it
+    /// keeps the buffers of the largest repair in each thread's heap.
+    pub fn configure() {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: these settings change where later blocks lie, and nothing about those that exist.
+        unsafe {
+            libc::mallopt(libc::M_MMAP_THRESHOLD, LEAST_HUGE as libc::c_int);
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LEAST_HUGE as libc::c_int);
+        }
     }
 }
 

@@ -5,7 +5,9 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use crate::{STAGE, UserKey, prefetch_at};
+use liverank_model::UserKey;
+
+use crate::prefetch::{STAGE, prefetch_at};
 
 const VACANT: u32 = u32::MAX;
 const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
