@@ -10,7 +10,7 @@ fn capacity_for(length: usize) -> usize {
 
 /// Makes room for one more item.
 #[inline]
-pub fn grow_snugly<T>(items: &mut Vec<T>) {
+pub fn reserve_one<T>(items: &mut Vec<T>) {
     if items.len() == items.capacity() {
         items.reserve_exact(capacity_for(items.len() + 1) - items.len());
     }
@@ -18,7 +18,7 @@ pub fn grow_snugly<T>(items: &mut Vec<T>) {
 
 /// Gives memory back once half of it is unused.
 #[inline]
-pub fn shrink_snugly<T>(items: &mut Vec<T>) {
+pub fn shrink_if_sparse<T>(items: &mut Vec<T>) {
     if items.capacity() > 2 * items.len() + 4 {
         items.shrink_to(capacity_for(items.len() + 1));
     }

@@ -10,7 +10,7 @@ mod prefetch;
 
 pub use self::{
     allocator::Allocator,
-    growth::{grow_snugly, shrink_snugly},
+    growth::{reserve_one, shrink_if_sparse},
     key_table::KeyTable,
     prefetch::{STAGE, prefetch, prefetch_at, prefetch_lines},
 };

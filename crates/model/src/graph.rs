@@ -1,6 +1,6 @@
 //! What the stores tell each other about the graph and its walks.
 
-use crate::{Position, Run, UserKey};
+use crate::{Position, SharedSlice, UserKey};
 
 /// One of a user's two lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -154,7 +154,7 @@ pub struct ListRequest {
 #[derive(Clone, Debug, Default)]
 pub struct Neighbors {
     /// The list in key order, or the samples.
-    pub users: Run<UserKey>,
+    pub users: SharedSlice<UserKey>,
     /// Whether these are samples.
     pub sampled: bool,
     /// The length of the whole list.
@@ -174,7 +174,7 @@ pub struct SegmentRequest {
 #[derive(Clone, Debug, Default)]
 pub struct StoredSegments {
     /// The steps that each segment has taken. It may have taken none.
-    pub lengths: Run<u32>,
+    pub lengths: SharedSlice<u32>,
     /// The users that they reach, segment after segment.
-    pub users: Run<UserKey>,
+    pub users: SharedSlice<UserKey>,
 }

@@ -5,8 +5,8 @@
 mod error;
 mod graph;
 mod ids;
-mod run;
 mod shard;
+mod shared_slice;
 
 pub use error::{Error, Reason, Result};
 pub use graph::{
@@ -14,5 +14,5 @@ pub use graph::{
     SegmentRequest, StoredSegments, UserChange,
 };
 pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
-pub use run::Run;
 pub use shard::ShardId;
+pub use shared_slice::SharedSlice;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use liverank_model::{
-    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, Run, UserKey, Wait,
+    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, SharedSlice, UserKey, Wait,
 };
 use liverank_proto::{
     convert::{pack, unpack},
@@ -108,7 +108,7 @@ impl SocialStore {
             },
         );
         gathered.await?.in_order(|answer| {
-            let mut users = Run::from(unpack(answer.users));
+            let mut users = SharedSlice::from(unpack(answer.users));
             let list = |((length, sampled), degree)| Neighbors {
                 users: users.take_first(length as usize),
                 sampled,

@@ -3,7 +3,7 @@
 //! 8 bytes an entry, and a tenth of slack. A long list is cut into chunks, each at least a
 //! quarter full, so that a change moves a few kilobytes however long the list is.
 
-use liverank_dense::{grow_snugly, prefetch_lines, shrink_snugly};
+use liverank_dense::{prefetch_lines, reserve_one, shrink_if_sparse};
 use liverank_model::UserKey;
 use rand::{Rng, RngExt};
 
@@ -159,12 +159,12 @@ impl Chunks {
 fn set_in(keys: &mut Vec<UserKey>, key: UserKey, present: bool) -> bool {
     match (keys.binary_search(&key), present) {
         (Err(place), true) => {
-            grow_snugly(keys);
+            reserve_one(keys);
             keys.insert(place, key);
         }
         (Ok(place), false) => {
             keys.remove(place);
-            shrink_snugly(keys);
+            shrink_if_sparse(keys);
         }
         _ => return false,
     }

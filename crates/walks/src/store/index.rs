@@ -7,7 +7,7 @@
 //!
 //! 6 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
 
-use liverank_dense::{STAGE, grow_snugly, prefetch, prefetch_at, shrink_snugly};
+use liverank_dense::{STAGE, prefetch, prefetch_at, reserve_one, shrink_if_sparse};
 
 use super::{
     segments::Segments,
@@ -100,7 +100,7 @@ impl StepIndex {
     /// Notes that slot `number` holds `slot`.
     pub(super) fn insert(&mut self, number: u32, slot: Slot) {
         let Some(list) = self.lists.get_mut(slot.number()) else { return };
-        grow_snugly(list);
+        reserve_one(list);
         self.rows[number as usize] = (list.len() / ROW) as u16;
         list.push(number);
     }
@@ -114,7 +114,7 @@ impl StepIndex {
             .find_map(|start| Some(start + place_in_row(&list[start..], number)?));
         self.rows[list[list.len() - 1] as usize] = row;
         list.swap_remove(place.expect("a slot is on the list of what it holds"));
-        shrink_snugly(list);
+        shrink_if_sparse(list);
     }
 }
 

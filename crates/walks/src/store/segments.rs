@@ -7,7 +7,7 @@
 //! 4 bytes a slot, and 13 for each vertex.
 
 use liverank_dense::{STAGE, prefetch_at, prefetch_lines};
-use liverank_model::{Chain, Direction, Reason, Result, Run, StoredSegments, UserKey};
+use liverank_model::{Chain, Direction, Reason, Result, SharedSlice, StoredSegments, UserKey};
 
 use super::{
     geometric::Geometric,
@@ -233,7 +233,8 @@ pub struct SegmentRows {
 impl SegmentRows {
     /// The segments of each node in turn.
     pub fn split(self) -> Vec<StoredSegments> {
-        let (mut lengths, mut users) = (Run::from(self.lengths), Run::from(self.users));
+        let (mut lengths, mut users) =
+            (SharedSlice::from(self.lengths), SharedSlice::from(self.users));
         let of_node = |&count: &u32| {
             let lengths = lengths.take_first(count as usize);
             StoredSegments {

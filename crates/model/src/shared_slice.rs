@@ -1,19 +1,19 @@
-//! A part of one answer, without a copy.
+//! Splits one answer into its lists without copying them.
 
 use std::{
     ops::{Deref, Range},
     sync::Arc,
 };
 
-/// Some items in a row, out of a vector that it shares with other runs.
+/// A range of a reference-counted vector.
 #[derive(Clone, Debug, Default)]
-pub struct Run<T> {
+pub struct SharedSlice<T> {
     all: Arc<Vec<T>>,
     range: Range<usize>,
 }
 
-impl<T> Run<T> {
-    /// Takes the first `count` items as a run of their own, or all if there are fewer.
+impl<T> SharedSlice<T> {
+    /// Takes the first `count` items as a slice of their own, or all if there are fewer.
     pub fn take_first(&mut self, count: usize) -> Self {
         let start = self.range.start;
         self.range.start += count.min(self.range.len());
@@ -28,13 +28,13 @@ impl<T> Run<T> {
     }
 }
 
-impl<T> From<Vec<T>> for Run<T> {
+impl<T> From<Vec<T>> for SharedSlice<T> {
     fn from(all: Vec<T>) -> Self {
         Self { range: 0..all.len(), all: Arc::new(all) }
     }
 }
 
-impl<T> Deref for Run<T> {
+impl<T> Deref for SharedSlice<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
