@@ -3,7 +3,7 @@
 use std::{fs, process::Command};
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use liverank_proto::{internal::FILE_DESCRIPTOR_SET, transport::Dialer};
+use liverank_rpc::{internal::FILE_DESCRIPTOR_SET, transport::Dialer};
 use prost_reflect::DescriptorPool;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use serde_json::json;

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use liverank_proto::v1::Measure;
+use liverank_rpc::v1::Measure;
 
 use crate::harness::*;
 

@@ -1,6 +1,6 @@
 //! The event sequences of `tests/cases.json`, against their exact answers.
 
-use liverank_proto::v1::{Estimator, RecommendRequest, Seed};
+use liverank_rpc::v1::{Estimator, RecommendRequest, Seed};
 use serde_json::Value;
 
 use crate::harness::*;

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, process::Command, time::Duration};
 
-use liverank_proto::{
+use liverank_rpc::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
     v1::{CheckFollowsRequest, Edge, Event, GetUserRequest, ListTopRequest, Measure},
 };

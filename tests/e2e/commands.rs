@@ -2,7 +2,7 @@
 
 use std::{io::Read, process::Stdio};
 
-use liverank_proto::v1::Event;
+use liverank_rpc::v1::Event;
 use serde_json::json;
 
 use crate::harness::*;

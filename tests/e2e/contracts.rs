@@ -12,7 +12,7 @@ use liverank_model::{
     ShardId, UserKey, Wait,
 };
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
-use liverank_proto::{internal::Section, store::Replicas, transport::Dialer};
+use liverank_rpc::{internal::Section, store::Replicas, transport::Dialer};
 use liverank_social_store::{
     Action, Counts, EntryBuilder, Hold, Keeper, LocalShard, SocialShard, SocialStore,
 };

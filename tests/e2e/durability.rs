@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path, time::Duration};
 
-use liverank_proto::v1::Event;
+use liverank_rpc::v1::Event;
 use liverank_walks::Random;
 use rand::{RngExt, SeedableRng};
 use tempfile::TempDir;

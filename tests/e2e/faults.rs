@@ -12,7 +12,7 @@ use std::{
 
 use futures::{StreamExt, stream};
 use liverank_model::Edge as Keys;
-use liverank_proto::v1::*;
+use liverank_rpc::v1::*;
 use liverank_walks::Random;
 use rand::{
     RngExt, SeedableRng,

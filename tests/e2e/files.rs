@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use liverank_proto::v1::{Event, ExportContent, Measure, event::Kind};
+use liverank_rpc::v1::{Event, ExportContent, Measure, event::Kind};
 use proptest::{prelude::*, strategy::ValueTree, test_runner::TestRunner};
 
 use crate::harness::*;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use liverank_proto::v1::{Direction, GetUserRequest, ListNeighborsRequest, Measure};
+use liverank_rpc::v1::{Direction, GetUserRequest, ListNeighborsRequest, Measure};
 use liverank_walks::Random;
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use tonic::Code;
@@ -158,7 +158,7 @@ async fn a_user_with_a_million_followers_is_removed_whole_through_a_crash_and_ne
     let fans = |range: std::ops::Range<u64>| range.map(|fan| follow(edge(fan, 0)));
     api.stream(fans(1..FANS + 1)).await;
     let hub =
-        liverank_proto::v1::RecommendRequest { measure: Measure::SalsaHub.into(), ..seeded("1") };
+        liverank_rpc::v1::RecommendRequest { measure: Measure::SalsaHub.into(), ..seeded("1") };
     assert!(api.recommend(hub).await.cost.unwrap().steps < FANS);
 
     // Those who follow after the removal make the user anew.

@@ -8,7 +8,7 @@ use std::{
 };
 
 use futures::{StreamExt, stream, stream::BoxStream};
-use liverank_proto::v1::{
+use liverank_rpc::v1::{
     admin_service_server::{AdminService, AdminServiceServer},
     *,
 };

@@ -10,7 +10,7 @@ use futures::{
     future::{join_all, select_all},
     stream,
 };
-use liverank_proto::v1::*;
+use liverank_rpc::v1::*;
 use tonic::{Code, Request, Status, body::Body, codegen::http};
 use tower::ServiceExt;
 

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, sync::OnceLock};
 
-use liverank_proto::v1::{Estimator, Measure, RecommendRequest};
+use liverank_rpc::v1::{Estimator, Measure, RecommendRequest};
 
 use crate::harness::*;
 

@@ -1,6 +1,6 @@
 //! What a product team asks of `Recommend`.
 
-use liverank_proto::v1::{Estimator, ListTopRequest, Measure, RecommendRequest, Seed};
+use liverank_rpc::v1::{Estimator, ListTopRequest, Measure, RecommendRequest, Seed};
 use tonic::Code;
 
 use crate::harness::*;

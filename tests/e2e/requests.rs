@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use liverank_proto::v1::*;
+use liverank_rpc::v1::*;
 use prost_types::Timestamp;
 use tonic::{Code, Request};
 

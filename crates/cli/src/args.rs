@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use liverank_model::Direction;
-use liverank_proto::v1::{Event, event::Kind};
+use liverank_rpc::v1::{Event, event::Kind};
 
 use crate::{
     backup, bench,

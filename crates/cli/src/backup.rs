@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, ensure};
 use liverank_log::Frames;
-use liverank_proto::v1::{Event, ExportContent, ExportRequest, ExportResponse};
+use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 

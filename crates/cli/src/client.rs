@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use futures::{Stream, StreamExt};
 use hyper_util::rt::TokioIo;
 use liverank_model::Reason;
-use liverank_proto::{
+use liverank_rpc::{
     status::{from_status, is_from_liverank},
     transport::{self, Dialer, Link},
     v1::{

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use liverank_proto::transport::Dialer;
+use liverank_rpc::transport::Dialer;
 use tonic::transport::{Certificate, Identity};
 
 /// What a process shows when it calls another.

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use foldhash::HashMap;
 use liverank_eval::{History, Step};
 use liverank_model::{Direction, Edge, EdgeChange, UserKey};
-use liverank_proto::v1::{self, event::Kind};
+use liverank_rpc::v1::{self, event::Kind};
 
 use crate::{
     import::{self, LOCAL_KEYS},

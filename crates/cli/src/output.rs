@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use liverank_proto::v1::FILE_DESCRIPTOR_SET;
+use liverank_rpc::v1::FILE_DESCRIPTOR_SET;
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
 use unicode_width::UnicodeWidthStr;

@@ -1,8 +1,8 @@
 //! What one shard offers, in this process or over gRPC. `pagerank.proto` explains each call.
 
-use liverank_proto::internal::{pagerank_store_service_client::PagerankStoreServiceClient, *};
+use liverank_rpc::internal::{pagerank_store_service_client::PagerankStoreServiceClient, *};
 
-liverank_proto::store_api! {
+liverank_rpc::store_api! {
     /// One shard of the PageRank Store.
     trait PagerankShard,
     served by pagerank_store_service_server::PagerankStoreService,

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use liverank_model::{
     Chain, Measure, Position, Reason, Result, SegmentRequest, StoredSegments, UserKey, Wait,
 };
-use liverank_proto::{
+use liverank_rpc::{
     convert::{measure_number, pack, unpack},
     internal::*,
     scatter::{Shards, reflected},

@@ -14,7 +14,7 @@ use foldhash::HashMap;
 use futures::TryStreamExt;
 use liverank_log::{Frames, Worker};
 use liverank_model::{Error, Measure, Position, Reason, Result, UserKey, Wait};
-use liverank_proto::{
+use liverank_rpc::{
     convert,
     internal::Section,
     storage::{Page, Stamp},

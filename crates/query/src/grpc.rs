@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Instant};
 use futures::{FutureExt, StreamExt, stream::BoxStream};
 use liverank_log::Worker;
 use liverank_model::{Error, Position, Reason, Result, Wait};
-use liverank_proto::{
+use liverank_rpc::{
     status::{from_status, to_status},
     transport::{MAX_REQUEST_BYTES, deadline_of},
     v1::{

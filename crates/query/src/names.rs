@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use liverank_model::{Error, Position, Reason, Result, UserKey, Wait, check_id};
-use liverank_proto::internal::Profile;
+use liverank_rpc::internal::Profile;
 
 use crate::{Api, limits::at_most};
 

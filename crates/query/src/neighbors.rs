@@ -2,7 +2,7 @@
 //! that exists throughout appears exactly once, whatever else changes and whichever replica answers.
 
 use liverank_model::{Direction, Node, Result, UserKey, Wait};
-use liverank_proto::{
+use liverank_rpc::{
     convert::known,
     v1::{self, ListNeighborsRequest, ListNeighborsResponse},
 };

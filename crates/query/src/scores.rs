@@ -1,7 +1,7 @@
 //! Global scores.
 
 use liverank_model::{Result, Wait};
-use liverank_proto::{
+use liverank_rpc::{
     convert,
     v1::{GetScoresRequest, GetScoresResponse, ListTopRequest, ListTopResponse, Score},
 };

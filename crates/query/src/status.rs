@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use futures::future::join_all;
 use liverank_model::{Position, Reason, Result, Wait};
 use liverank_pagerank_store::{PagerankShard, PagerankStore};
-use liverank_proto::{
+use liverank_rpc::{
     internal::{CountListsRequest, CountWalksRequest, Memory, Origin},
     scatter::{Answer, Shards},
     v1::{self, GetStatusRequest, GetStatusResponse, Replica},

@@ -1,7 +1,7 @@
 //! Lookups of users and edges.
 
 use liverank_model::{Edge, Measure, Result, Wait};
-use liverank_proto::v1::{
+use liverank_rpc::v1::{
     CheckFollowsRequest, CheckFollowsResponse, GetUserRequest, GetUserResponse,
 };
 

@@ -5,7 +5,7 @@ use std::{pin::pin, time::SystemTime};
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
 use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
-use liverank_proto::v1::{self, Event, event::Kind};
+use liverank_rpc::v1::{self, Event, event::Kind};
 use liverank_social_store::{Action, EntryBuilder};
 use prost_types::Timestamp;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::{FORMAT, check_format};
 use liverank_model::{DataSet, Edge, Reason, Result, UserKey};
-use liverank_proto::storage::{Entry, Name};
+use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
 
 const TIMED: u8 = 4;

@@ -7,7 +7,7 @@ use std::{
 
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use liverank_model::{Changes, EdgeChange, Node, Position, Result, UserChange, UserKey};
-use liverank_proto::{convert::unpack, internal::*, scatter::Answer, storage::Page};
+use liverank_rpc::{convert::unpack, internal::*, scatter::Answer, storage::Page};
 use tokio::sync::watch;
 
 use crate::{Action, SocialStore, holds::LEASE};

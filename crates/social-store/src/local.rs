@@ -11,7 +11,7 @@ use std::{
 use async_trait::async_trait;
 use liverank_log::Progress;
 use liverank_model::{Direction, Node, Position, Reason, Result, ShardId, UserKey};
-use liverank_proto::{convert::pack, internal::*};
+use liverank_rpc::{convert::pack, internal::*};
 use parking_lot::{RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 

@@ -1,8 +1,8 @@
 //! What one shard offers, in this process or over gRPC. `social.proto` explains each call.
 
-use liverank_proto::internal::{social_store_service_client::SocialStoreServiceClient, *};
+use liverank_rpc::internal::{social_store_service_client::SocialStoreServiceClient, *};
 
-liverank_proto::store_api! {
+liverank_rpc::store_api! {
     /// One shard of the Social Store.
     trait SocialShard,
     served by social_store_service_server::SocialStoreService,

@@ -8,7 +8,7 @@ use std::{
 
 use liverank_log::Frames;
 use liverank_model::{Error, Position, Reason, Result, ShardId};
-use liverank_proto::{
+use liverank_rpc::{
     internal::{Cursor, Section},
     storage::{Page, SnapshotHeader},
 };

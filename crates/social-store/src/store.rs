@@ -5,7 +5,7 @@ use std::sync::Arc;
 use liverank_model::{
     Direction, Edge, ListRequest, Neighbors, Node, Position, Result, SharedSlice, UserKey, Wait,
 };
-use liverank_proto::{
+use liverank_rpc::{
     convert::{pack, unpack},
     internal::*,
     scatter::{Answer, Shards, reflected, runs},

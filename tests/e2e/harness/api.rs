@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures::{StreamExt, TryStreamExt, stream};
-use liverank_proto::{
+use liverank_rpc::{
     transport::{Dialer, Link},
     v1::{
         admin_service_client::AdminServiceClient, event::Kind,

@@ -10,7 +10,7 @@ use std::{
 use flate2::read::GzDecoder;
 use liverank_eval::{ExactTop, typical_users};
 use liverank_model::{Edge, ShardId, UserKey};
-use liverank_proto::{
+use liverank_rpc::{
     convert,
     v1::{Event, Measure, QueryCost, RecommendRequest},
 };

@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 use futures::stream;
 use liverank_model::{Edge, UserKey};
-use liverank_proto::v1::Event;
+use liverank_rpc::v1::Event;
 use liverank_walks::Random;
 use rand::{SeedableRng, seq::SliceRandom};
 

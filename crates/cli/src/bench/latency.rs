@@ -7,9 +7,7 @@ use anyhow::Result;
 use liverank_eval::{ExactTop, typical_users};
 use liverank_model::UserKey;
 use liverank_pagerank_store::PagerankStore;
-use liverank_proto::v1::{
-    GetScoresRequest, RecommendRequest, RecommendResponse, Seed, WriteRequest,
-};
+use liverank_rpc::v1::{GetScoresRequest, RecommendRequest, RecommendResponse, Seed, WriteRequest};
 use liverank_walks::{ExactSolver, Random};
 use rand::SeedableRng;
 use tokio::task::JoinSet;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use anyhow::Result;
 use liverank_eval::power_law_edges;
 use liverank_model::{Edge, UserKey};
-use liverank_proto::v1::Event;
+use liverank_rpc::v1::Event;
 use liverank_walks::{MemoryGraph, Random};
 use rand::SeedableRng;
 

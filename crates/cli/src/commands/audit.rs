@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use liverank_eval::Audit as Errors;
 use liverank_model::Edge;
 use liverank_pagerank_store::PagerankStore;
-use liverank_proto::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
+use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
 use liverank_walks::MemoryGraph;
 
 use super::Measure;

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use liverank_proto::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
+use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
 
 use super::Measure;
 use crate::{

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use liverank_model::Direction;
-use liverank_proto::v1::{self, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
+use liverank_rpc::v1::{self, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
 
 use crate::{
     client::Source,

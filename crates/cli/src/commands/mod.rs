@@ -8,7 +8,7 @@ pub(crate) mod ranks;
 pub(crate) mod status;
 pub(crate) mod write;
 
-use liverank_proto::{convert::measure_number, v1};
+use liverank_rpc::{convert::measure_number, v1};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Measure {

@@ -1,9 +1,7 @@
 //! `top`, `score` and `recommend`.
 
 use anyhow::{Result, bail, ensure};
-use liverank_proto::v1::{
-    self, GetScoresRequest, ListTopRequest, QueryCost, RecommendRequest, Seed,
-};
+use liverank_rpc::v1::{self, GetScoresRequest, ListTopRequest, QueryCost, RecommendRequest, Seed};
 
 use super::{Estimator, Measure};
 use crate::{

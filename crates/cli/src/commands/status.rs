@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use liverank_proto::v1::{GetStatusRequest, GetStatusResponse, Replica};
+use liverank_rpc::v1::{GetStatusRequest, GetStatusResponse, Replica};
 use tonic::Request;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use liverank_proto::v1::{Event, WriteRequest, event::Kind};
+use liverank_rpc::v1::{Event, WriteRequest, event::Kind};
 use prost_types::Timestamp;
 
 use crate::{

@@ -21,7 +21,7 @@ use std::{collections::VecDeque, io::Read};
 
 use anyhow::{Context, Result, bail};
 use liverank_model::check_id;
-use liverank_proto::v1::{Event, event::Kind};
+use liverank_rpc::v1::{Event, event::Kind};
 use prost_types::Timestamp;
 
 use self::{columns::Verb, json::JsonRows, lines::Lines, table::TableRows};

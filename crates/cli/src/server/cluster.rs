@@ -12,7 +12,8 @@ use futures::TryFutureExt;
 use liverank_log::{Archive, JetStreamLog, Log, NatsSettings, Worker};
 use liverank_model::{Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
-use liverank_proto::{
+use liverank_query::{Api, Door};
+use liverank_rpc::{
     internal::{
         pagerank_store_service_server as pagerank_server,
         social_store_service_server as social_server,
@@ -20,7 +21,6 @@ use liverank_proto::{
     store::{Replicas, Served},
     transport::Dialer,
 };
-use liverank_query::{Api, Door};
 use liverank_social_store::{Disk, Keeper, LocalShard, SocialShard, SocialStore};
 use tonic::service::Routes;
 

@@ -8,7 +8,7 @@ use axum::{
     response::Response,
 };
 use liverank_model::{Reason, Result};
-use liverank_proto::status::to_status;
+use liverank_rpc::status::to_status;
 use subtle::{Choice, ConstantTimeEq};
 
 use super::{meter::Meter, telemetry::Call};

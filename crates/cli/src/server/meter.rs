@@ -20,11 +20,11 @@ use dashmap::DashMap;
 use futures::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
-use liverank_proto::{
+use liverank_query::{MAX_WAIT, Quota};
+use liverank_rpc::{
     status::to_status,
     transport::{Arrival, deadline_from},
 };
-use liverank_query::{MAX_WAIT, Quota};
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Status, transport::server::TcpConnectInfo};
 

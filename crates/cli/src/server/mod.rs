@@ -14,7 +14,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 use futures::TryStreamExt;
-use liverank_proto::{
+use liverank_rpc::{
     internal,
     transport::{self, Dialer},
     v1::FILE_DESCRIPTOR_SET,

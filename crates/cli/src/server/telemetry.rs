@@ -16,7 +16,7 @@ use axum::{
 use http_body_util::BodyExt;
 use liverank_log::Progress;
 use liverank_model::Position;
-use liverank_proto::internal::Memory;
+use liverank_rpc::internal::Memory;
 use metrics::{counter, gauge, histogram};
 use metrics_exporter_prometheus::PrometheusBuilder;
 use tonic::Code;

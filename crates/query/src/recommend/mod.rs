@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use liverank_log::Worker;
 use liverank_model::{Measure, Reason, Result, UserKey, Wait};
-use liverank_proto::{
+use liverank_rpc::{
     convert,
     v1::{self, QueryCost, RecommendRequest, RecommendResponse},
 };

@@ -5,7 +5,7 @@
 
 use foldhash::HashSet;
 use liverank_model::{Direction, ListRequest, Measure, Node, Result, UserKey, Wait};
-use liverank_proto::v1::Recommendation;
+use liverank_rpc::v1::Recommendation;
 use liverank_walks::Estimate;
 
 use crate::Api;

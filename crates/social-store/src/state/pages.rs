@@ -2,7 +2,7 @@
 //! of walks all read it this way, while the shard goes on applying the log.
 
 use liverank_model::{Direction, Edge, Position, Reason, Result, UserKey};
-use liverank_proto::{
+use liverank_rpc::{
     internal::{Cursor, Section},
     storage::{self, Page, User},
 };

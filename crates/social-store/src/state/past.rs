@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 use liverank_dense::{STAGE, prefetch};
 use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
-use liverank_proto::internal::{ReadChangesRequest, ReadChangesResponse};
+use liverank_rpc::internal::{ReadChangesRequest, ReadChangesResponse};
 use rand::{Rng, RngExt};
 
 use super::{

@@ -2,7 +2,7 @@
 
 use liverank_dense::STAGE;
 use liverank_model::{Direction, Node, UserKey};
-use liverank_proto::internal::{
+use liverank_rpc::internal::{
     FetchListsRequest, FetchListsResponse, IntersectResponse, Nodes, Profile,
 };
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use liverank_model::{Edge, Node, Reason};
-use liverank_proto::internal::{ReadChangesRequest, Section};
+use liverank_rpc::internal::{ReadChangesRequest, Section};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -38,7 +38,7 @@ impl Model {
     fn of(shards: &[State], position: Position) -> Self {
         let (mut model, mut other_ends) = (Self::default(), BTreeSet::new());
         for shard in shards {
-            let take = |page: liverank_proto::storage::Page| {
+            let take = |page: liverank_rpc::storage::Page| {
                 for user in page.users {
                     let key = UserKey(user.key);
                     model.users.insert(key);
