@@ -2,8 +2,8 @@
 //!
 //! `cargo run --example client -- http://127.0.0.1:50051`
 
-use liverank_proto::v1::{
-    Event, RecommendRequest, Seed, WriteRequest, graph_service_client::GraphServiceClient,
+use liverank_proto::api::{
+    Event, RecommendRequest, WriteRequest, graph_service_client::GraphServiceClient,
     rank_service_client::RankServiceClient,
 };
 use tonic::transport::Endpoint;
@@ -13,19 +13,15 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let address = std::env::args().nth(1).unwrap_or_else(|| "http://127.0.0.1:50051".into());
     let channel = Endpoint::from_shared(address)?.connect().await?;
 
-    let events = vec![Event::follow("ada", "bruno"), Event::follow("bruno", "elif")];
-    let written = GraphServiceClient::new(channel.clone()).write(WriteRequest { events }).await?;
+    let events = [Event::follow("ada", "bruno"), Event::follow("bruno", "elif")];
+    let written = GraphServiceClient::new(channel.clone()).write(WriteRequest::new(events)).await?;
 
-    let request = RecommendRequest {
-        seeds: vec![Seed { user: "ada".into(), weight: 1.0 }],
-        // The answer waits until it reflects the write.
-        min_position: written.get_ref().position,
-        explain: 2,
-        ..Default::default()
-    };
-    for entry in
-        RankServiceClient::new(channel).recommend(request).await?.into_inner().recommendations
-    {
+    let mut request = RecommendRequest::for_user("ada");
+    // The answer waits until it reflects the write.
+    request.min_position = written.get_ref().position;
+    request.explain = 2;
+    let response = RankServiceClient::new(channel).recommend(request).await?.into_inner();
+    for entry in response.recommendations {
         println!(
             "{} {:.2}, followed by {}",
             entry.user,

@@ -2,6 +2,7 @@
 //!
 //! A new field would break a program that writes `Seed { user, weight }`, and a new variant would
 //! break its `match`. So this module never changes. It works with every later server.
+//! What later releases add is in [`crate::api`].
 
 #[allow(missing_docs, clippy::all)]
 mod generated {
