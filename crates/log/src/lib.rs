@@ -1,5 +1,5 @@
 //! The event log: one order of opaque entries, each durable before it is acknowledged. With it
-//! come the tools of its readers: a data folder, checksummed files, threads and their progress.
+//! come the data folder, checksummed files, and the version of the stored formats.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -7,8 +7,6 @@ mod embedded;
 mod folder;
 mod frames;
 mod jetstream;
-mod progress;
-mod worker;
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -20,8 +18,6 @@ pub use self::{
     folder::Folder,
     frames::Frames,
     jetstream::{Archive, Archived, JetStreamLog, NatsSettings},
-    progress::Progress,
-    worker::Worker,
 };
 
 /// The version of everything that is stored: logs, their entries, snapshots and backups.

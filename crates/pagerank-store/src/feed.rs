@@ -11,9 +11,8 @@ use std::{
 };
 
 use futures::TryStreamExt;
-use liverank_log::Worker;
 use liverank_model::{Member, Node, Position, Result, ShardId, UserKey, Wait};
-use liverank_rpc::internal::Section;
+use liverank_rpc::{Worker, internal::Section};
 use liverank_social_store::{Hold, SocialStore};
 use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore, Work};
 use metrics::counter;

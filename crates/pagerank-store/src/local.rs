@@ -3,9 +3,8 @@
 use std::{sync::Arc, time::Instant};
 
 use async_trait::async_trait;
-use liverank_log::Progress;
 use liverank_model::{Chain, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey};
-use liverank_rpc::{convert, internal::*, v1};
+use liverank_rpc::{Progress, convert, internal::*, v1};
 use liverank_walks::{SegmentRows, WalkSettings, Walks, Work};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::oneshot;

@@ -12,10 +12,10 @@ use std::{
 
 use foldhash::HashMap;
 use futures::TryStreamExt;
-use liverank_log::{Frames, Worker};
+use liverank_log::Frames;
 use liverank_model::{Error, Measure, Position, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
-    convert,
+    Worker, convert,
     internal::Section,
     storage::{Page, Stamp},
     v1::{Edge, Event, ExportContent, ExportRequest, ExportResponse, Score, event::Kind},

@@ -3,9 +3,9 @@
 use std::{sync::Arc, time::Instant};
 
 use futures::{FutureExt, StreamExt, stream::BoxStream};
-use liverank_log::Worker;
 use liverank_model::{Error, Position, Reason, Result, Wait};
 use liverank_rpc::{
+    Quota, Worker,
     status::{from_status, to_status},
     transport::{MAX_REQUEST_BYTES, deadline_of},
     v1::{
@@ -22,7 +22,7 @@ use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::{
     Api,
-    limits::{MAX_READS, MAX_WAIT, Quota},
+    limits::{MAX_READS, MAX_WAIT},
     write::GROUP_REQUESTS,
 };
 

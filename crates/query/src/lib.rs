@@ -24,7 +24,7 @@ use liverank_social_store::SocialStore;
 
 pub use self::{
     grpc::Door,
-    limits::{MAX_EVENTS, MAX_WAIT, Quota},
+    limits::{MAX_EVENTS, MAX_WAIT},
 };
 use self::{limits::Permits, throttle::Throttle};
 

@@ -3,7 +3,8 @@
 use std::{fmt::Display, num::NonZero, sync::Arc, time::Duration};
 
 use liverank_model::{Error, Reason, Result};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use liverank_rpc::Quota;
+use tokio::sync::Semaphore;
 
 /// The events of one write.
 pub const MAX_EVENTS: usize = 20_000;
@@ -31,29 +32,6 @@ pub(crate) fn at_most(field: &str, value: usize, maximum: usize) -> Result<usize
 /// The length of a list of results, where zero means `default`.
 pub(crate) fn list_length(field: &str, value: u32, default: usize) -> Result<usize> {
     at_most(field, if value == 0 { default } else { value as usize }, MAX_ITEMS)
-}
-
-/// A bound that refuses what exceeds it.
-#[derive(Clone)]
-pub struct Quota {
-    semaphore: Arc<Semaphore>,
-    size: usize,
-    what: &'static str,
-}
-
-impl Quota {
-    /// Room for `size` of `what`, as a refusal names them.
-    pub fn new(size: usize, what: &'static str) -> Self {
-        Self { semaphore: Arc::new(Semaphore::new(size)), size, what }
-    }
-
-    /// Holds `amount` until the permit is dropped.
-    pub fn take(&self, amount: usize) -> Result<OwnedSemaphorePermit> {
-        self.semaphore.clone().try_acquire_many_owned(amount as u32).map_err(|_| {
-            let Self { size, what, .. } = self;
-            Reason::Overloaded.because(format!("the server is at its limit of {size} {what}"))
-        })
-    }
 }
 
 pub(crate) struct Permits {

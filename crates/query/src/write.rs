@@ -5,14 +5,17 @@ use std::{pin::pin, time::SystemTime};
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
 use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
-use liverank_rpc::v1::{self, Event, event::Kind};
+use liverank_rpc::{
+    Quota,
+    v1::{self, Event, event::Kind},
+};
 use liverank_social_store::{Action, EntryBuilder};
 use prost_types::Timestamp;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, MAX_WAIT, Quota, at_most, invalid},
+    limits::{MAX_EVENTS, MAX_WAIT, at_most, invalid},
 };
 
 /// The requests of one stream that share an append, and so an fsync.

@@ -36,7 +36,12 @@ pub use generated::{internal::v1 as internal, storage::v1 as storage, v1};
 mod codec;
 pub mod convert;
 mod memory;
+mod progress;
+mod quota;
 pub mod scatter;
 pub mod status;
 pub mod store;
 pub mod transport;
+mod worker;
+
+pub use self::{progress::Progress, quota::Quota, worker::Worker};

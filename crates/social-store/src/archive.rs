@@ -5,8 +5,9 @@
 
 use std::time::Duration;
 
-use liverank_log::{Archive, Archived, Folder, Log, Worker};
+use liverank_log::{Archive, Archived, Folder, Log};
 use liverank_model::{Position, Reason, Result, ShardId};
+use liverank_rpc::Worker;
 
 use crate::{entries::Entries, snapshot, state::State};
 

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use futures::{StreamExt, stream::BoxStream};
-use liverank_log::{Entry, Log, Worker};
+use liverank_log::{Entry, Log};
 use liverank_model::{Position, Reason, Result};
+use liverank_rpc::Worker;
 
 use crate::event::Batch;
 

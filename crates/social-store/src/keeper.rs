@@ -10,8 +10,9 @@ use std::{
 };
 
 use futures::FutureExt;
-use liverank_log::{Archive, Folder, Log, Worker};
+use liverank_log::{Archive, Folder, Log};
 use liverank_model::{Direction, Position, Reason, Result};
+use liverank_rpc::Worker;
 use metrics::counter;
 
 use crate::{LocalShard, archive::Shared, entries::Entries, snapshot, state::State};

@@ -9,9 +9,8 @@ use std::{
 };
 
 use async_trait::async_trait;
-use liverank_log::Progress;
 use liverank_model::{Direction, Node, Position, Reason, Result, ShardId, UserKey};
-use liverank_rpc::{convert::pack, internal::*};
+use liverank_rpc::{Progress, convert::pack, internal::*};
 use parking_lot::{RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 

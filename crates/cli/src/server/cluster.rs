@@ -9,11 +9,12 @@ use std::{
 
 use anyhow::Result;
 use futures::TryFutureExt;
-use liverank_log::{Archive, JetStreamLog, Log, NatsSettings, Worker};
+use liverank_log::{Archive, JetStreamLog, Log, NatsSettings};
 use liverank_model::{Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_query::{Api, Door};
 use liverank_rpc::{
+    Worker,
     internal::{
         pagerank_store_service_server as pagerank_server,
         social_store_service_server as social_server,

@@ -20,8 +20,9 @@ use dashmap::DashMap;
 use futures::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
-use liverank_query::{MAX_WAIT, Quota};
+use liverank_query::MAX_WAIT;
 use liverank_rpc::{
+    Quota,
     status::to_status,
     transport::{Arrival, deadline_from},
 };

@@ -10,10 +10,11 @@ use std::{
 
 use anyhow::Result;
 use futures::{StreamExt, TryFutureExt};
-use liverank_log::{EmbeddedLog, Log, Worker};
+use liverank_log::{EmbeddedLog, Log};
 use liverank_model::{Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankStore};
 use liverank_query::{Api, Door, Settings};
+use liverank_rpc::Worker;
 use liverank_social_store::{Disk, Keeper, LocalShard, SocialStore};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;

@@ -14,9 +14,8 @@ use axum::{
     response::Response,
 };
 use http_body_util::BodyExt;
-use liverank_log::Progress;
 use liverank_model::Position;
-use liverank_rpc::internal::Memory;
+use liverank_rpc::{Progress, internal::Memory};
 use metrics::{counter, gauge, histogram};
 use metrics_exporter_prometheus::PrometheusBuilder;
 use tonic::Code;

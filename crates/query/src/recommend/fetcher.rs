@@ -1,7 +1,7 @@
 //! One round of an estimator: one call to each shard of each store, all in parallel.
 
-use liverank_log::Worker;
 use liverank_model::{Result, Wait};
+use liverank_rpc::Worker;
 use liverank_walks::{Fetched, Fetcher, Round};
 
 use crate::Api;

@@ -6,10 +6,9 @@ mod picker;
 
 use std::sync::Arc;
 
-use liverank_log::Worker;
 use liverank_model::{Measure, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
-    convert,
+    Worker, convert,
     v1::{self, QueryCost, RecommendRequest, RecommendResponse},
 };
 use liverank_walks::{Cost, Estimate, Estimator, MAX_WALK_LENGTH, Query, WalkSettings};
