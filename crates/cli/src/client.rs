@@ -1,6 +1,6 @@
 //! The API as commands call it: on a server, or on a file that is loaded into this process.
 
-use std::{io, path::PathBuf, time::Duration};
+use std::{io, path::PathBuf};
 
 use anyhow::{Result, anyhow};
 use futures::{Stream, StreamExt};
@@ -8,6 +8,7 @@ use hyper_util::rt::TokioIo;
 use liverank_model::Reason;
 use liverank_rpc::{
     status::{from_status, is_from_liverank},
+    timeouts::SERVER_PING_TIMEOUT,
     transport::{self, Dialer, Link},
     v1::{
         Event, ExportRequest, ExportResponse, GetStatusRequest, GetStatusResponse,
@@ -23,8 +24,6 @@ use crate::{
     server::{self, WalkOptions},
 };
 
-const PING_PATIENCE: Duration = Duration::from_secs(20);
-
 /// A running server.
 #[derive(clap::Args)]
 pub(crate) struct Remote {
@@ -37,7 +36,7 @@ pub(crate) struct Remote {
 
 impl Remote {
     pub(crate) fn connect(&self) -> Result<Client> {
-        let link = self.credentials.dialer(None)?.dial(&self.server, PING_PATIENCE)?;
+        let link = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
         Ok(Client { link, address: self.server.clone() })
     }
 }

@@ -3,24 +3,20 @@
 //! A batch is whatever has come since the last one, so batches grow with the load, and the cost of
 //! an event falls just when that matters.
 
-use std::{
-    convert::Infallible,
-    pin::pin,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 
 use futures::TryStreamExt;
 use liverank_model::{Member, Node, Position, Result, ShardId, UserKey, Wait};
-use liverank_rpc::{Worker, internal::Section};
+use liverank_rpc::{
+    Worker,
+    internal::Section,
+    timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT},
+};
 use liverank_social_store::{Hold, SocialStore};
 use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore, Work};
 use metrics::counter;
 
 use crate::{LocalShard, local::Grown};
-
-const PATIENCE: Duration = Duration::from_secs(10);
-const PAUSE_BEFORE_REGROWTH: Duration = Duration::from_millis(200);
 
 /// The one writer of a [`LocalShard`].
 pub struct Feed {
@@ -56,7 +52,7 @@ impl Feed {
                 if !error.reason().is_retryable() {
                     return Err(error);
                 }
-                worker.sleep(PAUSE_BEFORE_REGROWTH)?;
+                worker.sleep(RETRY_PAUSE)?;
                 tracing::warn!("growing the walks again: {error}");
             }
         })
@@ -71,7 +67,10 @@ impl Feed {
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(Grown { data_set, walks: store.walks().clone() });
         // It is ready once it has also repaired what came while it grew.
-        let now = || Wait { min_position: hold.position(), deadline: Instant::now() + PATIENCE };
+        let now = || Wait {
+            min_position: hold.position(),
+            deadline: Instant::now() + STORE_CALL_TIMEOUT,
+        };
         let (_, ready_at) = worker.persist(|| self.social.counts(now()))?;
         let reached = |position| shard.progress.set((position >= ready_at).then_some(position));
         reached(hold.position());

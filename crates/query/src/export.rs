@@ -7,7 +7,7 @@ use std::{
     fs::File,
     io::{BufReader, BufWriter, Seek},
     pin::pin,
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use foldhash::HashMap;
@@ -18,17 +18,17 @@ use liverank_rpc::{
     Worker, convert,
     internal::Section,
     storage::{Page, Stamp},
+    timeouts::{CALL_TIMEOUT, SCORE_DUMP_TIMEOUT},
     v1::{Edge, Event, ExportContent, ExportRequest, ExportResponse, Score, event::Kind},
 };
 use liverank_social_store::{Action, Hold, ungap};
 use prost_types::Timestamp;
 
-use crate::{Api, limits::MAX_WAIT};
+use crate::Api;
 
 const TITLE: &[u8; 16] = b"liverank export\n";
 /// With the longest ids, a response stays below the 4 MiB that gRPC clients take by default.
 const ITEMS_PER_RESPONSE: usize = 5_000;
-const DUMP_PATIENCE: Duration = Duration::from_secs(5);
 
 struct Export<'a> {
     api: &'a Api,
@@ -127,14 +127,17 @@ impl Export<'_> {
     /// further ahead of the log each time.
     fn dump(&mut self, measure: Measure) -> Result<HashMap<UserKey, f64>> {
         let Self { api, worker, hold, .. } = *self;
-        let (give_up, mut ahead) = (Instant::now() + MAX_WAIT, 0);
+        let (give_up, mut ahead) = (Instant::now() + CALL_TIMEOUT, 0);
         loop {
             let end = worker.wait(api.log.end())?;
             let position = Position(end.0 + ahead / 2);
             // A hold beyond the log's end could not move back if the writers stop before it.
             hold.advance(end);
-            match worker.wait(api.pagerank.dump(measure, position, Instant::now() + DUMP_PATIENCE))
-            {
+            match worker.wait(api.pagerank.dump(
+                measure,
+                position,
+                Instant::now() + SCORE_DUMP_TIMEOUT,
+            )) {
                 Ok(scores) => {
                     hold.advance(position);
                     break Ok(scores);
@@ -160,7 +163,7 @@ impl Export<'_> {
     }
 
     fn wait(&self) -> Wait {
-        Wait { min_position: self.hold.position(), deadline: Instant::now() + MAX_WAIT }
+        Wait { min_position: self.hold.position(), deadline: Instant::now() + CALL_TIMEOUT }
     }
 
     fn respond_with(&mut self, events: Vec<Event>) -> Result<()> {

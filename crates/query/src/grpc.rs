@@ -7,6 +7,7 @@ use liverank_model::{Error, Position, Reason, Result, Wait};
 use liverank_rpc::{
     Quota, Worker,
     status::{from_status, to_status},
+    timeouts::CALL_TIMEOUT,
     transport::{MAX_REQUEST_BYTES, deadline_of},
     v1::{
         admin_service_server::{AdminService, AdminServiceServer},
@@ -20,11 +21,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::{
-    Api,
-    limits::{MAX_READS, MAX_WAIT},
-    write::GROUP_REQUESTS,
-};
+use crate::{Api, limits::MAX_READS, write::GROUP_REQUESTS};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -76,7 +73,7 @@ impl Door {
         request: Request<Q>,
         call: impl FnOnce(&'a Arc<Api>, Q, Instant) -> F,
     ) -> Reply<A> {
-        let deadline = deadline_of(&request, MAX_WAIT);
+        let deadline = deadline_of(&request, CALL_TIMEOUT);
         let api = self.api(deadline).await.map_err(to_status)?;
         let answer = tokio::select! {
             // A wait for a position ends at the same deadline, and says more.
@@ -129,7 +126,7 @@ impl GraphService for Door {
         &self,
         request: Request<Streaming<StreamWritesRequest>>,
     ) -> Reply<Self::StreamWritesStream> {
-        let api = self.api(deadline_of(&request, MAX_WAIT)).await.map_err(to_status)?.clone();
+        let api = self.api(deadline_of(&request, CALL_TIMEOUT)).await.map_err(to_status)?.clone();
         let admitted = api.permits.streams.take(1).map_err(to_status)?;
         let requests = request.into_inner().map(|request| Ok(request.map_err(from_status)?.events));
         let stopped =
@@ -202,7 +199,7 @@ impl AdminService for Door {
     }
 
     async fn export(&self, request: Request<ExportRequest>) -> Reply<Self::ExportStream> {
-        let deadline = deadline_of(&request, MAX_WAIT);
+        let deadline = deadline_of(&request, CALL_TIMEOUT);
         let api = self.api(deadline).await.map_err(to_status)?.clone();
         let admitted = api.permits.exports.take(1).map_err(to_status)?;
         let request = request.into_inner();
@@ -214,7 +211,9 @@ impl AdminService for Door {
             api.export(request, worker, wait)?.try_for_each(|response| {
                 let response = Ok(response?);
                 let unread = |_| Reason::DeadlineExceeded.because("the client has stopped reading");
-                worker.wait(async { sender.send_timeout(response, MAX_WAIT).await.map_err(unread) })
+                worker.wait(async {
+                    sender.send_timeout(response, CALL_TIMEOUT).await.map_err(unread)
+                })
             })
         });
         tokio::spawn(async move {

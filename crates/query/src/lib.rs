@@ -22,10 +22,7 @@ use liverank_model::DataSet;
 use liverank_pagerank_store::PagerankStore;
 use liverank_social_store::SocialStore;
 
-pub use self::{
-    grpc::Door,
-    limits::{MAX_EVENTS, MAX_WAIT},
-};
+pub use self::{grpc::Door, limits::MAX_EVENTS};
 use self::{limits::Permits, throttle::Throttle};
 
 /// The settings of a query service.

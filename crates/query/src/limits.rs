@@ -1,6 +1,6 @@
 //! The bounds on a request, and on the requests that are under way. `docs/limits.md` lists them.
 
-use std::{fmt::Display, num::NonZero, sync::Arc, time::Duration};
+use std::{fmt::Display, num::NonZero, sync::Arc};
 
 use liverank_model::{Error, Reason, Result};
 use liverank_rpc::Quota;
@@ -14,8 +14,6 @@ pub(crate) const MAX_SEEDS: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
 pub(crate) const MAX_READS: usize = 4096;
-/// How long a call may wait, whatever its deadline.
-pub const MAX_WAIT: Duration = Duration::from_secs(60);
 
 /// Refuses a field, naming it.
 pub(crate) fn invalid(field: impl Display, fault: impl Display) -> Error {

@@ -1,6 +1,6 @@
 //! The state of the whole service, and of each replica.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use futures::future::join_all;
 use liverank_model::{Position, Reason, Result, Wait};
@@ -8,14 +8,12 @@ use liverank_pagerank_store::{PagerankShard, PagerankStore};
 use liverank_rpc::{
     internal::{CountListsRequest, CountWalksRequest, Memory, Origin},
     scatter::{Answer, Shards},
+    timeouts::{REPLICA_STATUS_TIMEOUT, STORE_CALL_TIMEOUT},
     v1::{self, GetStatusRequest, GetStatusResponse, Replica},
 };
 use liverank_social_store::SocialShard;
 
 use crate::Api;
-
-/// How long a survey waits for a replica that hangs.
-const PATIENCE: Duration = Duration::from_secs(2);
 
 /// What a replica says of itself.
 struct Report {
@@ -99,11 +97,13 @@ impl Api {
             PagerankStore::agree(settings)?;
         }
         let min_position: Position = self.log.end().await?;
-        self.totals(Wait { min_position, deadline: Instant::now() + 5 * PATIENCE }).await.map(drop)
+        self.totals(Wait { min_position, deadline: Instant::now() + STORE_CALL_TIMEOUT })
+            .await
+            .map(drop)
     }
 
     async fn survey(&self) -> Survey {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + REPLICA_STATUS_TIMEOUT;
         let social = async |shard: &dyn SocialShard| {
             let answer = shard
                 .count_lists(CountListsRequest { min_position: 0, with_memory: true }, deadline)

@@ -3,13 +3,11 @@
 //! It costs nothing until the backlog is full. A store that is down does not stop writes: the log
 //! keeps them for it.
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, time::Instant};
 
 use liverank_model::{Position, Reason, Wait};
 use liverank_pagerank_store::PagerankStore;
+use liverank_rpc::timeouts::{THROTTLE_BYPASS, THROTTLE_PROBE_TIMEOUT, THROTTLE_STALL_TIMEOUT};
 use liverank_social_store::SocialStore;
 use parking_lot::Mutex;
 
@@ -17,11 +15,6 @@ use parking_lot::Mutex;
 /// bounds. A longer backlog makes larger batches, in which a walk that is hit twice is redrawn once;
 /// but the further the Social Store is ahead, the more each sample has to rewind.
 const BACKLOG: [usize; 2] = [1 << 15, 1 << 17];
-const TURN: Duration = Duration::from_secs(2);
-/// Stores that answer, and yet get nowhere for this long, are let off one backlog.
-const PATIENCE: Duration = Duration::from_secs(30);
-/// After a store was found to be down, writers go unchecked for this long.
-const LEAVE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub(crate) struct Throttle(Mutex<Backlog>);
@@ -40,7 +33,10 @@ impl Throttle {
     pub(crate) async fn admit(&self, social: &SocialStore, pagerank: &PagerankStore) {
         let mut progressed = Instant::now();
         while let Some(oldest) = self.oldest_if_full() {
-            let turn = |min_position| Wait { min_position, deadline: Instant::now() + TURN };
+            let turn = |min_position| Wait {
+                min_position,
+                deadline: Instant::now() + THROTTLE_PROBE_TIMEOUT,
+            };
             let is_slow =
                 |error: &liverank_model::Error| error.reason() == Reason::DeadlineExceeded;
             let reached = match pagerank.summary(turn(oldest)).await {
@@ -52,13 +48,13 @@ impl Throttle {
                     if is_slow(&error)
                         && self.all_answer(social, pagerank, turn(Position(0))).await =>
                 {
-                    if progressed.elapsed() < PATIENCE {
+                    if progressed.elapsed() < THROTTLE_STALL_TIMEOUT {
                         continue;
                     }
                     Position(u64::MAX)
                 }
                 Err(_) => {
-                    self.0.lock().unchecked_until = Some(Instant::now() + LEAVE);
+                    self.0.lock().unchecked_until = Some(Instant::now() + THROTTLE_BYPASS);
                     Position(u64::MAX)
                 }
             };

@@ -7,6 +7,7 @@ use futures::{FutureExt, Stream, StreamExt};
 use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
 use liverank_rpc::{
     Quota,
+    timeouts::CALL_TIMEOUT,
     v1::{self, Event, event::Kind},
 };
 use liverank_social_store::{Action, EntryBuilder};
@@ -15,7 +16,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, MAX_WAIT, at_most, invalid},
+    limits::{MAX_EVENTS, at_most, invalid},
 };
 
 /// The requests of one stream that share an append, and so an fsync.
@@ -86,7 +87,7 @@ impl Api {
                 }
             };
             for position in appended {
-                if positions.send_timeout(Ok(position), MAX_WAIT).await.is_err() {
+                if positions.send_timeout(Ok(position), CALL_TIMEOUT).await.is_err() {
                     return Err(Reason::DeadlineExceeded.because("the client has stopped reading"));
                 }
             }

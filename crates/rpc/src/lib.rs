@@ -41,6 +41,7 @@ mod quota;
 pub mod scatter;
 pub mod status;
 pub mod store;
+pub mod timeouts;
 pub mod transport;
 mod worker;
 

@@ -8,7 +8,7 @@ use std::{
         Arc, OnceLock,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use liverank_model::{Error, Reason, Result};
@@ -18,13 +18,9 @@ use crate::{
     internal::Origin,
     scatter::Answer,
     status::{from_status, to_status},
+    timeouts::{REPLICA_PING_TIMEOUT, REPLICA_WAIT},
     transport::{Dialer, Link, deadline_of},
 };
-
-/// How long a replica waits for a position before its caller should try another.
-const TURN: Duration = Duration::from_secs(1);
-/// A replica that leaves a ping unanswered for this long counts as dead.
-const PING_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Declares a store's trait, with one method for each call, and implements both adapters.
 #[macro_export]
@@ -107,7 +103,7 @@ impl<S: ?Sized> Served<S> {
         if !(self.is_ready)() {
             return Err(to_status(Reason::Unavailable.because("it is still catching up")));
         }
-        let deadline = deadline_of(&request, TURN);
+        let deadline = deadline_of(&request, REPLICA_WAIT);
         call(&self.shard, request.into_inner(), deadline)
             .await
             .map(Response::new)
@@ -125,7 +121,8 @@ pub struct Replicas {
 impl Replicas {
     /// The replicas at `addresses`, which commas separate.
     pub fn new(addresses: &str, dialer: &Dialer) -> Result<Self> {
-        let dial = |address: &str| Ok((address.to_owned(), dialer.dial(address, PING_PATIENCE)?));
+        let dial =
+            |address: &str| Ok((address.to_owned(), dialer.dial(address, REPLICA_PING_TIMEOUT)?));
         let links = addresses.split(',').map(str::trim).map(dial).collect::<Result<_>>()?;
         Ok(Self::of(links))
     }

@@ -14,18 +14,21 @@ use tonic::{
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server},
 };
 
+use crate::timeouts::{
+    CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT, CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval,
+};
+
 /// The largest request of the public API. The most events with the longest ids fit.
 pub const MAX_REQUEST_BYTES: usize = 16 << 20;
 
 /// The calls that one connection may have open.
 const MAX_STREAMS: u32 = 1024;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A server that notices dead clients within a minute.
 pub fn server() -> Server {
     Server::builder()
-        .http2_keepalive_interval(Some(Duration::from_secs(10)))
-        .http2_keepalive_timeout(Some(Duration::from_secs(40)))
+        .http2_keepalive_interval(Some(CLIENT_PING_INTERVAL))
+        .http2_keepalive_timeout(Some(CLIENT_PING_TIMEOUT))
         .max_concurrent_streams(MAX_STREAMS)
 }
 
@@ -48,7 +51,7 @@ pub fn deadline_from(arrival: Instant, headers: &HeaderMap, at_most: Duration) -
         let nanoseconds = [1, 1_000, 1_000_000, 1_000_000_000, 60_000_000_000, 3_600_000_000_000];
         Duration::from_nanos(nanoseconds["numSMH".find(unit)?]).checked_mul(digits.parse().ok()?)
     });
-    let early = |timeout: Duration| timeout - (timeout / 10).min(Duration::from_millis(20));
+    let early = |timeout: Duration| timeout - (timeout / 10).min(DEADLINE_MARGIN);
     arrival + timeout.map_or(at_most, early).min(at_most)
 }
 
@@ -96,8 +99,8 @@ impl Dialer {
     }
 
     /// A link to `HOST:PORT` that connects when it is used, and again after a failure. A peer
-    /// that leaves a ping unanswered for `patience` counts as dead.
-    pub fn dial(&self, address: &str, patience: Duration) -> Result<Link> {
+    /// that leaves a ping unanswered for `ping_timeout` counts as dead.
+    pub fn dial(&self, address: &str, ping_timeout: Duration) -> Result<Link> {
         let invalid =
             |fault: String| Reason::InvalidArgument.because(format!("{address:?}: {fault}"));
         let is_secure = self.authority.is_some() || address.starts_with("https://");
@@ -119,8 +122,8 @@ impl Dialer {
         }
         let channel = endpoint
             .connect_timeout(CONNECT_TIMEOUT)
-            .http2_keep_alive_interval(patience / 2)
-            .keep_alive_timeout(patience)
+            .http2_keep_alive_interval(ping_interval(ping_timeout))
+            .keep_alive_timeout(ping_timeout)
             .connect_lazy();
         Ok(self.link(channel))
     }

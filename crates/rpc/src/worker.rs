@@ -6,7 +6,7 @@ use liverank_model::{Error, Reason, Result};
 use tokio::{runtime::Handle, sync::oneshot};
 use tokio_util::sync::CancellationToken;
 
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
+use crate::timeouts::RETRY_PAUSE;
 
 /// Handed to work that runs off the async threads. Once the future of that work is dropped,
 /// every wait fails, and so the work ends.

@@ -1,15 +1,11 @@
 //! The entries of a log, decoded, through any outage.
 
-use std::time::Duration;
-
 use futures::{StreamExt, stream::BoxStream};
 use liverank_log::{Entry, Log};
 use liverank_model::{Position, Reason, Result};
-use liverank_rpc::Worker;
+use liverank_rpc::{Worker, timeouts::LOG_READ_RETRY_PAUSE};
 
 use crate::event::Batch;
-
-const PAUSE: Duration = Duration::from_millis(300);
 
 pub(crate) struct Entries<'a> {
     log: &'a dyn Log,
@@ -33,7 +29,7 @@ impl<'a> Entries<'a> {
                 }
                 Err(error) if error.reason() == Reason::Unavailable => {
                     tracing::warn!("waiting for the log: {error}");
-                    worker.sleep(PAUSE)?;
+                    worker.sleep(LOG_READ_RETRY_PAUSE)?;
                     self.stream = self.log.read_after(self.position);
                 }
                 Err(error) => return Err(error),

@@ -1,19 +1,20 @@
 //! A reader's hold on one position of the whole Social Store: the change feed, and reads as of it.
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Instant};
 
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use liverank_model::{Changes, EdgeChange, Node, Position, Result, UserChange, UserKey};
-use liverank_rpc::{convert::unpack, internal::*, scatter::Answer, storage::Page};
+use liverank_rpc::{
+    convert::unpack,
+    internal::*,
+    scatter::Answer,
+    storage::Page,
+    timeouts::{HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT, STORE_CALL_TIMEOUT},
+};
 use tokio::sync::watch;
 
-use crate::{Action, SocialStore, holds::LEASE};
+use crate::{Action, SocialStore};
 
-/// How long one call may take. The caller decides whether to try again.
-const PATIENCE: Duration = Duration::from_secs(10);
 const SAMPLES_PER_CALL: usize = 1 << 18;
 
 /// Keeps one position readable on every shard, until it is moved on or dropped.
@@ -25,7 +26,7 @@ pub struct Hold {
 }
 
 fn deadline() -> Instant {
-    Instant::now() + PATIENCE
+    Instant::now() + STORE_CALL_TIMEOUT
 }
 
 impl Hold {
@@ -141,7 +142,7 @@ impl Hold {
 /// so it lets go of the others, which then go on without it.
 async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<Position>) {
     let tell_all = async |request: HoldRequest| {
-        let deadline = Instant::now() + LEASE / 2;
+        let deadline = Instant::now() + HOLD_RENEWAL_TIMEOUT;
         let calls: Vec<_> =
             store.shards.iter().map(|shard| shard.hold(request, deadline)).collect();
         future::join_all(calls).await.iter().all(Result::is_ok)
@@ -154,7 +155,7 @@ async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<P
             tell_all(release).await;
         }
         let dropped = async { while updates.changed().await.is_ok() {} };
-        if tokio::time::timeout(LEASE / 5, dropped).await.is_ok() {
+        if tokio::time::timeout(HOLD_RENEWAL_INTERVAL, dropped).await.is_ok() {
             tell_all(release).await;
             return;
         }

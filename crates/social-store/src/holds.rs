@@ -3,13 +3,12 @@
 //! A full window makes the shard wait for them, which in turn slows the writers. A hold lapses
 //! unless it is renewed, so a reader that is away holds nobody up, and has to start again.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use dashmap::DashMap;
 use liverank_model::Position;
+use liverank_rpc::timeouts::{HOLD_EXPIRY_INTERVAL, HOLD_LEASE};
 use tokio::sync::Notify;
-
-pub(crate) const LEASE: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub(crate) struct Holds {
@@ -21,7 +20,7 @@ pub(crate) struct Holds {
 impl Holds {
     /// Starts or renews a hold. It never moves back.
     pub(crate) fn hold(&self, reader: u64, position: Position) {
-        let lapses = Instant::now() + LEASE;
+        let lapses = Instant::now() + HOLD_LEASE;
         let mut hold = self.holds.entry(reader).or_insert((position, lapses));
         *hold = (hold.0.max(position), lapses);
         self.moved.notify_one();
@@ -46,6 +45,6 @@ impl Holds {
 
     /// Waits until a hold has moved, or may have lapsed.
     pub(crate) async fn moved(&self) {
-        _ = tokio::time::timeout(LEASE / 20, self.moved.notified()).await;
+        _ = tokio::time::timeout(HOLD_EXPIRY_INTERVAL, self.moved.notified()).await;
     }
 }

@@ -12,15 +12,19 @@ use std::{
 use futures::FutureExt;
 use liverank_log::{Archive, Folder, Log};
 use liverank_model::{Direction, Position, Reason, Result};
-use liverank_rpc::Worker;
+use liverank_rpc::{
+    Worker,
+    timeouts::{
+        LOG_PROBE_INTERVAL, MAX_SNAPSHOT_RETRY_PAUSE, MAX_TRIM_DELAY, RESTORE_RETRY_PAUSE,
+        SNAPSHOT_RETRY_PAUSE,
+    },
+};
 use metrics::counter;
 
 use crate::{LocalShard, archive::Shared, entries::Entries, snapshot, state::State};
 
-const POLL: Duration = Duration::from_millis(100);
-const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
-const MAX_PAUSE: Duration = Duration::from_secs(120);
-const MAX_GRACE: Duration = Duration::from_secs(10);
+/// How often to look whether a snapshot is due.
+const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// What an entry costs on the disk and in a replay beyond its events, counted in events.
 const ENTRY_WEIGHT: u64 = 4;
 
@@ -59,7 +63,7 @@ impl Keeper {
         let stay_in_touch = async {
             loop {
                 shard.is_cut_off.store(log.end().await.is_err(), Relaxed);
-                tokio::time::sleep(10 * POLL).await;
+                tokio::time::sleep(LOG_PROBE_INTERVAL).await;
             }
         };
         tokio::select! {
@@ -97,7 +101,7 @@ impl Keeper {
                 Ok(restored) => *state.write() = restored,
                 Err(error) if error.reason().is_retryable() => {
                     tracing::warn!("waiting for a snapshot: {error}");
-                    worker.sleep(10 * POLL)?;
+                    worker.sleep(RESTORE_RETRY_PAUSE)?;
                 }
                 Err(error) => return Err(error),
             }
@@ -147,9 +151,9 @@ impl Keeper {
 
     fn save_snapshots(&self, worker: &Worker) -> Result<Infallible> {
         let Some(disk) = &self.disk else { return worker.wait(std::future::pending()) };
-        let (mut last, mut pause) = (Instant::now(), PAUSE_AFTER_FAILURE);
+        let (mut last, mut pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
         loop {
-            worker.sleep(POLL)?;
+            worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
             let unsaved = self.unsaved_events.load(Relaxed);
             let is_due = unsaved >= disk.events.max(entry_count(&self.shard.state.read()) / 4)
                 || (unsaved > 0 && last.elapsed() >= disk.interval);
@@ -161,13 +165,13 @@ impl Keeper {
                     counter!("liverank_snapshots_total").increment(1);
                     tracing::info!(%position, "wrote a snapshot");
                     self.unsaved_events.fetch_sub(unsaved, Relaxed);
-                    (last, pause) = (Instant::now(), PAUSE_AFTER_FAILURE);
+                    (last, pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
                 }
                 Err(error) => {
                     counter!("liverank_snapshot_failures_total").increment(1);
                     tracing::error!(%error, "a snapshot failed; the log keeps every event meanwhile");
                     worker.sleep(pause)?;
-                    pause = MAX_PAUSE.min(2 * pause);
+                    pause = MAX_SNAPSHOT_RETRY_PAUSE.min(2 * pause);
                 }
             }
         }
@@ -178,7 +182,7 @@ impl Keeper {
         let position =
             folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
         match self.shared(worker) {
-            Some(shared) => shared.publish(position, MAX_GRACE.min(disk.interval / 2))?,
+            Some(shared) => shared.publish(position, MAX_TRIM_DELAY.min(disk.interval / 2))?,
             None => worker.wait(self.log.trim(position))?,
         }
         Ok(position)

@@ -4,7 +4,7 @@
 use std::{
     path::PathBuf,
     sync::{Arc, OnceLock},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use anyhow::Result;
@@ -20,6 +20,7 @@ use liverank_rpc::{
         social_store_service_server as social_server,
     },
     store::{Replicas, Served},
+    timeouts::LAG_PROBE_TIMEOUT,
     transport::Dialer,
 };
 use liverank_social_store::{Disk, Keeper, LocalShard, SocialShard, SocialStore};
@@ -197,10 +198,8 @@ impl PagerankRole {
         let service = pagerank_server::PagerankStoreServiceServer::new(service);
         let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
         let source = async || {
-            let wait = Wait {
-                min_position: Position(0),
-                deadline: Instant::now() + Duration::from_secs(1),
-            };
+            let wait =
+                Wait { min_position: Position(0), deadline: Instant::now() + LAG_PROBE_TIMEOUT };
             social.counts(wait).await.ok().map(|(_, position)| position)
         };
         let work = async {

@@ -20,10 +20,10 @@ use dashmap::DashMap;
 use futures::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
-use liverank_query::MAX_WAIT;
 use liverank_rpc::{
     Quota,
     status::to_status,
+    timeouts::CALL_TIMEOUT,
     transport::{Arrival, deadline_from},
 };
 use tokio::sync::OwnedSemaphorePermit;
@@ -56,7 +56,7 @@ impl Meter {
         }
         let peer = request.extensions().get().and_then(TcpConnectInfo::remote_addr);
         let (arrival, taken) = (Instant::now(), Taken::default());
-        let deadline = deadline_from(arrival, request.headers(), MAX_WAIT);
+        let deadline = deadline_from(arrival, request.headers(), CALL_TIMEOUT);
         request.extensions_mut().insert(Arrival(arrival));
         let response = next.run(request.map(|body| self.receive(body, deadline, &taken))).await;
         // A write has been stored by now, and must not be refused.

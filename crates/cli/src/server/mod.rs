@@ -16,6 +16,7 @@ use anyhow::{Context, Result, anyhow};
 use futures::TryStreamExt;
 use liverank_rpc::{
     internal,
+    timeouts::{ACCEPT_RETRY_PAUSE, DRAIN_TIMEOUT, TCP_KEEPALIVE_IDLE, TLS_HANDSHAKE_TIMEOUT},
     transport::{self, Dialer},
     v1::FILE_DESCRIPTOR_SET,
 };
@@ -27,19 +28,16 @@ use tonic::{
 };
 use tonic_health::{ServingStatus, server::HealthReporter};
 
+use self::{guard::Guard, meter::Meter, telemetry::Telemetry};
+use crate::credentials::{self, Credentials};
+
 pub(crate) use self::{
     cluster::{PagerankRole, QueryRole, SocialRole},
     options::WalkOptions,
     serve::{Serve, load},
     telemetry::Logged,
 };
-use self::{guard::Guard, meter::Meter, telemetry::Telemetry};
-use crate::credentials::{self, Credentials};
-
 pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
-/// How long calls may go on after a signal. A client that holds a stream open cannot prolong it.
-const DRAIN: Duration = Duration::from_secs(5);
-const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 const HEALTH_POLL: Duration = Duration::from_millis(20);
 const PUBLIC_SERVICES: [&str; 3] =
     ["liverank.v1.GraphService", "liverank.v1.RankService", "liverank.v1.AdminService"];
@@ -107,8 +105,7 @@ impl ServerOptions {
         };
         let mut builder = transport::server();
         if let Some(identity) = self.credentials.identity()? {
-            let mut tls =
-                ServerTlsConfig::new().identity(identity).timeout(Duration::from_secs(10));
+            let mut tls = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);
             if let Some(path) = &self.tls_client_ca {
                 tls = tls.client_ca_root(credentials::authority(path)?);
             }
@@ -125,8 +122,7 @@ impl ServerOptions {
         let dialer = self.credentials.dialer(guard.write.first())?;
         // Without this, every small response waits 40 ms for the caller's delayed ACK.
         let incoming = incoming.with_nodelay(Some(true));
-        // Pings begin only after a handshake, and a peer may vanish before that.
-        let incoming = incoming.with_keepalive(Some(Duration::from_secs(60)));
+        let incoming = incoming.with_keepalive(Some(TCP_KEEPALIVE_IDLE));
         Ok(Server { address, incoming, builder, guard, dialer, stopping: CancellationToken::new() })
     }
 }
@@ -180,7 +176,7 @@ impl Server {
         self.stopping.cancel();
         tokio::select! {
             Err(error) = work => tracing::warn!("while stopping: {error:#}"),
-            _ = tokio::time::timeout(DRAIN, serving) => {}
+            _ = tokio::time::timeout(DRAIN_TIMEOUT, serving) => {}
         }
         Ok(())
     }
@@ -190,7 +186,7 @@ impl Server {
 async fn pause_after<T>(error: io::Error) -> io::Result<T> {
     if error.kind() != io::ErrorKind::ConnectionAborted {
         tracing::warn!("cannot accept a connection: {error}");
-        tokio::time::sleep(ACCEPT_PAUSE).await;
+        tokio::time::sleep(ACCEPT_RETRY_PAUSE).await;
     }
     Err(error)
 }

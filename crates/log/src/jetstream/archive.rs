@@ -1,9 +1,6 @@
 //! The snapshots that a blank replica starts from, in a JetStream object store beside the log.
 
-use std::{
-    path::Path,
-    time::{Duration, SystemTime},
-};
+use std::{path::Path, time::SystemTime};
 
 use async_nats::jetstream::{
     Context,
@@ -12,6 +9,7 @@ use async_nats::jetstream::{
 };
 use futures::TryStreamExt;
 use liverank_model::{DataSet, Position, Result, ShardId};
+use liverank_rpc::timeouts::UPLOAD_IDLE_TIMEOUT;
 use tokio::{
     fs::File,
     io::{AsyncReadExt, AsyncWriteExt},
@@ -21,8 +19,6 @@ use super::{in_time, unavailable};
 
 /// Each chunk waits for an fsync, so they are as large as the default message size allows.
 const CHUNK_BYTES: usize = 768 << 10;
-
-const ABANDONED_AFTER: Duration = Duration::from_secs(600);
 
 /// The archive of one data set.
 pub struct Archive {
@@ -136,7 +132,7 @@ impl Archive {
         }
         for upload in uploads {
             let last = in_time(self.chunks.get_last_raw_message_by_subject(&upload)).await?;
-            if SystemTime::from(last.time).elapsed().is_ok_and(|idle| idle > ABANDONED_AFTER) {
+            if SystemTime::from(last.time).elapsed().is_ok_and(|idle| idle > UPLOAD_IDLE_TIMEOUT) {
                 in_time(self.chunks.purge().filter(upload)).await?;
             }
         }

@@ -1,6 +1,6 @@
 //! Connects to NATS, and finds or makes the stream. Its metadata holds the format and the data set.
 
-use std::{path::PathBuf, time::Duration};
+use std::path::PathBuf;
 
 use async_nats::{
     Client, ConnectErrorKind, ConnectOptions, ServerAddr,
@@ -11,16 +11,14 @@ use async_nats::{
     },
 };
 use liverank_model::{DataSet, Reason, Result};
+use liverank_rpc::timeouts::{DUPLICATE_WINDOW, NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
 use percent_encoding::percent_decode_str;
 
-use super::{Archive, JetStreamLog, PATIENCE, unavailable};
+use super::{Archive, JetStreamLog, unavailable};
 use crate::{FORMAT, check_format, new_data_set};
 
 /// Earlier ones can lose acknowledged messages.
 const MIN_SERVER: [u32; 3] = [2, 14, 3];
-/// A server that misses three pings is left for another.
-const PING_INTERVAL: Duration = Duration::from_secs(1);
-const DUPLICATE_WINDOW: Duration = Duration::from_secs(300);
 
 /// Where the log is.
 #[derive(Clone)]
@@ -53,7 +51,7 @@ impl JetStreamLog {
             );
         }
         let mut context = jetstream::new(client);
-        context.set_timeout(PATIENCE);
+        context.set_timeout(NATS_REQUEST_TIMEOUT);
         let name = &settings.stream;
         let config = match context.get_stream(name).await {
             Ok(stream) => stream.cached_info().config.clone(),
@@ -102,8 +100,8 @@ async fn connect(settings: &NatsSettings) -> Result<Client> {
         .map_err(|_| Reason::InvalidArgument.because("--nats: expected nats://HOST:PORT"))?;
     let mut options = ConnectOptions::new()
         .name("liverank")
-        .ping_interval(PING_INTERVAL)
-        .connection_timeout(PATIENCE);
+        .ping_interval(NATS_PING_INTERVAL)
+        .connection_timeout(NATS_REQUEST_TIMEOUT);
     let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     options = match (servers[0].username().map(decoded), servers[0].password().map(decoded)) {
         (Some(user), Some(password)) => options.user_and_password(user, password),

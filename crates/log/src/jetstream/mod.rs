@@ -8,27 +8,22 @@ mod connect;
 mod publish;
 mod read;
 
-use std::{
-    fmt::Display,
-    sync::Arc,
-    time::{Duration, SystemTime},
-};
+use std::{fmt::Display, sync::Arc, time::SystemTime};
 
 use async_nats::jetstream::{Context, stream::Stream};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use liverank_model::{DataSet, Error, Position, Reason, Result};
+use liverank_rpc::timeouts::NATS_REQUEST_TIMEOUT;
 use parking_lot::Mutex;
+
+use crate::{Entry, Log};
 
 pub use self::{
     archive::{Archive, Archived},
     connect::NatsSettings,
 };
-use crate::{Entry, Log};
-
-/// How long one request to NATS may take.
-const PATIENCE: Duration = Duration::from_secs(3);
 /// On each message of an entry but its last.
 const MORE: &str = "Liverank-More";
 
@@ -55,7 +50,7 @@ fn unavailable(error: impl Display) -> Error {
 }
 
 async fn in_time<T, E: Display>(request: impl IntoFuture<Output = Result<T, E>>) -> Result<T> {
-    tokio::time::timeout(PATIENCE, request)
+    tokio::time::timeout(NATS_REQUEST_TIMEOUT, request)
         .await
         .map_err(|_| unavailable("no answer"))?
         .map_err(unavailable)

@@ -5,7 +5,7 @@
 //! an empty *fence* is sent under the same id: either it is the duplicate, and the batch has landed,
 //! or it lands itself, and the batch never can. So no late copy overtakes what is written next.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use async_nats::{
     HeaderMap, Request,
@@ -17,12 +17,10 @@ use async_nats::{
 };
 use bytes::Bytes;
 use liverank_model::{Error, Position, Reason, Result};
+use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT};
 
 use super::{JetStreamLog, MORE, in_time, unavailable};
 
-/// Well within the time for which JetStream remembers an id.
-const GIVE_UP: Duration = Duration::from_secs(20);
-const PAUSE: Duration = Duration::from_millis(100);
 /// The headers count towards a message's size.
 const HEADER_BYTES: usize = 512;
 
@@ -42,7 +40,7 @@ impl JetStreamLog {
             }
             parts.push(Part { payload, ends_entry: true });
         }
-        let give_up = Instant::now() + GIVE_UP;
+        let give_up = Instant::now() + APPEND_TIMEOUT;
         let last = match &parts[..] {
             [] => return Ok(Vec::new()),
             [only] => self.publish_one(&new_id(), &only.payload, give_up).await?.sequence,
@@ -79,7 +77,7 @@ impl JetStreamLog {
             if fence.duplicate && !self.until(give_up, first).await?.payload.is_empty() {
                 return Ok(fence.sequence);
             }
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(APPEND_RETRY_PAUSE).await;
         }
     }
 
@@ -132,7 +130,7 @@ impl JetStreamLog {
                     {
                         return Err(fault);
                     }
-                    tokio::time::sleep(PAUSE).await;
+                    tokio::time::sleep(APPEND_RETRY_PAUSE).await;
                 }
                 outcome => return outcome,
             }

@@ -3,22 +3,22 @@
 //! JetStream silently moves a consumer past what was purged, and a consumer vanishes with its
 //! server. So every sequence is checked, and a silence is checked against the stream's end.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
 use bytes::Bytes;
-use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
+use futures::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 use liverank_model::{Error, Position, Reason, Result};
+use liverank_rpc::timeouts::{CONSUMER_IDLE_TIMEOUT, LOG_SILENCE_INTERVAL, STALE_LEADER_TIMEOUT};
 
 use super::{JetStreamLog, MORE, in_time, unavailable};
 use crate::{Entry, trimmed_away};
 
-const SILENCE: Duration = Duration::from_secs(1);
 /// The messages that may be on their way, and so in memory.
 const MESSAGES_PER_PULL: usize = 32;
-/// For this long, a leader that is cut off may report an old end.
-const DEPOSED_LEADER_LIFE: Duration = Duration::from_secs(20);
-const CONSUMER_LIFE: Duration = Duration::from_secs(30);
 
 struct Reader {
     log: JetStreamLog,
@@ -44,7 +44,7 @@ impl Reader {
             ack_policy: AckPolicy::None,
             num_replicas: 1,
             memory_storage: true,
-            inactive_threshold: CONSUMER_LIFE,
+            inactive_threshold: CONSUMER_IDLE_TIMEOUT,
             ..pull::Config::default()
         };
         let consumer = in_time(log.stream.create_consumer(config)).await?;
@@ -69,7 +69,7 @@ impl Reader {
         let message = loop {
             let Self { log, messages, sequence } = self;
             let watch = async {
-                tokio::time::sleep(SILENCE).await;
+                tokio::time::sleep(LOG_SILENCE_INTERVAL).await;
                 log.span().await
             };
             tokio::select! {
@@ -102,10 +102,10 @@ async fn check_start(log: &JetStreamLog, position: Position) -> Result<()> {
         |how| Err(Reason::Damaged.because(format!("NATS has lost entries of the log: {how}")));
     let (started, mut span) = (Instant::now(), log.span().await?);
     while span.last < position {
-        if started.elapsed() > DEPOSED_LEADER_LIFE {
+        if started.elapsed() > STALE_LEADER_TIMEOUT {
             return lost(format!("it ends at {}, and {position} was read before", span.last));
         }
-        tokio::time::sleep(SILENCE).await;
+        tokio::time::sleep(LOG_SILENCE_INTERVAL).await;
         span = log.span().await?;
     }
     if span.first > position.next() {

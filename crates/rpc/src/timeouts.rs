@@ -1,0 +1,188 @@
+//! Every time-out of liverank, and so the one policy of when a part counts as down.
+//!
+//! A part is *down* if it cannot be connected to, leaves a ping unanswered, or says that it is not
+//! ready. Calls to it fail with `Unavailable`, and the caller goes to another replica. A part is
+//! *behind* if it answers, but has not reached the position that was asked for. Such calls fail with
+//! `DeadlineExceeded`, and the caller asks again.
+//!
+//! Each relation between time-outs is asserted beside them, so a value that breaks one does not
+//! compile.
+
+use std::time::Duration;
+
+const fn seconds(count: u64) -> Duration {
+    Duration::from_secs(count)
+}
+
+const fn milliseconds(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// Whether `steps`, one after another, end before `limit`.
+const fn end_before(steps: &[Duration], limit: Duration) -> bool {
+    match steps {
+        [] => !limit.is_zero(),
+        [first, rest @ ..] => end_before(rest, limit.saturating_sub(*first)),
+    }
+}
+
+// Connections
+
+/// How long connecting to a server may take.
+pub const CONNECT_TIMEOUT: Duration = seconds(3);
+/// A replica that leaves a ping unanswered for this long is down.
+pub const REPLICA_PING_TIMEOUT: Duration = seconds(3);
+/// A command gives up on a server that leaves a ping unanswered for this long.
+pub const SERVER_PING_TIMEOUT: Duration = seconds(20);
+/// How often a server pings a silent client.
+pub const CLIENT_PING_INTERVAL: Duration = seconds(10);
+/// A server drops a client that leaves a ping unanswered for this long.
+pub const CLIENT_PING_TIMEOUT: Duration = seconds(40);
+/// How long a client may take over the TLS handshake.
+pub const TLS_HANDSHAKE_TIMEOUT: Duration = seconds(10);
+/// The silence after which TCP probes a client. Pings begin only after the HTTP/2 handshake, and a
+/// client may vanish before that.
+pub const TCP_KEEPALIVE_IDLE: Duration = seconds(60);
+/// The pause after a connection could not be accepted.
+pub const ACCEPT_RETRY_PAUSE: Duration = seconds(1);
+
+/// How long a caller waits in silence before it sends a ping that has `timeout`.
+pub const fn ping_interval(timeout: Duration) -> Duration {
+    milliseconds(timeout.as_millis() as u64 / 2)
+}
+
+/// The longest that it takes to find a frozen replica down.
+const REPLICA_DOWN_AFTER: Duration =
+    ping_interval(REPLICA_PING_TIMEOUT).saturating_add(REPLICA_PING_TIMEOUT);
+
+// Public calls
+
+/// How long a call may take, whatever its deadline. A stream may stay unread for as long.
+pub const CALL_TIMEOUT: Duration = seconds(60);
+/// A server stops waiting up to this much before the caller's deadline, so that the caller learns
+/// the cause and gets no bare time-out.
+pub const DEADLINE_MARGIN: Duration = milliseconds(20);
+/// How long calls may go on after a signal to stop. An open stream cannot prolong it.
+pub const DRAIN_TIMEOUT: Duration = seconds(5);
+
+// A client that has vanished is dropped before its calls have held their room for the longest time.
+const _: () = assert!(end_before(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], CALL_TIMEOUT));
+
+// Calls to the stores
+
+/// How long a replica waits for a position. Then it says that it is behind, and its caller tries
+/// the next replica.
+pub const REPLICA_WAIT: Duration = seconds(1);
+/// How long a call may take that no client waits for, such as a read of the change feed.
+pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
+/// The pause before a failed call is made again.
+pub const RETRY_PAUSE: Duration = milliseconds(200);
+/// How long a status report waits for each replica.
+pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
+/// How long `liverank status` waits for earlier writes. After that it shows the lag instead.
+pub const STATUS_CATCH_UP_TIMEOUT: Duration = seconds(5);
+/// How long the lag metric waits for the Social Store's position.
+pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
+/// How long an export waits for every shard of walks to reach one position, before it picks another.
+pub const SCORE_DUMP_TIMEOUT: Duration = seconds(5);
+
+// One call has the time to find a replica down, and to wait for the next one.
+const _: () = assert!(end_before(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+const _: () = assert!(end_before(&[CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+// An export can try more than one position.
+const _: () = assert!(end_before(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
+
+// Holds on a position in the Social Store's window
+
+/// A hold lapses unless it is renewed within this time.
+pub const HOLD_LEASE: Duration = seconds(5);
+/// The pause between two renewals of a hold.
+pub const HOLD_RENEWAL_INTERVAL: Duration = seconds(1);
+/// How long a renewal may take. If it fails, the reader releases its hold on every shard.
+pub const HOLD_RENEWAL_TIMEOUT: Duration = milliseconds(2500);
+/// How often a shard with a full window looks for holds that have lapsed.
+pub const HOLD_EXPIRY_INTERVAL: Duration = milliseconds(250);
+
+// The hold of a reader whose renewals succeed never lapses.
+const _: () = assert!(end_before(&[HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT], HOLD_LEASE));
+
+// The throttle on writers
+
+/// How long the throttle waits for the stores before it checks whether they are down.
+pub const THROTTLE_PROBE_TIMEOUT: Duration = seconds(2);
+/// If the stores respond but make no progress for this long, one more backlog of writes is admitted.
+pub const THROTTLE_STALL_TIMEOUT: Duration = seconds(30);
+/// After a store was found down, writers are not throttled for this long.
+pub const THROTTLE_BYPASS: Duration = seconds(10);
+
+// Within one probe, a replica that is behind has the time to say so.
+const _: () = assert!(end_before(&[REPLICA_WAIT], THROTTLE_PROBE_TIMEOUT));
+// A shard that waits for a dead reader goes on before it counts as stalled.
+const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], THROTTLE_STALL_TIMEOUT));
+// A write that waits out a stall, and then the slowest append, is still answered.
+const _: () = assert!(end_before(
+    &[THROTTLE_STALL_TIMEOUT, THROTTLE_PROBE_TIMEOUT, APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT],
+    CALL_TIMEOUT
+));
+
+// The log on NATS
+
+/// How long connecting to NATS, or one request to it, may take.
+pub const NATS_REQUEST_TIMEOUT: Duration = seconds(3);
+/// How often NATS is pinged. After three missed pings the client goes to another server.
+pub const NATS_PING_INTERVAL: Duration = seconds(1);
+/// How long an append is tried again while NATS is unavailable.
+pub const APPEND_TIMEOUT: Duration = seconds(20);
+/// The pause between two tries of an append.
+pub const APPEND_RETRY_PAUSE: Duration = milliseconds(100);
+/// How long JetStream remembers a message's id, and so drops a second copy.
+pub const DUPLICATE_WINDOW: Duration = seconds(300);
+/// After this much silence, a reader asks NATS whether the log has grown.
+pub const LOG_SILENCE_INTERVAL: Duration = seconds(1);
+/// The pause before a reader of the log connects again.
+pub const LOG_READ_RETRY_PAUSE: Duration = milliseconds(300);
+/// How often a Social Store checks that it can reach the log.
+pub const LOG_PROBE_INTERVAL: Duration = seconds(1);
+/// For this long, a NATS leader that is cut off may report an old end of the log. A log that stays
+/// shorter for longer has lost entries.
+pub const STALE_LEADER_TIMEOUT: Duration = seconds(20);
+/// NATS deletes a consumer that has not been read for this long.
+pub const CONSUMER_IDLE_TIMEOUT: Duration = seconds(30);
+
+// The last try of an append is still recognized as a copy of the first.
+const _: () = assert!(end_before(&[APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT], DUPLICATE_WINDOW));
+// An append outlasts the change to another NATS server.
+const _: () = assert!(end_before(
+    &[NATS_PING_INTERVAL.saturating_mul(3), NATS_REQUEST_TIMEOUT, NATS_REQUEST_TIMEOUT],
+    APPEND_TIMEOUT
+));
+// A shard that waits for a dead reader keeps its consumer.
+const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], CONSUMER_IDLE_TIMEOUT));
+
+// Snapshots
+
+/// The pause after a failed snapshot. It doubles with each further failure.
+pub const SNAPSHOT_RETRY_PAUSE: Duration = seconds(5);
+/// The longest such pause.
+pub const MAX_SNAPSHOT_RETRY_PAUSE: Duration = seconds(120);
+/// The pause before a shard tries again to load a snapshot from NATS.
+pub const RESTORE_RETRY_PAUSE: Duration = seconds(1);
+/// The longest wait between a snapshot and the trimming of the log behind it, in which replicas
+/// that lag can still read the entries.
+pub const MAX_TRIM_DELAY: Duration = seconds(10);
+/// An upload of a snapshot that has not grown for this long is deleted.
+pub const UPLOAD_IDLE_TIMEOUT: Duration = seconds(600);
+
+// A replica that waited for a dead reader can still catch up from the log.
+const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], MAX_TRIM_DELAY));
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_that_reach_the_limit_do_not_end_before_it() {
+        let verdicts = [2, 3, 4].map(|limit| end_before(&[seconds(1), seconds(2)], seconds(limit)));
+        assert_eq!(verdicts, [false, false, true]);
+    }
+}
