@@ -1,6 +1,6 @@
 //! Summaries of samples.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use std::f64::consts::FRAC_PI_2;
 
 /// NaN for none.
 pub(crate) fn mean(values: &[f64]) -> f64 {
@@ -16,9 +16,41 @@ pub(crate) fn standard_deviation(values: &[f64]) -> f64 {
 
 /// Half the width of the 95% confidence interval of the mean, by Student's t; NaN for fewer than two.
 pub(crate) fn margin(values: &[f64]) -> f64 {
-    let count = values.len() as f64;
-    let t = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
-    t * standard_deviation(values) / count.sqrt()
+    if values.len() < 2 {
+        return f64::NAN;
+    }
+    t_critical_95(values.len() - 1) * standard_deviation(values) / (values.len() as f64).sqrt()
+}
+
+/// The 97.5% quantile of Student's t, by bisection.
+fn t_critical_95(degrees_of_freedom: usize) -> f64 {
+    // The quantile is largest for one degree of freedom, where it is 12.7.
+    let (mut low, mut high) = (0.0, 16.0);
+    for _ in 0..60 {
+        let middle = (low + high) / 2.0;
+        if t_probability_within(middle, degrees_of_freedom) < 0.95 {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    high
+}
+
+/// P(|T| < t) for Student's t with ν degrees of freedom. With θ = atan(t/√ν), it is the finite sum
+/// sin θ · (1 + 1/2·cos²θ + 1/2·3/4·cos⁴θ + …) for even ν, and
+/// 2/π · (θ + sin θ · (cos θ + 2/3·cos³θ + …)) for odd ν. Both end at the power ν − 2.
+fn t_probability_within(t: f64, degrees_of_freedom: usize) -> f64 {
+    let theta = (t / (degrees_of_freedom as f64).sqrt()).atan();
+    let (sin, cos) = theta.sin_cos();
+    let is_odd = degrees_of_freedom % 2 == 1;
+    let (first_power, mut term) = if is_odd { (1, cos) } else { (0, 1.0) };
+    let mut sum = 0.0;
+    for power in (first_power..degrees_of_freedom - 1).step_by(2) {
+        sum += term;
+        term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
+    }
+    if is_odd { (theta + sin * sum) / FRAC_PI_2 } else { sin * sum }
 }
 
 /// The mean of all values and its [`margin`], where only the groups are independent of each other.
@@ -60,6 +92,26 @@ mod tests {
         let values: Vec<_> = (1..=1000).map(law).collect();
         assert!((exponent(&values, 10, 5000) - 0.76).abs() < 1e-9);
         assert!(exponent(&values, 2000, 5000).is_nan());
+    }
+
+    #[test]
+    fn the_t_quantile_matches_the_published_table() {
+        let table = [
+            (1, 12.7062),
+            (2, 4.3027),
+            (3, 3.1824),
+            (4, 2.7764),
+            (5, 2.5706),
+            (10, 2.2281),
+            (29, 2.0452),
+            (100, 1.9840),
+            (1000, 1.9623),
+            (100_000, 1.9600),
+        ];
+        for (degrees_of_freedom, published) in table {
+            let quantile = t_critical_95(degrees_of_freedom);
+            assert!((quantile - published).abs() < 5e-5, "{degrees_of_freedom}: {quantile}");
+        }
     }
 
     #[test]
