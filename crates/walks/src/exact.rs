@@ -6,7 +6,7 @@
 
 use liverank_model::{Direction, Measure, UserKey};
 
-use crate::{MemoryGraph, ResetProbability};
+use crate::{memory::MemoryGraph, settings::ResetProbability};
 
 /// The series stops when its next term is below this share of its first.
 const TOLERANCE: f64 = 1e-8;

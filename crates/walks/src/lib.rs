@@ -9,14 +9,13 @@ mod cases;
 mod estimate;
 mod exact;
 mod memory;
+mod random;
 mod settings;
 mod store;
 
 pub use estimate::{Cost, Estimate, Estimator, Fetched, Fetcher, MAX_WALK_LENGTH, Query, Round};
 pub use exact::ExactSolver;
 pub use memory::{MemoryFetcher, MemoryGraph};
+pub use random::Random;
 pub use settings::{ResetProbability, WalkSettings};
 pub use store::{Growth, Sampler, SegmentRows, Size, WalkStore, Walks, Work};
-
-/// The generator behind every random choice. Its stream is the same on every platform.
-pub type Random = rand::rngs::Xoshiro256PlusPlus;

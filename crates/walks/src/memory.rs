@@ -8,7 +8,12 @@ use liverank_model::{
 };
 use rand::{RngExt, SeedableRng};
 
-use crate::{Fetched, Fetcher, Growth, Random, Round, Sampler, WalkSettings, WalkStore, Walks};
+use crate::{
+    estimate::{Fetched, Fetcher, Round},
+    random::Random,
+    settings::WalkSettings,
+    store::{Growth, Sampler, WalkStore, Walks},
+};
 
 /// Both lists of each user, in key order, and the changes since they were last taken.
 #[derive(Clone, Default)]

@@ -4,19 +4,23 @@
 //! reset. A walk of length L is about εL of them. For SALSA a step of that length is a forward and
 //! a backward step together.
 
+mod fetch;
 mod pull;
 mod pushed;
+mod scores;
 mod stitched;
 #[cfg(test)]
 mod tests;
 mod visits;
 
-use liverank_model::{
-    Chain, ListRequest, Measure, Neighbors, Result, SegmentRequest, StoredSegments, UserKey,
-};
+use liverank_model::{Chain, Measure, Result, UserKey};
 
 use self::visits::Visits;
-use crate::WalkSettings;
+pub use self::{
+    fetch::{Fetched, Fetcher, Round},
+    scores::{Cost, Estimate},
+};
+use crate::settings::WalkSettings;
 
 /// The longest walk that a query may ask for.
 pub const MAX_WALK_LENGTH: u32 = 5_000_000;
@@ -31,43 +35,6 @@ pub enum Estimator {
     Stitched,
     /// Exact near the seeds, stored segments beyond, and a second estimate of the best.
     Pushed,
-}
-
-/// Everything that one round asks of the stores.
-pub struct Round {
-    /// The chain whose segments are wanted.
-    pub chain: Chain,
-    /// The lists.
-    pub lists: Vec<ListRequest>,
-    /// The segments.
-    pub segments: Vec<SegmentRequest>,
-    /// Seeds the samples of long lists.
-    pub seed: u64,
-}
-
-/// The answers to a [`Round`], in the order asked.
-pub struct Fetched {
-    /// One for each list.
-    pub lists: Vec<Neighbors>,
-    /// One for each request of segments.
-    pub segments: Vec<StoredSegments>,
-}
-
-/// The stores, as an estimator sees them.
-pub trait Fetcher {
-    /// Answers one round. An error ends the query, which is how a deadline stops one.
-    fn fetch(&mut self, round: Round) -> Result<Fetched>;
-}
-
-/// What a query cost.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Cost {
-    /// Visits that were counted: steps taken or read, and edges pushed over.
-    pub steps: u64,
-    /// Distinct users fetched.
-    pub fetches: u64,
-    /// Rounds of fetches, each of which had to wait for the one before.
-    pub rounds: u32,
 }
 
 /// A personalized query.
@@ -88,7 +55,8 @@ pub struct Query {
 impl Query {
     /// Estimates the scores, given the settings of the stored walks.
     pub fn run(&self, settings: &WalkSettings, fetcher: &mut dyn Fetcher) -> Result<Estimate> {
-        let mut visits = Visits::new(self, settings, fetcher);
+        let mut visits =
+            Visits::new(self.measure, self.walk_length, self.random_seed, settings, fetcher);
         // Mass is counted in excursions. Scaling by the largest weight first keeps the sum finite.
         let excursions = (settings.reset.get() * f64::from(self.walk_length)).ceil();
         let largest = self.seeds.iter().map(|seed| seed.1).fold(0.0, f64::max);
@@ -131,31 +99,5 @@ impl Query {
         let n = (users as f64).max(100_000.0);
         let length = visits * k * (n / k).powf(1.0 - ALPHA) / (1.0 - ALPHA);
         length.min(MAX_DEFAULT_WALK_LENGTH) as u32
-    }
-}
-
-/// The estimated scores of the users that were reached. They sum to 1, unless there are none.
-#[derive(Debug)]
-pub struct Estimate {
-    /// What it cost.
-    pub cost: Cost,
-    /// The visits of those not yet taken, in no order.
-    visits: Vec<(UserKey, f64)>,
-    total: f64,
-}
-
-impl Estimate {
-    /// Takes the best `count` of the users not yet taken, best first; the lower key wins a tie.
-    pub fn take_best(&mut self, count: usize) -> Vec<(UserKey, f64)> {
-        let worse_first =
-            |a: &(UserKey, f64), b: &(UserKey, f64)| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0));
-        let rest = self.visits.len().saturating_sub(count);
-        if rest > 0 {
-            self.visits.select_nth_unstable_by(rest - 1, worse_first);
-        }
-        let mut best = self.visits.split_off(rest);
-        best.sort_unstable_by(|a, b| worse_first(b, a));
-        best.iter_mut().for_each(|score| score.1 /= self.total);
-        best
     }
 }

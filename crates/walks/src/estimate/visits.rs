@@ -2,11 +2,16 @@
 
 use foldhash::{HashSet, HashSetExt};
 use liverank_dense::{KeyTable, STAGE};
-use liverank_model::{Chain, Direction, ListRequest, Node, Result, SegmentRequest, UserKey};
+use liverank_model::{
+    Chain, Direction, ListRequest, Measure, Node, Result, SegmentRequest, UserKey,
+};
 use rand::{Rng, RngExt, SeedableRng};
 
-use super::{Cost, Estimate, Fetched, Fetcher, Query, Round};
-use crate::{Random, WalkSettings, store::MAX_FETCHED_SEGMENTS};
+use super::{
+    fetch::{Fetched, Fetcher, Round},
+    scores::{Cost, Estimate},
+};
+use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
 /// A node's number within one query. They count up from 0 in the order reached.
 pub(super) type Place = u32;
@@ -40,20 +45,22 @@ pub(super) struct Visits<'a> {
 
 impl<'a> Visits<'a> {
     pub(super) fn new(
-        query: &Query,
+        measure: Measure,
+        walk_length: u32,
+        random_seed: u64,
         settings: &WalkSettings,
         fetcher: &'a mut dyn Fetcher,
     ) -> Self {
-        let chain = query.measure.chain();
+        let chain = measure.chain();
         // About the users that a walk of this length reaches on a social graph.
-        let expected = f64::from(query.walk_length).powf(0.75) as usize;
+        let expected = f64::from(walk_length).powf(0.75) as usize;
         Self {
             chain,
             reset: settings.reset.get(),
             segments_per_node: settings.walks_of(chain).min(MAX_FETCHED_SEGMENTS),
-            random: Random::seed_from_u64(query.random_seed),
+            random: Random::seed_from_u64(random_seed),
             expected_places: 2 * expected,
-            wanted: query.measure.direction(),
+            wanted: measure.direction(),
             places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
             nodes: Vec::with_capacity(2 * expected),
             counts: Vec::with_capacity(2 * expected),

@@ -16,7 +16,7 @@ use super::{
     segments::Segments,
     slot::{Slot, Vertex},
 };
-use crate::Random;
+use crate::random::Random;
 
 /// A step that must change. Of two hits on one step, the redraw counts.
 #[derive(Clone, Copy)]

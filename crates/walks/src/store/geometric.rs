@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use crate::Random;
+use crate::random::Random;
 
 /// The number of failures before the first success.
 #[derive(Clone, Copy)]

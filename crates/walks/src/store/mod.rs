@@ -11,6 +11,7 @@ mod geometric;
 mod index;
 mod net;
 mod reroute;
+mod sampler;
 mod segments;
 mod side_by_side;
 mod slot;
@@ -23,7 +24,7 @@ mod walks;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use liverank_model::{Chain, Changes, Direction, Member, Node, Position, Result, ShardId, UserKey};
+use liverank_model::{Chain, Changes, Direction, Member, Position, Result, ShardId};
 use parking_lot::RwLock;
 use rand::SeedableRng;
 
@@ -39,19 +40,14 @@ use self::{
     users::Users,
 };
 pub use self::{
+    sampler::Sampler,
     segments::SegmentRows,
     walks::{Size, Walks, Work},
 };
-use crate::{Random, WalkSettings};
+use crate::{random::Random, settings::WalkSettings};
 
 /// How many walks grow together from their start. It bounds the memory of a fresh growth.
 const WALKS_GROWN_TOGETHER: usize = 1 << 15;
-
-/// The graph at one position.
-pub trait Sampler: Sync {
-    /// One independent, uniform member of each node's list, in order. No list is empty.
-    fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>>;
-}
 
 /// The writer of one shard's walks.
 pub struct WalkStore {

@@ -8,15 +8,15 @@ use liverank_model::{Node, Result};
 use rand::{Rng, SeedableRng};
 
 use super::{
-    Sampler,
     gate::Hit,
     net::Degrees,
+    sampler::Sampler,
     segments::Segments,
     side_by_side::side_by_side,
     slot::{Rewrite, Slot, Vertex},
     users::Users,
 };
-use crate::Random;
+use crate::random::Random;
 
 /// Each half makes its own calls for samples, so in a cluster a split has its price.
 const HITS_WORTH_SPLITTING: usize = 1 << 13;

@@ -14,7 +14,7 @@ use super::{
     slot::{Rewrite, Slot, Vertex, directions},
     tally::Tally,
 };
-use crate::{Random, WalkSettings};
+use crate::{random::Random, settings::WalkSettings};
 
 /// Slots are numbered in 32 bits, and one number stands for "no block".
 const NO_BLOCK: u32 = u32::MAX;

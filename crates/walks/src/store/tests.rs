@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
-use liverank_model::{Edge, Measure, SegmentRequest};
+use liverank_model::{Edge, Measure, Node, SegmentRequest, UserKey};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::*;

@@ -9,7 +9,7 @@ use super::{
     tally::{Counts, Tally},
     users::Users,
 };
-use crate::WalkSettings;
+use crate::settings::WalkSettings;
 
 /// The most segments that a fetch returns for one node. With a larger R the rest serve the global
 /// scores alone, and a fetch stays small.
