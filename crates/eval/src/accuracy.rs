@@ -3,7 +3,12 @@
 use liverank_model::{EdgeChange, Measure, Result};
 use liverank_walks::{ExactSolver, WalkSettings, WalkStore};
 
-use crate::{Chart, Findings, Scale, Study, Table, audit::error_of};
+use crate::{
+    audit::error_of,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
+    study::Study,
+};
 
 const WALKS: [u32; 6] = [1, 2, 5, 10, 20, 40];
 const BATCHES: usize = 100;

@@ -7,8 +7,11 @@ use liverank_model::{Direction, Measure, Result};
 use liverank_walks::ExactSolver;
 
 use crate::{
-    Chart, Findings, History, Scale, Study, Table,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
+    history::History,
     statistics::{log_spaced, mean_of_groups},
+    study::Study,
 };
 
 const SNAPSHOT_AT: f64 = 0.9;

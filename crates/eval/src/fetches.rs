@@ -4,7 +4,11 @@ use liverank_model::{Measure, Result};
 use liverank_walks::{Estimator, ExactSolver, WalkSettings};
 
 use crate::{
-    Chart, Findings, Scale, Study, Table, power_law::Law, statistics::mean, typical_users,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
+    power_law::Law,
+    statistics::mean,
+    study::{Study, typical_users},
 };
 
 const WALKS: [u32; 3] = [5, 10, 20];

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::Chart;
+use crate::chart::Chart;
 
 /// Tables, the notes that they need, and pictures.
 #[derive(Debug, Default, Serialize)]

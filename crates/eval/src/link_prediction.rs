@@ -7,10 +7,11 @@ use liverank_walks::{Estimator, MemoryGraph, Query};
 use rand::seq::SliceRandom;
 
 use crate::{
-    Chart, Findings, Scale, Study, Table,
     baselines::Baselines,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
     statistics::{margin, mean},
-    study::{MAX_WIDENING, ranking, typical_range},
+    study::{MAX_WIDENING, Study, ranking, typical_range},
 };
 
 const METHODS: [&str; 6] =

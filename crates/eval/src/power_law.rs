@@ -4,9 +4,10 @@ use liverank_model::{Direction, Measure, Result, UserKey};
 use liverank_walks::ExactSolver;
 
 use crate::{
-    Chart, Findings, Scale, Study, Table,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
     statistics::{exponent, log_spaced, mean, standard_deviation},
-    typical_users,
+    study::{Study, typical_users},
 };
 
 const USERS_SHOWN: usize = 6;

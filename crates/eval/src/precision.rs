@@ -7,7 +7,10 @@ use liverank_model::{Measure, Result, UserKey};
 use liverank_walks::{Estimator, ExactSolver, Query};
 
 use crate::{
-    Chart, ExactTop, Findings, Scale, Study, Table, statistics::mean, study::Walked, typical_users,
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
+    statistics::mean,
+    study::{ExactTop, Study, Walked, typical_users},
 };
 
 const SHORT: u32 = 5_000;

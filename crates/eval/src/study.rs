@@ -8,7 +8,7 @@ use liverank_walks::{
 };
 use rand::{SeedableRng, seq::SliceRandom};
 
-use crate::History;
+use crate::history::History;
 
 /// One graph under one set of settings.
 pub struct Study<'a> {

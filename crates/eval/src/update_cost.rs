@@ -5,7 +5,12 @@ use liverank_model::{Chain, Edge, EdgeChange, Result, UserKey};
 use liverank_walks::{MemoryGraph, Random, WalkStore};
 use rand::seq::IndexedRandom;
 
-use crate::{Chart, Findings, Scale, Study, Table, statistics::log_spaced};
+use crate::{
+    chart::{Chart, Scale},
+    findings::{Findings, Table},
+    statistics::log_spaced,
+    study::Study,
+};
 
 /// A batch is at most this share of the edges so far. Hardly a walk is hit twice in one, so it
 /// costs what its events would one by one.
