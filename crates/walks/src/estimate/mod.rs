@@ -11,6 +11,7 @@ mod scores;
 mod stitched;
 #[cfg(test)]
 mod tests;
+mod top;
 mod visits;
 
 use liverank_model::{Chain, Measure, Result, UserKey};

@@ -2,6 +2,8 @@
 
 use liverank_model::UserKey;
 
+use super::top::take_largest;
+
 /// What a query cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cost {
@@ -26,15 +28,12 @@ pub struct Estimate {
 impl Estimate {
     /// Takes the best `count` of the users not yet taken, best first; the lower key wins a tie.
     pub fn take_best(&mut self, count: usize) -> Vec<(UserKey, f64)> {
-        let worse_first =
-            |a: &(UserKey, f64), b: &(UserKey, f64)| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0));
-        let rest = self.visits.len().saturating_sub(count);
-        if rest > 0 {
-            self.visits.select_nth_unstable_by(rest - 1, worse_first);
+        let mut best = take_largest(&mut self.visits, count, |(user_a, a), (user_b, b)| {
+            a.total_cmp(b).then(user_b.cmp(user_a))
+        });
+        for (_, score) in &mut best {
+            *score /= self.total;
         }
-        let mut best = self.visits.split_off(rest);
-        best.sort_unstable_by(|a, b| worse_first(b, a));
-        best.iter_mut().for_each(|score| score.1 /= self.total);
         best
     }
 }

@@ -10,6 +10,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use super::{
     fetch::{Fetched, Fetcher, Round},
     scores::{Cost, Estimate},
+    top::take_largest,
 };
 use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
@@ -181,20 +182,18 @@ impl<'a> Visits<'a> {
     /// The `count` most visited nodes of the measure, best first. Every visit is counted by then.
     pub(super) fn best(&mut self, count: usize) -> Vec<Place> {
         self.count_the_rest();
-        let wanted = (0..)
-            .zip(&self.nodes)
-            .zip(&self.counts)
-            .filter(|((_, node), _)| node.direction == self.wanted);
-        // The bits of a positive number are in its order.
-        let mut best: Vec<u64> = wanted
-            .map(|((place, _), &count)| u64::from(!(count as f32).to_bits()) << 32 | place)
-            .collect();
-        if count < best.len() {
-            best.select_nth_unstable(count);
-            best.truncate(count);
+        // One integer for each node makes the comparisons cheap. Its high half is the visits, since
+        // the bits of positive floats sort as the floats do. Its low half is the inverted id, so
+        // that the lower id wins a tie.
+        let mut packed: Vec<u64> = Vec::new();
+        for (place, (node, &count)) in self.nodes.iter().zip(&self.counts).enumerate() {
+            if node.direction == self.wanted {
+                packed
+                    .push(u64::from((count as f32).to_bits()) << 32 | u64::from(!(place as Place)));
+            }
         }
-        best.sort_unstable();
-        best.into_iter().map(|entry| entry as Place).collect()
+        let best = take_largest(&mut packed, count, u64::cmp);
+        best.into_iter().map(|entry| !(entry as Place)).collect()
     }
 
     /// The visits of `place`.
