@@ -8,15 +8,15 @@ mod fetch;
 mod pull;
 mod pushed;
 mod scores;
+mod state;
 mod stitched;
 #[cfg(test)]
 mod tests;
 mod top;
-mod visits;
 
 use liverank_model::{Chain, Measure, Result, UserKey};
 
-use self::visits::Visits;
+use self::state::Visits;
 pub use self::{
     fetch::{Fetched, Fetcher, Round},
     scores::{Cost, Estimate},

@@ -10,7 +10,7 @@
 
 use liverank_model::{ListRequest, Node, Result};
 
-use super::visits::{Place, Visits};
+use super::state::{Place, Visits};
 
 /// The steps that pay for one more entry in a node's list, and the longest list. A node with more
 /// sources keeps its first estimate.

@@ -12,8 +12,8 @@ use foldhash::HashMap;
 use liverank_model::{ListRequest, Result, SegmentRequest};
 
 use super::{
+    state::{Place, Visits},
     stitched,
-    visits::{Place, Visits},
 };
 
 /// The remainder, in excursions, at which a node's list is worth a fetch.

@@ -14,7 +14,7 @@ use foldhash::HashMap;
 use liverank_model::{ListRequest, Neighbors, Result, SegmentRequest, StoredSegments, UserKey};
 use rand::RngExt;
 
-use super::visits::{Place, Visits};
+use super::state::{Place, Visits};
 
 /// The list entries that one round may fetch whole, shared among its nodes.
 const WHOLE_ENTRIES_PER_ROUND: usize = 1 << 20;

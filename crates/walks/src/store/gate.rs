@@ -10,9 +10,9 @@ use liverank_model::Direction;
 use rand::RngExt;
 
 use super::{
+    diff::{Degrees, ListChange, NetChange},
     geometric::Geometric,
     index::StepIndex,
-    net::{Degrees, ListChange, NetChange},
     segments::Segments,
     slot::{Slot, Vertex},
 };

@@ -6,16 +6,16 @@
 //! A repair goes `net` → `gate` → `reroute`. It takes the write lock twice: briefly to make room
 //! for new users, which readers cannot see, and then to commit everything at once.
 
+mod counters;
+mod diff;
 mod gate;
 mod geometric;
 mod index;
-mod net;
+mod parallel;
 mod reroute;
 mod sampler;
 mod segments;
-mod side_by_side;
 mod slot;
-mod tally;
 #[cfg(test)]
 mod tests;
 mod users;
@@ -30,12 +30,12 @@ use rand::SeedableRng;
 
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
 use self::{
+    diff::{Degrees, NetChange},
     gate::{Gate, Hit},
     index::StepIndex,
-    net::{Degrees, NetChange},
+    parallel::side_by_side,
     reroute::{Ground, Reroute},
     segments::{Block, Segments},
-    side_by_side::side_by_side,
     slot::{Slot, Vertex, directions},
     users::Users,
 };

@@ -8,11 +8,11 @@ use liverank_model::{Node, Result};
 use rand::{Rng, SeedableRng};
 
 use super::{
+    diff::Degrees,
     gate::Hit,
-    net::Degrees,
+    parallel::side_by_side,
     sampler::Sampler,
     segments::Segments,
-    side_by_side::side_by_side,
     slot::{Rewrite, Slot, Vertex},
     users::Users,
 };

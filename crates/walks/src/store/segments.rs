@@ -10,9 +10,9 @@ use liverank_dense::{STAGE, prefetch_at, prefetch_lines};
 use liverank_model::{Chain, Direction, Reason, Result, SharedSlice, StoredSegments, UserKey};
 
 use super::{
+    counters::Tally,
     geometric::Geometric,
     slot::{Rewrite, Slot, Vertex, directions},
-    tally::Tally,
 };
 use crate::{random::Random, settings::WalkSettings};
 

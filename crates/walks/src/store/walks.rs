@@ -4,9 +4,9 @@ use liverank_dense::{STAGE, prefetch_at};
 use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
+    counters::{Counts, Tally},
     segments::{SegmentRows, Segments},
     slot::{Vertex, directions},
-    tally::{Counts, Tally},
     users::Users,
 };
 use crate::settings::WalkSettings;
