@@ -1,8 +1,8 @@
 //! The counters X(v) and W(v) of one measure, and a tournament over X that finds the top k
 //! without a scan. 9 bytes a user.
 //!
-//! Each entry of the tournament is the best of the [`FAN`] below it. A change marks its group,
-//! unless the user is below the group's best both before and after; [`Tally::settle`] then replays
+//! Each entry of the tournament is the best of the [`FANOUT`] below it. A change marks its group,
+//! unless the user is below the group's best both before and after; [`VisitCounters::update_top`] then replays
 //! the marked groups, once for a whole repair.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
@@ -10,8 +10,8 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 use liverank_dense::prefetch_at;
 use liverank_model::UserKey;
 
-const FAN: usize = 16;
-/// `FAN` to this power covers every user index, with at most `FAN` entries left at the top.
+const FANOUT: usize = 16;
+/// `FANOUT` to this power covers every user index, with at most `FANOUT` entries left at the top.
 const LEVELS: usize = 7;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,35 +23,35 @@ pub(super) struct Counts {
 }
 
 /// More visits win, and the lower key wins a tie.
-type Standing = (u32, Reverse<UserKey>);
+type Rank = (u32, Reverse<UserKey>);
 
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct VisitCounters {
     counts: Vec<Counts>,
     total_visits: u64,
-    levels: [Vec<Standing>; LEVELS],
-    marked: Vec<u32>,
-    is_marked: Vec<bool>,
+    levels: [Vec<Rank>; LEVELS],
+    dirty_groups: Vec<u32>,
+    is_dirty: Vec<bool>,
 }
 
-impl Tally {
+impl VisitCounters {
     pub(super) fn make_room(&mut self, users: usize) {
         self.counts.resize(users, Counts::default());
-        self.is_marked.resize(users.div_ceil(FAN), false);
+        self.is_dirty.resize(users.div_ceil(FANOUT), false);
         let mut width = users;
         for level in &mut self.levels {
-            width = width.div_ceil(FAN);
-            level.resize(width, Standing::default());
+            width = width.div_ceil(FANOUT);
+            level.resize(width, Rank::default());
         }
     }
 
-    pub(super) fn of(&self, user: u32) -> Counts {
+    pub(super) fn get(&self, user: u32) -> Counts {
         self.counts[user as usize]
     }
 
     pub(super) fn prefetch(&self, user: u32) {
         prefetch_at(&self.counts, user as usize);
-        prefetch_at(&self.levels[0], user as usize / FAN);
+        prefetch_at(&self.levels[0], user as usize / FANOUT);
     }
 
     pub(super) fn total_visits(&self) -> u64 {
@@ -63,37 +63,37 @@ impl Tally {
         counts.visits += 1;
         counts.steps += u32::from(!last);
         self.total_visits += 1;
-        self.mark_if_leading(user);
+        self.mark_dirty_if_best(user);
     }
 
     pub(super) fn subtract(&mut self, user: u32, last: bool) {
-        self.mark_if_leading(user);
+        self.mark_dirty_if_best(user);
         let counts = &mut self.counts[user as usize];
         counts.visits -= 1;
         counts.steps -= u32::from(!last);
         self.total_visits -= 1;
     }
 
-    fn mark_if_leading(&mut self, user: u32) {
-        let group = user as usize / FAN;
-        if self.of(user).visits >= self.levels[0][group].0 && !self.is_marked[group] {
-            self.is_marked[group] = true;
-            self.marked.push(group as u32);
+    fn mark_dirty_if_best(&mut self, user: u32) {
+        let group = user as usize / FANOUT;
+        if self.get(user).visits >= self.levels[0][group].0 && !self.is_dirty[group] {
+            self.is_dirty[group] = true;
+            self.dirty_groups.push(group as u32);
         }
     }
 
     /// Brings the tournament up to date.
-    pub(super) fn settle(&mut self, keys: &[UserKey]) {
-        while let Some(group) = self.marked.pop() {
+    pub(super) fn update_top(&mut self, keys: &[UserKey]) {
+        while let Some(group) = self.dirty_groups.pop() {
             let mut group = group as usize;
-            self.is_marked[group] = false;
+            self.is_dirty[group] = false;
             for level in 0..LEVELS {
-                let entrants = self.entrants(level, group, keys);
-                let best = entrants.map(|(standing, _)| standing).max().unwrap_or_default();
+                let children = self.children(level, group, keys);
+                let best = children.map(|(rank, _)| rank).max().unwrap_or_default();
                 if std::mem::replace(&mut self.levels[level][group], best) == best {
                     break;
                 }
-                group /= FAN;
+                group /= FANOUT;
             }
         }
     }
@@ -103,8 +103,8 @@ impl Tally {
         let mut top = Vec::new();
         let mut open = BinaryHeap::new();
         let entries = |level, group| {
-            let visited = self.entrants(level, group, keys).filter(|((visits, _), _)| *visits > 0);
-            visited.map(move |(standing, place)| (standing, level, place))
+            let visited = self.children(level, group, keys).filter(|((visits, _), _)| *visits > 0);
+            visited.map(move |(rank, place)| (rank, level, place))
         };
         open.extend(entries(LEVELS, 0));
         while top.len() < limit {
@@ -118,15 +118,15 @@ impl Tally {
     }
 
     /// Those who compete for entry `group` of `level`, with their places in the level below.
-    fn entrants(
+    fn children(
         &self,
         level: usize,
         group: usize,
         keys: &[UserKey],
-    ) -> impl Iterator<Item = (Standing, usize)> {
+    ) -> impl Iterator<Item = (Rank, usize)> {
         let below = level.checked_sub(1).map(|level| &self.levels[level]);
         let width = below.map_or(self.counts.len(), Vec::len);
-        (group * FAN..width.min((group + 1) * FAN)).map(move |place| match below {
+        (group * FANOUT..width.min((group + 1) * FANOUT)).map(move |place| match below {
             Some(below) => (below[place], place),
             None => ((self.counts[place].visits, Reverse(keys[place])), place),
         })

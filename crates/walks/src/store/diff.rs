@@ -17,9 +17,9 @@ pub(super) struct ListChange {
 pub(super) type Degrees = Vec<[u32; 2]>;
 
 /// The net change of the lists of one direction, sorted: by user, and removals first.
-pub(super) struct NetChange(Vec<ListChange>);
+pub(super) struct GraphDiff(Vec<ListChange>);
 
-impl NetChange {
+impl GraphDiff {
     /// The net change of the following lists.
     pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
         let mut all = Vec::with_capacity(changes.len());
@@ -29,14 +29,14 @@ impl NetChange {
                 .flat_map(|change| change.edge.ends())
                 .for_each(|end| users.prefetch(end.1));
             for &EdgeChange { edge, added } in stage {
-                all.push((users.expect(edge.follower)?, users.expect(edge.followee)?, added));
+                all.push((users.require(edge.follower)?, users.require(edge.followee)?, added));
             }
         }
         all.sort_unstable();
         // The changes of one edge alternate, so an odd count leaves the kind that is the majority.
         let edges = all.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1));
-        let net = edges.filter(|edge| edge.len() % 2 == 1).map(|edge| edge[edge.len() / 2]);
-        Ok(Self::sorted(net.map(|(user, neighbor, added)| ListChange { user, added, neighbor })))
+        let diff = edges.filter(|edge| edge.len() % 2 == 1).map(|edge| edge[edge.len() / 2]);
+        Ok(Self::sorted(diff.map(|(user, neighbor, added)| ListChange { user, added, neighbor })))
     }
 
     /// The same edges, seen from their other ends.
@@ -55,7 +55,7 @@ impl NetChange {
     }
 
     /// Brings both degrees up to date, given the net change of the following lists.
-    pub(super) fn update(&self, degrees: &mut Degrees) -> Result<()> {
+    pub(super) fn update_degrees(&self, degrees: &mut Degrees) -> Result<()> {
         for (place, &ListChange { user, added, neighbor }) in self.0.iter().enumerate() {
             if let Some(later) = self.0.get(place + STAGE / 4) {
                 [later.user, later.neighbor]

@@ -10,7 +10,7 @@ use liverank_model::Direction;
 use rand::RngExt;
 
 use super::{
-    diff::{Degrees, ListChange, NetChange},
+    diff::{Degrees, GraphDiff, ListChange},
     geometric::Geometric,
     index::StepIndex,
     segments::Segments,
@@ -25,7 +25,7 @@ pub(super) struct Hit {
     pub(super) slot: u32,
     /// Where it goes instead, or nothing if it is to be drawn again.
     pub(super) moved_to: Option<Vertex>,
-    /// The place in the [`NetChange`] of the edge that caused it.
+    /// The place in the [`GraphDiff`] of the edge that caused it.
     pub(super) cause: u32,
 }
 
@@ -37,15 +37,15 @@ pub(super) struct Gate<'a> {
 }
 
 impl<'a> Gate<'a> {
-    /// Adds the hits of `net` to `hits`. `degrees` are those after the batch.
+    /// Adds the hits of `diff` to `hits`. `degrees` are those after the batch.
     pub(super) fn find_hits(
         &self,
-        net: &NetChange,
+        diff: &GraphDiff,
         degrees: &Degrees,
         random: &mut Random,
         hits: &mut Vec<Hit>,
     ) {
-        let lists = net.changes().chunk_by(|a, b| (a.user, a.added) == (b.user, b.added));
+        let lists = diff.changes().chunk_by(|a, b| (a.user, a.added) == (b.user, b.added));
         let (lists, mut cause): (Vec<_>, _) = (lists.collect(), 0);
         let from =
             |alike: &[ListChange]| Vertex::new(self.segments.chain, alike[0].user, self.direction);

@@ -17,11 +17,11 @@ use super::{
 /// The entries of one row: a cache line's worth.
 const ROW: usize = 16;
 /// The entries after which row numbers repeat.
-const LAP: usize = ROW << u16::BITS;
+const ROW_PERIOD: usize = ROW << u16::BITS;
 
 #[derive(Default)]
 pub(super) struct StepIndex {
-    /// By [`Slot::number`].
+    /// By [`Slot::list_index`].
     lists: Vec<Vec<u32>>,
     /// For each slot.
     rows: Vec<u16>,
@@ -34,16 +34,16 @@ impl StepIndex {
         let slots = segments.slots();
         let mut lengths = vec![0_u32; self.lists.len()];
         for stage in slots.chunks(STAGE) {
-            stage.iter().for_each(|slot| prefetch_at(&lengths, slot.number()));
+            stage.iter().for_each(|slot| prefetch_at(&lengths, slot.list_index()));
             for slot in stage {
-                lengths.get_mut(slot.number()).into_iter().for_each(|length| *length += 1);
+                lengths.get_mut(slot.list_index()).into_iter().for_each(|length| *length += 1);
             }
         }
         for (list, length) in self.lists.iter_mut().zip(lengths) {
             *list = Vec::with_capacity(length as usize);
         }
         for (stage, first) in slots.chunks(STAGE).zip((0..).step_by(STAGE)) {
-            stage.iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
+            stage.iter().for_each(|slot| prefetch_at(&self.lists, slot.list_index()));
             stage.iter().filter_map(|&slot| self.list(slot).last()).for_each(prefetch);
             stage.iter().zip(first..).for_each(|(&slot, number)| self.insert(number, slot));
         }
@@ -54,7 +54,7 @@ impl StepIndex {
         for stage in changes.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
                 prefetch_at(&self.rows, number as usize);
-                [old, new].iter().for_each(|slot| prefetch_at(&self.lists, slot.number()));
+                [old, new].iter().for_each(|slot| prefetch_at(&self.lists, slot.list_index()));
             }
             for &Rewrite { number, old, new } in stage {
                 let start = usize::from(self.rows[number as usize]) * ROW;
@@ -73,13 +73,13 @@ impl StepIndex {
 
     /// An empty slot is on no list.
     fn list(&self, slot: Slot) -> &[u32] {
-        self.lists.get(slot.number()).map_or(&[], Vec::as_slice)
+        self.lists.get(slot.list_index()).map_or(&[], Vec::as_slice)
     }
 
     pub(super) fn prefetch_lists(&self, vertex: Vertex) {
         [false, true]
             .iter()
-            .for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).number()));
+            .for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).list_index()));
     }
 
     pub(super) fn make_room(&mut self, segments: &Segments) {
@@ -89,17 +89,17 @@ impl StepIndex {
 
     /// The slots whose walk leaves `vertex` or waits to.
     pub(super) fn steps(&self, vertex: Vertex) -> &[u32] {
-        &self.lists[Slot::at(vertex, false).number()]
+        &self.lists[Slot::at(vertex, false).list_index()]
     }
 
     /// The slots whose walk ends at `vertex`.
     pub(super) fn ends(&self, vertex: Vertex) -> &[u32] {
-        &self.lists[Slot::at(vertex, true).number()]
+        &self.lists[Slot::at(vertex, true).list_index()]
     }
 
     /// Notes that slot `number` holds `slot`.
     pub(super) fn insert(&mut self, number: u32, slot: Slot) {
-        let Some(list) = self.lists.get_mut(slot.number()) else { return };
+        let Some(list) = self.lists.get_mut(slot.list_index()) else { return };
         reserve_one(list);
         self.rows[number as usize] = (list.len() / ROW) as u16;
         list.push(number);
@@ -107,11 +107,11 @@ impl StepIndex {
 
     /// Notes that slot `number` no longer holds `slot`.
     pub(super) fn remove(&mut self, number: u32, slot: Slot) {
-        let Some(list) = self.lists.get_mut(slot.number()) else { return };
+        let Some(list) = self.lists.get_mut(slot.list_index()) else { return };
         let row = self.rows[number as usize];
         let place = (usize::from(row) * ROW..list.len())
-            .step_by(LAP)
-            .find_map(|start| Some(start + place_in_row(&list[start..], number)?));
+            .step_by(ROW_PERIOD)
+            .find_map(|start| Some(start + offset_in_row(&list[start..], number)?));
         self.rows[list[list.len() - 1] as usize] = row;
         list.swap_remove(place.expect("a slot is on the list of what it holds"));
         shrink_if_sparse(list);
@@ -120,7 +120,7 @@ impl StepIndex {
 
 /// Where `number` is among the first [`ROW`] of `entries`. A whole row is compared without a branch.
 #[inline]
-fn place_in_row(entries: &[u32], number: u32) -> Option<usize> {
+fn offset_in_row(entries: &[u32], number: u32) -> Option<usize> {
     let Some(row) = entries.first_chunk::<ROW>() else {
         return entries.iter().position(|&entry| entry == number);
     };
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn slots_leave_a_list_whose_row_numbers_repeat() {
         let vertex = Vertex::new(Chain::PageRank, 0, Direction::Following);
-        let (slot, numbers) = (Slot::at(vertex, false), 0..(2 * LAP + 5) as u32);
+        let (slot, numbers) = (Slot::at(vertex, false), 0..(2 * ROW_PERIOD + 5) as u32);
         let mut index = StepIndex { lists: vec![Vec::new(); 2], rows: vec![0; numbers.len()] };
         numbers.clone().for_each(|number| index.insert(number, slot));
         let (gone, kept): (Vec<_>, Vec<_>) = numbers.partition(|number| number % 3 == 0);

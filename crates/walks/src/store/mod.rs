@@ -3,7 +3,7 @@
 //! Invariant: after [`Growth::finish`] and after each [`WalkStore::repair`], the segments are
 //! distributed exactly as if they had just been drawn on the graph of that position.
 //!
-//! A repair goes `net` → `gate` → `reroute`. It takes the write lock twice: briefly to make room
+//! A repair goes `diff` → `gate` → `reroute`. It takes the write lock twice: briefly to make room
 //! for new users, which readers cannot see, and then to commit everything at once.
 
 mod counters;
@@ -30,11 +30,11 @@ use rand::SeedableRng;
 
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
 use self::{
-    diff::{Degrees, NetChange},
+    diff::{Degrees, GraphDiff},
     gate::{Gate, Hit},
     index::StepIndex,
-    parallel::side_by_side,
-    reroute::{Ground, Reroute},
+    parallel::join_if_large,
+    reroute::{Reroute, Rerouter},
     segments::{Block, Segments},
     slot::{Slot, Vertex, directions},
     users::Users,
@@ -86,7 +86,7 @@ impl Growth {
 
     /// Adds users. Every shard is told every user of the graph, once.
     pub fn add(&mut self, members: &[Member]) -> Result<()> {
-        self.0.admit(members.iter().copied())
+        self.0.add_users(members.iter().copied())
     }
 
     /// Grows all the walks.
@@ -95,17 +95,17 @@ impl Growth {
         let mut guard = store.walks.write();
         let Walks { users, chains, .. } = &mut *guard;
         for (segments, writer) in chains.iter_mut().zip(&mut store.writers) {
-            let together = WALKS_GROWN_TOGETHER.div_ceil(segments.per_block as usize);
+            let together = WALKS_GROWN_TOGETHER.div_ceil(segments.segments_per_block as usize);
             for blocks in std::mem::take(&mut writer.unpublished).chunks(together) {
                 blocks.iter().for_each(|&block| segments.publish(block));
-                let starts = blocks.iter().flat_map(|&block| segments.starts(block));
+                let starts = blocks.iter().flat_map(|&block| segments.segment_starts(block));
                 let steps = starts.filter(|&slot| !segments.slots()[slot as usize].is_last());
                 let hits = steps.map(|slot| Hit { slot, moved_to: None, cause: 0 }).collect();
-                let ground = Ground { segments, users, degrees: &store.degrees, sampler };
-                let halves = ground.reroute(hits, &mut writer.random)?;
+                let rerouter = Rerouter { segments, users, degrees: &store.degrees, sampler };
+                let halves = rerouter.reroute(hits, &mut writer.random)?;
                 halves.iter().for_each(|half| segments.rewrite(&half.rewrites));
             }
-            segments.settle(users.keys());
+            segments.update_top(users.keys());
             writer.index.rebuild(segments);
         }
         drop(guard);
@@ -130,18 +130,19 @@ impl WalkStore {
         sampler: &dyn Sampler,
         committed: impl FnOnce(),
     ) -> Result<Work> {
-        let newcomers = changes.users.iter().filter(|change| change.added);
-        self.admit(newcomers.map(|change| Member { user: change.user, degrees: [0; 2] }))?;
+        let new_users = changes.users.iter().filter(|change| change.added);
+        self.add_users(new_users.map(|change| Member { user: change.user, degrees: [0; 2] }))?;
 
         let walks = self.walks.read();
-        let net = NetChange::of(&changes.edges, &walks.users)?;
-        net.update(&mut self.degrees)?;
-        let leavers = leavers(changes, &walks.users)?;
+        let diff = GraphDiff::of(&changes.edges, &walks.users)?;
+        diff.update_degrees(&mut self.degrees)?;
+        let removed_users = removed_users(changes, &walks.users)?;
         let mut reroutes = Vec::new();
         for (segments, writer) in walks.chains.iter().zip(&mut self.writers) {
-            let hits = writer.find_hits(segments, &net, &self.degrees);
-            let ground = Ground { segments, users: &walks.users, degrees: &self.degrees, sampler };
-            reroutes.push(ground.reroute(hits, &mut writer.random)?);
+            let hits = writer.find_hits(segments, &diff, &self.degrees);
+            let rerouter =
+                Rerouter { segments, users: &walks.users, degrees: &self.degrees, sampler };
+            reroutes.push(rerouter.reroute(hits, &mut writer.random)?);
         }
         let work = work_of(&reroutes, changes);
         let rewritten = |halves: &[Reroute; 2]| halves[0].rewrites.len() + halves[1].rewrites.len();
@@ -156,37 +157,37 @@ impl WalkStore {
         let blocks: Vec<_> =
             self.writers.iter_mut().map(|writer| std::mem::take(&mut writer.unpublished)).collect();
         let commit = || {
-            let retired = commit(
+            let emptied = commit(
                 &mut self.walks.write(),
                 changes.through,
                 work,
                 &blocks,
                 &reroutes,
-                &leavers,
+                &removed_users,
             );
             committed();
-            retired
+            emptied
         };
         let reindex = || {
             for (writer, halves) in self.writers.iter_mut().zip(&reroutes).filter(|_| !is_bulk) {
                 halves.iter().for_each(|half| writer.index.update(&half.rewrites));
             }
         };
-        let (retired, ()) = side_by_side(reroutes.iter().map(rewritten).sum(), commit, reindex);
-        for ((segments, writer), retired) in
-            self.walks.read().chains.iter().zip(&mut self.writers).zip(retired)
+        let (emptied, ()) = join_if_large(reroutes.iter().map(rewritten).sum(), commit, reindex);
+        for ((segments, writer), emptied) in
+            self.walks.read().chains.iter().zip(&mut self.writers).zip(emptied)
         {
             if is_bulk {
                 writer.index.rebuild(segments);
             } else {
-                retired.into_iter().for_each(|(number, slot)| writer.index.remove(number, slot));
+                emptied.into_iter().for_each(|(number, slot)| writer.index.remove(number, slot));
             }
         }
         Ok(work)
     }
 
     /// Gives each unknown user an index and, if they are this shard's, walks that wait at them.
-    fn admit(&mut self, members: impl Iterator<Item = Member>) -> Result<()> {
+    fn add_users(&mut self, members: impl Iterator<Item = Member>) -> Result<()> {
         let mut members = members.peekable();
         if members.peek().is_none() {
             return Ok(());
@@ -205,7 +206,9 @@ impl WalkStore {
                 if self.shard.owns(key) {
                     for &direction in directions(segments.chain) {
                         let vertex = Vertex::new(segments.chain, user, direction);
-                        writer.unpublished.push(segments.lay_out(vertex, &mut writer.random)?);
+                        writer
+                            .unpublished
+                            .push(segments.allocate_block(vertex, &mut writer.random)?);
                     }
                 }
             }
@@ -215,56 +218,56 @@ impl WalkStore {
 }
 
 impl ChainWriter {
-    fn find_hits(&mut self, segments: &Segments, net: &NetChange, degrees: &Degrees) -> Vec<Hit> {
+    fn find_hits(&mut self, segments: &Segments, diff: &GraphDiff, degrees: &Degrees) -> Vec<Hit> {
         // Once indexed, a new user's walks are waiting walks like any others.
         self.index.make_room(segments);
-        for start in self.unpublished.iter().flat_map(|&block| segments.starts(block)) {
+        for start in self.unpublished.iter().flat_map(|&block| segments.segment_starts(block)) {
             self.index.insert(start, segments.slots()[start as usize]);
         }
         let mut hits = Vec::new();
         let gate = |direction| Gate { segments, index: &self.index, direction };
-        gate(Direction::Following).find_hits(net, degrees, &mut self.random, &mut hits);
+        gate(Direction::Following).find_hits(diff, degrees, &mut self.random, &mut hits);
         if segments.chain == Chain::Salsa {
-            let net = net.reversed();
-            gate(Direction::Followers).find_hits(&net, degrees, &mut self.random, &mut hits);
+            let diff = diff.reversed();
+            gate(Direction::Followers).find_hits(&diff, degrees, &mut self.random, &mut hits);
         }
         hits
     }
 }
 
-/// Everything that readers see of a repair. Returns the slots of the `leavers`, by chain.
+/// Everything that readers see of a repair. Returns the slots of the `removed_users`, by chain.
 fn commit(
     walks: &mut Walks,
     position: Position,
     work: Work,
     new_blocks: &[Vec<Block>],
     reroutes: &[[Reroute; 2]],
-    leavers: &[u32],
+    removed_users: &[u32],
 ) -> Vec<Vec<(u32, Slot)>> {
-    let mut retired = Vec::new();
+    let mut emptied = Vec::new();
     for ((segments, blocks), halves) in walks.chains.iter_mut().zip(new_blocks).zip(reroutes) {
         blocks.iter().for_each(|&block| segments.publish(block));
         halves.iter().for_each(|half| segments.rewrite(&half.rewrites));
         let chain = segments.chain;
-        let vertices = leavers.iter().flat_map(|&user| {
-            directions(chain).iter().map(move |&way| Vertex::new(chain, user, way))
+        let vertices = removed_users.iter().flat_map(|&user| {
+            directions(chain).iter().map(move |&direction| Vertex::new(chain, user, direction))
         });
-        retired.push(vertices.flat_map(|vertex| segments.retire(vertex)).collect());
-        segments.settle(walks.users.keys());
+        emptied.push(vertices.flat_map(|vertex| segments.remove_block(vertex)).collect());
+        segments.update_top(walks.users.keys());
     }
-    leavers.iter().for_each(|&user| walks.users.remove(user));
+    removed_users.iter().for_each(|&user| walks.users.remove(user));
     walks.position = position;
     walks.work += work;
-    retired
+    emptied
 }
 
 /// The users whose last change is a removal, in the order of their indices.
-fn leavers(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
+fn removed_users(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
     let last: HashMap<_, _> = changes.users.iter().map(|c| (c.user, c.added)).collect();
     let gone = last.into_iter().filter(|&(_, added)| !added);
-    let mut leavers = gone.map(|(key, _)| users.expect(key)).collect::<Result<Vec<_>>>()?;
-    leavers.sort_unstable();
-    Ok(leavers)
+    let mut removed_users = gone.map(|(key, _)| users.require(key)).collect::<Result<Vec<_>>>()?;
+    removed_users.sort_unstable();
+    Ok(removed_users)
 }
 
 fn work_of(reroutes: &[[Reroute; 2]], changes: &Changes) -> Work {

@@ -3,15 +3,15 @@
 use std::{panic, thread};
 
 /// Below this many slots, starting a thread costs more than it saves.
-const WORTH_A_THREAD: usize = 1 << 15;
+const MIN_SLOTS_FOR_THREAD: usize = 1 << 15;
 
 /// Runs both, and `second` on a thread of its own if they come to about `slots` slots of work.
-pub(super) fn side_by_side<A, B: Send>(
+pub(super) fn join_if_large<A, B: Send>(
     slots: usize,
     first: impl FnOnce() -> A,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if slots < WORTH_A_THREAD {
+    if slots < MIN_SLOTS_FOR_THREAD {
         return (first(), second());
     }
     thread::scope(|scope| {

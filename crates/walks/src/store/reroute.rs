@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 use super::{
     diff::Degrees,
     gate::Hit,
-    parallel::side_by_side,
+    parallel::join_if_large,
     sampler::Sampler,
     segments::Segments,
     slot::{Rewrite, Slot, Vertex},
@@ -19,7 +19,7 @@ use super::{
 use crate::random::Random;
 
 /// Each half makes its own calls for samples, so in a cluster a split has its price.
-const HITS_WORTH_SPLITTING: usize = 1 << 13;
+const MIN_HITS_TO_SPLIT: usize = 1 << 13;
 
 /// A walk that stands at `vertex`, and whose next slot is `rewrites[next]`.
 #[derive(Clone, Copy)]
@@ -39,30 +39,30 @@ pub(super) struct Reroute {
 }
 
 /// What cut walks grow on.
-pub(super) struct Ground<'a> {
+pub(super) struct Rerouter<'a> {
     pub(super) segments: &'a Segments,
     pub(super) users: &'a Users,
     pub(super) degrees: &'a Degrees,
     pub(super) sampler: &'a dyn Sampler,
 }
 
-impl Ground<'_> {
+impl Rerouter<'_> {
     /// Reroutes the walks of `hits`. Many are split in two, between two segments, for two cores.
     pub(super) fn reroute(&self, hits: Vec<Hit>, random: &mut Random) -> Result<[Reroute; 2]> {
         let grown = |hits, random: &mut Random| {
             let mut reroute = Reroute::cut(self.segments, hits);
             reroute.grow(self, random).map(|()| reroute)
         };
-        if hits.len() < HITS_WORTH_SPLITTING {
+        if hits.len() < MIN_HITS_TO_SPLIT {
             return Ok([grown(hits, random)?, Reroute::default()]);
         }
         let mut slots: Vec<_> = hits.iter().step_by(hits.len() / 256).map(|hit| hit.slot).collect();
         let median = *slots.select_nth_unstable(128).1;
-        let boundary = median + self.segments.rest(median).len() as u32;
+        let boundary = median + self.segments.suffix(median).len() as u32;
         let (lower, upper) = hits.into_iter().partition(|hit| hit.slot < boundary);
         let mut other = Random::from_rng(random);
         let (lower, upper) =
-            side_by_side(usize::MAX, || grown(lower, random), || grown(upper, &mut other));
+            join_if_large(usize::MAX, || grown(lower, random), || grown(upper, &mut other));
         Ok([lower?, upper?])
     }
 }
@@ -80,16 +80,16 @@ impl Reroute {
             if hit.slot < next_uncut {
                 continue;
             }
-            let rest = segments.rest(hit.slot);
-            let Some(vertex) = rest[0].vertex() else { continue };
-            next_uncut = hit.slot + rest.len() as u32;
+            let suffix = segments.suffix(hit.slot);
+            let Some(vertex) = suffix[0].vertex() else { continue };
+            next_uncut = hit.slot + suffix.len() as u32;
             let next = reroute.rewrites.len() as u32;
             let emptied = |(&old, number): (&Slot, _)| Rewrite {
                 number,
                 old,
                 new: Slot::empty(old.is_last()),
             };
-            reroute.rewrites.extend(rest[1..].iter().zip(hit.slot + 1..next_uncut).map(emptied));
+            reroute.rewrites.extend(suffix[1..].iter().zip(hit.slot + 1..next_uncut).map(emptied));
             reroute.causes.push(hit.cause);
             match hit.moved_to {
                 Some(to) => reroute.arrive(next, to),
@@ -110,8 +110,8 @@ impl Reroute {
     }
 
     /// Grows every cut walk to its end, or to an empty list, with one call to `sampler` a hop.
-    fn grow(&mut self, ground: &Ground, random: &mut Random) -> Result<()> {
-        let Ground { segments, users, degrees, sampler } = *ground;
+    fn grow(&mut self, rerouter: &Rerouter, random: &mut Random) -> Result<()> {
+        let Rerouter { segments, users, degrees, sampler } = *rerouter;
         let chain = segments.chain;
         let mut walks = Vec::with_capacity(self.growing.len());
         loop {
@@ -139,7 +139,7 @@ impl Reroute {
                 samples.iter().for_each(|&sample| users.prefetch(sample));
                 for (walk, &sample) in walks.iter().zip(samples) {
                     let direction = chain.after(walk.vertex.direction(chain));
-                    self.arrive(walk.next, Vertex::new(chain, users.expect(sample)?, direction));
+                    self.arrive(walk.next, Vertex::new(chain, users.require(sample)?, direction));
                 }
             }
             walks.clear();

@@ -10,7 +10,7 @@ use liverank_dense::{STAGE, prefetch_at, prefetch_lines};
 use liverank_model::{Chain, Direction, Reason, Result, SharedSlice, StoredSegments, UserKey};
 
 use super::{
-    counters::Tally,
+    counters::VisitCounters,
     geometric::Geometric,
     slot::{Rewrite, Slot, Vertex, directions},
 };
@@ -19,7 +19,7 @@ use crate::{random::Random, settings::WalkSettings};
 /// Slots are numbered in 32 bits, and one number stands for "no block".
 const NO_BLOCK: u32 = u32::MAX;
 
-const READ_AHEAD: usize = 32;
+const READ_CHUNK: usize = 32;
 
 /// The segments that start at one vertex.
 #[derive(Clone, Copy)]
@@ -31,28 +31,28 @@ pub(super) struct Block {
 pub(super) struct Segments {
     pub(super) chain: Chain,
     /// R.
-    pub(super) per_block: u32,
+    pub(super) segments_per_block: u32,
     forward_steps: Geometric,
     slots: Vec<Slot>,
     /// For each vertex, the first slot of its block, if this shard has published one.
     blocks: Vec<u32>,
     /// Blocks of removed users, by direction. Their lengths are as good as newly drawn ones.
-    vacant: [Vec<u32>; 2],
-    tallies: [Tally; 2],
-    pub(super) published: u64,
+    free: [Vec<u32>; 2],
+    counters: [VisitCounters; 2],
+    pub(super) published_blocks: u64,
 }
 
 impl Segments {
     pub(super) fn new(chain: Chain, settings: &WalkSettings) -> Self {
         Self {
             chain,
-            per_block: settings.walks_of(chain),
+            segments_per_block: settings.walks_of(chain),
             forward_steps: Geometric::new(settings.reset.get()),
             slots: Vec::new(),
             blocks: Vec::new(),
-            vacant: Default::default(),
-            tallies: Default::default(),
-            published: 0,
+            free: Default::default(),
+            counters: Default::default(),
+            published_blocks: 0,
         }
     }
 
@@ -64,29 +64,29 @@ impl Segments {
         self.blocks.len()
     }
 
-    pub(super) fn tally(&self, direction: Direction) -> &Tally {
-        &self.tallies[direction as usize]
+    pub(super) fn counters(&self, direction: Direction) -> &VisitCounters {
+        &self.counters[direction as usize]
     }
 
     pub(super) fn make_room(&mut self, users: usize) {
         let directions = directions(self.chain).len();
         self.blocks.resize(users * directions, NO_BLOCK);
-        self.tallies[..directions].iter_mut().for_each(|tally| tally.make_room(users));
+        self.counters[..directions].iter_mut().for_each(|counters| counters.make_room(users));
     }
 
     /// Lays out R segments that wait at `vertex`. Readers see them after [`Segments::publish`].
-    pub(super) fn lay_out(&mut self, vertex: Vertex, random: &mut Random) -> Result<Block> {
+    pub(super) fn allocate_block(&mut self, vertex: Vertex, random: &mut Random) -> Result<Block> {
         let direction = vertex.direction(self.chain);
-        if let Some(first_slot) = self.vacant[direction as usize].pop() {
+        if let Some(first_slot) = self.free[direction as usize].pop() {
             let block = Block { vertex, first_slot };
-            for start in self.starts(block).collect::<Vec<_>>() {
+            for start in self.segment_starts(block).collect::<Vec<_>>() {
                 let slot = &mut self.slots[start as usize];
                 *slot = Slot::at(vertex, slot.is_last());
             }
             return Ok(block);
         }
         let first_slot = self.slots.len() as u32;
-        for _ in 0..self.per_block {
+        for _ in 0..self.segments_per_block {
             // The coin is tossed before forward steps only; in SALSA a backward step follows each.
             let steps_per_toss = directions(self.chain).len();
             let steps = self.forward_steps.draw(random) * steps_per_toss + direction as usize;
@@ -103,34 +103,34 @@ impl Segments {
 
     /// Counts the first visit of each segment of `block`, and lets readers find it.
     pub(super) fn publish(&mut self, block: Block) {
-        self.blocks[block.vertex.number()] = block.first_slot;
-        self.published += 1;
-        for start in self.starts(block).collect::<Vec<_>>() {
-            self.count(self.slots[start as usize], Tally::add);
+        self.blocks[block.vertex.index()] = block.first_slot;
+        self.published_blocks += 1;
+        for start in self.segment_starts(block).collect::<Vec<_>>() {
+            self.count(self.slots[start as usize], VisitCounters::add);
         }
     }
 
     /// Takes away the block of a vertex that has no edge left, so that all its walks wait at once.
     /// Returns the slots that this emptied, each with what it held.
-    pub(super) fn retire(&mut self, vertex: Vertex) -> Vec<(u32, Slot)> {
+    pub(super) fn remove_block(&mut self, vertex: Vertex) -> Vec<(u32, Slot)> {
         let Some(block) = self.block(vertex) else { return Vec::new() };
-        self.blocks[vertex.number()] = NO_BLOCK;
-        self.published -= 1;
-        self.vacant[vertex.direction(self.chain) as usize].push(block.first_slot);
-        let starts: Vec<_> = self.starts(block).collect();
+        self.blocks[vertex.index()] = NO_BLOCK;
+        self.published_blocks -= 1;
+        self.free[vertex.direction(self.chain) as usize].push(block.first_slot);
+        let starts: Vec<_> = self.segment_starts(block).collect();
         let emptied = starts.into_iter().map(|start| {
             (start, self.replace(start, Slot::empty(self.slots[start as usize].is_last())))
         });
         emptied.collect()
     }
 
-    /// [`Segments::settle`] must follow.
+    /// [`Segments::update_top`] must follow.
     pub(super) fn rewrite(&mut self, rewrites: &[Rewrite]) {
         for stage in rewrites.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
                 prefetch_at(&self.slots, number as usize);
                 for vertex in [old, new].into_iter().filter_map(Slot::vertex) {
-                    self.tally(vertex.direction(self.chain)).prefetch(vertex.user(self.chain));
+                    self.counters(vertex.direction(self.chain)).prefetch(vertex.user(self.chain));
                 }
             }
             stage.iter().for_each(|rewrite| _ = self.replace(rewrite.number, rewrite.new));
@@ -141,24 +141,24 @@ impl Segments {
     #[inline]
     fn replace(&mut self, number: u32, new: Slot) -> Slot {
         let old = std::mem::replace(&mut self.slots[number as usize], new);
-        self.count(old, Tally::subtract);
-        self.count(new, Tally::add);
+        self.count(old, VisitCounters::subtract);
+        self.count(new, VisitCounters::add);
         old
     }
 
-    pub(super) fn settle(&mut self, keys: &[UserKey]) {
-        self.tallies.iter_mut().for_each(|tally| tally.settle(keys));
+    pub(super) fn update_top(&mut self, keys: &[UserKey]) {
+        self.counters.iter_mut().for_each(|counters| counters.update_top(keys));
     }
 
-    fn count(&mut self, slot: Slot, change: impl Fn(&mut Tally, u32, bool)) {
+    fn count(&mut self, slot: Slot, change: impl Fn(&mut VisitCounters, u32, bool)) {
         if let Some(vertex) = slot.vertex() {
-            let tally = &mut self.tallies[vertex.direction(self.chain) as usize];
-            change(tally, vertex.user(self.chain), slot.is_last());
+            let counters = &mut self.counters[vertex.direction(self.chain) as usize];
+            change(counters, vertex.user(self.chain), slot.is_last());
         }
     }
 
     pub(super) fn prefetch_block(&self, vertex: Vertex) {
-        prefetch_at(&self.blocks, vertex.number());
+        prefetch_at(&self.blocks, vertex.index());
     }
 
     pub(super) fn prefetch_slots(&self, block: Block) {
@@ -166,45 +166,45 @@ impl Segments {
     }
 
     pub(super) fn block(&self, vertex: Vertex) -> Option<Block> {
-        let first_slot = *self.blocks.get(vertex.number())?;
+        let first_slot = *self.blocks.get(vertex.index())?;
         (first_slot != NO_BLOCK).then_some(Block { vertex, first_slot })
     }
 
     /// The slots from `number` to the end of its segment.
-    pub(super) fn rest(&self, number: u32) -> &[Slot] {
+    pub(super) fn suffix(&self, number: u32) -> &[Slot] {
         let onward = &self.slots[number as usize..];
         onward.split_inclusive(|slot| slot.is_last()).next().unwrap_or(onward)
     }
 
     /// The first slot of each segment of `block`.
-    pub(super) fn starts(&self, block: Block) -> impl Iterator<Item = u32> {
-        (0..self.per_block).scan(block.first_slot, |next, _| {
+    pub(super) fn segment_starts(&self, block: Block) -> impl Iterator<Item = u32> {
+        (0..self.segments_per_block).scan(block.first_slot, |next, _| {
             let start = *next;
-            *next += self.rest(start).len() as u32;
+            *next += self.suffix(start).len() as u32;
             Some(start)
         })
     }
 
     /// Adds the first `limit` segments of `block` to `stored`. In place of each key stands the user's index.
     pub(super) fn read(&self, block: Block, limit: u32, stored: &mut SegmentRows) {
-        let count = limit.min(self.per_block);
+        let count = limit.min(self.segments_per_block);
         stored.counts.push(count);
         // Where a segment ends cannot be predicted, so this loop has no branch that depends on it:
         // it writes every slot and every length, and moves on past those that count.
-        let (mut users, mut lengths) = ([UserKey(0); READ_AHEAD], [0; READ_AHEAD]);
+        let (mut users, mut lengths) = ([UserKey(0); READ_CHUNK], [0; READ_CHUNK]);
         let (mut left, mut length, mut is_first) = (count as usize, 0, true);
-        for slots in self.slots[block.first_slot as usize..].chunks(READ_AHEAD) {
+        for slots in self.slots[block.first_slot as usize..].chunks(READ_CHUNK) {
             let (mut reached, mut ended) = (0, 0);
             for slot in slots {
                 if ended == left {
                     break;
                 }
                 let is_step = !is_first & slot.vertex().is_some();
-                users[reached % READ_AHEAD] =
-                    UserKey((slot.number() >> 1 >> self.chain as u32) as u64);
+                users[reached % READ_CHUNK] =
+                    UserKey((slot.list_index() >> 1 >> self.chain as u32) as u64);
                 reached += usize::from(is_step);
                 length += u32::from(is_step);
-                lengths[ended % READ_AHEAD] = length;
+                lengths[ended % READ_CHUNK] = length;
                 is_first = slot.is_last();
                 ended += usize::from(is_first);
                 length *= u32::from(!is_first);

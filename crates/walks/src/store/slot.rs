@@ -21,7 +21,7 @@ impl Vertex {
         Direction::BOTH[(self.0 & chain as u32) as usize]
     }
 
-    pub(super) fn number(self) -> usize {
+    pub(super) fn index(self) -> usize {
         self.0 as usize
     }
 }
@@ -55,7 +55,7 @@ impl Slot {
     }
 
     /// A number below twice the count of vertices, the same for all equal slots that are not empty.
-    pub(super) fn number(self) -> usize {
+    pub(super) fn list_index(self) -> usize {
         self.0 as usize
     }
 }

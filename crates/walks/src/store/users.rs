@@ -11,7 +11,7 @@ pub(super) struct Users {
     indices: KeyTable,
     keys: Vec<UserKey>,
     /// Indices of removed users, for the next ones who come.
-    vacant: Vec<u32>,
+    free: Vec<u32>,
 }
 
 impl Users {
@@ -24,7 +24,7 @@ impl Users {
     }
 
     /// The index of a user whom the Social Store named, and so must have announced.
-    pub(super) fn expect(&self, key: UserKey) -> Result<u32> {
+    pub(super) fn require(&self, key: UserKey) -> Result<u32> {
         self.find(key).ok_or_else(|| {
             Reason::Internal.because(format!("user key {} is named before it was added", key.0))
         })
@@ -44,7 +44,7 @@ impl Users {
         if self.len() == MAX_USERS {
             return Err(Reason::ShardFull.because(format!("more than {MAX_USERS} users")));
         }
-        let index = self.vacant.pop().unwrap_or_else(|| {
+        let index = self.free.pop().unwrap_or_else(|| {
             self.keys.push(key);
             self.keys.len() as u32 - 1
         });
@@ -55,6 +55,6 @@ impl Users {
 
     pub(super) fn remove(&mut self, index: u32) {
         self.indices.remove(self.keys[index as usize]);
-        self.vacant.push(index);
+        self.free.push(index);
     }
 }

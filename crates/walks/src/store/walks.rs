@@ -4,7 +4,7 @@ use liverank_dense::{STAGE, prefetch_at};
 use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
-    counters::{Counts, Tally},
+    counters::{Counts, VisitCounters},
     segments::{SegmentRows, Segments},
     slot::{Vertex, directions},
     users::Users,
@@ -86,7 +86,7 @@ impl Walks {
     /// How much the shard holds.
     pub fn size(&self) -> Size {
         let slots = self.chains.iter().map(|segments| segments.slots().len() as u64).sum();
-        let own_users = self.chains[Chain::PageRank as usize].published;
+        let own_users = self.chains[Chain::PageRank as usize].published_blocks;
         Size { users: self.users.len() as u64, own_users, slots }
     }
 
@@ -102,12 +102,12 @@ impl Walks {
 
     /// The sum of X(v) over all users.
     pub fn total_visits(&self, measure: Measure) -> u64 {
-        self.tally(measure).map_or(0, Tally::total_visits)
+        self.counters(measure).map_or(0, VisitCounters::total_visits)
     }
 
     /// The most visited users with their visits, best first; the lower key wins a tie.
     pub fn top(&self, measure: Measure, limit: usize) -> Vec<(UserKey, u64)> {
-        let top = self.tally(measure).map(|tally| tally.top(limit, self.users.keys()));
+        let top = self.counters(measure).map(|counters| counters.top(limit, self.users.keys()));
         top.into_iter().flatten().map(|(user, visits)| (user, visits.into())).collect()
     }
 
@@ -117,7 +117,7 @@ impl Walks {
             return SegmentRows { counts: vec![0; requests.len()], ..SegmentRows::default() };
         };
         let limit = |request: &SegmentRequest| {
-            request.limit.min(segments.per_block).min(MAX_FETCHED_SEGMENTS)
+            request.limit.min(segments.segments_per_block).min(MAX_FETCHED_SEGMENTS)
         };
         let most = requests.iter().map(limit).sum::<u32>() as usize;
         let (lengths, users) = (Vec::with_capacity(most), Vec::with_capacity(4 * most));
@@ -147,12 +147,12 @@ impl Walks {
         stored
     }
 
-    fn tally(&self, measure: Measure) -> Option<&Tally> {
-        Some(self.chains.get(measure.chain() as usize)?.tally(measure.direction()))
+    fn counters(&self, measure: Measure) -> Option<&VisitCounters> {
+        Some(self.chains.get(measure.chain() as usize)?.counters(measure.direction()))
     }
 
     fn counts(&self, measure: Measure, user: UserKey) -> Counts {
-        let found = self.tally(measure).zip(self.users.find(user));
-        found.map(|(tally, user)| tally.of(user)).unwrap_or_default()
+        let found = self.counters(measure).zip(self.users.find(user));
+        found.map(|(counters, user)| counters.get(user)).unwrap_or_default()
     }
 }
