@@ -13,6 +13,16 @@ pub(super) struct ListChange {
     pub(super) neighbor: u32,
 }
 
+/// All the edges that a batch adds to one list, or all that it removes from it.
+pub(super) struct ChangeGroup<'a> {
+    pub(super) user: u32,
+    pub(super) added: bool,
+    /// Sorted by neighbour, and never empty.
+    pub(super) changes: &'a [ListChange],
+    /// The index of the first of them in the [`GraphDiff`].
+    pub(super) first_index: u32,
+}
+
 /// d(v), by user and direction.
 pub(super) type Degrees = Vec<[u32; 2]>;
 
@@ -50,8 +60,15 @@ impl GraphDiff {
         Self(changes)
     }
 
-    pub(super) fn changes(&self) -> &[ListChange] {
-        &self.0
+    pub(super) fn groups(&self) -> Vec<ChangeGroup<'_>> {
+        let mut groups = Vec::new();
+        let mut first_index = 0;
+        for changes in self.0.chunk_by(|a, b| (a.user, a.added) == (b.user, b.added)) {
+            let ListChange { user, added, .. } = changes[0];
+            groups.push(ChangeGroup { user, added, changes, first_index });
+            first_index += changes.len() as u32;
+        }
+        groups
     }
 
     /// Brings both degrees up to date, given the net change of the following lists.

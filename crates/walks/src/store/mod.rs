@@ -16,6 +16,8 @@ mod reroute;
 mod sampler;
 mod segments;
 mod slot;
+mod staging;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod users;
@@ -31,12 +33,13 @@ use rand::SeedableRng;
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
 use self::{
     diff::{Degrees, GraphDiff},
-    gate::{Gate, Hit},
+    gate::Hit,
     index::StepIndex,
     parallel::join_if_large,
     reroute::{Reroute, Rerouter},
     segments::{Block, Segments},
     slot::{Slot, Vertex, directions},
+    steps::StoredSteps,
     users::Users,
 };
 pub use self::{
@@ -225,11 +228,17 @@ impl ChainWriter {
             self.index.insert(start, segments.slots()[start as usize]);
         }
         let mut hits = Vec::new();
-        let gate = |direction| Gate { segments, index: &self.index, direction };
-        gate(Direction::Following).find_hits(diff, degrees, &mut self.random, &mut hits);
+        let steps = |direction| StoredSteps { segments, index: &self.index, direction };
+        staging::find_hits(
+            &steps(Direction::Following),
+            diff,
+            degrees,
+            &mut self.random,
+            &mut hits,
+        );
         if segments.chain == Chain::Salsa {
-            let diff = diff.reversed();
-            gate(Direction::Followers).find_hits(&diff, degrees, &mut self.random, &mut hits);
+            let (backward, reversed) = (steps(Direction::Followers), diff.reversed());
+            staging::find_hits(&backward, &reversed, degrees, &mut self.random, &mut hits);
         }
         hits
     }
