@@ -23,7 +23,11 @@ pub(super) struct Counts {
 }
 
 /// More visits win, and the lower key wins a tie.
-type Rank = (u32, Reverse<UserKey>);
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    visits: u32,
+    key: Reverse<UserKey>,
+}
 
 #[derive(Default)]
 pub(super) struct VisitCounters {
@@ -76,7 +80,7 @@ impl VisitCounters {
 
     fn mark_dirty_if_best(&mut self, user: u32) {
         let group = user as usize / FANOUT;
-        if self.get(user).visits >= self.levels[0][group].0 && !self.is_dirty[group] {
+        if self.get(user).visits >= self.levels[0][group].visits && !self.is_dirty[group] {
             self.is_dirty[group] = true;
             self.dirty_groups.push(group as u32);
         }
@@ -90,9 +94,10 @@ impl VisitCounters {
             for level in 0..LEVELS {
                 let children = self.children(level, group, keys);
                 let best = children.map(|(rank, _)| rank).max().unwrap_or_default();
-                if std::mem::replace(&mut self.levels[level][group], best) == best {
+                if self.levels[level][group] == best {
                     break;
                 }
+                self.levels[level][group] = best;
                 group /= FANOUT;
             }
         }
@@ -101,16 +106,16 @@ impl VisitCounters {
     /// The most visited users, best first. Users without a visit are left out.
     pub(super) fn top(&self, limit: usize, keys: &[UserKey]) -> Vec<(UserKey, u32)> {
         let mut top = Vec::new();
-        let mut open = BinaryHeap::new();
+        let mut heap = BinaryHeap::new();
         let entries = |level, group| {
-            let visited = self.children(level, group, keys).filter(|((visits, _), _)| *visits > 0);
-            visited.map(move |(rank, place)| (rank, level, place))
+            let visited = self.children(level, group, keys).filter(|(rank, _)| rank.visits > 0);
+            visited.map(move |(rank, index)| (rank, level, index))
         };
-        open.extend(entries(LEVELS, 0));
+        heap.extend(entries(LEVELS, 0));
         while top.len() < limit {
-            match open.pop() {
-                Some(((visits, Reverse(key)), 0, _)) => top.push((key, visits)),
-                Some((_, level, place)) => open.extend(entries(level - 1, place)),
+            match heap.pop() {
+                Some((Rank { visits, key: Reverse(key) }, 0, _)) => top.push((key, visits)),
+                Some((_, level, index)) => heap.extend(entries(level - 1, index)),
                 None => break,
             }
         }
@@ -126,9 +131,9 @@ impl VisitCounters {
     ) -> impl Iterator<Item = (Rank, usize)> {
         let below = level.checked_sub(1).map(|level| &self.levels[level]);
         let width = below.map_or(self.counts.len(), Vec::len);
-        (group * FANOUT..width.min((group + 1) * FANOUT)).map(move |place| match below {
-            Some(below) => (below[place], place),
-            None => ((self.counts[place].visits, Reverse(keys[place])), place),
+        (group * FANOUT..width.min((group + 1) * FANOUT)).map(move |index| match below {
+            Some(below) => (below[index], index),
+            None => (Rank { visits: self.counts[index].visits, key: Reverse(keys[index]) }, index),
         })
     }
 }

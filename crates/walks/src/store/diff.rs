@@ -27,43 +27,49 @@ pub(super) struct ChangeGroup<'a> {
 pub(super) type Degrees = Vec<[u32; 2]>;
 
 /// The net change of the lists of one direction, sorted: by user, and removals first.
-pub(super) struct GraphDiff(Vec<ListChange>);
+pub(super) struct GraphDiff {
+    changes: Vec<ListChange>,
+}
 
 impl GraphDiff {
     /// The net change of the following lists.
     pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
         let mut all = Vec::with_capacity(changes.len());
         for stage in changes.chunks(STAGE) {
-            stage
-                .iter()
-                .flat_map(|change| change.edge.ends())
-                .for_each(|end| users.prefetch(end.1));
+            for (_, user) in stage.iter().flat_map(|change| change.edge.ends()) {
+                users.prefetch(user);
+            }
             for &EdgeChange { edge, added } in stage {
                 all.push((users.require(edge.follower)?, users.require(edge.followee)?, added));
             }
         }
         all.sort_unstable();
-        // The changes of one edge alternate, so an odd count leaves the kind that is the majority.
-        let edges = all.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1));
-        let diff = edges.filter(|edge| edge.len() % 2 == 1).map(|edge| edge[edge.len() / 2]);
+        // The changes of one edge alternate between follow and unfollow. An even number cancels out.
+        // Of an odd number the majority remains, and after sorting the middle one belongs to it.
+        let by_edge = all.chunk_by(|(a, b, _), (c, d, _)| (a, b) == (c, d));
+        let diff = by_edge.filter(|same| same.len() % 2 == 1).map(|same| same[same.len() / 2]);
         Ok(Self::sorted(diff.map(|(user, neighbor, added)| ListChange { user, added, neighbor })))
     }
 
     /// The same edges, seen from their other ends.
     pub(super) fn reversed(&self) -> Self {
-        Self::sorted(self.0.iter().map(|&c| ListChange { user: c.neighbor, neighbor: c.user, ..c }))
+        Self::sorted(self.changes.iter().map(|&c| ListChange {
+            user: c.neighbor,
+            neighbor: c.user,
+            ..c
+        }))
     }
 
     fn sorted(changes: impl Iterator<Item = ListChange>) -> Self {
         let mut changes: Vec<_> = changes.collect();
         changes.sort_unstable();
-        Self(changes)
+        Self { changes }
     }
 
     pub(super) fn groups(&self) -> Vec<ChangeGroup<'_>> {
         let mut groups = Vec::new();
         let mut first_index = 0;
-        for changes in self.0.chunk_by(|a, b| (a.user, a.added) == (b.user, b.added)) {
+        for changes in self.changes.chunk_by(|a, b| (a.user, a.added) == (b.user, b.added)) {
             let ListChange { user, added, .. } = changes[0];
             groups.push(ChangeGroup { user, added, changes, first_index });
             first_index += changes.len() as u32;
@@ -73,11 +79,10 @@ impl GraphDiff {
 
     /// Brings both degrees up to date, given the net change of the following lists.
     pub(super) fn update_degrees(&self, degrees: &mut Degrees) -> Result<()> {
-        for (place, &ListChange { user, added, neighbor }) in self.0.iter().enumerate() {
-            if let Some(later) = self.0.get(place + STAGE / 4) {
-                [later.user, later.neighbor]
-                    .iter()
-                    .for_each(|&user| prefetch_at(degrees, user as usize));
+        for (index, &ListChange { user, added, neighbor }) in self.changes.iter().enumerate() {
+            if let Some(later) = self.changes.get(index + STAGE / 4) {
+                prefetch_at(degrees, later.user as usize);
+                prefetch_at(degrees, later.neighbor as usize);
             }
             for (user, direction) in
                 [(user, Direction::Following), (neighbor, Direction::Followers)]

@@ -36,7 +36,9 @@ impl StepIndex {
         for stage in slots.chunks(STAGE) {
             stage.iter().for_each(|slot| prefetch_at(&lengths, slot.list_index()));
             for slot in stage {
-                lengths.get_mut(slot.list_index()).into_iter().for_each(|length| *length += 1);
+                if let Some(length) = lengths.get_mut(slot.list_index()) {
+                    *length += 1;
+                }
             }
         }
         for (list, length) in self.lists.iter_mut().zip(lengths) {
@@ -50,8 +52,8 @@ impl StepIndex {
     }
 
     /// Moves each slot from the list of what it held to the list of what it holds.
-    pub(super) fn update(&mut self, changes: &[Rewrite]) {
-        for stage in changes.chunks(STAGE / 2) {
+    pub(super) fn update(&mut self, rewrites: &[Rewrite]) {
+        for stage in rewrites.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
                 prefetch_at(&self.rows, number as usize);
                 [old, new].iter().for_each(|slot| prefetch_at(&self.lists, slot.list_index()));
@@ -61,7 +63,7 @@ impl StepIndex {
                 [start, start + ROW - 1].iter().for_each(|&end| prefetch_at(self.list(old), end));
                 [old, new].iter().filter_map(|&slot| self.list(slot).last()).for_each(prefetch);
             }
-            for last in stage.iter().filter_map(|change| self.list(change.old).last()) {
+            for last in stage.iter().filter_map(|rewrite| self.list(rewrite.old).last()) {
                 prefetch_at(&self.rows, *last as usize);
             }
             for &Rewrite { number, old, new } in stage {
@@ -77,9 +79,9 @@ impl StepIndex {
     }
 
     pub(super) fn prefetch_lists(&self, vertex: Vertex) {
-        [false, true]
-            .iter()
-            .for_each(|&last| prefetch_at(&self.lists, Slot::at(vertex, last).list_index()));
+        for last in [false, true] {
+            prefetch_at(&self.lists, Slot::at(vertex, last).list_index());
+        }
     }
 
     pub(super) fn make_room(&mut self, segments: &Segments) {
@@ -109,11 +111,11 @@ impl StepIndex {
     pub(super) fn remove(&mut self, number: u32, slot: Slot) {
         let Some(list) = self.lists.get_mut(slot.list_index()) else { return };
         let row = self.rows[number as usize];
-        let place = (usize::from(row) * ROW..list.len())
+        let offset = (usize::from(row) * ROW..list.len())
             .step_by(ROW_PERIOD)
             .find_map(|start| Some(start + offset_in_row(&list[start..], number)?));
         self.rows[list[list.len() - 1] as usize] = row;
-        list.swap_remove(place.expect("a slot is on the list of what it holds"));
+        list.swap_remove(offset.expect("a slot is on the list of what it holds"));
         shrink_if_sparse(list);
     }
 }

@@ -70,7 +70,9 @@ struct ChainWriter {
 }
 
 /// A store that is being told its users, before its walks first grow.
-pub struct Growth(WalkStore);
+pub struct Growth {
+    store: WalkStore,
+}
 
 impl Growth {
     /// Begins a shard's walks on the graph at `position`.
@@ -84,22 +86,24 @@ impl Growth {
             unpublished: Vec::new(),
         });
         let writers = writers.collect();
-        Self(WalkStore { shard, walks: Arc::new(RwLock::new(walks)), degrees: Vec::new(), writers })
+        let walks = Arc::new(RwLock::new(walks));
+        Self { store: WalkStore { shard, walks, degrees: Vec::new(), writers } }
     }
 
     /// Adds users. Every shard is told every user of the graph, once.
     pub fn add(&mut self, members: &[Member]) -> Result<()> {
-        self.0.add_users(members.iter().copied())
+        self.store.add_users(members.iter().copied())
     }
 
     /// Grows all the walks.
     pub fn finish(self, sampler: &dyn Sampler) -> Result<WalkStore> {
-        let mut store = self.0;
+        let mut store = self.store;
         let mut guard = store.walks.write();
         let Walks { users, chains, .. } = &mut *guard;
         for (segments, writer) in chains.iter_mut().zip(&mut store.writers) {
-            let together = WALKS_GROWN_TOGETHER.div_ceil(segments.segments_per_block as usize);
-            for blocks in std::mem::take(&mut writer.unpublished).chunks(together) {
+            let blocks_at_once =
+                WALKS_GROWN_TOGETHER.div_ceil(segments.segments_per_block as usize);
+            for blocks in std::mem::take(&mut writer.unpublished).chunks(blocks_at_once) {
                 blocks.iter().for_each(|&block| segments.publish(block));
                 let starts = blocks.iter().flat_map(|&block| segments.segment_starts(block));
                 let steps = starts.filter(|&slot| !segments.slots()[slot as usize].is_last());
@@ -150,7 +154,7 @@ impl WalkStore {
         let work = work_of(&reroutes, changes);
         let rewritten = |halves: &[Reroute; 2]| halves[0].rewrites.len() + halves[1].rewrites.len();
         // Where most slots change, indexing them all anew is cheaper than moving each.
-        let is_bulk = walks
+        let rebuild_index = walks
             .chains
             .iter()
             .zip(&reroutes)
@@ -159,7 +163,7 @@ impl WalkStore {
 
         let blocks: Vec<_> =
             self.writers.iter_mut().map(|writer| std::mem::take(&mut writer.unpublished)).collect();
-        let commit = || {
+        let commit_and_notify = || {
             let emptied = commit(
                 &mut self.walks.write(),
                 changes.through,
@@ -171,16 +175,20 @@ impl WalkStore {
             committed();
             emptied
         };
-        let reindex = || {
-            for (writer, halves) in self.writers.iter_mut().zip(&reroutes).filter(|_| !is_bulk) {
+        let update_index = || {
+            if rebuild_index {
+                return;
+            }
+            for (writer, halves) in self.writers.iter_mut().zip(&reroutes) {
                 halves.iter().for_each(|half| writer.index.update(&half.rewrites));
             }
         };
-        let (emptied, ()) = join_if_large(reroutes.iter().map(rewritten).sum(), commit, reindex);
+        let slots = reroutes.iter().map(rewritten).sum();
+        let (emptied, ()) = join_if_large(slots, commit_and_notify, update_index);
         for ((segments, writer), emptied) in
             self.walks.read().chains.iter().zip(&mut self.writers).zip(emptied)
         {
-            if is_bulk {
+            if rebuild_index {
                 writer.index.rebuild(segments);
             } else {
                 emptied.into_iter().for_each(|(number, slot)| writer.index.remove(number, slot));
@@ -258,10 +266,13 @@ fn commit(
         blocks.iter().for_each(|&block| segments.publish(block));
         halves.iter().for_each(|half| segments.rewrite(&half.rewrites));
         let chain = segments.chain;
-        let vertices = removed_users.iter().flat_map(|&user| {
-            directions(chain).iter().map(move |&direction| Vertex::new(chain, user, direction))
-        });
-        emptied.push(vertices.flat_map(|vertex| segments.remove_block(vertex)).collect());
+        let mut slots = Vec::new();
+        for &user in removed_users {
+            for &direction in directions(chain) {
+                slots.extend(segments.remove_block(Vertex::new(chain, user, direction)));
+            }
+        }
+        emptied.push(slots);
         segments.update_top(walks.users.keys());
     }
     removed_users.iter().for_each(|&user| walks.users.remove(user));
@@ -280,17 +291,16 @@ fn removed_users(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
 }
 
 fn work_of(reroutes: &[[Reroute; 2]], changes: &Changes) -> Work {
-    let steps = |chain: Chain| {
-        reroutes.get(chain as usize).into_iter().flatten().map(|half| half.steps_drawn).sum()
-    };
-    let causes = reroutes[Chain::PageRank as usize].iter().flat_map(|half| &half.causes);
+    let mut work = Work { edge_changes: changes.edges.len() as u64, ..Work::default() };
     let mut is_skipped = vec![true; changes.edges.len()];
-    causes.clone().for_each(|&cause| is_skipped[cause as usize] = false);
-    Work {
-        edge_changes: changes.edges.len() as u64,
-        skipped: is_skipped.into_iter().map(u64::from).sum(),
-        walks_rerouted: causes.count() as u64,
-        steps_rewritten: steps(Chain::PageRank),
-        salsa_steps_rewritten: steps(Chain::Salsa),
+    for half in &reroutes[Chain::PageRank as usize] {
+        work.walks_rerouted += half.causes.len() as u64;
+        work.steps_rewritten += half.steps_drawn;
+        half.causes.iter().for_each(|&cause| is_skipped[cause as usize] = false);
     }
+    work.skipped = is_skipped.into_iter().map(u64::from).sum();
+    if let Some(halves) = reroutes.get(Chain::Salsa as usize) {
+        work.salsa_steps_rewritten = halves.iter().map(|half| half.steps_drawn).sum();
+    }
+    work
 }

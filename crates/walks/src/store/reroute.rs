@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 use super::{
     diff::Degrees,
     gate::Hit,
-    parallel::join_if_large,
+    parallel::join,
     sampler::Sampler,
     segments::Segments,
     slot::{Rewrite, Slot, Vertex},
@@ -49,20 +49,20 @@ pub(super) struct Rerouter<'a> {
 impl Rerouter<'_> {
     /// Reroutes the walks of `hits`. Many are split in two, between two segments, for two cores.
     pub(super) fn reroute(&self, hits: Vec<Hit>, random: &mut Random) -> Result<[Reroute; 2]> {
-        let grown = |hits, random: &mut Random| {
+        let cut_and_grow = |hits, random: &mut Random| {
             let mut reroute = Reroute::cut(self.segments, hits);
             reroute.grow(self, random).map(|()| reroute)
         };
         if hits.len() < MIN_HITS_TO_SPLIT {
-            return Ok([grown(hits, random)?, Reroute::default()]);
+            return Ok([cut_and_grow(hits, random)?, Reroute::default()]);
         }
         let mut slots: Vec<_> = hits.iter().step_by(hits.len() / 256).map(|hit| hit.slot).collect();
-        let median = *slots.select_nth_unstable(128).1;
+        let (_, &mut median, _) = slots.select_nth_unstable(128);
         let boundary = median + self.segments.suffix(median).len() as u32;
         let (lower, upper) = hits.into_iter().partition(|hit| hit.slot < boundary);
-        let mut other = Random::from_rng(random);
+        let mut upper_random = Random::from_rng(random);
         let (lower, upper) =
-            join_if_large(usize::MAX, || grown(lower, random), || grown(upper, &mut other));
+            join(|| cut_and_grow(lower, random), || cut_and_grow(upper, &mut upper_random));
         Ok([lower?, upper?])
     }
 }
@@ -73,8 +73,8 @@ impl Reroute {
         let mut reroute = Self::default();
         reroute.rewrites.reserve(6 * hits.len());
         let mut next_uncut = 0;
-        for (place, hit) in hits.iter().enumerate() {
-            if let Some(later) = hits.get(place + STAGE / 4) {
+        for (index, hit) in hits.iter().enumerate() {
+            if let Some(later) = hits.get(index + STAGE / 4) {
                 prefetch_at(segments.slots(), later.slot as usize);
             }
             if hit.slot < next_uncut {
@@ -100,12 +100,12 @@ impl Reroute {
     }
 
     #[inline]
-    fn arrive(&mut self, place: u32, vertex: Vertex) {
-        let slot = &mut self.rewrites[place as usize].new;
+    fn arrive(&mut self, index: u32, vertex: Vertex) {
+        let slot = &mut self.rewrites[index as usize].new;
         *slot = Slot::at(vertex, slot.is_last());
         self.steps_drawn += 1;
         if !slot.is_last() {
-            self.growing.push(Growing { vertex, next: place + 1 });
+            self.growing.push(Growing { vertex, next: index + 1 });
         }
     }
 

@@ -118,10 +118,12 @@ impl Segments {
         self.published_blocks -= 1;
         self.free[vertex.direction(self.chain) as usize].push(block.first_slot);
         let starts: Vec<_> = self.segment_starts(block).collect();
-        let emptied = starts.into_iter().map(|start| {
-            (start, self.replace(start, Slot::empty(self.slots[start as usize].is_last())))
-        });
-        emptied.collect()
+        let mut emptied = Vec::with_capacity(starts.len());
+        for start in starts {
+            let empty = Slot::empty(self.slots[start as usize].is_last());
+            emptied.push((start, self.replace(start, empty)));
+        }
+        emptied
     }
 
     /// [`Segments::update_top`] must follow.
@@ -133,7 +135,9 @@ impl Segments {
                     self.counters(vertex.direction(self.chain)).prefetch(vertex.user(self.chain));
                 }
             }
-            stage.iter().for_each(|rewrite| _ = self.replace(rewrite.number, rewrite.new));
+            for rewrite in stage {
+                self.replace(rewrite.number, rewrite.new);
+            }
         }
     }
 
@@ -172,8 +176,8 @@ impl Segments {
 
     /// The slots from `number` to the end of its segment.
     pub(super) fn suffix(&self, number: u32) -> &[Slot] {
-        let onward = &self.slots[number as usize..];
-        onward.split_inclusive(|slot| slot.is_last()).next().unwrap_or(onward)
+        let tail = &self.slots[number as usize..];
+        tail.split_inclusive(|slot| slot.is_last()).next().unwrap_or(tail)
     }
 
     /// The first slot of each segment of `block`.
@@ -192,27 +196,26 @@ impl Segments {
         // Where a segment ends cannot be predicted, so this loop has no branch that depends on it:
         // it writes every slot and every length, and moves on past those that count.
         let (mut users, mut lengths) = ([UserKey(0); READ_CHUNK], [0; READ_CHUNK]);
-        let (mut left, mut length, mut is_first) = (count as usize, 0, true);
+        let (mut remaining, mut length, mut is_first) = (count as usize, 0, true);
         for slots in self.slots[block.first_slot as usize..].chunks(READ_CHUNK) {
-            let (mut reached, mut ended) = (0, 0);
+            let (mut user_count, mut segment_count) = (0, 0);
             for slot in slots {
-                if ended == left {
+                if segment_count == remaining {
                     break;
                 }
                 let is_step = !is_first & slot.vertex().is_some();
-                users[reached % READ_CHUNK] =
-                    UserKey((slot.list_index() >> 1 >> self.chain as u32) as u64);
-                reached += usize::from(is_step);
+                users[user_count % READ_CHUNK] = UserKey(slot.user_unchecked(self.chain).into());
+                user_count += usize::from(is_step);
                 length += u32::from(is_step);
-                lengths[ended % READ_CHUNK] = length;
+                lengths[segment_count % READ_CHUNK] = length;
                 is_first = slot.is_last();
-                ended += usize::from(is_first);
+                segment_count += usize::from(is_first);
                 length *= u32::from(!is_first);
             }
-            stored.users.extend_from_slice(&users[..reached]);
-            stored.lengths.extend_from_slice(&lengths[..ended]);
-            left -= ended;
-            if left == 0 {
+            stored.users.extend_from_slice(&users[..user_count]);
+            stored.lengths.extend_from_slice(&lengths[..segment_count]);
+            remaining -= segment_count;
+            if remaining == 0 {
                 return;
             }
         }

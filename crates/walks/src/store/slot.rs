@@ -28,7 +28,10 @@ impl Vertex {
 
 /// The directions in which `chain` leaves a user.
 pub(super) fn directions(chain: Chain) -> &'static [Direction] {
-    &Direction::BOTH[..=chain as usize]
+    match chain {
+        Chain::PageRank => &[Direction::Following],
+        Chain::Salsa => &Direction::BOTH,
+    }
 }
 
 /// A vertex, or nothing where the walk waits before it, and whether the segment ends here.
@@ -48,6 +51,11 @@ impl Slot {
 
     pub(super) fn vertex(self) -> Option<Vertex> {
         (self.0 >> 1 != Self::EMPTY).then_some(Vertex(self.0 >> 1))
+    }
+
+    /// The index of the visited user, without a branch. It is meaningless for an empty slot.
+    pub(super) fn user_unchecked(self, chain: Chain) -> u32 {
+        Vertex(self.0 >> 1).user(chain)
     }
 
     pub(super) fn is_last(self) -> bool {

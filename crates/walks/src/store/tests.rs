@@ -94,7 +94,7 @@ fn a_failed_repair_leaves_readers_the_old_walks() {
 }
 
 /// Checks every stored step against `graph`, and returns X and W of each node, by a recount.
-fn walk_through(
+fn check_steps_and_recount(
     store: &WalkStore,
     chain: Chain,
     graph: &MemoryGraph,
@@ -127,7 +127,7 @@ fn walk_through(
 fn check(store: &WalkStore, graph: &MemoryGraph) {
     for measure in Measure::ALL {
         let (chain, direction) = (measure.chain(), measure.direction());
-        let counts = walk_through(store, chain, graph);
+        let counts = check_steps_and_recount(store, chain, graph);
         let (walks, index) = (store.walks.read(), &store.writers[chain as usize].index);
         let mut ranking = Vec::new();
         for user in graph.users() {

@@ -107,8 +107,9 @@ impl Walks {
 
     /// The most visited users with their visits, best first; the lower key wins a tie.
     pub fn top(&self, measure: Measure, limit: usize) -> Vec<(UserKey, u64)> {
-        let top = self.counters(measure).map(|counters| counters.top(limit, self.users.keys()));
-        top.into_iter().flatten().map(|(user, visits)| (user, visits.into())).collect()
+        let Some(counters) = self.counters(measure) else { return Vec::new() };
+        let top = counters.top(limit, self.users.keys());
+        top.into_iter().map(|(user, visits)| (user, visits.into())).collect()
     }
 
     /// The segments of each request. A node that this shard has none for gets none.
@@ -119,8 +120,9 @@ impl Walks {
         let limit = |request: &SegmentRequest| {
             request.limit.min(segments.segments_per_block).min(MAX_FETCHED_SEGMENTS)
         };
-        let most = requests.iter().map(limit).sum::<u32>() as usize;
-        let (lengths, users) = (Vec::with_capacity(most), Vec::with_capacity(4 * most));
+        let max_segments = requests.iter().map(limit).sum::<u32>() as usize;
+        let (lengths, users) =
+            (Vec::with_capacity(max_segments), Vec::with_capacity(4 * max_segments));
         let mut stored = SegmentRows { counts: Vec::with_capacity(requests.len()), lengths, users };
         let vertex = |&SegmentRequest { node, .. }: &SegmentRequest| {
             let direction = *directions(chain).get(node.direction as usize)?;
@@ -152,7 +154,9 @@ impl Walks {
     }
 
     fn counts(&self, measure: Measure, user: UserKey) -> Counts {
-        let found = self.counters(measure).zip(self.users.find(user));
-        found.map(|(counters, user)| counters.get(user)).unwrap_or_default()
+        match (self.counters(measure), self.users.find(user)) {
+            (Some(counters), Some(user)) => counters.get(user),
+            _ => Counts::default(),
+        }
     }
 }
