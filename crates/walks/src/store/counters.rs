@@ -1,9 +1,9 @@
-//! The counters X(v) and W(v) of one measure, and a tournament over X that finds the top k
+//! The counters X(v) and W(v) of one measure, and a tournament tree over X that finds the top k
 //! without a scan. 9 bytes a user.
 //!
-//! Each entry of the tournament is the best of the [`FANOUT`] below it. A change marks its group,
-//! unless the user is below the group's best both before and after; [`VisitCounters::update_top`] then replays
-//! the marked groups, once for a whole repair.
+//! Each entry of the tree is the best of its [`FANOUT`] children. A changed count marks the user's
+//! group as dirty, unless the user is below the group's best both before and after.
+//! [`VisitCounters::update_top`] recomputes the dirty groups, once for a whole repair.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -11,7 +11,7 @@ use liverank_dense::prefetch_at;
 use liverank_model::UserKey;
 
 const FANOUT: usize = 16;
-/// `FANOUT` to this power covers every user index, with at most `FANOUT` entries left at the top.
+/// Enough levels for any user index, with at most `FANOUT` entries in the highest.
 const LEVELS: usize = 7;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,6 +33,7 @@ struct Rank {
 pub(super) struct VisitCounters {
     counts: Vec<Counts>,
     total_visits: u64,
+    /// The tree. Level 0 holds the best of each group of `FANOUT` users.
     levels: [Vec<Rank>; LEVELS],
     dirty_groups: Vec<u32>,
     is_dirty: Vec<bool>,
@@ -86,7 +87,7 @@ impl VisitCounters {
         }
     }
 
-    /// Brings the tournament up to date.
+    /// Recomputes the tree above each dirty group.
     pub(super) fn update_top(&mut self, keys: &[UserKey]) {
         while let Some(group) = self.dirty_groups.pop() {
             let mut group = group as usize;
@@ -122,7 +123,7 @@ impl VisitCounters {
         top
     }
 
-    /// Those who compete for entry `group` of `level`, with their places in the level below.
+    /// The children of entry `group` of `level`, with their indices. Below level 0 are the users.
     fn children(
         &self,
         level: usize,

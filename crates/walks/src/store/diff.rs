@@ -1,11 +1,11 @@
-//! The net change of a batch: the edges that it leaves added or removed.
+//! The net change of a batch: the edges that differ before and after it.
 
 use liverank_dense::{STAGE, prefetch_at};
 use liverank_model::{Direction, EdgeChange, Reason, Result};
 
 use super::users::Users;
 
-/// An edge that differs before and after the batch, seen from the list of `user`.
+/// An added or removed edge, as a change to the list of `user`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct ListChange {
     pub(super) user: u32,
@@ -26,7 +26,7 @@ pub(super) struct ChangeGroup<'a> {
 /// d(v), by user and direction.
 pub(super) type Degrees = Vec<[u32; 2]>;
 
-/// The net change of the lists of one direction, sorted: by user, and removals first.
+/// The changes to the lists of one direction, sorted by user, with removals first.
 pub(super) struct GraphDiff {
     changes: Vec<ListChange>,
 }
@@ -77,7 +77,7 @@ impl GraphDiff {
         groups
     }
 
-    /// Brings both degrees up to date, given the net change of the following lists.
+    /// Updates the degrees at both ends of each edge. `self` must not be reversed.
     pub(super) fn update_degrees(&self, degrees: &mut Degrees) -> Result<()> {
         for (index, &ListChange { user, added, neighbor }) in self.changes.iter().enumerate() {
             if let Some(later) = self.changes.get(index + STAGE / 4) {

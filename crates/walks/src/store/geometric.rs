@@ -11,12 +11,12 @@ pub(super) struct Geometric {
 }
 
 impl Geometric {
-    /// `success` is above 0 and at most 1.
+    /// `success` is the probability p, with 0 < p ≤ 1.
     pub(super) fn new(success: f64) -> Self {
         Self { ln_failure: (-success).ln_1p() }
     }
 
-    /// By inversion: the result is at least k exactly when u ≤ (1 − p)^k.
+    /// Inverse transform sampling: the result is at least k exactly when u ≤ (1 − p)^k.
     pub(super) fn draw(self, random: &mut Random) -> usize {
         let u = 1.0 - random.random::<f64>();
         (u.ln() / self.ln_failure) as usize

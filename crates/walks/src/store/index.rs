@@ -1,11 +1,12 @@
-//! From a vertex to the slots that visit it. Only the repair reads it, so it lives outside the
-//! lock that queries take.
+//! An index from each vertex to the slots that visit it. Only repairs read it, so it lives outside
+//! the lock that queries take.
 //!
-//! Each vertex has two unordered lists: its W(v) steps, and the visits where a segment ends.
-//! Every slot knows which row of its list it is in, so that it leaves without a search. Row numbers
-//! repeat after a million entries, so a longer list costs one more row for each million.
+//! Each vertex has two unordered lists of slot numbers: its W(v) steps, and the visits that end a
+//! segment. A list is divided into rows of 16, and each slot's row is recorded, so removing a slot
+//! scans one row. Row numbers are 16 bits and wrap around after a million entries, so a longer list
+//! costs one more row scan for each million.
 //!
-//! 6 bytes a slot and a tenth of slack in the lists; 48 bytes a vertex.
+//! 6 bytes a slot, plus a tenth of spare capacity in the lists; 48 bytes a vertex.
 
 use liverank_dense::{STAGE, prefetch, prefetch_at, reserve_one, shrink_if_sparse};
 
@@ -23,12 +24,12 @@ const ROW_PERIOD: usize = ROW << u16::BITS;
 pub(super) struct StepIndex {
     /// By [`Slot::list_index`].
     lists: Vec<Vec<u32>>,
-    /// For each slot.
+    /// For each slot, the row of its list that it is in.
     rows: Vec<u16>,
 }
 
 impl StepIndex {
-    /// Indexes every slot of `segments` anew, without slack.
+    /// Rebuilds the index from `segments`, with no spare capacity.
     pub(super) fn rebuild(&mut self, segments: &Segments) {
         self.make_room(segments);
         let slots = segments.slots();
@@ -51,8 +52,9 @@ impl StepIndex {
         }
     }
 
-    /// Moves each slot from the list of what it held to the list of what it holds.
+    /// Moves each rewritten slot from the list of its old vertex to the list of its new one.
     pub(super) fn update(&mut self, rewrites: &[Rewrite]) {
+        // Three passes of prefetches, each of which needs what the one before has loaded.
         for stage in rewrites.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
                 prefetch_at(&self.rows, number as usize);
@@ -73,7 +75,7 @@ impl StepIndex {
         }
     }
 
-    /// An empty slot is on no list.
+    /// The list that `slot` belongs on. An empty slot has none.
     fn list(&self, slot: Slot) -> &[u32] {
         self.lists.get(slot.list_index()).map_or(&[], Vec::as_slice)
     }
@@ -120,12 +122,13 @@ impl StepIndex {
     }
 }
 
-/// Where `number` is among the first [`ROW`] of `entries`. A whole row is compared without a branch.
+/// The offset of `number` in the first [`ROW`] entries. A full row is searched without branches.
 #[inline]
 fn offset_in_row(entries: &[u32], number: u32) -> Option<usize> {
     let Some(row) = entries.first_chunk::<ROW>() else {
         return entries.iter().position(|&entry| entry == number);
     };
+    // At most one entry matches, so the sum is its offset plus 1, or else 0.
     let found: u32 = (1..).zip(row).map(|(nth, &entry)| nth * u32::from(entry == number)).sum();
     (found as usize).checked_sub(1)
 }

@@ -3,8 +3,9 @@
 //! Invariant: after [`Growth::finish`] and after each [`WalkStore::repair`], the segments are
 //! distributed exactly as if they had just been drawn on the graph of that position.
 //!
-//! A repair goes `diff` → `gate` → `reroute`. It takes the write lock twice: briefly to make room
-//! for new users, which readers cannot see, and then to commit everything at once.
+//! A repair reduces the batch to its net change (`diff`), finds the steps that this hits (`gate`),
+//! and regrows their walks (`reroute`). It takes the write lock twice: briefly to make room for new
+//! users, which readers cannot see, and then to commit everything at once.
 
 mod counters;
 mod diff;
@@ -49,7 +50,7 @@ pub use self::{
 };
 use crate::{random::Random, settings::WalkSettings};
 
-/// How many walks grow together from their start. It bounds the memory of a fresh growth.
+/// How many new walks are grown at once. This bounds the memory needed to build a store.
 const WALKS_GROWN_TOGETHER: usize = 1 << 15;
 
 /// The writer of one shard's walks.
@@ -61,21 +62,21 @@ pub struct WalkStore {
     writers: Vec<ChainWriter>,
 }
 
-/// What only the writer needs of one chain.
+/// The state of one chain that only the writer needs.
 struct ChainWriter {
     index: StepIndex,
     random: Random,
-    /// Blocks that are laid out and wait for the commit.
+    /// Blocks that are allocated, but hidden from readers until the commit.
     unpublished: Vec<Block>,
 }
 
-/// A store that is being told its users, before its walks first grow.
+/// Builds a [`WalkStore`]: add every user, then grow the walks.
 pub struct Growth {
     store: WalkStore,
 }
 
 impl Growth {
-    /// Begins a shard's walks on the graph at `position`.
+    /// Starts to build one shard's walks for the graph at `position`.
     pub fn new(settings: &WalkSettings, shard: ShardId, position: Position, seed: u64) -> Self {
         let walks = Walks::new(settings, position);
         // Shards that share a seed must not share their random choices.
@@ -90,7 +91,7 @@ impl Growth {
         Self { store: WalkStore { shard, walks, degrees: Vec::new(), writers } }
     }
 
-    /// Adds users. Every shard is told every user of the graph, once.
+    /// Adds users. Every shard must be given every user of the graph, once.
     pub fn add(&mut self, members: &[Member]) -> Result<()> {
         self.store.add_users(members.iter().copied())
     }
@@ -126,11 +127,11 @@ impl WalkStore {
         &self.walks
     }
 
-    /// Moves the walks on to the graph after `changes`, which is the graph that `sampler` must
-    /// draw from. `committed` is called as soon as readers see the result.
+    /// Updates the walks for `changes`. `sampler` must draw from the graph after those changes.
+    /// `committed` is called as soon as readers can see the result.
     ///
-    /// After an error the walks are still those of the old position, but the store is of no
-    /// further use: grow a new one.
+    /// After an error, readers still see the walks of the old position, but the store cannot be
+    /// repaired again: build a new one.
     pub fn repair(
         &mut self,
         changes: &Changes,
@@ -153,7 +154,7 @@ impl WalkStore {
         }
         let work = work_of(&reroutes, changes);
         let rewritten = |halves: &[Reroute; 2]| halves[0].rewrites.len() + halves[1].rewrites.len();
-        // Where most slots change, indexing them all anew is cheaper than moving each.
+        // If most slots change, rebuilding the index is cheaper than updating it.
         let rebuild_index = walks
             .chains
             .iter()
@@ -197,7 +198,7 @@ impl WalkStore {
         Ok(work)
     }
 
-    /// Gives each unknown user an index and, if they are this shard's, walks that wait at them.
+    /// Gives each new user an index. This shard's own users also get segments, with no steps yet.
     fn add_users(&mut self, members: impl Iterator<Item = Member>) -> Result<()> {
         let mut members = members.peekable();
         if members.peek().is_none() {
@@ -252,7 +253,8 @@ impl ChainWriter {
     }
 }
 
-/// Everything that readers see of a repair. Returns the slots of the `removed_users`, by chain.
+/// Makes a repair visible to readers. Returns, for each chain, the slots emptied by removing users:
+/// the number of each, and what it held.
 fn commit(
     walks: &mut Walks,
     position: Position,

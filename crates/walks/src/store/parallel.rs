@@ -1,4 +1,4 @@
-//! A second core for large repairs. The result never depends on whether it is used.
+//! Uses a second thread for large repairs. The result is the same with or without it.
 
 use std::{panic, thread};
 

@@ -1,4 +1,4 @@
-//! Cuts each hit walk at its earliest hit, and grows all the cut walks together, hop by hop.
+//! Cuts each affected walk at its earliest hit, and regrows all the cut walks together, hop by hop.
 //!
 //! A walk keeps what lies before the hit, and keeps its length: no reset coin is tossed here.
 //! The new slots are held aside, so that readers see nothing until they are committed.
@@ -18,7 +18,8 @@ use super::{
 };
 use crate::random::Random;
 
-/// Each half makes its own calls for samples, so in a cluster a split has its price.
+/// Fewer hits are rerouted on one thread. Each half calls the sampler separately, so splitting
+/// doubles the requests in a cluster.
 const MIN_HITS_TO_SPLIT: usize = 1 << 13;
 
 /// A walk that stands at `vertex`, and whose next slot is `rewrites[next]`.
@@ -28,17 +29,18 @@ struct Growing {
     next: u32,
 }
 
+/// The new ends of the cut walks, not yet committed.
 #[derive(Default)]
 pub(super) struct Reroute {
-    /// The end of each cut walk in turn, in the order of the slots.
+    /// The slots after each cut, in slot order.
     pub(super) rewrites: Vec<Rewrite>,
     growing: Vec<Growing>,
-    /// The causes of the hits at which walks were cut.
+    /// For each cut walk, the [`Hit::cause`] of its earliest hit.
     pub(super) causes: Vec<u32>,
     pub(super) steps_drawn: u64,
 }
 
-/// What cut walks grow on.
+/// Regrows the walks of one chain on the graph that `sampler` draws from.
 pub(super) struct Rerouter<'a> {
     pub(super) segments: &'a Segments,
     pub(super) users: &'a Users,
@@ -47,7 +49,8 @@ pub(super) struct Rerouter<'a> {
 }
 
 impl Rerouter<'_> {
-    /// Reroutes the walks of `hits`. Many are split in two, between two segments, for two cores.
+    /// Reroutes the walks of `hits`, and returns the result in two halves. A large batch runs on
+    /// two threads; for a small one the second half is empty.
     pub(super) fn reroute(&self, hits: Vec<Hit>, random: &mut Random) -> Result<[Reroute; 2]> {
         let cut_and_grow = |hits, random: &mut Random| {
             let mut reroute = Reroute::cut(self.segments, hits);
@@ -56,6 +59,7 @@ impl Rerouter<'_> {
         if hits.len() < MIN_HITS_TO_SPLIT {
             return Ok([cut_and_grow(hits, random)?, Reroute::default()]);
         }
+        // Split near the median of a sample, at the end of a segment, so no walk is in both halves.
         let mut slots: Vec<_> = hits.iter().step_by(hits.len() / 256).map(|hit| hit.slot).collect();
         let (_, &mut median, _) = slots.select_nth_unstable(128);
         let boundary = median + self.segments.suffix(median).len() as u32;
@@ -68,6 +72,7 @@ impl Rerouter<'_> {
 }
 
 impl Reroute {
+    /// Empties each walk after its earliest hit, and takes the step that the hit moved, if any.
     fn cut(segments: &Segments, mut hits: Vec<Hit>) -> Self {
         hits.sort_unstable_by_key(|hit| (hit.slot, hit.moved_to.is_some()));
         let mut reroute = Self::default();
@@ -99,6 +104,7 @@ impl Reroute {
         reroute
     }
 
+    /// Writes a visit to `vertex` into `rewrites[index]`, and queues the next step if there is one.
     #[inline]
     fn arrive(&mut self, index: u32, vertex: Vertex) {
         let slot = &mut self.rewrites[index as usize].new;
@@ -109,7 +115,7 @@ impl Reroute {
         }
     }
 
-    /// Grows every cut walk to its end, or to an empty list, with one call to `sampler` a hop.
+    /// Grows every cut walk to its full length, or to a dead end. It calls the sampler once a hop.
     fn grow(&mut self, rerouter: &Rerouter, random: &mut Random) -> Result<()> {
         let Rerouter { segments, users, degrees, sampler } = *rerouter;
         let chain = segments.chain;

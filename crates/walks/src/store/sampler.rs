@@ -4,6 +4,7 @@ use liverank_model::{Node, Result, UserKey};
 
 /// The graph at one position.
 pub trait Sampler: Sync {
-    /// One independent, uniform member of each node's list, in order. No list is empty.
+    /// Draws one neighbour for each node, uniformly and independently, in the order of `nodes`. The
+    /// caller never asks about an empty list.
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>>;
 }

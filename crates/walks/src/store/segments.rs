@@ -16,9 +16,10 @@ use super::{
 };
 use crate::{random::Random, settings::WalkSettings};
 
-/// Slots are numbered in 32 bits, and one number stands for "no block".
+/// Marks a vertex without a block. Slot numbers have 32 bits and stay below it.
 const NO_BLOCK: u32 = u32::MAX;
 
+/// The slots that [`Segments::read`] decodes at a time.
 const READ_CHUNK: usize = 32;
 
 /// The segments that start at one vertex.
@@ -32,12 +33,15 @@ pub(super) struct Segments {
     pub(super) chain: Chain,
     /// R.
     pub(super) segments_per_block: u32,
+    /// The distribution of the number of forward steps in a segment.
     forward_steps: Geometric,
     slots: Vec<Slot>,
     /// For each vertex, the first slot of its block, if this shard has published one.
     blocks: Vec<u32>,
-    /// Blocks of removed users, by direction. Their lengths are as good as newly drawn ones.
+    /// Blocks of removed users, by direction, to be reused. Their segment lengths do not depend on
+    /// the graph, so they need not be drawn again.
     free: [Vec<u32>; 2],
+    /// By direction.
     counters: [VisitCounters; 2],
     pub(super) published_blocks: u64,
 }
@@ -74,7 +78,8 @@ impl Segments {
         self.counters[..directions].iter_mut().for_each(|counters| counters.make_room(users));
     }
 
-    /// Lays out R segments that wait at `vertex`. Readers see them after [`Segments::publish`].
+    /// Allocates R segments that start at `vertex` and have no steps yet. Readers see them after
+    /// [`Segments::publish`].
     pub(super) fn allocate_block(&mut self, vertex: Vertex, random: &mut Random) -> Result<Block> {
         let direction = vertex.direction(self.chain);
         if let Some(first_slot) = self.free[direction as usize].pop() {
@@ -110,8 +115,8 @@ impl Segments {
         }
     }
 
-    /// Takes away the block of a vertex that has no edge left, so that all its walks wait at once.
-    /// Returns the slots that this emptied, each with what it held.
+    /// Frees the block of a vertex that has no edges left, so that only the first slot of each
+    /// segment is in use. Returns the number of each such slot, and what it held.
     pub(super) fn remove_block(&mut self, vertex: Vertex) -> Vec<(u32, Slot)> {
         let Some(block) = self.block(vertex) else { return Vec::new() };
         self.blocks[vertex.index()] = NO_BLOCK;
@@ -126,7 +131,7 @@ impl Segments {
         emptied
     }
 
-    /// [`Segments::update_top`] must follow.
+    /// Applies `rewrites`. Call [`Segments::update_top`] afterwards.
     pub(super) fn rewrite(&mut self, rewrites: &[Rewrite]) {
         for stage in rewrites.chunks(STAGE / 2) {
             for &Rewrite { number, old, new } in stage {
@@ -189,12 +194,13 @@ impl Segments {
         })
     }
 
-    /// Adds the first `limit` segments of `block` to `stored`. In place of each key stands the user's index.
+    /// Appends the first `limit` segments of `block` to `stored`. The users are appended as dense
+    /// indices, which the caller must replace with keys.
     pub(super) fn read(&self, block: Block, limit: u32, stored: &mut SegmentRows) {
         let count = limit.min(self.segments_per_block);
         stored.counts.push(count);
-        // Where a segment ends cannot be predicted, so this loop has no branch that depends on it:
-        // it writes every slot and every length, and moves on past those that count.
+        // The CPU cannot predict where a segment ends, so this loop does not branch on it. It
+        // always writes a user and a length, and advances past them only if they are valid.
         let (mut users, mut lengths) = ([UserKey(0); READ_CHUNK], [0; READ_CHUNK]);
         let (mut remaining, mut length, mut is_first) = (count as usize, 0, true);
         for slots in self.slots[block.first_slot as usize..].chunks(READ_CHUNK) {
@@ -222,19 +228,19 @@ impl Segments {
     }
 }
 
-/// The segments of several nodes, in a row.
+/// The segments of several nodes, in flat arrays.
 #[derive(Debug, Default)]
 pub struct SegmentRows {
-    /// The segments of each node.
+    /// How many segments each node has.
     pub counts: Vec<u32>,
-    /// The steps of each segment.
+    /// How many steps each segment has.
     pub lengths: Vec<u32>,
-    /// The users that they reach.
+    /// The user that each step arrives at.
     pub users: Vec<UserKey>,
 }
 
 impl SegmentRows {
-    /// The segments of each node in turn.
+    /// Splits the arrays into one entry for each node.
     pub fn split(self) -> Vec<StoredSegments> {
         let (mut lengths, mut users) =
             (SharedSlice::from(self.lengths), SharedSlice::from(self.users));

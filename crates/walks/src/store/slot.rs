@@ -2,9 +2,10 @@
 
 use liverank_model::{Chain, Direction};
 
-/// A [`liverank_model::Node`] under the store's dense indices.
+/// A [`liverank_model::Node`], with the user's dense index in place of their key.
 ///
-/// PageRank has one for each user and SALSA two, so that each chain's numbers have no gaps.
+/// PageRank has one vertex for each user. SALSA has two, with the direction in the lowest bit. So
+/// `chain as u32`, which is 0 or 1, is both the width and the mask of the direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Vertex(u32);
 
@@ -34,7 +35,8 @@ pub(super) fn directions(chain: Chain) -> &'static [Direction] {
     }
 }
 
-/// A vertex, or nothing where the walk waits before it, and whether the segment ends here.
+/// One visit of a segment. The lowest bit says whether it is the last; the others hold the vertex.
+/// A slot is empty if the walk waits at a dead end before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Slot(u32);
 
@@ -62,7 +64,7 @@ impl Slot {
         self.0 & 1 == 1
     }
 
-    /// A number below twice the count of vertices, the same for all equal slots that are not empty.
+    /// Which list of the step index holds this slot. For an empty slot it is out of range.
     pub(super) fn list_index(self) -> usize {
         self.0 as usize
     }
@@ -71,6 +73,7 @@ impl Slot {
 /// A slot that a repair changes.
 #[derive(Clone, Copy)]
 pub(super) struct Rewrite {
+    /// Its index in the array of slots.
     pub(super) number: u32,
     pub(super) old: Slot,
     pub(super) new: Slot,

@@ -1,4 +1,4 @@
-//! The repaired walks against exact answers, and their bookkeeping against a recount.
+//! Checks the repaired walks against exact answers, and their counters against a recount.
 
 use std::{cmp::Reverse, collections::BTreeMap};
 

@@ -1,4 +1,4 @@
-//! Every user of the graph, under a dense index. About 30 bytes a user.
+//! Maps the key of every user in the graph to a dense index. About 30 bytes a user.
 
 use liverank_dense::KeyTable;
 use liverank_model::{Reason, Result, UserKey};
@@ -10,7 +10,7 @@ const MAX_USERS: usize = (1 << 30) - 1;
 pub(super) struct Users {
     indices: KeyTable,
     keys: Vec<UserKey>,
-    /// Indices of removed users, for the next ones who come.
+    /// Indices of removed users, to be reused.
     free: Vec<u32>,
 }
 
@@ -23,14 +23,14 @@ impl Users {
         self.indices.prefetch(key);
     }
 
-    /// The index of a user whom the Social Store named, and so must have announced.
+    /// The index of a user who must exist: the Social Store reports users before their edges.
     pub(super) fn require(&self, key: UserKey) -> Result<u32> {
         self.find(key).ok_or_else(|| {
             Reason::Internal.because(format!("user key {} is named before it was added", key.0))
         })
     }
 
-    /// The key of each index. That of a vacant index is stale.
+    /// The keys, by index. The key at a free index is stale.
     pub(super) fn keys(&self) -> &[UserKey] {
         &self.keys
     }

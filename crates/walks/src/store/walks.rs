@@ -15,18 +15,18 @@ use crate::settings::WalkSettings;
 /// scores alone, and a fetch stays small.
 pub(crate) const MAX_FETCHED_SEGMENTS: u32 = 64;
 
-/// What keeping the PageRank walks current has cost.
+/// The cost of repairs. All fields but the last are about the PageRank walks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Work {
     /// Follows and unfollows that changed the graph.
     pub edge_changes: u64,
-    /// Those at which no walk was cut.
+    /// Edge changes that rerouted no walk.
     pub skipped: u64,
     /// Walks that were cut.
     pub walks_rerouted: u64,
-    /// Steps that were drawn for them.
+    /// Steps that were drawn to regrow them.
     pub steps_rewritten: u64,
-    /// Steps that were drawn for SALSA walks, which count in nothing above.
+    /// Steps that were drawn to regrow SALSA walks.
     pub salsa_steps_rewritten: u64,
 }
 
@@ -45,7 +45,7 @@ impl std::ops::AddAssign for Work {
 pub struct Size {
     /// The users of the whole graph.
     pub users: u64,
-    /// Those whose walks start in this shard.
+    /// The users whose walks start in this shard.
     pub own_users: u64,
     /// The slots of this shard's segments, of both chains.
     pub slots: u64,
@@ -90,7 +90,8 @@ impl Walks {
         Size { users: self.users.len() as u64, own_users, slots }
     }
 
-    /// X(v). A global score is this, summed over the shards, over the sum of their totals.
+    /// X(v). A user's global score is their visits on all shards, divided by the total visits on
+    /// all shards.
     pub fn visits(&self, measure: Measure, user: UserKey) -> u64 {
         self.counts(measure, user).visits.into()
     }
@@ -112,7 +113,7 @@ impl Walks {
         top.into_iter().map(|(user, visits)| (user, visits.into())).collect()
     }
 
-    /// The segments of each request. A node that this shard has none for gets none.
+    /// The segments for each request. The answer is empty for a node that is not on this shard.
     pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> SegmentRows {
         let Some(segments) = self.chains.get(chain as usize) else {
             return SegmentRows { counts: vec![0; requests.len()], ..SegmentRows::default() };
@@ -141,6 +142,7 @@ impl Walks {
                 }
             }
         }
+        // Replace the dense indices that `read` left with keys.
         let keys = self.users.keys();
         for stage in stored.users.chunks_mut(STAGE) {
             stage.iter().for_each(|user| prefetch_at(keys, user.0 as usize));
