@@ -16,7 +16,7 @@ mod top;
 
 use liverank_model::{Chain, Measure, Result, UserKey};
 
-use self::state::Visits;
+use self::state::QueryState;
 pub use self::{
     fetch::{Fetched, Fetcher, Round},
     scores::{Cost, Estimate},
@@ -56,8 +56,8 @@ pub struct Query {
 impl Query {
     /// Estimates the scores, given the settings of the stored walks.
     pub fn run(&self, settings: &WalkSettings, fetcher: &mut dyn Fetcher) -> Result<Estimate> {
-        let mut visits =
-            Visits::new(self.measure, self.walk_length, self.random_seed, settings, fetcher);
+        let mut state =
+            QueryState::new(self.measure, self.walk_length, self.random_seed, settings, fetcher);
         // Mass is counted in excursions. Scaling by the largest weight first keeps the sum finite.
         let excursions = (settings.reset.get() * f64::from(self.walk_length)).ceil();
         let largest = self.seeds.iter().map(|seed| seed.1).fold(0.0, f64::max);
@@ -65,16 +65,16 @@ impl Query {
         let seeds = self
             .seeds
             .iter()
-            .map(|&(user, weight)| (visits.seed(user), excursions * (weight / largest) / total));
+            .map(|&(user, weight)| (state.seed(user), excursions * (weight / largest) / total));
         let seeds: Vec<_> = seeds.collect();
         match self.estimator {
-            Estimator::Stitched => stitched::walk_from_seeds(&mut visits, &seeds)?,
+            Estimator::Stitched => stitched::walk_from_seeds(&mut state, &seeds)?,
             Estimator::Pushed => {
-                let followed = pushed::push(&mut visits, &seeds)?;
-                pull::pull(&mut visits, &seeds, followed, self.walk_length)?;
+                let followed = pushed::push(&mut state, &seeds)?;
+                pull::pull(&mut state, &seeds, followed, self.walk_length)?;
             }
         }
-        Ok(visits.into_estimate())
+        Ok(state.into_estimate())
     }
 
     /// The effort for the top `limit` of `users`, by the paper's equation 4:

@@ -15,36 +15,36 @@ use super::{
 use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
 /// A node's number within one query. They count up from 0 in the order reached.
-pub(super) type Place = u32;
+pub(super) type NodeId = u32;
 
 /// Visits of stored segments, which wait to be counted many at a time.
 #[derive(Default)]
-struct Uncounted {
+struct PendingVisits {
     users: Vec<UserKey>,
     masses: Vec<f64>,
 }
 
-pub(super) struct Visits<'a> {
+pub(super) struct QueryState<'a> {
     pub(super) chain: Chain,
     pub(super) reset: f64,
     /// The segments that a fetch returns for each node.
     pub(super) segments_per_node: u32,
     pub(super) random: Random,
-    pub(super) expected_places: usize,
+    pub(super) expected_nodes: usize,
     /// The way that the visits of the query's measure leave.
-    wanted: Direction,
+    measured_direction: Direction,
     /// By direction.
-    places: [KeyTable; 2],
+    ids: [KeyTable; 2],
     nodes: Vec<Node>,
     counts: Vec<f64>,
     /// By direction.
-    uncounted: [Uncounted; 2],
+    pending: [PendingVisits; 2],
     fetcher: &'a mut dyn Fetcher,
     fetched: HashSet<UserKey>,
     cost: Cost,
 }
 
-impl<'a> Visits<'a> {
+impl<'a> QueryState<'a> {
     pub(super) fn new(
         measure: Measure,
         walk_length: u32,
@@ -60,12 +60,12 @@ impl<'a> Visits<'a> {
             reset: settings.reset.get(),
             segments_per_node: settings.walks_of(chain).min(MAX_FETCHED_SEGMENTS),
             random: Random::seed_from_u64(random_seed),
-            expected_places: 2 * expected,
-            wanted: measure.direction(),
-            places: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
+            expected_nodes: 2 * expected,
+            measured_direction: measure.direction(),
+            ids: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
             nodes: Vec::with_capacity(2 * expected),
             counts: Vec::with_capacity(2 * expected),
-            uncounted: Default::default(),
+            pending: Default::default(),
             fetcher,
             fetched: HashSet::with_capacity(expected / 4),
             cost: Cost::default(),
@@ -77,63 +77,62 @@ impl<'a> Visits<'a> {
         self.nodes.len()
     }
 
-    pub(super) fn node(&self, place: Place) -> Node {
-        self.nodes[place as usize]
+    pub(super) fn node(&self, id: NodeId) -> Node {
+        self.nodes[id as usize]
     }
 
     /// The place where excursions from `user` start.
-    pub(super) fn seed(&mut self, user: UserKey) -> Place {
-        self.place(user, Direction::Following)
+    pub(super) fn seed(&mut self, user: UserKey) -> NodeId {
+        self.intern(user, Direction::Following)
     }
 
     #[inline]
-    pub(super) fn place(&mut self, user: UserKey, direction: Direction) -> Place {
-        self.places[direction as usize].get_or_insert(user, || {
+    pub(super) fn intern(&mut self, user: UserKey, direction: Direction) -> NodeId {
+        self.ids[direction as usize].get_or_insert(user, || {
             self.nodes.push(Node { user, direction });
             self.counts.push(0.0);
-            self.nodes.len() as Place - 1
+            self.nodes.len() as NodeId - 1
         })
     }
 
-    /// The way that a walk goes on after a step from `place`.
-    pub(super) fn direction_after(&self, place: Place) -> Direction {
-        self.chain.after(self.node(place).direction)
+    /// The way that a walk goes on after a step from `id`.
+    pub(super) fn direction_after(&self, id: NodeId) -> Direction {
+        self.chain.after(self.node(id).direction)
     }
 
-    /// The chance that a walk at `place` takes a step: the coin is for forward steps only.
-    pub(super) fn onward(&self, place: Place) -> f64 {
-        match self.node(place).direction {
+    /// The chance that a walk at `id` takes a step: the coin is for forward steps only.
+    pub(super) fn continue_probability(&self, id: NodeId) -> f64 {
+        match self.node(id).direction {
             Direction::Following => 1.0 - self.reset,
             Direction::Followers => 1.0,
         }
     }
 
     /// Counts a visit of `mass`, which took `steps` to find.
-    pub(super) fn count(&mut self, place: Place, mass: f64, steps: u64) {
-        self.counts[place as usize] += mass;
+    pub(super) fn count(&mut self, id: NodeId, mass: f64, steps: u64) {
+        self.counts[id as usize] += mass;
         self.cost.steps += steps;
     }
 
-    pub(super) fn count_excursions(&mut self, place: Place, excursions: u32) {
-        self.count(place, excursions.into(), excursions.into());
+    pub(super) fn count_excursions(&mut self, id: NodeId, excursions: u32) {
+        self.count(id, excursions.into(), excursions.into());
     }
 
-    /// Appends the place of each user to `places`.
-    pub(super) fn place_all(
+    /// Appends the place of each user to `ids`.
+    pub(super) fn intern_all(
         &mut self,
         users: &[UserKey],
         direction: Direction,
-        places: &mut Vec<Place>,
+        ids: &mut Vec<NodeId>,
     ) {
-        let (start, known) = (places.len(), self.nodes.len());
-        let count =
-            self.places[direction as usize].number_all(users, known as Place, places) as usize;
+        let (start, known) = (ids.len(), self.nodes.len());
+        let count = self.ids[direction as usize].number_all(users, known as NodeId, ids) as usize;
         self.counts.resize(count, 0.0);
         // The known all write to one spare node, which spares a branch that cannot be predicted.
         self.nodes.resize(count + 1, Node { user: UserKey(0), direction });
         let new = &mut self.nodes[known..];
-        for (&place, &user) in places[start..].iter().zip(users) {
-            new[(place as usize).wrapping_sub(known).min(count - known)].user = user;
+        for (&id, &user) in ids[start..].iter().zip(users) {
+            new[(id as usize).wrapping_sub(known).min(count - known)].user = user;
         }
         self.nodes.pop();
     }
@@ -141,92 +140,86 @@ impl<'a> Visits<'a> {
     /// Counts the users that stored segments reach from `start`, each with `mass`.
     pub(super) fn count_segments(
         &mut self,
-        start: Place,
+        start: NodeId,
         lengths: &[u32],
         mut users: &[UserKey],
         mass: f64,
     ) {
         self.cost.steps += users.len() as u64;
         if self.chain == Chain::PageRank {
-            self.uncounted[Direction::Following as usize].users.extend_from_slice(users);
+            self.pending[Direction::Following as usize].users.extend_from_slice(users);
         } else {
             // SALSA's visits leave in either direction by turns.
             let first = self.direction_after(start) as usize;
             for segment in lengths.iter().map_while(|&length| users.split_off(..length as usize)) {
                 for (turn, &user) in (first..).zip(segment) {
-                    self.uncounted[turn % 2].users.push(user);
+                    self.pending[turn % 2].users.push(user);
                 }
             }
         }
-        self.uncounted
+        self.pending
             .iter_mut()
-            .for_each(|waiting| waiting.masses.resize(waiting.users.len(), mass));
-        if self.uncounted[0].users.len() >= 16 * STAGE {
-            self.count_the_rest();
+            .for_each(|pending| pending.masses.resize(pending.users.len(), mass));
+        if self.pending[0].users.len() >= 16 * STAGE {
+            self.flush_pending();
         }
     }
 
-    fn count_the_rest(&mut self) {
+    fn flush_pending(&mut self) {
         for direction in Direction::BOTH {
-            let mut waiting = std::mem::take(&mut self.uncounted[direction as usize]);
-            let mut places = Vec::new();
-            self.place_all(&waiting.users, direction, &mut places);
-            for (place, mass) in places.into_iter().zip(waiting.masses.drain(..)) {
-                self.counts[place as usize] += mass;
+            let mut pending = std::mem::take(&mut self.pending[direction as usize]);
+            let mut ids = Vec::new();
+            self.intern_all(&pending.users, direction, &mut ids);
+            for (id, mass) in ids.into_iter().zip(pending.masses.drain(..)) {
+                self.counts[id as usize] += mass;
             }
-            waiting.users.clear();
-            self.uncounted[direction as usize] = waiting;
+            pending.users.clear();
+            self.pending[direction as usize] = pending;
         }
     }
 
     /// The `count` most visited nodes of the measure, best first. Every visit is counted by then.
-    pub(super) fn best(&mut self, count: usize) -> Vec<Place> {
-        self.count_the_rest();
+    pub(super) fn best(&mut self, count: usize) -> Vec<NodeId> {
+        self.flush_pending();
         // One integer for each node makes the comparisons cheap. Its high half is the visits, since
         // the bits of positive floats sort as the floats do. Its low half is the inverted id, so
         // that the lower id wins a tie.
         let mut packed: Vec<u64> = Vec::new();
-        for (place, (node, &count)) in self.nodes.iter().zip(&self.counts).enumerate() {
-            if node.direction == self.wanted {
-                packed
-                    .push(u64::from((count as f32).to_bits()) << 32 | u64::from(!(place as Place)));
+        for (id, (node, &count)) in self.nodes.iter().zip(&self.counts).enumerate() {
+            if node.direction == self.measured_direction {
+                packed.push(u64::from((count as f32).to_bits()) << 32 | u64::from(!(id as NodeId)));
             }
         }
         let best = take_largest(&mut packed, count, u64::cmp);
-        best.into_iter().map(|entry| !(entry as Place)).collect()
+        best.into_iter().map(|entry| !(entry as NodeId)).collect()
     }
 
-    /// The visits of `place`.
-    pub(super) fn of(&self, place: Place) -> f64 {
-        self.counts[place as usize]
+    /// The visits of `id`.
+    pub(super) fn visits(&self, id: NodeId) -> f64 {
+        self.counts[id as usize]
     }
 
-    pub(super) fn set(&mut self, place: Place, visits: f64) {
-        self.counts[place as usize] = visits;
+    pub(super) fn set_visits(&mut self, id: NodeId, visits: f64) {
+        self.counts[id as usize] = visits;
     }
 
     /// Appends the places of those users who have one.
-    pub(super) fn find_all(
-        &self,
-        users: &[UserKey],
-        direction: Direction,
-        places: &mut Vec<Place>,
-    ) {
-        self.places[direction as usize].find_all(users, places);
+    pub(super) fn find_all(&self, users: &[UserKey], direction: Direction, ids: &mut Vec<NodeId>) {
+        self.ids[direction as usize].find_all(users, ids);
     }
 
     /// Rounds each mass to a whole number, up or down, by systematic sampling: each keeps its
     /// expectation, and their sum moves by less than 1. Those that round to 0 are left out.
-    pub(super) fn round_off(
+    pub(super) fn round_systematically(
         &mut self,
-        masses: impl IntoIterator<Item = (Place, f64)>,
-    ) -> Vec<(Place, u32)> {
+        masses: impl IntoIterator<Item = (NodeId, f64)>,
+    ) -> Vec<(NodeId, u32)> {
         let mut carried = self.random.random::<f64>();
-        let rounded = masses.into_iter().filter_map(|(place, mass)| {
+        let rounded = masses.into_iter().filter_map(|(id, mass)| {
             carried += mass;
             let whole = carried as u32;
             carried -= f64::from(whole);
-            (whole > 0).then_some((place, whole))
+            (whole > 0).then_some((id, whole))
         });
         rounded.collect()
     }
@@ -246,9 +239,10 @@ impl<'a> Visits<'a> {
 
     /// The visits of the measure.
     pub(super) fn into_estimate(mut self) -> Estimate {
-        self.count_the_rest();
+        self.flush_pending();
         let visited = self.nodes.iter().zip(self.counts);
-        let visited = visited.filter(|(node, count)| node.direction == self.wanted && *count > 0.0);
+        let visited = visited
+            .filter(|(node, count)| node.direction == self.measured_direction && *count > 0.0);
         let mut visits = Vec::with_capacity(self.nodes.len());
         visits.extend(visited.map(|(node, count)| (node.user, count)));
         let cost = Cost { fetches: self.fetched.len() as u64, ..self.cost };

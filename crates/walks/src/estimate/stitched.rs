@@ -14,7 +14,7 @@ use foldhash::HashMap;
 use liverank_model::{ListRequest, Neighbors, Result, SegmentRequest, StoredSegments, UserKey};
 use rand::RngExt;
 
-use super::state::{Place, Visits};
+use super::state::{NodeId, QueryState};
 
 /// The list entries that one round may fetch whole, shared among its nodes.
 const WHOLE_ENTRIES_PER_ROUND: usize = 1 << 20;
@@ -25,7 +25,7 @@ const SPARE_SAMPLES: u32 = 16;
 
 /// What has been fetched for one node and is not used up.
 #[derive(Default)]
-struct Supply {
+struct NodeCache {
     segments: StoredSegments,
     list: Neighbors,
     /// The samples that were last asked for. It doubles, so a node runs dry only a few times.
@@ -34,119 +34,124 @@ struct Supply {
 
 /// The excursions under way.
 #[derive(Default)]
-struct Crowds {
+struct Groups {
     /// How many stand at each place.
     sizes: Vec<u32>,
     /// The places with a crowd that has not yet tried to move.
-    arrived: VecDeque<Place>,
+    arrived: VecDeque<NodeId>,
 }
 
-impl Crowds {
-    fn join(&mut self, place: Place, excursions: u32) {
-        if self.sizes.len() <= place as usize {
-            self.sizes.resize(place as usize + 1, 0);
+impl Groups {
+    fn join(&mut self, id: NodeId, excursions: u32) {
+        if self.sizes.len() <= id as usize {
+            self.sizes.resize(id as usize + 1, 0);
         }
-        if self.sizes[place as usize] == 0 {
-            self.arrived.push_back(place);
+        if self.sizes[id as usize] == 0 {
+            self.arrived.push_back(id);
         }
-        self.sizes[place as usize] += excursions;
+        self.sizes[id as usize] += excursions;
     }
 }
 
 /// Walks the excursions of `seeds`, each of which comes with how many it is due.
-pub(super) fn walk_from_seeds(visits: &mut Visits, seeds: &[(Place, f64)]) -> Result<()> {
-    let starts = visits.round_off(seeds.iter().copied());
+pub(super) fn walk_from_seeds(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<()> {
+    let starts = state.round_systematically(seeds.iter().copied());
     for &(seed, excursions) in &starts {
-        visits.count_excursions(seed, excursions);
+        state.count_excursions(seed, excursions);
     }
-    walk(visits, &starts)
+    walk(state, &starts)
 }
 
 /// Walks excursions to their ends, from nodes whose visits are already counted.
-pub(super) fn walk(visits: &mut Visits, starts: &[(Place, u32)]) -> Result<()> {
-    let mut supplies: HashMap<Place, Supply> = HashMap::default();
-    let mut crowds = Crowds::default();
-    starts.iter().for_each(|&(place, excursions)| crowds.join(place, excursions));
+pub(super) fn walk(state: &mut QueryState, starts: &[(NodeId, u32)]) -> Result<()> {
+    let mut caches: HashMap<NodeId, NodeCache> = HashMap::default();
+    let mut groups = Groups::default();
+    starts.iter().for_each(|&(id, excursions)| groups.join(id, excursions));
     loop {
         let mut waiting = Vec::new();
-        while let Some(place) = crowds.arrived.pop_front() {
-            let size = crowds.sizes[place as usize];
-            match supplies.get_mut(&place) {
+        while let Some(id) = groups.arrived.pop_front() {
+            let size = groups.sizes[id as usize];
+            match caches.get_mut(&id) {
                 // A crowd waits before its toss, or the next round would toss a second time.
-                Some(supply) if supply.serves(size) => {
-                    crowds.sizes[place as usize] = 0;
-                    supply.advance(visits, &mut crowds, place, size);
+                Some(cache) if cache.has_samples_for(size) => {
+                    groups.sizes[id as usize] = 0;
+                    cache.advance(state, &mut groups, id, size);
                 }
-                _ => waiting.push(place),
+                _ => waiting.push(id),
             }
         }
         if waiting.is_empty() {
             return Ok(());
         }
-        refill(visits, &mut supplies, &crowds, &waiting)?;
-        crowds.arrived.extend(waiting);
+        refill(state, &mut caches, &groups, &waiting)?;
+        groups.arrived.extend(waiting);
     }
 }
 
 /// Fetches the list of each waiting crowd's node and, the first time, its segments.
 fn refill(
-    visits: &mut Visits,
-    supplies: &mut HashMap<Place, Supply>,
-    crowds: &Crowds,
-    waiting: &[Place],
+    state: &mut QueryState,
+    caches: &mut HashMap<NodeId, NodeCache>,
+    groups: &Groups,
+    waiting: &[NodeId],
 ) -> Result<()> {
     let mut new = waiting.to_vec();
-    new.retain(|place| visits.segments_per_node > 0 && !supplies.contains_key(place));
-    let affordable = (WHOLE_ENTRIES_PER_ROUND / waiting.len()).min(MAX_WHOLE_LIST) as u32;
-    let lists = waiting.iter().map(|&place| {
-        let supply = supplies.entry(place).or_default();
-        let samples = 2 * supply.samples_asked.max(crowds.sizes[place as usize]) + SPARE_SAMPLES;
-        supply.samples_asked = samples;
-        ListRequest { node: visits.node(place), whole_up_to: affordable.max(samples), samples }
+    new.retain(|id| state.segments_per_node > 0 && !caches.contains_key(id));
+    let whole_list_limit = (WHOLE_ENTRIES_PER_ROUND / waiting.len()).min(MAX_WHOLE_LIST) as u32;
+    let lists = waiting.iter().map(|&id| {
+        let cache = caches.entry(id).or_default();
+        let samples = 2 * cache.samples_asked.max(groups.sizes[id as usize]) + SPARE_SAMPLES;
+        cache.samples_asked = samples;
+        ListRequest { node: state.node(id), whole_up_to: whole_list_limit.max(samples), samples }
     });
     let lists = lists.collect();
-    let segments =
-        new.iter().map(|&place| SegmentRequest { node: visits.node(place), limit: u32::MAX });
-    let fetched = visits.fetch(lists, segments.collect())?;
-    for (&place, list) in waiting.iter().zip(fetched.lists) {
-        supplies.entry(place).or_default().list = list;
+    let segments = new.iter().map(|&id| SegmentRequest { node: state.node(id), limit: u32::MAX });
+    let fetched = state.fetch(lists, segments.collect())?;
+    for (&id, list) in waiting.iter().zip(fetched.lists) {
+        caches.entry(id).or_default().list = list;
     }
-    for (&place, segments) in new.iter().zip(fetched.segments) {
-        supplies.entry(place).or_default().segments = segments;
+    for (&id, segments) in new.iter().zip(fetched.segments) {
+        caches.entry(id).or_default().segments = segments;
     }
     Ok(())
 }
 
-impl Supply {
-    fn serves(&self, crowd: u32) -> bool {
-        !self.list.sampled || self.list.users.len() >= crowd as usize
+impl NodeCache {
+    fn has_samples_for(&self, group_size: u32) -> bool {
+        !self.list.sampled || self.list.users.len() >= group_size as usize
     }
 
     /// Ends the excursions that find a segment or toss a reset, and moves the rest over one edge.
-    fn advance(&mut self, visits: &mut Visits, crowds: &mut Crowds, place: Place, mut crowd: u32) {
+    fn advance(
+        &mut self,
+        state: &mut QueryState,
+        groups: &mut Groups,
+        id: NodeId,
+        mut group_size: u32,
+    ) {
         let Self { segments, list, .. } = self;
-        let lengths = segments.lengths.take_last(crowd as usize);
+        let lengths = segments.lengths.take_last(group_size as usize);
         let users = segments.users.take_last(lengths.iter().sum::<u32>() as usize);
-        visits.count_segments(place, lengths, users, 1.0);
-        crowd -= lengths.len() as u32;
-        let going =
-            (f64::from(crowd) * visits.onward(place) + visits.random.random::<f64>()) as usize;
-        let (going, degree) = (going.min(crowd as usize), list.users.len());
-        if going == 0 || degree == 0 {
+        state.count_segments(id, lengths, users, 1.0);
+        group_size -= lengths.len() as u32;
+        let moving = (f64::from(group_size) * state.continue_probability(id)
+            + state.random.random::<f64>()) as usize;
+        let (moving, degree) = (moving.min(group_size as usize), list.users.len());
+        if moving == 0 || degree == 0 {
             return;
         }
-        let offset = visits.random.random_range(0..degree);
-        let direction = visits.direction_after(place);
+        let offset = state.random.random_range(0..degree);
+        let direction = state.direction_after(id);
         let mut arrive = |user: UserKey, excursions: usize| {
-            let next = visits.place(user, direction);
-            visits.count_excursions(next, excursions as u32);
-            crowds.join(next, excursions as u32);
+            let next = state.intern(user, direction);
+            state.count_excursions(next, excursions as u32);
+            groups.join(next, excursions as u32);
         };
         if list.sampled {
-            list.users.take_last(going).iter().for_each(|&user| arrive(user, 1));
+            list.users.take_last(moving).iter().for_each(|&user| arrive(user, 1));
             return;
         }
-        let (each, extra) = (going / degree, going % degree);
+        let (each, extra) = (moving / degree, moving % degree);
         if each > 0 {
             list.users.iter().for_each(|&user| arrive(user, each));
         }
