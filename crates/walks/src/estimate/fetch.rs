@@ -2,15 +2,15 @@
 
 use liverank_model::{Chain, ListRequest, Neighbors, Result, SegmentRequest, StoredSegments};
 
-/// Everything that one round asks of the stores.
+/// One round of requests to the stores, sent together.
 pub struct Round {
     /// The chain whose segments are wanted.
     pub chain: Chain,
-    /// The lists.
+    /// The neighbour lists to fetch.
     pub lists: Vec<ListRequest>,
-    /// The segments.
+    /// The stored segments to fetch.
     pub segments: Vec<SegmentRequest>,
-    /// Seeds the samples of long lists.
+    /// The random seed for sampling long lists.
     pub seed: u64,
 }
 

@@ -1,8 +1,8 @@
 //! Personalized scores, from batched fetches of lists and stored segments.
 //!
 //! Both estimators measure the expected visits of an *excursion*: a walk from a seed to its first
-//! reset. A walk of length L is about εL of them. For SALSA a step of that length is a forward and
-//! a backward step together.
+//! reset. A walk of length L has about εL excursions. For SALSA, L counts a forward step and the
+//! backward step after it as one.
 
 mod fetch;
 mod pull;
@@ -26,7 +26,7 @@ use crate::settings::WalkSettings;
 /// The longest walk that a query may ask for.
 pub const MAX_WALK_LENGTH: u32 = 5_000_000;
 
-/// The longest walk that a query gets without asking.
+/// The upper limit of [`Query::default_walk_length`].
 const MAX_DEFAULT_WALK_LENGTH: f64 = 1_000_000.0;
 
 /// How a personalized score is estimated.
@@ -34,7 +34,7 @@ const MAX_DEFAULT_WALK_LENGTH: f64 = 1_000_000.0;
 pub enum Estimator {
     /// The paper's Algorithm 1: one long walk, stitched from stored segments.
     Stitched,
-    /// Exact near the seeds, stored segments beyond, and a second estimate of the best.
+    /// Forward push near the seeds, then stored segments, then a refinement of the top scores.
     Pushed,
 }
 
@@ -60,8 +60,9 @@ impl Query {
             QueryState::new(self.measure, self.walk_length, self.random_seed, settings, fetcher);
         // Mass is counted in excursions. Scaling by the largest weight first keeps the sum finite.
         let excursions = (settings.reset.get() * f64::from(self.walk_length)).ceil();
-        let largest = self.seeds.iter().map(|seed| seed.1).fold(0.0, f64::max);
-        let total: f64 = self.seeds.iter().map(|seed| seed.1 / largest).sum();
+        let weights = self.seeds.iter().map(|&(_, weight)| weight);
+        let largest = weights.clone().fold(0.0, f64::max);
+        let total: f64 = weights.map(|weight| weight / largest).sum();
         let seeds = self
             .seeds
             .iter()
@@ -94,7 +95,7 @@ impl Query {
             (Estimator::Stitched, Chain::PageRank) => 50.0,
             (Estimator::Stitched, Chain::Salsa) => 75.0,
         };
-        // The followed are dropped from the top, so a short list still lies some way down it.
+        // Users whom the seeds follow are filtered out, so even a short list reaches past the top.
         let k = limit as f64 + 25.0;
         // A small graph has a flatter top than the formula assumes, and is cheap to walk anyway.
         let n = (users as f64).max(100_000.0);

@@ -1,45 +1,49 @@
-//! Estimates the best scores a second time, from the visits of those who lead to them.
+//! Refines the top scores, by recomputing each from the visits of the nodes that lead to it.
 //!
-//! A node's visits are its own excursions, if it is a seed, and a share of the visits of each
-//! *source*: a node that lists it. A walk hands a visit to one neighbour, by chance, and this sum
-//! hands every neighbour its share. So it has the same expectation, and far less noise. It costs
-//! two rounds: the lists that name the sources, and the degrees of those that were visited.
+//! A node's visits are its own excursions, if it is a seed, plus a share of the visits of each
+//! *source*: a node whose list contains it. A walk passes a visit to one random neighbour, whereas
+//! this sum gives every neighbour its exact share. So it has the same expectation, and far less
+//! noise. It costs two rounds: one for the sources, and one for the degrees of the visited ones.
 //!
-//! The first estimate picks the nodes. One at the edge of that choice is corrected when it came out
-//! high and left when it came out low, so it loses a part of its noise, which shrinks as L grows.
+//! The first estimate picks the nodes to refine. A node near the cutoff is corrected if it came out
+//! high, but not if it came out low. That biases it downward by part of its noise, which shrinks as
+//! L grows.
 
 use liverank_model::{ListRequest, Node, Result};
 
 use super::state::{NodeId, QueryState};
 
-/// The steps that pay for one more entry in a node's list, and the longest list. A node with more
-/// sources keeps its first estimate.
+/// A node is refined only if it has at most L / `STEPS_PER_SOURCE` sources, and at most
+/// `MAX_SOURCES`. Otherwise it keeps its first estimate.
 const STEPS_PER_SOURCE: u32 = 96;
 const MAX_SOURCES: u32 = 2_048;
-/// The visits, in excursions, below which a source's degree is not always worth a fetch.
+/// A node with fewer visits is not refined. As a source, it is sampled in proportion to its visits.
 const MIN_VISITS: f64 = 2.0;
 /// The best nodes are each other's sources, so a second sweep starts from better figures.
 const SWEEPS: usize = 2;
 
-/// Replaces the visits of the best nodes. It goes deeper by the number whom the seeds follow,
-/// since those are among the best and seldom wanted.
+/// Replaces the visits of the top nodes with refined ones. It refines up to `followed` extra nodes,
+/// since users whom the seeds follow rank high and are usually filtered out.
 pub(super) fn pull(
     state: &mut QueryState,
     seeds: &[(NodeId, f64)],
     followed: usize,
     walk_length: u32,
 ) -> Result<()> {
-    // About 150 at the default effort for a top 100. The lists grow with L too, hence the root.
+    // About 150 at the default effort for a top 100. The limit on sources also grows with L, so the
+    // square root keeps the cost in check.
     let count = (walk_length / 3).isqrt() as usize;
     let mut best = state.best(count + followed.min(count));
     best.retain(|&id| state.visits(id) >= MIN_VISITS);
-    // A lone node has no order to gain.
-    let [first, _, ..] = best[..] else { return Ok(()) };
-    // Both chains repeat after two steps, so the way after a node is also the way before it.
-    let before = state.direction_after(first);
+    // With fewer than two nodes there is no order to improve.
+    if best.len() < 2 {
+        return Ok(());
+    }
+    // Directions repeat after two steps, so the one after a node is also the one before it.
+    let source_direction = state.direction_after(best[0]);
     let whole_up_to = (walk_length / STEPS_PER_SOURCE).min(MAX_SOURCES);
     let request = |&id| {
-        let node = Node { user: state.node(id).user, direction: before.reversed() };
+        let node = Node { user: state.node(id).user, direction: source_direction.reversed() };
         ListRequest { node, whole_up_to, samples: 0 }
     };
     let lists = state.fetch(best.iter().map(request).collect(), Vec::new())?.lists;
@@ -47,28 +51,29 @@ pub(super) fn pull(
     let (mut sources, mut sums) = (Vec::new(), Vec::new());
     for (&id, list) in best.iter().zip(lists).filter(|(_, list)| !list.sampled) {
         let start = sources.len();
-        state.find_all(&list.users, before, &mut sources);
-        let own: f64 = seeds.iter().filter(|seed| seed.0 == id).map(|seed| seed.1).sum();
-        sums.push((id, own, start..sources.len()));
+        state.find_all(&list.users, source_direction, &mut sources);
+        let seed_mass: f64 =
+            seeds.iter().filter(|&&(seed, _)| seed == id).map(|&(_, mass)| mass).sum();
+        sums.push((id, seed_mass, start..sources.len()));
     }
     let shares = shares(state, &sources)?;
     for _ in 0..SWEEPS {
-        for (id, own, range) in sums.iter().cloned() {
+        for (id, seed_mass, range) in sums.iter().cloned() {
             let arrival =
                 |&source: &NodeId| state.visits(source) * f64::from(shares[source as usize]);
-            state.set_visits(id, own + sources[range].iter().map(arrival).sum::<f64>());
+            state.set_visits(id, seed_mass + sources[range].iter().map(arrival).sum::<f64>());
         }
     }
     Ok(())
 }
 
-/// By place, the share of a source's visits that each of its neighbours gets. Light sources are
-/// thinned: a survivor stands in for those whose degree is not fetched.
+/// For each node id, the share of that source's visits that each of its neighbours gets. Sources
+/// with few visits are sampled, and those chosen are scaled up to make up for the rest.
 fn shares(state: &mut QueryState, sources: &[NodeId]) -> Result<Vec<f32>> {
     let mut is_source = vec![false; state.len()];
     sources.iter().for_each(|&source| is_source[source as usize] = true);
     let chance = |state: &QueryState, id| (state.visits(id) / MIN_VISITS).min(1.0);
-    let ids = (0..).zip(is_source).filter(|source| source.1);
+    let ids = (0..).zip(is_source).filter(|&(_, is_source)| is_source);
     let chances: Vec<_> = ids.map(|(id, _)| (id, chance(state, id))).collect();
     let survivors = state.round_systematically(chances);
     let degree_only =
@@ -76,7 +81,7 @@ fn shares(state: &mut QueryState, sources: &[NodeId]) -> Result<Vec<f32>> {
     let lists = state.fetch(survivors.iter().map(degree_only).collect(), Vec::new())?.lists;
     let mut shares = vec![0.0; state.len()];
     for ((id, _), list) in survivors.into_iter().zip(lists) {
-        // A list may have been emptied since it was seen from the other end.
+        // The list may have been emptied since the previous round.
         let share = state.continue_probability(id) / f64::from(list.degree.max(1));
         shares[id as usize] = (share / chance(state, id)) as f32;
     }

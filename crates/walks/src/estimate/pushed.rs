@@ -1,12 +1,15 @@
-//! Takes the expectation of the excursions where that is cheap, and stored segments beyond.
+//! Forward push where that is cheap, and stored segments for the mass that is left.
 //!
-//! Mass that arrives at a node stays there as its *remainder*: excursions that have yet to be counted
-//! and to go on. A remainder above the threshold is spread over the node's list, exactly, or over
-//! fresh samples if the list is long. The light remainders at the end are thinned by systematic
-//! sampling, and each survivor goes on over several stored segments. Every one of these moves keeps
-//! the expected visits, so the estimate is unbiased.
+//! Mass that arrives at a node is added to its *residual*: excursions that are not yet counted and
+//! have yet to continue. A residual above the threshold is spread exactly over the node's list, or
+//! over fresh samples if the list is long. The small residuals at the end are thinned by systematic
+//! sampling, and each survivor continues over several stored segments. Each of these operations
+//! preserves the expected visits, so the estimate is unbiased.
 
-use std::{collections::VecDeque, ops::Range};
+use std::{
+    collections::VecDeque,
+    ops::{Range, RangeInclusive},
+};
 
 use foldhash::HashMap;
 use liverank_model::{ListRequest, Result, SegmentRequest};
@@ -16,24 +19,26 @@ use super::{
     stitched,
 };
 
-/// The remainder, in excursions, at which a node's list is worth a fetch.
+/// The residual, in excursions, at which a node's list is worth fetching.
 const THRESHOLD: f32 = 16.0;
-/// The list entries that one excursion pays for. A longer list waits for more mass, or is sampled.
+/// The most list entries to spread over, for each excursion of residual. A longer list waits for
+/// more mass, or is sampled.
 const ENTRIES_PER_EXCURSION: f32 = 16.0;
-/// A list that is at hand costs less to spread over than to fetch, so less mass makes it due.
+/// The lower threshold for a node whose list has already been fetched.
 const CACHED_THRESHOLD: f32 = 6.0;
 const MAX_SAMPLES: f32 = 65_536.0;
-/// The excursions that one survivor stands for. The segments of one node resemble each other, so
-/// fewer survivors with more segments each are cheaper to fetch, and noisier. Where the excursions
-/// are many, that noise is small beside the top scores, and the upper end serves.
-const SEGMENTS_PER_SURVIVOR: [u32; 2] = [5, 10];
+/// The range of excursions, and so of segments, that one survivor stands for. More segments each
+/// means fewer fetches but more noise, since the segments of one node are correlated. A query with
+/// many excursions can afford that noise, and uses the upper end.
+const SEGMENTS_PER_SURVIVOR: RangeInclusive<u32> = 5..=10;
+/// Within that range, a survivor gets one segment for this many excursions of the query.
 const EXCURSIONS_PER_SEGMENT: f64 = 16_000.0;
 
-/// Eight bytes, since the inner loop touches nothing else. Its rounding is far below the noise.
+/// Two `f32`, to keep the inner loop in the cache. Their rounding is far below the sampling noise.
 #[derive(Clone, Copy)]
 struct Residual {
     mass: f32,
-    /// The mass at which the node is queued; infinite while it is.
+    /// The mass at which the node is queued. It is infinite while the node is in the queue.
     threshold: f32,
 }
 
@@ -46,8 +51,8 @@ struct Push {
     queue: VecDeque<NodeId>,
 }
 
-/// Counts the visits of the excursions of `seeds`, each of which comes with how many it is due.
-/// Returns how many the seeds follow, as far as their lists were fetched whole.
+/// Counts the visits from `seeds`, each given with its expected number of excursions. Returns how
+/// many users the seeds follow, counting only lists that were fetched whole.
 pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<usize> {
     let mut push = Push::default();
     push.residuals.reserve(state.expected_nodes);
@@ -59,17 +64,18 @@ pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<us
     loop {
         let unfetched = push.spread_cached(state);
         if unfetched.is_empty() {
-            let excursions: f64 = seeds.iter().map(|seed| seed.1).sum();
-            let [least, most] = SEGMENTS_PER_SURVIVOR;
+            let excursions: f64 = seeds.iter().map(|&(_, mass)| mass).sum();
+            let (least, most) = SEGMENTS_PER_SURVIVOR.into_inner();
             let segments = ((excursions / EXCURSIONS_PER_SEGMENT) as u32).clamp(least, most);
             walk_from_residuals(state, &push.residuals, segments)?;
-            let followed = seeds.iter().filter_map(|seed| push.lists.get(&seed.0));
+            let followed = seeds.iter().filter_map(|(seed, _)| push.lists.get(seed));
             return Ok(followed.map(Range::len).sum());
         }
         push.fetch_and_spread(state, &unfetched)?;
     }
 }
 
+/// Adds `mass` to the residual of each node, and queues those that reach their threshold.
 fn add_mass(residuals: &mut [Residual], queue: &mut VecDeque<NodeId>, ids: &[NodeId], mass: f32) {
     for &id in ids {
         let residual = &mut residuals[id as usize];
@@ -86,7 +92,7 @@ impl Push {
         self.residuals.resize(state.len(), Residual { mass: 0.0, threshold: THRESHOLD });
     }
 
-    /// Counts the remainder of `id`, and spreads it over a range of the entries.
+    /// Counts the residual of `id` as visits, and spreads it over `entries[range]`.
     fn spread(&mut self, state: &mut QueryState, id: NodeId, range: Range<usize>, threshold: f32) {
         let length = range.len() as f32;
         let emptied =
@@ -97,7 +103,7 @@ impl Push {
         add_mass(&mut self.residuals, &mut self.queue, &self.entries[range], share);
     }
 
-    /// Spreads until the only nodes that are due are those without a list, and returns them.
+    /// Empties the queue. Returns the queued nodes whose lists must be fetched first.
     fn spread_cached(&mut self, state: &mut QueryState) -> Vec<NodeId> {
         let mut unfetched = Vec::new();
         while let Some(id) = self.queue.pop_front() {
@@ -122,7 +128,7 @@ impl Push {
             let range = start..self.entries.len();
             self.make_room(state);
             if list.sampled {
-                // Samples serve once: mass that came back over the same ones would be biased.
+                // Samples are used once. Reusing them for later mass would bias the estimate.
                 self.spread(state, id, range, THRESHOLD);
                 self.entries.truncate(start);
             } else {
@@ -134,33 +140,36 @@ impl Push {
     }
 }
 
-/// Thins the remainders so that each stored segment stands for about one excursion.
+/// Counts the final residuals, thins them, and continues the survivors over stored segments, each
+/// of which stands for about one excursion.
 fn walk_from_residuals(
     state: &mut QueryState,
     residuals: &[Residual],
-    most_segments: u32,
+    max_segments: u32,
 ) -> Result<()> {
     let masses = (0..).zip(residuals.iter().map(|residual| f64::from(residual.mass)));
     masses.clone().for_each(|(id, mass)| state.count(id, mass, 0));
-    let unit = state.segments_per_node.clamp(1, most_segments);
-    let scale = 1.0 / f64::from(unit);
+    let excursions_per_unit = state.segments_per_node.clamp(1, max_segments);
+    let scale = 1.0 / f64::from(excursions_per_unit);
     let survivors = state.round_systematically(masses.map(|(id, mass)| (id, mass * scale)));
     if state.segments_per_node == 0 || survivors.is_empty() {
         return stitched::walk(state, &survivors);
     }
-    let request =
-        |&(id, units): &(NodeId, u32)| SegmentRequest { node: state.node(id), limit: units * unit };
+    let request = |&(id, units): &(NodeId, u32)| SegmentRequest {
+        node: state.node(id),
+        limit: units * excursions_per_unit,
+    };
     let fetched = state.fetch(Vec::new(), survivors.iter().map(request).collect())?;
     let mut without_segments = Vec::new();
     for ((id, units), segments) in survivors.into_iter().zip(fetched.segments) {
         match segments.lengths.len() {
             // The PageRank Store has not heard of this user yet.
-            0 => without_segments.push((id, units * unit)),
+            0 => without_segments.push((id, units * excursions_per_unit)),
             count => state.count_segments(
                 id,
                 &segments.lengths,
                 &segments.users,
-                f64::from(units * unit) / count as f64,
+                f64::from(units * excursions_per_unit) / count as f64,
             ),
         }
     }

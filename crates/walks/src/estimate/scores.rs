@@ -20,7 +20,7 @@ pub struct Cost {
 pub struct Estimate {
     /// What it cost.
     pub cost: Cost,
-    /// The visits of those not yet taken, in no order.
+    /// The visits of the users not yet taken, in no particular order.
     pub(super) visits: Vec<(UserKey, f64)>,
     pub(super) total: f64,
 }

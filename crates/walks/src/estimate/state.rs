@@ -1,4 +1,4 @@
-//! What both estimators keep during one query: the nodes reached, their visits, and the cost.
+//! The state of one query, for both estimators: the nodes reached, their visits, and the cost.
 
 use foldhash::{HashSet, HashSetExt};
 use liverank_dense::{KeyTable, STAGE};
@@ -14,10 +14,10 @@ use super::{
 };
 use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
-/// A node's number within one query. They count up from 0 in the order reached.
+/// A node's index within one query. Ids count up from 0, in the order that nodes are reached.
 pub(super) type NodeId = u32;
 
-/// Visits of stored segments, which wait to be counted many at a time.
+/// Visits from stored segments, buffered so that their users can be looked up in bulk.
 #[derive(Default)]
 struct PendingVisits {
     users: Vec<UserKey>,
@@ -31,9 +31,9 @@ pub(super) struct QueryState<'a> {
     pub(super) segments_per_node: u32,
     pub(super) random: Random,
     pub(super) expected_nodes: usize,
-    /// The way that the visits of the query's measure leave.
+    /// The query's measure counts the visits that leave in this direction.
     measured_direction: Direction,
-    /// By direction.
+    /// The id of each node, by direction and then by user.
     ids: [KeyTable; 2],
     nodes: Vec<Node>,
     counts: Vec<f64>,
@@ -53,8 +53,9 @@ impl<'a> QueryState<'a> {
         fetcher: &'a mut dyn Fetcher,
     ) -> Self {
         let chain = measure.chain();
-        // About the users that a walk of this length reaches on a social graph.
+        // Roughly how many users a walk of this length reaches on a social graph.
         let expected = f64::from(walk_length).powf(0.75) as usize;
+        let expected_backward = if chain == Chain::Salsa { expected } else { 0 };
         Self {
             chain,
             reset: settings.reset.get(),
@@ -62,7 +63,7 @@ impl<'a> QueryState<'a> {
             random: Random::seed_from_u64(random_seed),
             expected_nodes: 2 * expected,
             measured_direction: measure.direction(),
-            ids: [1, chain as usize].map(|used| KeyTable::with_capacity(used * 3 * expected)),
+            ids: [expected, expected_backward].map(|users| KeyTable::with_capacity(3 * users)),
             nodes: Vec::with_capacity(2 * expected),
             counts: Vec::with_capacity(2 * expected),
             pending: Default::default(),
@@ -72,7 +73,7 @@ impl<'a> QueryState<'a> {
         }
     }
 
-    /// How many nodes have a place.
+    /// How many nodes have been reached.
     pub(super) fn len(&self) -> usize {
         self.nodes.len()
     }
@@ -81,11 +82,12 @@ impl<'a> QueryState<'a> {
         self.nodes[id as usize]
     }
 
-    /// The place where excursions from `user` start.
+    /// The node where excursions from `user` start.
     pub(super) fn seed(&mut self, user: UserKey) -> NodeId {
         self.intern(user, Direction::Following)
     }
 
+    /// The id of a node. A node that is new to this query gets the next one.
     #[inline]
     pub(super) fn intern(&mut self, user: UserKey, direction: Direction) -> NodeId {
         self.ids[direction as usize].get_or_insert(user, || {
@@ -95,12 +97,12 @@ impl<'a> QueryState<'a> {
         })
     }
 
-    /// The way that a walk goes on after a step from `id`.
+    /// The direction of the step that follows a step from `id`.
     pub(super) fn direction_after(&self, id: NodeId) -> Direction {
         self.chain.after(self.node(id).direction)
     }
 
-    /// The chance that a walk at `id` takes a step: the coin is for forward steps only.
+    /// The probability that a walk at `id` takes a step. Only forward steps can reset.
     pub(super) fn continue_probability(&self, id: NodeId) -> f64 {
         match self.node(id).direction {
             Direction::Following => 1.0 - self.reset,
@@ -108,7 +110,7 @@ impl<'a> QueryState<'a> {
         }
     }
 
-    /// Counts a visit of `mass`, which took `steps` to find.
+    /// Adds `mass` to the visits of `id`, and `steps` to the cost.
     pub(super) fn count(&mut self, id: NodeId, mass: f64, steps: u64) {
         self.counts[id as usize] += mass;
         self.cost.steps += steps;
@@ -118,7 +120,7 @@ impl<'a> QueryState<'a> {
         self.count(id, excursions.into(), excursions.into());
     }
 
-    /// Appends the place of each user to `ids`.
+    /// [`QueryState::intern`] for many users. Appends their ids to `ids`.
     pub(super) fn intern_all(
         &mut self,
         users: &[UserKey],
@@ -128,7 +130,8 @@ impl<'a> QueryState<'a> {
         let (start, known) = (ids.len(), self.nodes.len());
         let count = self.ids[direction as usize].number_all(users, known as NodeId, ids) as usize;
         self.counts.resize(count, 0.0);
-        // The known all write to one spare node, which spares a branch that cannot be predicted.
+        // Record the user of each new id. To avoid an unpredictable branch, known ids are written
+        // too, to a spare node at the end that is then dropped.
         self.nodes.resize(count + 1, Node { user: UserKey(0), direction });
         let new = &mut self.nodes[known..];
         for (&id, &user) in ids[start..].iter().zip(users) {
@@ -137,7 +140,7 @@ impl<'a> QueryState<'a> {
         self.nodes.pop();
     }
 
-    /// Counts the users that stored segments reach from `start`, each with `mass`.
+    /// Adds `mass` to each visit of the stored segments that begin at `start`.
     pub(super) fn count_segments(
         &mut self,
         start: NodeId,
@@ -149,7 +152,7 @@ impl<'a> QueryState<'a> {
         if self.chain == Chain::PageRank {
             self.pending[Direction::Following as usize].users.extend_from_slice(users);
         } else {
-            // SALSA's visits leave in either direction by turns.
+            // SALSA's steps alternate between the two directions.
             let first = self.direction_after(start) as usize;
             for segment in lengths.iter().map_while(|&length| users.split_off(..length as usize)) {
                 for (turn, &user) in (first..).zip(segment) {
@@ -178,7 +181,7 @@ impl<'a> QueryState<'a> {
         }
     }
 
-    /// The `count` most visited nodes of the measure, best first. Every visit is counted by then.
+    /// The `count` most visited nodes of the query's measure, best first.
     pub(super) fn best(&mut self, count: usize) -> Vec<NodeId> {
         self.flush_pending();
         // One integer for each node makes the comparisons cheap. Its high half is the visits, since
@@ -203,7 +206,7 @@ impl<'a> QueryState<'a> {
         self.counts[id as usize] = visits;
     }
 
-    /// Appends the places of those users who have one.
+    /// Appends the ids of those `users` who have been reached.
     pub(super) fn find_all(&self, users: &[UserKey], direction: Direction, ids: &mut Vec<NodeId>) {
         self.ids[direction as usize].find_all(users, ids);
     }
@@ -224,7 +227,7 @@ impl<'a> QueryState<'a> {
         rounded.collect()
     }
 
-    /// One round.
+    /// Fetches one round, and adds it to the cost.
     pub(super) fn fetch(
         &mut self,
         lists: Vec<ListRequest>,
@@ -237,7 +240,7 @@ impl<'a> QueryState<'a> {
         self.fetcher.fetch(Round { chain: self.chain, lists, segments, seed })
     }
 
-    /// The visits of the measure.
+    /// The result: the visits that the query's measure counts.
     pub(super) fn into_estimate(mut self) -> Estimate {
         self.flush_pending();
         let visited = self.nodes.iter().zip(self.counts);
@@ -246,6 +249,6 @@ impl<'a> QueryState<'a> {
         let mut visits = Vec::with_capacity(self.nodes.len());
         visits.extend(visited.map(|(node, count)| (node.user, count)));
         let cost = Cost { fetches: self.fetched.len() as u64, ..self.cost };
-        Estimate { cost, total: visits.iter().map(|visit| visit.1).sum(), visits }
+        Estimate { cost, total: visits.iter().map(|&(_, count)| count).sum(), visits }
     }
 }

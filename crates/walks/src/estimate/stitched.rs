@@ -1,12 +1,13 @@
 //! The paper's Algorithm 1, with its excursions advanced together.
 //!
-//! An excursion takes an unused segment of its node and ends, or else tosses the coin and takes
-//! one edge. A segment holds its own first toss, so no coin comes before it; and no segment, and no
-//! sample of a long list, is used twice. Each round fetches every node that some excursion waits at.
+//! An excursion takes an unused segment of its node and ends. If there is none, it tosses the reset
+//! coin and takes one edge. A segment includes its own first toss, so no coin is tossed before it.
+//! No segment, and no sample of a long list, is used twice. Each round fetches every node where an
+//! excursion is waiting for data.
 //!
-//! Excursions that stand at one node move as a *crowd*, by systematic sampling: the right share of
-//! them goes on, spread evenly over the list. Each is still a true random walk, since its move is
-//! uniform whatever it did before, but their sum has less noise than that of independent ones.
+//! Excursions at the same node move as a *group*, by systematic sampling: the expected share of
+//! them continues, spread evenly over the list. Each is still a true random walk, since its step is
+//! uniform whatever it did before, but their sum has less noise than that of independent walks.
 
 use std::collections::VecDeque;
 
@@ -16,28 +17,28 @@ use rand::RngExt;
 
 use super::state::{NodeId, QueryState};
 
-/// The list entries that one round may fetch whole, shared among its nodes.
+/// The budget of one round for lists that are fetched whole, in entries, shared among its nodes.
 const WHOLE_ENTRIES_PER_ROUND: usize = 1 << 20;
-/// The longest list that is fetched whole for a small crowd.
+/// The longest list that is fetched whole for a small group.
 const MAX_WHOLE_LIST: usize = 4096;
-/// Samples beyond those for the crowd that waits, for excursions that come later.
+/// Extra samples to fetch, for excursions that arrive later.
 const SPARE_SAMPLES: u32 = 16;
 
-/// What has been fetched for one node and is not used up.
+/// The list of one node, and its unused segments and samples.
 #[derive(Default)]
 struct NodeCache {
     segments: StoredSegments,
     list: Neighbors,
-    /// The samples that were last asked for. It doubles, so a node runs dry only a few times.
+    /// How many samples were last requested. It doubles each time, so refills are few.
     samples_asked: u32,
 }
 
 /// The excursions under way.
 #[derive(Default)]
 struct Groups {
-    /// How many stand at each place.
+    /// How many are at each node.
     sizes: Vec<u32>,
-    /// The places with a crowd that has not yet tried to move.
+    /// The nodes whose group has not yet tried to move.
     arrived: VecDeque<NodeId>,
 }
 
@@ -53,7 +54,7 @@ impl Groups {
     }
 }
 
-/// Walks the excursions of `seeds`, each of which comes with how many it is due.
+/// Walks from `seeds`, each given with its expected number of excursions.
 pub(super) fn walk_from_seeds(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<()> {
     let starts = state.round_systematically(seeds.iter().copied());
     for &(seed, excursions) in &starts {
@@ -72,7 +73,7 @@ pub(super) fn walk(state: &mut QueryState, starts: &[(NodeId, u32)]) -> Result<(
         while let Some(id) = groups.arrived.pop_front() {
             let size = groups.sizes[id as usize];
             match caches.get_mut(&id) {
-                // A crowd waits before its toss, or the next round would toss a second time.
+                // A group must wait for data before it tosses the coin, or it would toss twice.
                 Some(cache) if cache.has_samples_for(size) => {
                     groups.sizes[id as usize] = 0;
                     cache.advance(state, &mut groups, id, size);
@@ -88,15 +89,17 @@ pub(super) fn walk(state: &mut QueryState, starts: &[(NodeId, u32)]) -> Result<(
     }
 }
 
-/// Fetches the list of each waiting crowd's node and, the first time, its segments.
+/// Fetches the list of each waiting node and, the first time, its segments.
 fn refill(
     state: &mut QueryState,
     caches: &mut HashMap<NodeId, NodeCache>,
     groups: &Groups,
     waiting: &[NodeId],
 ) -> Result<()> {
-    let mut new = waiting.to_vec();
-    new.retain(|id| state.segments_per_node > 0 && !caches.contains_key(id));
+    let mut first_seen = Vec::new();
+    if state.segments_per_node > 0 {
+        first_seen.extend(waiting.iter().filter(|id| !caches.contains_key(id)));
+    }
     let whole_list_limit = (WHOLE_ENTRIES_PER_ROUND / waiting.len()).min(MAX_WHOLE_LIST) as u32;
     let lists = waiting.iter().map(|&id| {
         let cache = caches.entry(id).or_default();
@@ -105,12 +108,13 @@ fn refill(
         ListRequest { node: state.node(id), whole_up_to: whole_list_limit.max(samples), samples }
     });
     let lists = lists.collect();
-    let segments = new.iter().map(|&id| SegmentRequest { node: state.node(id), limit: u32::MAX });
+    let segments =
+        first_seen.iter().map(|&id| SegmentRequest { node: state.node(id), limit: u32::MAX });
     let fetched = state.fetch(lists, segments.collect())?;
     for (&id, list) in waiting.iter().zip(fetched.lists) {
         caches.entry(id).or_default().list = list;
     }
-    for (&id, segments) in new.iter().zip(fetched.segments) {
+    for (&id, segments) in first_seen.iter().zip(fetched.segments) {
         caches.entry(id).or_default().segments = segments;
     }
     Ok(())

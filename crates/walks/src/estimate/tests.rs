@@ -1,8 +1,8 @@
-//! Both estimators against exact answers.
+//! Checks both estimators against exact answers.
 //!
 //! Tolerance: from N independent excursions, whose squared length averages at most twice their
 //! squared mean, a score π has a variance of at most 2π/N. Summed over n users that is an L1
-//! error below √(2n/N). Moving excursions in crowds, or pushing them, only lowers it.
+//! error below √(2n/N). Moving excursions in groups, or pushing them, only lowers it.
 
 use liverank_model::{Direction, Edge, Measure, Result, ShardId, UserKey};
 
@@ -50,7 +50,7 @@ fn long_walks_meet_the_cases_with_and_without_salsa_walks() {
     }
 }
 
-/// Short walks are nearly all segments, so this is where a coin before a segment shows.
+/// Short walks consist mostly of segments, so a wrong coin toss before a segment shows here.
 #[test]
 fn short_walks_on_fresh_segments_are_unbiased() {
     const WALK_LENGTH: u32 = 100;
@@ -70,12 +70,15 @@ fn short_walks_on_fresh_segments_are_unbiased() {
 }
 
 /// Counts the list entries that pass through it.
-struct Counting<'a>(MemoryFetcher<'a>, usize);
+struct Counting<'a> {
+    inner: MemoryFetcher<'a>,
+    entries: usize,
+}
 
 impl Fetcher for Counting<'_> {
     fn fetch(&mut self, round: Round) -> Result<Fetched> {
-        let fetched = self.0.fetch(round)?;
-        self.1 += fetched.lists.iter().map(|list| list.users.len()).sum::<usize>();
+        let fetched = self.inner.fetch(round)?;
+        self.entries += fetched.lists.iter().map(|list| list.users.len()).sum::<usize>();
         Ok(fetched)
     }
 }
@@ -96,16 +99,17 @@ fn a_very_long_list_is_sampled_without_bias() {
         scores.into_iter().map(|(user, score)| (user.min(UserKey(10)), score)).collect()
     };
     for query in queries(vec![(UserKey(10), 1.0)], WALK_LENGTH) {
-        let mut fetcher = Counting(MemoryFetcher(&graph, &walks), 0);
+        let mut fetcher = Counting { inner: MemoryFetcher(&graph, &walks), entries: 0 };
         let scores = query.run(&settings, &mut fetcher).unwrap().take_best(usize::MAX);
         let error = l1(&merge(scores), &merge(solver.personalized(query.measure, &query.seeds)));
         assert!(error < tolerance(5, WALK_LENGTH), "{query:?}: {error}");
-        assert!((fetcher.1 as u64) < FANS, "{query:?} fetched {} entries", fetcher.1);
+        assert!((fetcher.entries as u64) < FANS, "{query:?} fetched {} entries", fetcher.entries);
     }
 }
 
-/// Each middle user gets less than is worth a push, so the segments alone would give each target
-/// about 80 visits, a tenth off. Pulled from the middle users, whose visits are exact, they are exact.
+/// Each middle user's residual is too small to push, so segments alone would give each target about
+/// 80 visits, with an error of a tenth. The middle users' visits are exact, so pulling from them
+/// makes the targets exact too.
 #[test]
 fn the_best_scores_are_pulled_from_their_sources() {
     const TARGETS: u64 = 50;
