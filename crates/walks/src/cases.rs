@@ -7,22 +7,24 @@ use crate::{ExactSolver, MemoryGraph, WalkSettings};
 
 pub(crate) type Scores = Vec<(UserKey, f64)>;
 
-pub(crate) struct Case(Value);
+pub(crate) struct Case {
+    json: Value,
+}
 
 impl Case {
-    /// Every case without times, which are the Social Store's business.
+    /// Every case without timestamps. Only the Social Store handles those.
     pub(crate) fn all() -> Vec<Self> {
         let file: Value = serde_json::from_str(include_str!("../../../tests/cases.json")).unwrap();
-        let cases = file["cases"].as_array().unwrap().iter().cloned().map(Self);
+        let cases = file["cases"].as_array().unwrap().iter().cloned().map(|json| Self { json });
         cases.filter(|case| !case.events().any(|event| event.contains('@'))).collect()
     }
 
     pub(crate) fn name(&self) -> &str {
-        self.0["name"].as_str().unwrap()
+        self.json["name"].as_str().unwrap()
     }
 
     pub(crate) fn events(&self) -> impl Iterator<Item = &str> {
-        self.0["events"].as_array().unwrap().iter().map(|event| event.as_str().unwrap())
+        self.json["events"].as_array().unwrap().iter().map(|event| event.as_str().unwrap())
     }
 
     pub(crate) fn graph(&self) -> MemoryGraph {
@@ -32,12 +34,12 @@ impl Case {
     }
 
     pub(crate) fn seeds(&self) -> Scores {
-        scores(&self.0["seeds"])
+        scores(&self.json["seeds"])
     }
 
     /// `scope` is "global" or "personalized".
     pub(crate) fn answer(&self, scope: &str, measure: Measure) -> Scores {
-        scores(&self.0[scope][["pagerank", "salsa-authority", "salsa-hub"][measure as usize]])
+        scores(&self.json[scope][["pagerank", "salsa-authority", "salsa-hub"][measure as usize]])
     }
 }
 

@@ -10,10 +10,10 @@ use crate::{memory::MemoryGraph, settings::ResetProbability};
 
 /// The series stops when its next term is below this share of its first.
 const TOLERANCE: f64 = 1e-8;
-/// The vectors that share one pass over the edges: a cache line for each user.
+/// How many vectors are solved in one pass over the edges. They fill one cache line for each user.
 const LANES: usize = 8;
 
-/// N vectors over the users.
+/// N score vectors, stored user by user.
 type Vectors<const N: usize> = Vec<[f64; N]>;
 
 /// A graph under dense indices, ready to be solved many times.
@@ -21,7 +21,8 @@ pub struct ExactSolver {
     users: Vec<UserKey>,
     /// By direction, then by user.
     lists: [Vec<Vec<u32>>; 2],
-    onward: f64,
+    /// 1 − ε.
+    damping: f64,
 }
 
 impl ExactSolver {
@@ -33,7 +34,7 @@ impl ExactSolver {
             let list = |&user| graph.list(user, direction).iter().map(index).collect();
             users.iter().map(list).collect()
         });
-        Self { users, lists, onward: 1.0 - reset.get() }
+        Self { users, lists, damping: 1.0 - reset.get() }
     }
 
     /// Every user's global score, in key order.
@@ -46,7 +47,7 @@ impl ExactSolver {
         let start = self.step(&ones, Direction::Followers).iter().map(|[x]| [1.0 + x]).collect();
         let mut scores = self.solve(measure, start);
         if measure == Measure::SalsaAuthority {
-            scores.iter_mut().for_each(|[x]| *x = 1.0 + self.onward * *x);
+            scores.iter_mut().for_each(|[x]| *x = 1.0 + self.damping * *x);
         }
         self.normalized(&scores, 0)
     }
@@ -57,16 +58,16 @@ impl ExactSolver {
         self.normalized(&self.solve(measure, start), 0)
     }
 
-    /// [`ExactSolver::personalized`] for each seed alone, several times faster than one by one.
+    /// [`ExactSolver::personalized`] for each seed separately, but several times faster.
     pub fn for_each_seed(
         &self,
         measure: Measure,
         seeds: &[UserKey],
     ) -> impl Iterator<Item = Vec<(UserKey, f64)>> {
-        seeds.chunks(LANES).flat_map(move |seeds| self.side_by_side(measure, seeds))
+        seeds.chunks(LANES).flat_map(move |seeds| self.solve_batch(measure, seeds))
     }
 
-    fn side_by_side(&self, measure: Measure, seeds: &[UserKey]) -> Vec<Vec<(UserKey, f64)>> {
+    fn solve_batch(&self, measure: Measure, seeds: &[UserKey]) -> Vec<Vec<(UserKey, f64)>> {
         let start =
             self.start::<LANES>(seeds.iter().zip(0..).map(|(&seed, lane)| (seed, lane, 1.0)));
         let scores = self.solve(measure, start);
@@ -94,14 +95,14 @@ impl ExactSolver {
             if measure != Measure::PageRank {
                 term = self.step(&term, Direction::Followers);
             }
-            factor *= self.onward;
+            factor *= self.damping;
             let pairs = sum.as_flattened_mut().iter_mut().zip(term.as_flattened());
             pairs.for_each(|(sum, term)| *sum += factor * term);
         }
         if measure == Measure::SalsaAuthority { self.step(&sum, Direction::Following) } else { sum }
     }
 
-    /// xF or xB.
+    /// One step of the walk: xF for `Following`, and xB for `Followers`.
     fn step<const N: usize>(&self, x: &[[f64; N]], direction: Direction) -> Vectors<N> {
         let leaving = x.iter().zip(&self.lists[direction as usize]);
         let shares: Vectors<N> =

@@ -53,7 +53,7 @@ impl MemoryGraph {
         self.list(edge.follower, Direction::Following).binary_search(&edge.followee).is_ok()
     }
 
-    /// Adds a user, unless they are there.
+    /// Adds a user, if they are new.
     pub fn add_user(&mut self, user: UserKey) {
         self.lists.entry(user).or_insert_with(|| {
             self.pending.users.push(UserChange { user, added: true });
@@ -70,7 +70,7 @@ impl MemoryGraph {
         self.pending.users.push(UserChange { user, added: false });
     }
 
-    /// Adds an edge and its users, unless it is there.
+    /// Adds an edge and its users, if they are new.
     pub fn follow(&mut self, edge: Edge) {
         self.add_user(edge.follower);
         self.add_user(edge.followee);
@@ -82,7 +82,7 @@ impl MemoryGraph {
         self.set(edge, false);
     }
 
-    /// A follow or an unfollow.
+    /// Applies a follow or an unfollow.
     pub fn apply(&mut self, change: EdgeChange) {
         if change.added { self.follow(change.edge) } else { self.unfollow(change.edge) }
     }
@@ -92,15 +92,17 @@ impl MemoryGraph {
             let Some(lists) = self.lists.get_mut(&node.user) else { return };
             let list = &mut lists[node.direction as usize];
             match (list.binary_search(&neighbor), added) {
-                (Err(place), true) => list.insert(place, neighbor),
-                (Ok(place), false) => drop(list.remove(place)),
+                (Err(index), true) => list.insert(index, neighbor),
+                (Ok(index), false) => {
+                    list.remove(index);
+                }
                 _ => return,
             }
         }
         self.pending.edges.push(EdgeChange { edge, added });
     }
 
-    /// Fresh walks of `shard` on this graph.
+    /// Builds fresh walks for `shard` on this graph.
     pub fn grow(&self, settings: &WalkSettings, shard: ShardId, seed: u64) -> Result<WalkStore> {
         let member = |user| Member {
             user,

@@ -9,7 +9,7 @@ use liverank_model::{Chain, Error, Reason, Result};
 pub struct ResetProbability(f64);
 
 impl ResetProbability {
-    /// A segment has 1/ε slots, so memory sets the lower end.
+    /// A segment has 1/ε slots on average, so a smaller ε would take too much memory.
     const RANGE: RangeInclusive<f64> = 0.01..=0.99;
 
     /// Refuses a value outside 0.01 to 0.99.
