@@ -1,8 +1,8 @@
 //! The allocator: mimalloc for small blocks, and the system's for large ones.
 //!
-//! mimalloc is the faster for lists and messages, and puts them on huge pages. But it gives each
-//! thread megabytes for every larger size that it ever asks for, and copies a large vector to grow
-//! it. The system's allocator remaps such a vector instead, and here gets huge pages on request.
+//! mimalloc is faster for lists and messages, and puts them on huge pages. But for larger blocks it
+//! reserves megabytes for each thread and size class, and it copies a large vector to grow it. The
+//! system allocator remaps such a vector instead, and gets huge pages through `madvise`.
 
 #![allow(unsafe_code)]
 
@@ -10,34 +10,34 @@ use std::alloc::{GlobalAlloc, Layout, System};
 
 use mimalloc::MiMalloc;
 
-const LARGEST_SMALL: usize = 8 << 10;
-/// Two huge pages, so that at least one lies wholly inside.
-const LEAST_HUGE: usize = 4 << 20;
+const MAX_SMALL_BYTES: usize = 8 << 10;
+/// The smallest block that gets huge pages: two of them, so that one lies wholly inside it.
+const MIN_HUGE_BYTES: usize = 4 << 20;
 
 /// The process's allocator. Call [`Allocator::configure`] first thing in `main`.
 pub struct Allocator;
 
 impl Allocator {
-    /// Has glibc map every block that gets huge pages, and so return it when it is freed. Left alone, it
-    /// keeps the buffers of the largest repair in each thread's heap.
+    /// Makes glibc use `mmap` for every block that gets huge pages, so that freeing it returns the
+    /// memory. By default, each thread's heap would keep the buffers of its largest repair.
     pub fn configure() {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         // SAFETY: these settings change where later blocks lie, and nothing about those that exist.
         unsafe {
-            libc::mallopt(libc::M_MMAP_THRESHOLD, LEAST_HUGE as libc::c_int);
-            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LEAST_HUGE as libc::c_int);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, MIN_HUGE_BYTES as libc::c_int);
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * MIN_HUGE_BYTES as libc::c_int);
         }
     }
 }
 
 fn is_small(size: usize) -> bool {
-    size <= LARGEST_SMALL
+    size <= MAX_SMALL_BYTES
 }
 
-/// Asks for huge pages under a block that has room for some, and returns it.
-fn advised(block: *mut u8, size: usize) -> *mut u8 {
+/// Requests huge pages for `block` if it is large enough. Returns `block`.
+fn advise_huge_pages(block: *mut u8, size: usize) -> *mut u8 {
     #[cfg(target_os = "linux")]
-    if size >= LEAST_HUGE && !block.is_null() {
+    if size >= MIN_HUGE_BYTES && !block.is_null() {
         // The advice must cover the block's whole mapping, or that could no longer be remapped.
         let offset = block.addr() % 4096;
         // SAFETY: this advice changes no byte and no protection, and a refusal does no harm.
@@ -56,7 +56,7 @@ unsafe impl GlobalAlloc for Allocator {
             if is_small(layout.size()) {
                 MiMalloc.alloc(layout)
             } else {
-                advised(System.alloc(layout), layout.size())
+                advise_huge_pages(System.alloc(layout), layout.size())
             }
         }
     }
@@ -66,7 +66,7 @@ unsafe impl GlobalAlloc for Allocator {
             if is_small(layout.size()) {
                 MiMalloc.alloc_zeroed(layout)
             } else {
-                advised(System.alloc_zeroed(layout), layout.size())
+                advise_huge_pages(System.alloc_zeroed(layout), layout.size())
             }
         }
     }
@@ -85,7 +85,7 @@ unsafe impl GlobalAlloc for Allocator {
         unsafe {
             match (is_small(layout.size()), is_small(size)) {
                 (true, true) => MiMalloc.realloc(block, layout, size),
-                (false, false) => advised(System.realloc(block, layout, size), size),
+                (false, false) => advise_huge_pages(System.realloc(block, layout, size), size),
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
                     if !moved.is_null() {

@@ -1,7 +1,8 @@
-//! Vectors that waste little, for the millions of short lists in the stores.
+//! Grows and shrinks vectors with little spare capacity, for the millions of short lists in the
+//! stores.
 //!
-//! The allocator has four sizes of block for each doubling, and rounds every request up to one of
-//! them. Capacities of just those sizes use what would be lost anyway, and need no further slack.
+//! The allocator has four size classes for each doubling, and rounds every request up to one of
+//! them. Growing to exactly those sizes uses memory that would be lost to rounding anyway.
 
 /// The least of 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40 and so on that holds `length`.
 fn capacity_for(length: usize) -> usize {

@@ -1,7 +1,7 @@
-//! From keys to dense indices. About 20 bytes a key.
+//! A hash table from user keys to dense indices. About 20 bytes a key.
 //!
-//! It is a table of our own, with linear probing, for one reason: the place of a key can be
-//! prefetched, which no library's map offers. The hash has a random seed, since users choose ids.
+//! It uses linear probing. Library maps cannot prefetch a key's bucket, which is the only reason
+//! not to use one. The hash has a random seed, since users choose their ids.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -10,7 +10,7 @@ use liverank_model::UserKey;
 use crate::prefetch::{STAGE, prefetch_at};
 
 const VACANT: u32 = u32::MAX;
-const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
+const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
@@ -21,7 +21,7 @@ struct Bucket {
 
 /// A map from [`UserKey`] to any `u32` but the largest.
 pub struct KeyTable {
-    /// At most two thirds are taken.
+    /// At most two thirds are occupied.
     buckets: Vec<Bucket>,
     len: usize,
     seed: u64,
@@ -45,38 +45,41 @@ impl KeyTable {
         self.len
     }
 
+    /// The bucket where the search for `key` starts.
     #[inline]
     fn home(&self, key: u64) -> usize {
-        // The fold makes the order of two keys depend on the seed, and the second product spreads runs.
-        let product = u128::from(key ^ self.seed) * u128::from(SPREAD);
-        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(SPREAD);
+        // Folding the product makes the order of two keys depend on the seed. The second
+        // multiplication scatters consecutive keys.
+        let product = u128::from(key ^ self.seed) * u128::from(HASH_MULTIPLIER);
+        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(HASH_MULTIPLIER);
         ((u128::from(hash) * self.buckets.len() as u128) >> 64) as usize
     }
 
     #[inline]
-    fn after(&self, place: usize) -> usize {
-        if place + 1 == self.buckets.len() { 0 } else { place + 1 }
+    fn next_bucket(&self, position: usize) -> usize {
+        if position + 1 == self.buckets.len() { 0 } else { position + 1 }
     }
 
-    /// Where `key` is, or would go.
+    /// The bucket that holds `key`, or the vacant one where it would go.
     #[inline]
-    fn place(&self, key: u64) -> usize {
-        self.place_from(self.home(key), key)
+    fn probe(&self, key: u64) -> usize {
+        self.probe_from(self.home(key), key)
     }
 
     #[inline]
-    fn place_from(&self, mut place: usize, key: u64) -> usize {
+    fn probe_from(&self, mut position: usize, key: u64) -> usize {
         loop {
-            // One branch, which is seldom taken. Whether the key is new cannot be predicted.
-            let bucket = self.buckets[place];
+            // This tests "the key matches or the bucket is vacant" in a single branch, which is
+            // predictable. Which of the two holds is not.
+            let bucket = self.buckets[position];
             if (bucket.key ^ key).min((!bucket.index).into()) == 0 {
-                return place;
+                return position;
             }
-            place = self.after(place);
+            position = self.next_bucket(position);
         }
     }
 
-    /// Announces a lookup of `key`.
+    /// Prefetches the bucket for a lookup of `key`.
     #[inline]
     pub fn prefetch(&self, key: UserKey) {
         prefetch_at(&self.buckets, self.home(key.0));
@@ -85,17 +88,18 @@ impl KeyTable {
     /// The index of `key`.
     #[inline]
     pub fn get(&self, key: UserKey) -> Option<u32> {
-        Some(self.buckets[self.place(key.0)].index).filter(|&index| index != VACANT)
+        let index = self.buckets[self.probe(key.0)].index;
+        if index == VACANT { None } else { Some(index) }
     }
 
-    /// The index of `key`. `new` gives one to a key that has none.
+    /// The index of `key`. An absent key is inserted with the index that `new` returns.
     #[inline]
     pub fn get_or_insert(&mut self, key: UserKey, new: impl FnOnce() -> u32) -> u32 {
-        let place = self.place(key.0);
-        let mut index = self.buckets[place].index;
+        let position = self.probe(key.0);
+        let mut index = self.buckets[position].index;
         if index == VACANT {
             index = new();
-            self.buckets[place] = Bucket { key: key.0, index };
+            self.buckets[position] = Bucket { key: key.0, index };
             self.len += 1;
             if 3 * self.len > 2 * self.buckets.len() {
                 self.grow();
@@ -104,23 +108,23 @@ impl KeyTable {
         index
     }
 
-    /// Appends the index of each key to `indices`. New keys get `next`, which is above every index so
-    /// far, and the numbers after it.
-    /// Returns the first number that is still free.
+    /// Appends the index of each key to `indices`. New keys are inserted and numbered from `next`,
+    /// which must be above every index in the table. Returns the next unused number.
     pub fn number_all(&mut self, keys: &[UserKey], mut next: u32, indices: &mut Vec<u32>) -> u32 {
         let mut homes = [0; STAGE];
         for stage in keys.chunks(STAGE) {
             while 3 * (self.len + stage.len()) > 2 * self.buckets.len() {
                 self.grow();
             }
-            self.announce(stage, &mut homes);
+            self.prefetch_homes(stage, &mut homes);
             let first = next;
             indices.extend(stage.iter().zip(homes).map(|(key, home)| {
-                let place = self.place_from(home, key.0);
-                let found = self.buckets[place].index;
+                let position = self.probe_from(home, key.0);
+                let found = self.buckets[position].index;
+                // Without a branch: `VACANT` is above `next`, and every index in use is below it.
                 let index = found.min(next);
                 next += u32::from(found == VACANT);
-                self.buckets[place] = Bucket { key: key.0, index };
+                self.buckets[position] = Bucket { key: key.0, index };
                 index
             }));
             self.len += (next - first) as usize;
@@ -132,10 +136,11 @@ impl KeyTable {
     pub fn find_all(&self, keys: &[UserKey], indices: &mut Vec<u32>) {
         let (mut homes, mut found) = ([0; STAGE], [0; STAGE]);
         for stage in keys.chunks(STAGE) {
-            self.announce(stage, &mut homes);
+            self.prefetch_homes(stage, &mut homes);
             let mut count = 0;
             for (key, &home) in stage.iter().zip(&homes) {
-                let index = self.buckets[self.place_from(home, key.0)].index;
+                let index = self.buckets[self.probe_from(home, key.0)].index;
+                // Without a branch: always write, and advance only if the key was found.
                 found[count % STAGE] = index;
                 count += usize::from(index != VACANT);
             }
@@ -144,7 +149,7 @@ impl KeyTable {
     }
 
     #[inline]
-    fn announce(&self, stage: &[UserKey], homes: &mut [usize; STAGE]) {
+    fn prefetch_homes(&self, stage: &[UserKey], homes: &mut [usize; STAGE]) {
         for (home, key) in homes.iter_mut().zip(stage) {
             *home = self.home(key.0);
             prefetch_at(&self.buckets, *home);
@@ -156,30 +161,29 @@ impl KeyTable {
         let larger = Self::with_capacity(self.buckets.len() * 4 / 3).buckets;
         for bucket in std::mem::replace(&mut self.buckets, larger) {
             if bucket.index != VACANT {
-                let place = self.place(bucket.key);
-                self.buckets[place] = bucket;
+                let position = self.probe(bucket.key);
+                self.buckets[position] = bucket;
             }
         }
     }
 
-    /// Forgets `key`. The keys behind it move up, so that no search stops at the gap.
+    /// Removes `key`. The keys after it are reinserted, so that no search stops at the gap.
     pub fn remove(&mut self, key: UserKey) {
-        let mut place = self.place(key.0);
-        if std::mem::replace(&mut self.buckets[place], Bucket { key: 0, index: VACANT }).index
-            == VACANT
-        {
+        let mut position = self.probe(key.0);
+        if self.buckets[position].index == VACANT {
             return;
         }
+        self.buckets[position] = Bucket { key: 0, index: VACANT };
         self.len -= 1;
         loop {
-            place = self.after(place);
-            let bucket = self.buckets[place];
+            position = self.next_bucket(position);
+            let bucket = self.buckets[position];
             if bucket.index == VACANT {
                 return;
             }
-            self.buckets[place].index = VACANT;
-            let new_place = self.place(bucket.key);
-            self.buckets[new_place] = bucket;
+            self.buckets[position].index = VACANT;
+            let new_position = self.probe(bucket.key);
+            self.buckets[new_position] = bucket;
         }
     }
 }

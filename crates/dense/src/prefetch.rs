@@ -1,8 +1,8 @@
-//! Cache misses, taken side by side.
+//! Software prefetching, so that cache misses overlap.
 //!
-//! Nearly all the time of a repair goes into random reads of a hundred nanoseconds or more. Done
-//! one after another they add up; announced a few dozen at a time they overlap. So hot loops work in
-//! stages over [`STAGE`] items: one pass announces the addresses, and the next uses them.
+//! A repair spends nearly all its time on random reads of a hundred nanoseconds or more. Prefetched
+//! a few dozen at a time, they overlap. So hot loops work in *stages* of [`STAGE`] items: one pass
+//! prefetches their addresses, and the next reads them.
 
 /// The items of one stage: enough to keep the memory busy, and few enough to stay in the cache.
 pub const STAGE: usize = 64;
@@ -23,10 +23,10 @@ pub fn prefetch<T>(item: &T) {
     let _ = item;
 }
 
-/// Starts to load `items[place]`, if there is one.
+/// Starts to load `items[index]`, if there is one.
 #[inline(always)]
-pub fn prefetch_at<T>(items: &[T], place: usize) {
-    if let Some(item) = items.get(place) {
+pub fn prefetch_at<T>(items: &[T], index: usize) {
+    if let Some(item) = items.get(index) {
         prefetch(item);
     }
 }
