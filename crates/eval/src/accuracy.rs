@@ -4,7 +4,7 @@ use liverank_model::{EdgeChange, Measure, Result};
 use liverank_walks::{ExactSolver, WalkSettings, WalkStore};
 
 use crate::{
-    audit::error_of,
+    audit::l1_error,
     chart::{Chart, Scale},
     findings::{Findings, Table},
     study::Study,
@@ -22,7 +22,7 @@ impl Study<'_> {
         let churn =
             [false, true].map(|added| third.iter().map(move |&edge| EdgeChange { edge, added }));
         let churn: Vec<_> = churn.into_iter().flatten().collect();
-        let error = |store: &WalkStore| error_of(&store.walks().read(), measure, &exact);
+        let error = |store: &WalkStore| l1_error(&store.walks().read(), measure, &exact);
 
         let mut table =
             Table::new("L1 distance from power iteration", &["walks", "fresh", "after_churn"]);

@@ -79,7 +79,9 @@ impl Study<'_> {
         let mut table =
             Table::new("The follows after the snapshot, without those of new users", &columns);
         let (shuffled, mut charts) = (self.history.shuffled(&mut self.random()), Vec::new());
-        for (name, history) in [(self.history.order(), self.history), ("random order", &shuffled)] {
+        for (name, history) in
+            [(self.history.order_name(), self.history), ("random order", &shuffled)]
+        {
             self.report(name, charts.len(), 2);
             let arrivals = Arrivals::of(history, self);
             let largest = arrivals.degrees[1].last().copied().unwrap_or(0);

@@ -1,4 +1,4 @@
-//! The other predictors of the paper's appendix A, and two that need no method at all.
+//! HITS and COSINE from the paper's appendix A, and two simple counts to compare with.
 
 use foldhash::HashMap;
 use liverank_model::{Direction, UserKey};
@@ -27,39 +27,42 @@ impl Baselines {
 
     /// h = εδ + (1−ε)·Aa and a = Aᵀh, ten times from h = δ. As in the paper, nothing is normalized.
     pub(crate) fn hits(&self, user: UserKey, reset: f64) -> Scores {
-        let mut authorities = self.authorities(&self.only(user));
+        let mut authorities = self.authorities(&self.indicator(user));
         for _ in 0..HITS_ITERATIONS {
             let mut hubs: Vec<_> = self.hubs(&authorities).map(|sum| (1.0 - reset) * sum).collect();
             hubs[self.indices[&user] as usize] += reset;
             authorities = self.authorities(&hubs);
         }
-        self.named(authorities)
+        self.with_keys(authorities)
     }
 
-    /// Each user's vote for those they follow is the cosine of their list and the seed's.
+    /// Each user votes for their followees, weighted by the cosine similarity of their list to
+    /// `user`'s.
     pub(crate) fn cosine(&self, user: UserKey) -> Scores {
         let own = self.following[self.indices[&user] as usize].len();
-        let followed = self.authorities(&self.only(user));
+        let followed = self.authorities(&self.indicator(user));
         let cosine =
             |(common, list): (f64, &Vec<u32>)| common / ((own * list.len()).max(1) as f64).sqrt();
-        self.named(self.authorities(
+        self.with_keys(self.authorities(
             &self.hubs(&followed).zip(&self.following).map(cosine).collect::<Vec<_>>(),
         ))
     }
 
-    /// How many of those whom the user follows follow each other user.
+    /// For each candidate, how many of `user`'s followees follow them.
     pub(crate) fn common_neighbors(&self, user: UserKey) -> Scores {
-        self.named(self.authorities(&self.authorities(&self.only(user))))
+        self.with_keys(self.authorities(&self.authorities(&self.indicator(user))))
     }
 
     pub(crate) fn followers(&self) -> Scores {
-        self.named(self.authorities(&vec![1.0; self.users.len()]))
+        self.with_keys(self.authorities(&vec![1.0; self.users.len()]))
     }
 
-    fn only(&self, user: UserKey) -> Vec<f64> {
+    /// δ: 1 for `user`, and 0 for everyone else.
+    fn indicator(&self, user: UserKey) -> Vec<f64> {
         self.users.iter().map(|&other| f64::from(other == user)).collect()
     }
 
+    /// Aᵀh: the sum over each user's followers.
     fn authorities(&self, hubs: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; hubs.len()];
         for (hub, list) in hubs.iter().zip(&self.following) {
@@ -68,13 +71,14 @@ impl Baselines {
         sums
     }
 
+    /// Aa: the sum over each user's followees.
     fn hubs(&self, authorities: &[f64]) -> impl Iterator<Item = f64> {
         self.following
             .iter()
             .map(|list| list.iter().map(|&followee| authorities[followee as usize]).sum())
     }
 
-    fn named(&self, scores: Vec<f64>) -> Scores {
+    fn with_keys(&self, scores: Vec<f64>) -> Scores {
         self.users.iter().copied().zip(scores).collect()
     }
 }

@@ -12,9 +12,10 @@ use plotters::{
     prelude::*,
 };
 
-const PANEL: (u32, u32) = (520, 400);
+const PANEL_WIDTH: u32 = 520;
+const PANEL_HEIGHT: u32 = 400;
 const FONT: &str = "sans-serif";
-/// Told apart with any colour vision.
+/// Distinguishable with any form of colour blindness.
 const COLORS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -39,7 +40,7 @@ pub enum Scale {
 enum Style {
     Line,
     Dashed,
-    /// Each two points are the ends of an interval around a mean.
+    /// Each pair of points is the two ends of an interval around a mean.
     Intervals,
 }
 
@@ -55,22 +56,30 @@ struct Series {
 #[derive(Debug)]
 pub struct Chart {
     title: &'static str,
-    axes: [(&'static str, Scale); 2],
+    /// For x, then y.
+    axis_titles: [&'static str; 2],
+    scales: [Scale; 2],
     series: Vec<Series>,
 }
 
 impl Chart {
     /// An empty chart, with the title and scale of each axis.
     pub fn new(title: &'static str, x: (&'static str, Scale), y: (&'static str, Scale)) -> Self {
-        Self { title, axes: [x, y], series: Vec::new() }
+        let ((x_title, x_scale), (y_title, y_scale)) = (x, y);
+        Self {
+            title,
+            axis_titles: [x_title, y_title],
+            scales: [x_scale, y_scale],
+            series: Vec::new(),
+        }
     }
 
-    /// Adds something measured, in the next colour.
+    /// Adds a solid line for measured values, in the next colour.
     pub fn line(&mut self, label: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) {
         self.add(label.into(), Style::Line, points.into_iter().collect());
     }
 
-    /// Adds something calculated, in the colour of the line before.
+    /// Adds a dashed line for calculated values, in the colour of the previous line.
     pub(crate) fn dashed(
         &mut self,
         label: impl Into<String>,
@@ -90,23 +99,24 @@ impl Chart {
 
     fn add(&mut self, label: String, style: Style, mut points: Vec<(f64, f64)>) {
         let fits = |value: f64, axis: usize| {
-            value.is_finite() && (value > 0.0 || self.axes[axis].1 != Scale::Log)
+            value.is_finite() && (value > 0.0 || self.scales[axis] != Scale::Log)
         };
         points.retain(|&(x, y)| fits(x, 0) && fits(y, 1));
-        let color = self
-            .series
-            .last()
-            .map_or(0, |last| last.color + usize::from(!matches!(style, Style::Dashed)));
+        let color = match (self.series.last(), style) {
+            (None, _) => 0,
+            (Some(last), Style::Dashed) => last.color,
+            (Some(last), _) => last.color + 1,
+        };
         self.series.push(Series { label, color, style, points });
     }
 
-    fn axis(&self, which: usize) -> Axis {
-        let scale = self.axes[which].1.clone();
+    fn axis(&self, axis_index: usize) -> Axis {
+        let scale = self.scales[axis_index].clone();
         let values = self
             .series
             .iter()
             .flat_map(|series| &series.points)
-            .map(|&(x, y)| scale.flatten([x, y][which]));
+            .map(|&(x, y)| scale.to_linear([x, y][axis_index]));
         let (low, high) = values
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)));
         let pad = if high > low { (high - low) * 0.04 } else { 0.5 };
@@ -121,16 +131,19 @@ impl Chart {
     /// The corner of the legend: the one with the fewest points.
     fn emptiest_corner(&self, x: &Axis, y: &Axis) -> SeriesLabelPosition {
         use SeriesLabelPosition::{LowerLeft, LowerRight, UpperLeft, UpperRight};
-        let crowding = |corner: &[i32; 2]| {
-            let points = self
-                .series
-                .iter()
-                .flat_map(|series| series.points.iter().map(|point| (point, series.points.len())));
-            let near = points.filter(|(p, _)| {
-                (x.map(&p.0, (0, 100)) - corner[0]).abs() < 55
-                    && (y.map(&p.1, (0, 100)) - corner[1]).abs() < 40
-            });
-            near.map(|(_, length)| 10_000 / length).sum::<usize>()
+        // Positions are percentages of the panel. Every series has the same total weight.
+        let crowding = |[corner_x, corner_y]: [i32; 2]| {
+            let mut weight = 0;
+            for series in &self.series {
+                for (point_x, point_y) in &series.points {
+                    let dx = (x.map(point_x, (0, 100)) - corner_x).abs();
+                    let dy = (y.map(point_y, (0, 100)) - corner_y).abs();
+                    if dx < 55 && dy < 40 {
+                        weight += 10_000 / series.points.len();
+                    }
+                }
+            }
+            weight
         };
         let corners = [
             ([0, 100], UpperLeft),
@@ -140,8 +153,8 @@ impl Chart {
         ];
         corners
             .into_iter()
-            .min_by_key(|corner| crowding(&corner.0))
-            .map_or(UpperLeft, |corner| corner.1)
+            .min_by_key(|&(corner, _)| crowding(corner))
+            .map_or(UpperLeft, |(_, position)| position)
     }
 
     fn draw(&self, area: &DrawingArea<SVGBackend, Shift>) -> DrawResult<(), SVGBackend<'static>> {
@@ -155,7 +168,7 @@ impl Chart {
             .y_label_area_size(62);
         let mut chart = builder.build_cartesian_2d(x, y)?;
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(self.axes[0].0).y_desc(self.axes[1].0).label_style((FONT, 14));
+        mesh.x_desc(self.axis_titles[0]).y_desc(self.axis_titles[1]).label_style((FONT, 14));
         mesh.light_line_style(TRANSPARENT).bold_line_style(BLACK.mix(0.1)).draw()?;
         for Series { label, color, style, points } in &self.series {
             let (color, all) = (COLORS[color % COLORS.len()], points.iter().copied());
@@ -202,8 +215,9 @@ impl Chart {
 /// The charts, side by side in one picture.
 pub fn svg(charts: &[Chart]) -> Result<String> {
     let mut text = String::new();
-    let root = SVGBackend::with_string(&mut text, (PANEL.0 * charts.len() as u32, PANEL.1))
-        .into_drawing_area();
+    let root =
+        SVGBackend::with_string(&mut text, (PANEL_WIDTH * charts.len() as u32, PANEL_HEIGHT))
+            .into_drawing_area();
     let panels = root.split_evenly((1, charts.len()));
     let drawn = root
         .fill(&WHITE)
@@ -212,7 +226,7 @@ pub fn svg(charts: &[Chart]) -> Result<String> {
         .and_then(|()| root.present())
         .map_err(|error| Reason::Internal.because(error.to_string()))?;
     drop((root, panels));
-    // A series without markers still gets one of no size at each point.
+    // plotters draws a marker of radius 0 at each point of a series without markers. Drop those.
     Ok(text
         .lines()
         .filter(|line| !line.contains(" r=\"0\""))
@@ -221,7 +235,7 @@ pub fn svg(charts: &[Chart]) -> Result<String> {
 }
 
 impl Scale {
-    fn flatten(&self, value: f64) -> f64 {
+    fn to_linear(&self, value: f64) -> f64 {
         if *self == Self::Log { value.log10() } else { value }
     }
 }
@@ -229,7 +243,7 @@ impl Scale {
 /// One type for every scale, so that one function draws every chart.
 struct Axis {
     scale: Scale,
-    /// Flattened.
+    /// For a log scale, these are the logarithms.
     range: Range<f64>,
 }
 
@@ -238,14 +252,14 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
-        RangedCoordf64::from(self.range.clone()).map(&self.scale.flatten(*value), limit)
+        RangedCoordf64::from(self.range.clone()).map(&self.scale.to_linear(*value), limit)
     }
 
     fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
         let Range { start, end } = self.range;
         match &self.scale {
             Scale::Linear => RangedCoordf64::from(start..end).key_points(8),
-            Scale::Names(names) => (0..names.len()).map(|place| place as f64).collect(),
+            Scale::Names(names) => (0..names.len()).map(|index| index as f64).collect(),
             Scale::Log => {
                 let digits: &[f64] = if end - start < 2.5 { &[1.0, 2.0, 5.0] } else { &[1.0] };
                 let powers = (start.floor() as i32..=end as i32).map(|power| 10_f64.powi(power));
@@ -256,9 +270,9 @@ impl Ranged for Axis {
     }
 
     fn range(&self) -> Range<f64> {
-        let unflatten =
+        let from_linear =
             |value: f64| if self.scale == Scale::Log { 10_f64.powf(value) } else { value };
-        unflatten(self.range.start)..unflatten(self.range.end)
+        from_linear(self.range.start)..from_linear(self.range.end)
     }
 }
 

@@ -6,7 +6,7 @@ use liverank_walks::{Estimator, ExactSolver, WalkSettings};
 use crate::{
     chart::{Chart, Scale},
     findings::{Findings, Table},
-    power_law::Law,
+    power_law::PowerLawFit,
     statistics::mean,
     study::{Study, typical_users},
 };
@@ -24,9 +24,9 @@ impl Study<'_> {
     /// Fetches against the walk's length, with the bound by each user's own exponent.
     pub fn fetches(&self) -> Result<Findings> {
         let graph = &self.history.graph;
-        let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
-        let laws = self.personalized_laws(&ExactSolver::new(graph, self.settings.reset), &users);
-        let applies = |law: &Law| law.exponent > 0.0 && law.exponent < 1.0;
+        let (users, selection_note) = typical_users(graph, self.users, &mut self.random())?;
+        let fits = self.personalized_fits(&ExactSolver::new(graph, self.settings.reset), &users);
+        let applies = |fit: &PowerLawFit| fit.exponent > 0.0 && fit.exponent < 1.0;
         let size = graph.users().len() as f64;
 
         let columns =
@@ -37,7 +37,7 @@ impl Study<'_> {
         });
         for (done, walks) in WALKS.into_iter().enumerate() {
             self.report(&format!("R = {walks}"), done, WALKS.len());
-            let walked = self.grow(
+            let recommender = self.grow(
                 graph,
                 WalkSettings { walks, salsa_walks: 0, ..self.settings },
                 walks.into(),
@@ -45,17 +45,19 @@ impl Study<'_> {
             let mut points = Vec::new();
             for length in LENGTHS {
                 let [mut steps, mut all, mut fitting, mut bounds] = <[Vec<f64>; 4]>::default();
-                for (&user, law) in users.iter().zip(&laws) {
-                    let (_, cost) = walked.recommend(
+                for (&user, fit) in users.iter().zip(&fits) {
+                    let (_, cost) = recommender.recommend(
                         user,
-                        (Measure::PageRank, Estimator::Stitched, length),
+                        Measure::PageRank,
+                        Estimator::Stitched,
+                        length,
                         1,
                     )?;
                     steps.push(cost.steps as f64);
                     all.push(cost.fetches as f64);
-                    if applies(law) {
+                    if applies(fit) {
                         fitting.push(cost.fetches as f64);
-                        bounds.push(bound(law.exponent, size, walks.into(), cost.steps as f64));
+                        bounds.push(bound(fit.exponent, size, walks.into(), cost.steps as f64));
                     }
                 }
                 let means = [steps, all, fitting, bounds].map(|values| mean(&values));
@@ -67,9 +69,9 @@ impl Study<'_> {
             charts[1].line(format!("R = {walks}"), curve(2));
             charts[1].dashed("its bound", curve(3));
         }
-        let fitting = laws.iter().filter(|law| applies(law)).count();
+        let fitting = fits.iter().filter(|fit| applies(fit)).count();
         let notes = vec![
-            chosen,
+            selection_note,
             format!("The bound applies to the {fitting} whose exponent is between 0 and 1."),
             "It is that of the steps taken, which fall short of the walk's length where there are dead ends.".into(),
         ];

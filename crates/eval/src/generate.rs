@@ -5,12 +5,14 @@ use liverank_model::{Edge, UserKey};
 use liverank_walks::Random;
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 
-/// The paper's exponent for followers, and a flatter one for following: people follow by hand.
-const EXPONENTS: [f64; 2] = [0.5, 0.76];
+/// The paper's exponent for the number of followers.
+const FOLLOWERS_EXPONENT: f64 = 0.76;
+/// The number followed has a flatter law, since each follow takes a person's effort.
+const FOLLOWING_EXPONENT: f64 = 0.5;
 
-/// `edges` distinct edges among the users 0 to `users` − 1, in random order, or as many as fit in
-/// half of all pairs. Each user follows someone if there are enough edges. Beyond that, the i-th
-/// most active user follows, and the i-th most popular is followed, in proportion to a power of i.
+/// Generates `edges` distinct edges among the users 0 to `users` − 1, in random order, but no more
+/// than half of all pairs. Each user follows someone if there are enough edges. The other edges
+/// pick their follower by a power law of activity, and their followee by a power law of popularity.
 pub fn power_law_edges(users: u64, edges: usize, seed: u64) -> Vec<Edge> {
     let mut random = Random::seed_from_u64(seed);
     let edges = edges.min((users.saturating_mul(users) / 2) as usize);
@@ -21,8 +23,9 @@ pub fn power_law_edges(users: u64, edges: usize, seed: u64) -> Vec<Edge> {
         |exponent: f64| (random.random::<f64>().powf(1.0 / (1.0 - exponent)) * users as f64) as u64;
     let (mut all, mut seen) = (Vec::with_capacity(edges), HashSet::default());
     while all.len() < edges {
-        let active = if (all.len() as u64) < users { all.len() as u64 } else { rank(EXPONENTS[0]) };
-        let (follower, followee) = (by_activity[active as usize], rank(EXPONENTS[1]));
+        let active =
+            if (all.len() as u64) < users { all.len() as u64 } else { rank(FOLLOWING_EXPONENT) };
+        let (follower, followee) = (by_activity[active as usize], rank(FOLLOWERS_EXPONENT));
         if follower != followee && seen.insert(follower * users + followee) {
             all.push(Edge { follower: UserKey(follower), followee: UserKey(followee) });
         }

@@ -1,4 +1,4 @@
-//! A graph, with the order in which it came to be.
+//! A graph, with the order in which its edges arrived.
 
 use liverank_model::{Direction, Edge, EdgeChange, UserKey};
 use liverank_walks::{MemoryGraph, Random};
@@ -9,34 +9,51 @@ use rand::seq::SliceRandom;
 pub enum Step {
     /// A follow, or an unfollow.
     Edge(EdgeChange),
-    /// A user comes, or with `false` goes.
+    /// A user is added (`true`) or removed (`false`).
     User(UserKey, bool),
+}
+
+/// The order of events that have the same time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum TieBreak {
+    Addition,
+    Removal,
+    Untimed,
 }
 
 /// The changes that made a graph.
 pub struct History {
     /// The graph at the end.
     pub graph: MemoryGraph,
-    /// Those that changed something, in order, each with its time or else its row.
+    /// The edge changes that had an effect, in order. Each has its time, or its row number if the
+    /// file has no times.
     pub(crate) changes: Vec<(i64, EdgeChange)>,
     /// Whether the order is that of real times, and not merely the file's.
     pub(crate) has_times: bool,
 }
 
 impl History {
-    /// Steps apply in the order of their times. One without a time comes after all that stand before it.
+    /// Applies the events in order of time. An event without a time comes after all the events that
+    /// precede it in the file.
     pub fn of(steps: Vec<(Option<i64>, Step)>) -> Self {
-        let (has_times, mut latest) = (steps.iter().any(|step| step.0.is_some()), i64::MIN);
-        let order = |((time, step), row): ((Option<i64>, Step), i64)| {
-            let takes_away =
+        let has_times = steps.iter().any(|(time, _)| time.is_some());
+        let mut latest = i64::MIN;
+        let mut ordered = Vec::with_capacity(steps.len());
+        for (row, (time, step)) in steps.into_iter().enumerate() {
+            let is_removal =
                 matches!(step, Step::Edge(EdgeChange { added: false, .. }) | Step::User(_, false));
-            latest = latest.max(time.unwrap_or(if has_times { latest } else { row }));
-            ((time.unwrap_or(latest), time.map_or(2, |_| u8::from(takes_away))), step)
-        };
-        let mut steps: Vec<_> = steps.into_iter().zip(0..).map(order).collect();
-        steps.sort_by_key(|step| step.0);
+            let (time, tie_break) = match time {
+                Some(time) if is_removal => (time, TieBreak::Removal),
+                Some(time) => (time, TieBreak::Addition),
+                None if has_times => (latest, TieBreak::Untimed),
+                None => (row as i64, TieBreak::Untimed),
+            };
+            latest = latest.max(time);
+            ordered.push((time, tie_break, step));
+        }
+        ordered.sort_by_key(|&(time, tie_break, _)| (time, tie_break));
         let (mut graph, mut changes) = (MemoryGraph::default(), Vec::new());
-        for ((time, _), step) in steps {
+        for (time, _, step) in ordered {
             match step {
                 Step::Edge(change) => graph.apply(change),
                 Step::User(user, true) => graph.add_user(user),
@@ -67,26 +84,26 @@ impl History {
         Self { graph: self.graph.clone(), changes: (0..).zip(follows).collect(), has_times: false }
     }
 
-    pub(crate) fn order(&self) -> &'static str {
+    pub(crate) fn order_name(&self) -> &'static str {
         if self.has_times { "real order" } else { "file order" }
     }
 
-    /// The graph before the time by which `share` of the changes had come, and the rest. That graph
-    /// has no user and no edge of that time or later.
+    /// Splits the history at the time by which `share` of the changes have arrived. Returns the
+    /// graph strictly before that time, and the changes from then on.
     pub(crate) fn split(&self, share: f64) -> (MemoryGraph, Vec<EdgeChange>) {
         let time = self
             .changes
             .get((self.changes.len() as f64 * share) as usize)
-            .map_or(i64::MAX, |change| change.0);
+            .map_or(i64::MAX, |&(time, _)| time);
         let (before, after) =
-            self.changes.split_at(self.changes.partition_point(|change| change.0 < time));
+            self.changes.split_at(self.changes.partition_point(|&(other, _)| other < time));
         let mut graph = MemoryGraph::default();
-        before.iter().for_each(|change| graph.apply(change.1));
-        (graph, after.iter().map(|change| change.1).collect())
+        before.iter().for_each(|&(_, change)| graph.apply(change));
+        (graph, after.iter().map(|&(_, change)| change).collect())
     }
 
-    /// The percentage of the changes that came before `later`. Where many have one time, it is less
-    /// than a split was asked for.
+    /// The percentage of the changes that precede `later`. If many changes share the time of the
+    /// split, this is below the share that was asked for.
     pub(crate) fn percent_before(&self, later: &[EdgeChange]) -> f64 {
         100.0 * (1.0 - later.len() as f64 / self.changes.len() as f64)
     }

@@ -18,15 +18,15 @@ const METHODS: [&str; 6] =
     ["HITS", "COSINE", "PageRank", "SALSA", "most followed", "common neighbours"];
 const SHORT_NAMES: [&str; 6] = ["HITS", "COSINE", "PageRank", "SALSA", "followed", "common"];
 const LIMITS: [usize; 2] = [100, 1000];
-const LEAST_FOLLOWERS: usize = 10;
+const MIN_FOLLOWERS: usize = 10;
 
 /// A user, and whom they came to follow.
 type Subject = (UserKey, HashSet<UserKey>);
 
 /// By method, limit and subject.
-type Found = [[Vec<f64>; 2]; 6];
+type FoundCounts = [[Vec<f64>; 2]; 6];
 
-fn table(title: &'static str, found: &Found) -> Table {
+fn table(title: &'static str, found: &FoundCounts) -> Table {
     let mut table =
         Table::new(title, &["method", "top_100", "margin_100", "top_1000", "margin_1000"]);
     for (name, [short, long]) in METHODS.into_iter().zip(found) {
@@ -37,7 +37,7 @@ fn table(title: &'static str, found: &Found) -> Table {
 
 /// Users differ far more than methods do. These differences leave that out, so their margins tell
 /// whether one method beats another.
-fn behind_the_best(found: &Found) -> Found {
+fn gaps_to_best(found: &FoundCounts) -> FoundCounts {
     let mut behind = found.clone();
     for limit in 0..LIMITS.len() {
         let methods = found.iter().map(|method| &method[limit]);
@@ -55,19 +55,20 @@ impl Study<'_> {
         let shuffled = (!self.history.has_times).then(|| self.history.shuffled(&mut self.random()));
         let history = shuffled.as_ref().unwrap_or(self.history);
         let (graph, later) = history.split(share);
-        let (subjects, chosen) = self.subjects(&graph, &later)?;
-        let (baselines, walked) = (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
+        let (subjects, selection_note) = self.subjects(&graph, &later)?;
+        let (baselines, recommender) =
+            (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
         let size = graph.users().len() as u64;
         let length =
             |measure| Query::default_walk_length(measure, Estimator::Pushed, LIMITS[1], size);
 
-        let (mut found, followers) = (Found::default(), baselines.followers());
+        let (mut found, followers) = (FoundCounts::default(), baselines.followers());
         for (done, (user, friends)) in subjects.iter().enumerate() {
             self.report("predicting", done, subjects.len());
             let ranked =
                 |scores| ranking(&graph, *user, scores).into_iter().map(|other| other.0).collect();
             let by_walks = |measure| {
-                walked.recommend(*user, (measure, Estimator::Pushed, length(measure)), LIMITS[1])
+                recommender.recommend(*user, measure, Estimator::Pushed, length(measure), LIMITS[1])
             };
             let lists: [Vec<UserKey>; 6] = [
                 ranked(baselines.hits(*user, self.settings.reset.get())),
@@ -99,7 +100,7 @@ impl Study<'_> {
             });
         let friends: Vec<_> = subjects.iter().map(|subject| subject.1.len() as f64).collect();
         let mut notes = vec![
-            chosen,
+            selection_note,
             format!(
                 "The split is after {:.0}% of the edges. There are {:.1} follows to find for each user.",
                 history.percent_before(&later),
@@ -109,7 +110,7 @@ impl Study<'_> {
         notes.extend(shuffled.map(|_| "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into()));
         let tables = vec![
             table("Later follows found for each user, with the 95% margin", &found),
-            table("How many fewer than the best method, user by user", &behind_the_best(&found)),
+            table("How many fewer than the best method, user by user", &gaps_to_best(&found)),
         ];
         Ok(Findings { notes, tables, charts: charts.collect() })
     }
@@ -131,7 +132,7 @@ impl Study<'_> {
         users.shuffle(&mut self.random());
         for widening in 0..=MAX_WIDENING {
             let (range, factor) = (typical_range(widening), 1.5_f64.powi(widening));
-            let followers = if widening < MAX_WIDENING { LEAST_FOLLOWERS } else { 1 };
+            let followers = if widening < MAX_WIDENING { MIN_FOLLOWERS } else { 1 };
             let subject = |&user| {
                 let followed = graph.list(user, Direction::Following).len();
                 let gained =
@@ -171,9 +172,9 @@ mod tests {
 
     #[test]
     fn a_steady_lead_has_no_margin_however_much_users_differ() {
-        let mut found: Found = std::array::from_fn(|_| [vec![1.0, 50.0], vec![2.0, 60.0]]);
+        let mut found: FoundCounts = std::array::from_fn(|_| [vec![1.0, 50.0], vec![2.0, 60.0]]);
         (found[2][0], found[4][1]) = (vec![2.0, 51.0], vec![1.0, 70.0]);
-        let behind = behind_the_best(&found);
+        let behind = gaps_to_best(&found);
         assert_eq!(behind[0], [[1.0, 1.0], [-1.0, 10.0]]);
         assert_eq!(behind[2], [[0.0, 0.0], [-1.0, 10.0]]);
         assert_eq!(margin(&behind[0][0]), 0.0);

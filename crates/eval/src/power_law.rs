@@ -13,12 +13,12 @@ use crate::{
 const USERS_SHOWN: usize = 6;
 
 /// A vector's values by rank, thinned for a chart, and its exponent.
-pub(crate) struct Law {
+pub(crate) struct PowerLawFit {
     points: Vec<(f64, f64)>,
     pub(crate) exponent: f64,
 }
 
-impl Law {
+impl PowerLawFit {
     fn of(values: impl IntoIterator<Item = (UserKey, f64)>, first: usize, last: usize) -> Self {
         let mut values: Vec<_> =
             values.into_iter().map(|value| value.1).filter(|&value| value > 0.0).collect();
@@ -31,36 +31,44 @@ impl Law {
 
 impl Study<'_> {
     /// Each user's exact personalized PageRank, fitted from rank 2f to 20f, where they follow f.
-    pub(crate) fn personalized_laws(&self, solver: &ExactSolver, users: &[UserKey]) -> Vec<Law> {
-        let laws =
+    pub(crate) fn personalized_fits(
+        &self,
+        solver: &ExactSolver,
+        users: &[UserKey],
+    ) -> Vec<PowerLawFit> {
+        let fits =
             users.iter().zip(solver.for_each_seed(Measure::PageRank, users)).enumerate().map(
                 |(done, (&user, scores))| {
                     self.report("exact personalized PageRank", done, users.len());
                     let friends = self.history.graph.list(user, Direction::Following).len();
-                    Law::of(scores, 2 * friends, 20 * friends)
+                    PowerLawFit::of(scores, 2 * friends, 20 * friends)
                 },
             );
-        laws.collect()
+        fits.collect()
     }
 
     /// The exponents of in-degree, PageRank and personalized PageRank.
     pub fn power_law(&self) -> Result<Findings> {
         let graph = &self.history.graph;
         let (solver, all) = (ExactSolver::new(graph, self.settings.reset), graph.users());
-        let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
+        let (users, selection_note) = typical_users(graph, self.users, &mut self.random())?;
         let (first, last) = if all.len() >= 1000 { (10, all.len() / 10) } else { (1, all.len()) };
         let followers = |&user: &UserKey| graph.list(user, Direction::Followers).len() as f64;
         let edges: f64 = all.iter().map(followers).sum();
         let global = [
             (
                 "in-degree",
-                Law::of(all.iter().map(|user| (*user, followers(user) / edges)), first, last),
+                PowerLawFit::of(
+                    all.iter().map(|user| (*user, followers(user) / edges)),
+                    first,
+                    last,
+                ),
             ),
-            ("PageRank", Law::of(solver.global(Measure::PageRank), first, last)),
+            ("PageRank", PowerLawFit::of(solver.global(Measure::PageRank), first, last)),
         ];
-        let laws = self.personalized_laws(&solver, &users);
+        let fits = self.personalized_fits(&solver, &users);
         let mut exponents: Vec<_> =
-            laws.iter().map(|law| law.exponent).filter(|exponent| exponent.is_finite()).collect();
+            fits.iter().map(|fit| fit.exponent).filter(|exponent| exponent.is_finite()).collect();
         exponents.sort_unstable_by(f64::total_cmp);
 
         let mut table = Table::new(
@@ -69,9 +77,9 @@ impl Study<'_> {
         );
         let by_rank = |title| Chart::new(title, ("rank", Scale::Log), ("share", Scale::Log));
         let mut charts = [by_rank("Global"), by_rank("Personalized PageRank of some users")];
-        for (name, law) in global {
-            table.push([name.into()], [law.exponent, f64::NAN, f64::NAN]);
-            charts[0].line(name, law.points);
+        for (name, fit) in global {
+            table.push([name.into()], [fit.exponent, f64::NAN, f64::NAN]);
+            charts[0].line(name, fit.points);
         }
         let above_1 = exponents.iter().filter(|&&exponent| exponent > 1.0).count() as f64
             / exponents.len() as f64;
@@ -79,8 +87,8 @@ impl Study<'_> {
             ["personalized PageRank".into()],
             [mean(&exponents), standard_deviation(&exponents), above_1],
         );
-        for (law, &user) in laws.into_iter().zip(&users).take(USERS_SHOWN) {
-            let shown = law.points.into_iter().filter(|point| point.1 > 1e-8);
+        for (fit, &user) in fits.into_iter().zip(&users).take(USERS_SHOWN) {
+            let shown = fit.points.into_iter().filter(|point| point.1 > 1e-8);
             charts[1]
                 .line(format!("follows {}", graph.list(user, Direction::Following).len()), shown);
         }
@@ -95,7 +103,7 @@ impl Study<'_> {
             format!(
                 "Global fits run from rank {first} to {last}, and a user's from 2f to 20f, where they follow f."
             ),
-            format!("{chosen} {} of them reach enough users for a fit.", exponents.len()),
+            format!("{selection_note} {} of them reach enough users for a fit.", exponents.len()),
         ];
         Ok(Findings {
             notes,

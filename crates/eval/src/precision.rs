@@ -10,7 +10,7 @@ use crate::{
     chart::{Chart, Scale},
     findings::{Findings, Table},
     statistics::mean,
-    study::{ExactTop, Study, Walked, typical_users},
+    study::{ExactTop, Recommender, Study, typical_users},
 };
 
 const SHORT: u32 = 5_000;
@@ -33,32 +33,33 @@ impl Study<'_> {
     /// The paper's curve, the same against the exact answer, and precision@100 by effort.
     pub fn precision(&self, measure: Measure) -> Result<Findings> {
         let graph = &self.history.graph;
-        let (users, chosen) = typical_users(graph, self.users, &mut self.random())?;
+        let (users, selection_note) = typical_users(graph, self.users, &mut self.random())?;
         let solver = ExactSolver::new(graph, self.settings.reset);
         let exact = ExactTop::of_each(graph, &solver, measure, &users).enumerate();
         let exact =
             exact.map(|(done, top)| (self.report("exact answers", done, users.len()), top).1);
         let (users, exact): (Vec<UserKey>, Vec<_>) =
-            users.iter().zip(exact).filter(|(_, exact)| !exact.0.is_empty()).unzip();
+            users.iter().zip(exact).filter(|(_, exact)| !exact.users.is_empty()).unzip();
         // With the same stored segments, the two walks would share their errors.
         let settings = self.settings.only(measure.chain());
-        let (walked, reference) = (self.grow(graph, settings, 0)?, self.grow(graph, settings, 1)?);
+        let (recommender, reference) =
+            (self.grow(graph, settings, 0)?, self.grow(graph, settings, 1)?);
 
         let mut curves: [Vec<[f64; 11]>; 3] = Default::default();
         for (&user, exact) in users.iter().zip(&exact) {
             let long = reference
-                .recommend(user, (measure, Estimator::Stitched, LONG), 100)?
+                .recommend(user, measure, Estimator::Stitched, LONG, 100)?
                 .0
                 .into_iter()
                 .collect();
             let short = |estimator| {
-                walked.recommend(user, (measure, estimator, SHORT), 1000).map(|found| found.0)
+                recommender.recommend(user, measure, estimator, SHORT, 1000).map(|found| found.0)
             };
             let (stitched, pushed) = (short(Estimator::Stitched)?, short(Estimator::Pushed)?);
             for (curve, (list, relevant)) in curves.iter_mut().zip([
                 (&stitched, &long),
-                (&stitched, &exact.0),
-                (&pushed, &exact.0),
+                (&stitched, &exact.users),
+                (&pushed, &exact.users),
             ]) {
                 curve.push(interpolated_precision(list, relevant));
             }
@@ -85,9 +86,10 @@ impl Study<'_> {
         }
         let size = graph.users().len() as u64;
         let default = |estimator| Query::default_walk_length(measure, estimator, 100, size);
-        let (efforts, effort_chart) = self.by_effort(&walked, measure, default, &users, &exact)?;
+        let (efforts, effort_chart) =
+            self.by_effort(&recommender, measure, default, &users, &exact)?;
         let notes = vec![
-            format!("{chosen} {} of them reach someone to recommend.", users.len()),
+            format!("{selection_note} {} of them reach someone to recommend.", users.len()),
             format!(
                 "Those whom a user follows are left out. The default effort here is {} steps pushed, and {} stitched.",
                 default(Estimator::Pushed),
@@ -99,7 +101,7 @@ impl Study<'_> {
 
     fn by_effort(
         &self,
-        walked: &Walked,
+        recommender: &Recommender,
         measure: Measure,
         default: impl Fn(Estimator) -> u32,
         users: &[UserKey],
@@ -121,7 +123,8 @@ impl Study<'_> {
                 let mut columns = <[Vec<f64>; 4]>::default();
                 for (done, (&user, exact)) in users.iter().zip(exact).enumerate() {
                     self.report(&format!("{name}, {length} steps"), done, users.len());
-                    let (list, cost) = walked.recommend(user, (measure, estimator, length), 100)?;
+                    let (list, cost) =
+                        recommender.recommend(user, measure, estimator, length, 100)?;
                     let values = [
                         exact.precision(&list),
                         cost.fetches as f64,

@@ -2,12 +2,12 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-/// NaN for none.
+/// NaN if there are no values.
 pub(crate) fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
-/// Of a sample; NaN for fewer than two.
+/// The sample standard deviation. NaN for fewer than two values.
 pub(crate) fn standard_deviation(values: &[f64]) -> f64 {
     let mean = mean(values);
     (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0))
@@ -53,7 +53,8 @@ fn t_probability_within(t: f64, degrees_of_freedom: usize) -> f64 {
     if is_odd { (theta + sin * sum) / FRAC_PI_2 } else { sin * sum }
 }
 
-/// The mean of all values and its [`margin`], where only the groups are independent of each other.
+/// The mean of all values and its [`margin`], if groups are independent but values within one are
+/// not.
 pub(crate) fn mean_of_groups(groups: &[Vec<f64>]) -> [f64; 2] {
     let all = groups.concat();
     let mean = mean(&all);
@@ -65,10 +66,16 @@ pub(crate) fn mean_of_groups(groups: &[Vec<f64>]) -> [f64; 2] {
 /// About `per_decade` whole numbers for each factor of ten, from `first` to `last`, both included.
 pub(crate) fn log_spaced(first: usize, last: usize, per_decade: u32) -> Vec<usize> {
     let factor = 10_f64.powf(1.0 / f64::from(per_decade));
-    let next = |&number: &usize| {
-        (number < last).then(|| ((number as f64 * factor).ceil() as usize).min(last))
-    };
-    std::iter::successors(Some(first.max(1)).filter(|&first| first <= last), next).collect()
+    let mut numbers = Vec::new();
+    let mut number = first.max(1);
+    while number < last {
+        numbers.push(number);
+        number = ((number as f64 * factor).ceil() as usize).min(last);
+    }
+    if number == last {
+        numbers.push(last);
+    }
+    numbers
 }
 
 /// The α of value ∝ rank^−α between two ranks, by least squares on both logarithms. Each factor

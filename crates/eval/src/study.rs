@@ -20,7 +20,7 @@ pub struct Study<'a> {
     pub seed: u64,
     /// How many users the personalized experiments take.
     pub users: usize,
-    /// Is told what is under way, and the share of it that is done.
+    /// Called with the name of the current task, and the share of it that is done.
     pub progress: &'a dyn Fn(&str, f64),
 }
 
@@ -33,32 +33,39 @@ impl Study<'_> {
         (self.progress)(what, done as f64 / of.max(1) as f64);
     }
 
-    /// The `nth` independent set of walks on `graph`.
+    /// Builds walks on `graph`. Different values of `nth` give independent walks.
     pub(crate) fn grow<'a>(
         &self,
         graph: &'a MemoryGraph,
         settings: WalkSettings,
         nth: u64,
-    ) -> Result<Walked<'a>> {
+    ) -> Result<Recommender<'a>> {
         let seed = self.seed.wrapping_add(nth);
-        Ok(Walked { store: graph.grow(&settings, ShardId::ONLY, seed)?, graph, settings, seed })
+        Ok(Recommender {
+            store: graph.grow(&settings, ShardId::ONLY, seed)?,
+            graph,
+            settings,
+            seed,
+        })
     }
 }
 
 /// A graph with its stored walks.
-pub(crate) struct Walked<'a> {
+pub(crate) struct Recommender<'a> {
     pub(crate) store: WalkStore,
     graph: &'a MemoryGraph,
     settings: WalkSettings,
     seed: u64,
 }
 
-impl Walked<'_> {
-    /// The best `limit` whom `user` does not follow.
+impl Recommender<'_> {
+    /// The top `limit` users whom `user` does not follow, and what the query cost.
     pub(crate) fn recommend(
         &self,
         user: UserKey,
-        (measure, estimator, walk_length): (Measure, Estimator, u32),
+        measure: Measure,
+        estimator: Estimator,
+        walk_length: u32,
         limit: usize,
     ) -> Result<(Vec<UserKey>, Cost)> {
         let random_seed = self.seed.rotate_left(32) ^ user.0;
@@ -68,14 +75,13 @@ impl Walked<'_> {
             .run(&self.settings, &mut MemoryFetcher(self.graph, &self.store.walks().read()))?;
         let best =
             estimate.take_best(limit + 1 + self.graph.list(user, Direction::Following).len());
-        Ok((
-            ranking(self.graph, user, best).into_iter().take(limit).map(|best| best.0).collect(),
-            estimate.cost,
-        ))
+        let best = ranking(self.graph, user, best).into_iter().take(limit);
+        Ok((best.map(|(other, _)| other).collect(), estimate.cost))
     }
 }
 
-/// Those with a score whom `user` does not follow, best first; the lower key wins a tie.
+/// The users with a positive score, except `user` and their followees, best first. The lower key
+/// wins a tie.
 pub(crate) fn ranking(
     graph: &MemoryGraph,
     user: UserKey,
@@ -83,15 +89,17 @@ pub(crate) fn ranking(
 ) -> Vec<(UserKey, f64)> {
     let is_new = |followee| followee != user && !graph.contains(Edge { follower: user, followee });
     scores.retain(|&(other, score)| score > 0.0 && is_new(other));
-    scores.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+    scores.sort_unstable_by(|(user_a, a), (user_b, b)| b.total_cmp(a).then(user_a.cmp(user_b)));
     scores
 }
 
-/// The exact top 100 of those whom a user does not follow, with all who tie with the last of them.
-pub struct ExactTop(pub(crate) HashSet<UserKey>);
+/// The exact top 100 recommendations for a user, plus any that tie with the last.
+pub struct ExactTop {
+    pub(crate) users: HashSet<UserKey>,
+}
 
 impl ExactTop {
-    /// That of each user in turn.
+    /// The exact top for each of `users`, in order.
     pub fn of_each<'a>(
         graph: &'a MemoryGraph,
         solver: &'a ExactSolver,
@@ -106,18 +114,21 @@ impl ExactTop {
 
     fn of(graph: &MemoryGraph, user: UserKey, scores: Vec<(UserKey, f64)>) -> Self {
         let ranking = ranking(graph, user, scores);
-        let least = ranking.get(99).map_or(0.0, |last| last.1 * (1.0 - 1e-9));
-        Self(ranking.iter().take_while(|other| other.1 >= least).map(|other| other.0).collect())
+        // The slack lets scores that differ only by rounding count as ties.
+        let cutoff = ranking.get(99).map_or(0.0, |&(_, score)| score * (1.0 - 1e-9));
+        let top = ranking.into_iter().take_while(|&(_, score)| score >= cutoff);
+        Self { users: top.map(|(user, _)| user).collect() }
     }
 
     /// Precision@100. It is 1 where there is nobody to find.
     pub fn precision(&self, list: &[UserKey]) -> f64 {
-        let hits = list.iter().take(100).filter(|user| self.0.contains(user)).count();
-        if self.0.is_empty() { 1.0 } else { hits as f64 / self.0.len().min(100) as f64 }
+        let hits = list.iter().take(100).filter(|user| self.users.contains(user)).count();
+        if self.users.is_empty() { 1.0 } else { hits as f64 / self.users.len().min(100) as f64 }
     }
 }
 
-/// The paper's users follow 20 to 30. Each `widening` makes that range half as wide again.
+/// The paper's users follow 20 to 30 others. Each `widening` moves both ends out by a factor of
+/// 1.5.
 pub(crate) fn typical_range(widening: i32) -> std::ops::RangeInclusive<usize> {
     let factor = 1.5_f64.powi(widening);
     ((20.0 / factor) as usize).max(1)..=(30.0 * factor) as usize
@@ -125,8 +136,8 @@ pub(crate) fn typical_range(widening: i32) -> std::ops::RangeInclusive<usize> {
 
 pub(crate) const MAX_WIDENING: i32 = 8;
 
-/// `count` random users who follow 20 to 30, or else as near to that as it takes; and a sentence
-/// that says which.
+/// Picks `count` random users who follow 20 to 30 others, widening that range if there are too few.
+/// Also returns a note that states the range used.
 pub fn typical_users(
     graph: &MemoryGraph,
     count: usize,

@@ -40,7 +40,8 @@ impl Study<'_> {
         users.iter().for_each(|&user| empty.add_user(user));
         empty.take_changes();
         let real: Vec<_> = self.history.changes.iter().map(|change| change.1).collect();
-        let in_real_order = self.replay(self.history.order(), &empty, 0, &real, Chain::PageRank)?;
+        let in_real_order =
+            self.replay(self.history.order_name(), &empty, 0, &real, Chain::PageRank)?;
         let by_dirichlet = change_all(&dirichlet(&users, &edges, &mut random), true);
         let by_dirichlet = self.replay("Dirichlet", &empty, 0, &by_dirichlet, Chain::PageRank)?;
         let shuffled =
@@ -60,7 +61,7 @@ impl Study<'_> {
         type Bound<'a> = (&'a str, &'a dyn Fn(f64) -> f64);
         let runs: [(&str, &Curve, Chain, Bound); 5] = [
             ("random order", &shuffled, Chain::PageRank, ("Theorem 4", &theorem_4)),
-            (self.history.order(), &in_real_order, Chain::PageRank, ("", &theorem_4)),
+            (self.history.order_name(), &in_real_order, Chain::PageRank, ("", &theorem_4)),
             ("Dirichlet", &by_dirichlet, Chain::PageRank, ("its bound", &dirichlet_bound)),
             ("SALSA, random order", &shuffled, Chain::Salsa, ("Theorem 6", &theorem_6)),
             ("unfollows", &unfollows, Chain::PageRank, ("Proposition 5", &proposition_5)),
