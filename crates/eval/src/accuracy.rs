@@ -14,7 +14,8 @@ const WALKS: [u32; 6] = [1, 2, 5, 10, 20, 40];
 const BATCHES: usize = 100;
 
 impl Study<'_> {
-    /// The L1 error as R grows: of fresh walks, and after a third of the edges have gone and come back.
+    /// The L1 error for several R, with fresh walks and after removing and restoring a third of the
+    /// edges.
     pub fn accuracy(&self, measure: Measure) -> Result<Findings> {
         let exact = ExactSolver::new(&self.history.graph, self.settings.reset).global(measure);
         let edges = self.history.shuffled_edges(&mut self.random());
@@ -26,7 +27,7 @@ impl Study<'_> {
 
         let mut table =
             Table::new("L1 distance from power iteration", &["walks", "fresh", "after_churn"]);
-        let mut points = Vec::new();
+        let (mut fresh_errors, mut churned_errors) = (Vec::new(), Vec::new());
         for walks in WALKS {
             let settings =
                 WalkSettings { walks, salsa_walks: walks, ..self.settings }.only(measure.chain());
@@ -37,7 +38,8 @@ impl Study<'_> {
                 batch.iter().for_each(|&change| graph.apply(change));
                 store.repair(&graph.take_changes(), &graph, || ())?;
             }
-            points.push((f64::from(walks), fresh, error(&store)));
+            fresh_errors.push((f64::from(walks), fresh));
+            churned_errors.push((f64::from(walks), error(&store)));
             table.push([walks.into()], [fresh, error(&store)]);
         }
         let mut chart = Chart::new(
@@ -45,12 +47,13 @@ impl Study<'_> {
             ("walks for each user, R", Scale::Log),
             ("L1 distance", Scale::Log),
         );
-        chart.line("fresh walks", points.iter().map(|point| (point.0, point.1)));
+        let (_, error_of_one_walk) = fresh_errors[0];
+        chart.line("fresh walks", fresh_errors);
         chart.dashed(
             "falling as 1/√R",
-            points.iter().map(|point| (point.0, points[0].1 / point.0.sqrt())),
+            WALKS.map(f64::from).map(|r| (r, error_of_one_walk / r.sqrt())),
         );
-        chart.line("after churn", points.iter().map(|point| (point.0, point.2)));
+        chart.line("after churn", churned_errors);
         let notes = vec![format!(
             "Churn: {} random edges are unfollowed, and followed again.",
             third.len()

@@ -16,14 +16,17 @@ use crate::{
 
 const SNAPSHOT_AT: f64 = 0.9;
 
-/// What the follows after a snapshot show.
+/// Measurements of the follows that arrive after a snapshot.
 struct Arrivals {
     /// The percentage of the changes that the snapshot has.
     percent: f64,
-    /// m·π/outdeg of each, with the counts just after it, by follower.
+    /// m·π/outdeg for each follow, grouped by follower. m and outdeg are taken just after the
+    /// follow.
     costs: Vec<Vec<f64>>,
-    /// The follower's degree at the snapshot, for each arriving edge and for each edge there. Sorted.
-    degrees: [Vec<usize>; 2],
+    /// For each arriving edge, its follower's degree at the snapshot. Sorted.
+    arriving_degrees: Vec<usize>,
+    /// The same for each edge of the snapshot.
+    existing_degrees: Vec<usize>,
 }
 
 impl Arrivals {
@@ -45,7 +48,9 @@ impl Arrivals {
             graph.apply(change);
             edges += if change.added { 1.0 } else { -1.0 };
             let follower = change.edge.follower;
-            if let Some(score) = scores.get(&follower).filter(|_| change.added) {
+            if change.added
+                && let Some(score) = scores.get(&follower)
+            {
                 let outdegree = graph.list(follower, Direction::Following).len() as f64;
                 costs.entry(follower).or_default().push(edges * score / outdegree);
                 arriving.push(degree(follower));
@@ -54,14 +59,13 @@ impl Arrivals {
         existing.sort_unstable();
         arriving.sort_unstable();
         let (percent, costs) = (history.percent_before(&later), costs.into_values().collect());
-        Self { percent, costs, degrees: [arriving, existing] }
+        Self { percent, costs, arriving_degrees: arriving, existing_degrees: existing }
     }
 
-    /// a(d) and e(d).
+    /// The paper's a(d) and e(d): the shares of arriving and of existing edges up to `degree`.
     fn shares_up_to(&self, degree: usize) -> [f64; 2] {
-        [0, 1].map(|i| {
-            self.degrees[i].partition_point(|&d| d <= degree) as f64 / self.degrees[i].len() as f64
-        })
+        [&self.arriving_degrees, &self.existing_degrees]
+            .map(|degrees| degrees.partition_point(|&d| d <= degree) as f64 / degrees.len() as f64)
     }
 }
 
@@ -84,13 +88,13 @@ impl Study<'_> {
         {
             self.report(name, charts.len(), 2);
             let arrivals = Arrivals::of(history, self);
-            let largest = arrivals.degrees[1].last().copied().unwrap_or(0);
+            let largest = arrivals.existing_degrees.last().copied().unwrap_or(0);
             let gap = (0..=largest)
                 .map(|degree| arrivals.shares_up_to(degree))
                 .map(|[a, e]| (a - e).abs())
                 .fold(f64::NAN, f64::max);
             let [mean, margin] = mean_of_groups(&arrivals.costs);
-            let follows = arrivals.degrees[0].len();
+            let follows = arrivals.arriving_degrees.len();
             table.push([name.into(), follows.into()], [arrivals.percent, mean, margin, gap]);
             let mut chart = Chart::new(
                 name,
@@ -110,11 +114,9 @@ impl Study<'_> {
         let mut notes = vec![
             "The theorems assume 1. The margin is that of a 95% confidence interval, over the followers.".to_owned(),
         ];
-        notes.extend(
-            (!self.history.has_times).then(|| {
-                "The file has no times (--time-column), so its own order stands in.".into()
-            }),
-        );
+        if !self.history.has_times {
+            notes.push("The file has no times (--time-column), so its own order stands in.".into());
+        }
         Ok(Findings { notes, tables: vec![table], charts })
     }
 }

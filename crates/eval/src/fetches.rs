@@ -21,7 +21,7 @@ fn bound(exponent: f64, users: f64, walks: f64, length: f64) -> f64 {
 }
 
 impl Study<'_> {
-    /// Fetches against the walk's length, with the bound by each user's own exponent.
+    /// Fetches against the walk's length, with the bound computed from each user's own exponent.
     pub fn fetches(&self) -> Result<Findings> {
         let graph = &self.history.graph;
         let (users, selection_note) = typical_users(graph, self.users, &mut self.random())?;
@@ -64,7 +64,8 @@ impl Study<'_> {
                 table.push([walks.into(), length.into()], means);
                 points.push((f64::from(length), means));
             }
-            let curve = |column: usize| points.iter().map(move |point| (point.0, point.1[column]));
+            let curve =
+                |column: usize| points.iter().map(move |&(length, means)| (length, means[column]));
             charts[0].line(format!("R = {walks}"), curve(1));
             charts[1].line(format!("R = {walks}"), curve(2));
             charts[1].dashed("its bound", curve(3));
@@ -75,7 +76,8 @@ impl Study<'_> {
             format!("The bound applies to the {fitting} whose exponent is between 0 and 1."),
             "It is that of the steps taken, which fall short of the walk's length where there are dead ends.".into(),
         ];
-        let charts = charts.into_iter().take(if fitting > 0 { 2 } else { 1 }).collect();
+        let [of_all, with_bound] = charts;
+        let charts = if fitting > 0 { vec![of_all, with_bound] } else { vec![of_all] };
         Ok(Findings { notes, tables: vec![table], charts })
     }
 }

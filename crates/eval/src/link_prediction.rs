@@ -20,10 +20,13 @@ const SHORT_NAMES: [&str; 6] = ["HITS", "COSINE", "PageRank", "SALSA", "followed
 const LIMITS: [usize; 2] = [100, 1000];
 const MIN_FOLLOWERS: usize = 10;
 
-/// A user, and whom they came to follow.
-type Subject = (UserKey, HashSet<UserKey>);
+/// A user whose later follows are predicted.
+struct Subject {
+    user: UserKey,
+    later_followees: HashSet<UserKey>,
+}
 
-/// By method, limit and subject.
+/// How many later follows were found, by method, then limit, then subject.
 type FoundCounts = [[Vec<f64>; 2]; 6];
 
 fn table(title: &'static str, found: &FoundCounts) -> Table {
@@ -35,8 +38,8 @@ fn table(title: &'static str, found: &FoundCounts) -> Table {
     table
 }
 
-/// Users differ far more than methods do. These differences leave that out, so their margins tell
-/// whether one method beats another.
+/// For each subject, how many fewer each method found than the best method. Users differ far more
+/// than methods do, so only the margins of these paired differences tell methods apart.
 fn gaps_to_best(found: &FoundCounts) -> FoundCounts {
     let mut behind = found.clone();
     for limit in 0..LIMITS.len() {
@@ -50,7 +53,7 @@ fn gaps_to_best(found: &FoundCounts) -> FoundCounts {
 }
 
 impl Study<'_> {
-    /// `share` of the changes come before the split.
+    /// Predicts the later follows from the first `share` of the changes.
     pub fn link_prediction(&self, share: f64) -> Result<Findings> {
         let shuffled = (!self.history.has_times).then(|| self.history.shuffled(&mut self.random()));
         let history = shuffled.as_ref().unwrap_or(self.history);
@@ -63,26 +66,36 @@ impl Study<'_> {
             |measure| Query::default_walk_length(measure, Estimator::Pushed, LIMITS[1], size);
 
         let (mut found, followers) = (FoundCounts::default(), baselines.followers());
-        for (done, (user, friends)) in subjects.iter().enumerate() {
+        for (done, Subject { user, later_followees }) in subjects.iter().enumerate() {
             self.report("predicting", done, subjects.len());
-            let ranked =
-                |scores| ranking(&graph, *user, scores).into_iter().map(|other| other.0).collect();
-            let by_walks = |measure| {
-                recommender.recommend(*user, measure, Estimator::Pushed, length(measure), LIMITS[1])
+            let ranked = |scores| {
+                ranking(&graph, *user, scores).into_iter().map(|(other, _)| other).collect()
+            };
+            let by_walks = |measure| -> Result<_> {
+                let (list, _) = recommender.recommend(
+                    *user,
+                    measure,
+                    Estimator::Pushed,
+                    length(measure),
+                    LIMITS[1],
+                )?;
+                Ok(list)
             };
             let lists: [Vec<UserKey>; 6] = [
                 ranked(baselines.hits(*user, self.settings.reset.get())),
                 ranked(baselines.cosine(*user)),
-                by_walks(Measure::PageRank)?.0,
-                by_walks(Measure::SalsaAuthority)?.0,
+                by_walks(Measure::PageRank)?,
+                by_walks(Measure::SalsaAuthority)?,
                 ranked(followers.clone()),
                 ranked(baselines.common_neighbors(*user)),
             ];
             for (found, list) in found.iter_mut().zip(lists) {
                 for (found, limit) in found.iter_mut().zip(LIMITS) {
                     found.push(
-                        list.iter().take(limit).filter(|other| friends.contains(other)).count()
-                            as f64,
+                        list.iter()
+                            .take(limit)
+                            .filter(|other| later_followees.contains(other))
+                            .count() as f64,
                     );
                 }
             }
@@ -98,16 +111,19 @@ impl Study<'_> {
                 chart.intervals(found.iter().map(|found| (mean(&found[i]), margin(&found[i]))));
                 chart
             });
-        let friends: Vec<_> = subjects.iter().map(|subject| subject.1.len() as f64).collect();
+        let to_find: Vec<_> =
+            subjects.iter().map(|subject| subject.later_followees.len() as f64).collect();
         let mut notes = vec![
             selection_note,
             format!(
                 "The split is after {:.0}% of the edges. There are {:.1} follows to find for each user.",
                 history.percent_before(&later),
-                mean(&friends)
+                mean(&to_find)
             ),
         ];
-        notes.extend(shuffled.map(|_| "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into()));
+        if shuffled.is_some() {
+            notes.push( "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into());
+        }
         let tables = vec![
             table("Later follows found for each user, with the 95% margin", &found),
             table("How many fewer than the best method, user by user", &gaps_to_best(&found)),
@@ -115,18 +131,25 @@ impl Study<'_> {
         Ok(Findings { notes, tables, charts: charts.collect() })
     }
 
-    /// The paper's users follow 20 to 30, and then 50% to 100% more who had 10 followers already.
+    /// Picks users as the paper does: they follow 20 to 30 before the split, and then add 50% to
+    /// 100% more, counting only followees who already had 10 followers. The ranges widen if too few
+    /// fit.
     fn subjects(
         &self,
         graph: &MemoryGraph,
         later: &[EdgeChange],
     ) -> Result<(Vec<Subject>, String)> {
         let mut gains = HashMap::<UserKey, HashSet<UserKey>>::default();
-        for &EdgeChange { edge, added } in
-            later.iter().filter(|c| !graph.contains(c.edge) && c.edge.follower != c.edge.followee)
-        {
+        for &EdgeChange { edge, added } in later {
+            if graph.contains(edge) || edge.follower == edge.followee {
+                continue;
+            }
             let gained = gains.entry(edge.follower).or_default();
-            _ = if added { gained.insert(edge.followee) } else { gained.remove(&edge.followee) };
+            if added {
+                gained.insert(edge.followee);
+            } else {
+                gained.remove(&edge.followee);
+            }
         }
         let mut users = graph.users();
         users.shuffle(&mut self.random());
@@ -135,14 +158,16 @@ impl Study<'_> {
             let followers = if widening < MAX_WIDENING { MIN_FOLLOWERS } else { 1 };
             let subject = |&user| {
                 let followed = graph.list(user, Direction::Following).len();
-                let gained =
-                    gains.get(&user).filter(|_| range.contains(&followed))?.iter().copied();
-                let gained: HashSet<_> = gained
-                    .filter(|&other| graph.list(other, Direction::Followers).len() >= followers)
-                    .collect();
+                if !range.contains(&followed) {
+                    return None;
+                }
+                let mut later_followees = gains.get(&user)?.clone();
+                later_followees
+                    .retain(|&other| graph.list(other, Direction::Followers).len() >= followers);
+                let growth = later_followees.len() as f64 / followed as f64;
                 (0.5 / factor..=factor)
-                    .contains(&(gained.len() as f64 / followed as f64))
-                    .then_some((user, gained))
+                    .contains(&growth)
+                    .then_some(Subject { user, later_followees })
             };
             let subjects: Vec<_> = users.iter().filter_map(subject).take(self.users).collect();
             if subjects.len() == self.users || widening == MAX_WIDENING && !subjects.is_empty() {

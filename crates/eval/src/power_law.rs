@@ -21,7 +21,7 @@ pub(crate) struct PowerLawFit {
 impl PowerLawFit {
     fn of(values: impl IntoIterator<Item = (UserKey, f64)>, first: usize, last: usize) -> Self {
         let mut values: Vec<_> =
-            values.into_iter().map(|value| value.1).filter(|&value| value > 0.0).collect();
+            values.into_iter().map(|(_, value)| value).filter(|&value| value > 0.0).collect();
         values.sort_unstable_by(|a, b| b.total_cmp(a));
         let points =
             log_spaced(1, values.len(), 15).into_iter().map(|rank| (rank as f64, values[rank - 1]));
@@ -30,7 +30,8 @@ impl PowerLawFit {
 }
 
 impl Study<'_> {
-    /// Each user's exact personalized PageRank, fitted from rank 2f to 20f, where they follow f.
+    /// Fits each user's exact personalized PageRank from rank 2f to 20f, where f is how many they
+    /// follow.
     pub(crate) fn personalized_fits(
         &self,
         solver: &ExactSolver,
@@ -40,8 +41,8 @@ impl Study<'_> {
             users.iter().zip(solver.for_each_seed(Measure::PageRank, users)).enumerate().map(
                 |(done, (&user, scores))| {
                     self.report("exact personalized PageRank", done, users.len());
-                    let friends = self.history.graph.list(user, Direction::Following).len();
-                    PowerLawFit::of(scores, 2 * friends, 20 * friends)
+                    let followees = self.history.graph.list(user, Direction::Following).len();
+                    PowerLawFit::of(scores, 2 * followees, 20 * followees)
                 },
             );
         fits.collect()
@@ -88,7 +89,7 @@ impl Study<'_> {
             [mean(&exponents), standard_deviation(&exponents), above_1],
         );
         for (fit, &user) in fits.into_iter().zip(&users).take(USERS_SHOWN) {
-            let shown = fit.points.into_iter().filter(|point| point.1 > 1e-8);
+            let shown = fit.points.into_iter().filter(|&(_, share)| share > 1e-8);
             charts[1]
                 .line(format!("follows {}", graph.list(user, Direction::Following).len()), shown);
         }

@@ -13,18 +13,17 @@ use crate::{
     study::{ExactTop, Recommender, Study, typical_users},
 };
 
-const SHORT: u32 = 5_000;
-const LONG: u32 = 50_000;
+const SHORT_WALK: u32 = 5_000;
+const LONG_WALK: u32 = 50_000;
 
 /// At each recall from 0 to 1 in tenths, the best precision at that recall or any higher.
 fn interpolated_precision(list: &[UserKey], relevant: &HashSet<UserKey>) -> [f64; 11] {
     let (mut best, wanted) = ([0.0_f64; 11], relevant.len().min(100));
-    let places =
-        (1..).zip(list).filter(|(_, user)| relevant.contains(user)).map(|(place, _)| place);
-    for (found, place) in (1..=wanted).zip(places) {
+    let ranks = (1..).zip(list).filter(|(_, user)| relevant.contains(user)).map(|(rank, _)| rank);
+    for (found, rank) in (1..=wanted).zip(ranks) {
         best[..=found * 10 / wanted]
             .iter_mut()
-            .for_each(|best| *best = best.max(found as f64 / f64::from(place)));
+            .for_each(|best| *best = best.max(found as f64 / f64::from(rank)));
     }
     best
 }
@@ -33,13 +32,16 @@ impl Study<'_> {
     /// The paper's curve, the same against the exact answer, and precision@100 by effort.
     pub fn precision(&self, measure: Measure) -> Result<Findings> {
         let graph = &self.history.graph;
-        let (users, selection_note) = typical_users(graph, self.users, &mut self.random())?;
+        let (candidates, selection_note) = typical_users(graph, self.users, &mut self.random())?;
         let solver = ExactSolver::new(graph, self.settings.reset);
-        let exact = ExactTop::of_each(graph, &solver, measure, &users).enumerate();
-        let exact =
-            exact.map(|(done, top)| (self.report("exact answers", done, users.len()), top).1);
-        let (users, exact): (Vec<UserKey>, Vec<_>) =
-            users.iter().zip(exact).filter(|(_, exact)| !exact.users.is_empty()).unzip();
+        let (mut users, mut exact) = (Vec::new(), Vec::new());
+        for (done, top) in ExactTop::of_each(graph, &solver, measure, &candidates).enumerate() {
+            self.report("exact answers", done, candidates.len());
+            if !top.users.is_empty() {
+                users.push(candidates[done]);
+                exact.push(top);
+            }
+        }
         // With the same stored segments, the two walks would share their errors.
         let settings = self.settings.only(measure.chain());
         let (recommender, reference) =
@@ -47,13 +49,13 @@ impl Study<'_> {
 
         let mut curves: [Vec<[f64; 11]>; 3] = Default::default();
         for (&user, exact) in users.iter().zip(&exact) {
-            let long = reference
-                .recommend(user, measure, Estimator::Stitched, LONG, 100)?
-                .0
-                .into_iter()
-                .collect();
+            let (long, _) =
+                reference.recommend(user, measure, Estimator::Stitched, LONG_WALK, 100)?;
+            let long = long.into_iter().collect();
             let short = |estimator| {
-                recommender.recommend(user, measure, estimator, SHORT, 1000).map(|found| found.0)
+                recommender
+                    .recommend(user, measure, estimator, SHORT_WALK, 1000)
+                    .map(|(list, _)| list)
             };
             let (stitched, pushed) = (short(Estimator::Stitched)?, short(Estimator::Pushed)?);
             for (curve, (list, relevant)) in curves.iter_mut().zip([
@@ -64,14 +66,22 @@ impl Study<'_> {
                 curve.push(interpolated_precision(list, relevant));
             }
         }
-        let at = |curve: usize, tenth: usize| {
+        let mean_precision = |curve: usize, tenth: usize| {
             mean(&curves[curve].iter().map(|user| user[tenth]).collect::<Vec<_>>())
         };
         let columns = ["recall", "against_50000_steps", "against_exact", "pushed_against_exact"];
         let mut table =
             Table::new("Interpolated precision of the top 1,000 of 5,000 steps", &columns);
         (0..=10).for_each(|tenth| {
-            table.push([], [tenth as f64 / 10.0, at(0, tenth), at(1, tenth), at(2, tenth)])
+            table.push(
+                [],
+                [
+                    tenth as f64 / 10.0,
+                    mean_precision(0, tenth),
+                    mean_precision(1, tenth),
+                    mean_precision(2, tenth),
+                ],
+            )
         });
         let mut chart = Chart::new(
             "5,000 steps",
@@ -82,7 +92,10 @@ impl Study<'_> {
             .into_iter()
             .enumerate()
         {
-            chart.line(label, (0..=10).map(|tenth| (tenth as f64 / 10.0, at(curve, tenth))));
+            chart.line(
+                label,
+                (0..=10).map(|tenth| (tenth as f64 / 10.0, mean_precision(curve, tenth))),
+            );
         }
         let size = graph.users().len() as u64;
         let default = |estimator| Query::default_walk_length(measure, estimator, 100, size);
@@ -119,7 +132,7 @@ impl Study<'_> {
         for (name, estimator) in [("stitched", Estimator::Stitched), ("pushed", Estimator::Pushed)]
         {
             let mut points = Vec::new();
-            for length in BTreeSet::from([SHORT, LONG, default(estimator), 1_000_000]) {
+            for length in BTreeSet::from([SHORT_WALK, LONG_WALK, default(estimator), 1_000_000]) {
                 let mut columns = <[Vec<f64>; 4]>::default();
                 for (done, (&user, exact)) in users.iter().zip(exact).enumerate() {
                     self.report(&format!("{name}, {length} steps"), done, users.len());
@@ -135,7 +148,8 @@ impl Study<'_> {
                 }
                 let means = columns.map(|column| mean(&column));
                 table.push([name.into(), length.into()], means);
-                points.push((means[1], means[0]));
+                let [precision, fetches, ..] = means;
+                points.push((fetches, precision));
             }
             chart.line(name, points);
         }

@@ -12,9 +12,9 @@ use crate::{
     study::Study,
 };
 
-/// A batch is at most this share of the edges so far. Hardly a walk is hit twice in one, so it
-/// costs what its events would one by one.
-const BATCH_SHARE: usize = 2000;
+/// A batch is at most the edges so far divided by this. Then hardly any walk is hit twice in a
+/// batch, so it costs the same as its events would one by one.
+const BATCH_DIVISOR: usize = 2000;
 /// Power iteration is counted until its error has fallen to this.
 const POWER_ITERATION_ERROR: f64 = 0.01;
 
@@ -31,15 +31,17 @@ impl Study<'_> {
         let (mut random, users) = (self.random(), self.history.graph.users());
         let edges = self.history.shuffled_edges(&mut random);
         let (n, m, reset) = (users.len() as f64, edges.len() as f64, self.settings.reset.get());
-        let unit = |chain| n * f64::from(self.settings.walks_of(chain)) / reset.powi(2);
-        let theorem_4 = |t: f64| unit(Chain::PageRank) * t.ln();
-        let dirichlet_bound = |t: f64| unit(Chain::PageRank) * ((t + n) / n).ln();
-        let theorem_6 = |t: f64| 16.0 * unit(Chain::Salsa) * t.ln();
+        let nr_over_epsilon_squared =
+            |chain| n * f64::from(self.settings.walks_of(chain)) / reset.powi(2);
+        let theorem_4 = |t: f64| nr_over_epsilon_squared(Chain::PageRank) * t.ln();
+        let dirichlet_bound =
+            |t: f64| nr_over_epsilon_squared(Chain::PageRank) * ((t + n) / n).ln();
+        let theorem_6 = |t: f64| 16.0 * nr_over_epsilon_squared(Chain::Salsa) * t.ln();
 
         let mut empty = MemoryGraph::default();
         users.iter().for_each(|&user| empty.add_user(user));
         empty.take_changes();
-        let real: Vec<_> = self.history.changes.iter().map(|change| change.1).collect();
+        let real: Vec<_> = self.history.changes.iter().map(|&(_, change)| change).collect();
         let in_real_order =
             self.replay(self.history.order_name(), &empty, 0, &real, Chain::PageRank)?;
         let by_dirichlet = change_all(&dirichlet(&users, &edges, &mut random), true);
@@ -49,8 +51,11 @@ impl Study<'_> {
         let tenth = change_all(&edges[..edges.len().div_ceil(10)], false);
         let unfollows =
             self.replay("unfollows", &self.history.graph, edges.len(), &tenth, Chain::PageRank)?;
-        let proposition_5 =
-            |t: f64| (0..t as usize).map(|gone| unit(Chain::PageRank) / (m - gone as f64)).sum();
+        let proposition_5 = |t: f64| {
+            (0..t as usize)
+                .map(|gone| nr_over_epsilon_squared(Chain::PageRank) / (m - gone as f64))
+                .sum()
+        };
 
         let columns =
             ["arrival", "events", "steps", "bound", "share_of_bound", "steps_each_at_the_end"];
@@ -66,22 +71,22 @@ impl Study<'_> {
             ("SALSA, random order", &shuffled, Chain::Salsa, ("Theorem 6", &theorem_6)),
             ("unfollows", &unfollows, Chain::PageRank, ("Proposition 5", &proposition_5)),
         ];
-        for (place, (name, curve, chain, (bound_name, bound))) in runs.into_iter().enumerate() {
+        for (index, (name, curve, chain, (bound_name, bound))) in runs.into_iter().enumerate() {
             let points: Vec<_> =
                 curve.iter().map(|&(t, steps)| (t as f64, steps[chain as usize])).collect();
-            let Some(&(events, steps)) =
-                points.last().filter(|_| self.settings.walks_of(chain) > 0)
-            else {
+            if self.settings.walks_of(chain) == 0 {
                 continue;
-            };
-            let earlier = points.len().checked_sub(2).map_or((0.0, 0.0), |place| points[place]);
+            }
+            let Some((&(events, steps), earlier)) = points.split_last() else { continue };
+            let (earlier_events, earlier_steps) = earlier.last().copied().unwrap_or_default();
             let counts = [events, steps, bound(events)].map(|number| (number as usize).into());
             table.push(
                 [name.into()].into_iter().chain(counts),
-                [steps / bound(events), (steps - earlier.1) / (events - earlier.0)],
+                [steps / bound(events), (steps - earlier_steps) / (events - earlier_events)],
             );
-            let chart = &mut charts[place / 3];
-            let shown = points.into_iter().filter(|point| point.0 > 1.0);
+            // The first three runs go on the first chart.
+            let chart = &mut charts[index / 3];
+            let shown = points.into_iter().filter(|&(events, _)| events > 1.0);
             chart.line(name, shown.clone());
             if !bound_name.is_empty() {
                 chart.dashed(bound_name, shown.map(|(t, _)| (t, bound(t))));
@@ -93,7 +98,7 @@ impl Study<'_> {
             &["method", "steps", "steps_each_at_the_end"],
         );
         let iterations = (POWER_ITERATION_ERROR.ln() / (1.0 - reset).ln()).ceil();
-        let fresh = unit(Chain::PageRank) * reset;
+        let fresh = nr_over_epsilon_squared(Chain::PageRank) * reset;
         for (name, all, each) in [
             ("power iteration", iterations * m * (m + 1.0) / 2.0, iterations * m),
             ("fresh walks", fresh * m, fresh),
@@ -129,10 +134,12 @@ impl Study<'_> {
             if chain == Chain::Salsa { self.settings } else { self.settings.only(chain) };
         let (mut store, mut graph) = (self.grow(start, settings, 0)?.store, start.clone());
         let (mut done, mut curve) = (0, Curve::new());
-        for mark in log_spaced(1, changes.len() * 9 / 10, 8).into_iter().chain([changes.len()]) {
-            while done < mark {
+        for checkpoint in
+            log_spaced(1, changes.len() * 9 / 10, 8).into_iter().chain([changes.len()])
+        {
+            while done < checkpoint {
                 self.report(name, done, changes.len());
-                let next = mark.min(done + 1 + (edges + done) / BATCH_SHARE);
+                let next = checkpoint.min(done + 1 + (edges + done) / BATCH_DIVISOR);
                 changes[done..next].iter().for_each(|&change| graph.apply(change));
                 store.repair(&graph.take_changes(), &graph, || ())?;
                 done = next;
@@ -148,7 +155,7 @@ impl Study<'_> {
             "Steps rewritten by the adversary's one edge",
             &["users", "edge_comes_last", "edge_is_first_of_u", "bound_in_random_order"],
         );
-        let mut points = Vec::new();
+        let (mut as_first, mut as_last, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
         for size in log_spaced(30, (users / 3).clamp(300, 30_000), 2) {
             self.report("the adversary", size, users / 3);
             let (last, first) = (
@@ -160,13 +167,15 @@ impl Study<'_> {
             let bound =
                 n * f64::from(self.settings.walks) / (t * self.settings.reset.get().powi(2));
             table.push([n, last, first, bound].map(|count| (count as usize).into()), []);
-            points.push((n, last, first, bound));
+            as_first.push((n, first));
+            as_last.push((n, last));
+            bounds.push((n, bound));
         }
         let mut chart =
             Chart::new("One edge of Example 1", ("users", Scale::Log), ("steps", Scale::Log));
-        chart.line("it is u's first edge", points.iter().map(|point| (point.0, point.2)));
-        chart.line("it comes last", points.iter().map(|point| (point.0, point.1)));
-        chart.dashed("bound in random order", points.iter().map(|point| (point.0, point.3)));
+        chart.line("it is u's first edge", as_first);
+        chart.line("it comes last", as_last);
+        chart.dashed("bound in random order", bounds);
         Ok((table, chart))
     }
 
@@ -192,12 +201,18 @@ fn steps_of(store: &WalkStore) -> [f64; 2] {
     [work.steps_rewritten, work.salsa_steps_rewritten].map(|steps| steps as f64)
 }
 
-/// The followees of `edges`, each with a follower who is drawn in proportion to 1 + their degree.
+/// The paper's Dirichlet model: keeps each edge's followee, and draws its follower in proportion to
+/// 1 + their out-degree so far. Duplicate edges are dropped.
 fn dirichlet(users: &[UserKey], edges: &[Edge], random: &mut Random) -> Vec<Edge> {
     let (mut urn, mut seen) = (users.to_vec(), HashSet::default());
-    let drawn = edges.iter().filter_map(|&Edge { followee, .. }| {
-        let edge = Edge { follower: *urn.choose(random)?, followee };
-        seen.insert(edge).then(|| urn.push(edge.follower)).map(|()| edge)
-    });
-    drawn.collect()
+    let mut drawn = Vec::new();
+    for &Edge { followee, .. } in edges {
+        let Some(&follower) = urn.choose(random) else { break };
+        let edge = Edge { follower, followee };
+        if seen.insert(edge) {
+            urn.push(follower);
+            drawn.push(edge);
+        }
+    }
+    drawn
 }
