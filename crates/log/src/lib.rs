@@ -11,7 +11,7 @@ mod jetstream;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, Error, Position, Reason, Result};
+use liverank_model::{DataSet, Error, Expired, Position, Reason, Result};
 
 pub use self::{
     embedded::EmbeddedLog,
@@ -56,7 +56,7 @@ pub trait Log: Send + Sync {
     async fn end(&self) -> Result<Position>;
 
     /// Every entry after `position`, without a gap, as it comes. The stream is of no use after
-    /// an error, whose reason is [`Reason::TooFarBehind`] if the next entry has been trimmed.
+    /// an error, which is [`Expired::LogEntry`] if the next entry has been trimmed.
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>>;
 
     /// Forgets the entries up to and including `position`.
@@ -68,5 +68,5 @@ fn new_data_set() -> DataSet {
 }
 
 fn trimmed_away(wanted: Position) -> Error {
-    Reason::TooFarBehind.because(format!("the log no longer holds entry {wanted}"))
+    Expired::LogEntry.because(format!("the log no longer holds entry {wanted}"))
 }

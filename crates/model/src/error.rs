@@ -59,7 +59,7 @@ reasons! {
     Damaged = "DATA_DAMAGED", retry: false;
     /// Two parts, or a part and its stored data, disagree on a setting or a format version.
     Mismatch = "SETTINGS_MISMATCH", retry: false;
-    /// The reader asked for a position that is no longer kept, and must start again.
+    /// The reader asked for something that is no longer kept. [`Error::expired`] says what.
     TooFarBehind = "TOO_FAR_BEHIND", retry: true;
     /// A bug, or a failure of the machine.
     Internal = "INTERNAL", retry: false;
@@ -68,7 +68,44 @@ reasons! {
 impl Reason {
     /// An error for this reason.
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { reason: self, message: message.into() }
+        Error { reason: self, expired: None, message: message.into() }
+    }
+}
+
+/// What is no longer kept, where the reason is [`Reason::TooFarBehind`]. Each has its own remedy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expired {
+    /// The log has been trimmed past the entry. Load a snapshot.
+    LogEntry,
+    /// The position, or the name of a user removed since, has left the Social Store's window. Start
+    /// again at a later position.
+    Window,
+    /// The replica that gave a page's cursor is gone. Start again at the first page.
+    Cursor,
+    /// The walks have been repaired past the position. Ask for a later one.
+    Walks,
+}
+
+impl Expired {
+    /// The name on the wire.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::LogEntry => "log_entry",
+            Self::Window => "window",
+            Self::Cursor => "cursor",
+            Self::Walks => "walks",
+        }
+    }
+
+    /// The inverse of [`Expired::name`].
+    pub fn from_name(name: &str) -> Option<Self> {
+        let all = [Self::LogEntry, Self::Window, Self::Cursor, Self::Walks];
+        all.into_iter().find(|expired| expired.name() == name)
+    }
+
+    /// An error with this cause.
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { expired: Some(self), ..Reason::TooFarBehind.because(message) }
     }
 }
 
@@ -76,6 +113,7 @@ impl Reason {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     reason: Reason,
+    expired: Option<Expired>,
     message: String,
 }
 
@@ -85,14 +123,24 @@ impl Error {
         self.reason
     }
 
-    /// The same error, with `place` said first.
+    /// What is no longer kept, if that is why it failed.
+    pub fn expired(&self) -> Option<Expired> {
+        self.expired
+    }
+
+    /// The same error, with another message.
+    pub fn with_message(&self, message: String) -> Self {
+        Self { message, ..*self }
+    }
+
+    /// The same error, with `place` before its message.
     pub fn at(self, place: impl fmt::Display) -> Self {
-        self.reason.because(format!("{place}: {}", self.message))
+        self.with_message(format!("{place}: {}", self.message))
     }
 
     /// The same error, where the field that it names lies within `field`.
     pub fn within(self, field: impl fmt::Display) -> Self {
-        self.reason.because(format!("{field}.{}", self.message))
+        self.with_message(format!("{field}.{}", self.message))
     }
 }
 

@@ -8,7 +8,7 @@ mod ids;
 mod shard;
 mod shared_slice;
 
-pub use error::{Error, Reason, Result};
+pub use error::{Error, Expired, Reason, Result};
 pub use graph::{
     Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node,
     SegmentRequest, StoredSegments, UserChange,

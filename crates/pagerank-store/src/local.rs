@@ -3,7 +3,9 @@
 use std::{sync::Arc, time::Instant};
 
 use async_trait::async_trait;
-use liverank_model::{Chain, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey};
+use liverank_model::{
+    Chain, Expired, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey,
+};
 use liverank_rpc::{Progress, convert, internal::*, v1};
 use liverank_walks::{SegmentRows, WalkSettings, Walks, Work};
 use parking_lot::{Mutex, RwLock};
@@ -62,7 +64,7 @@ impl LocalShard {
                     let (users, visits) = visited.map(|(user, visits)| (user.0, visits)).unzip();
                     Ok(DumpVisitsResponse { origin, settings: self.settings(), users, visits })
                 } else {
-                    Err(Reason::TooFarBehind.because(format!("it has passed position {position}")))
+                    Err(Expired::Walks.because(format!("it has passed position {position}")))
                 });
             }
         });

@@ -158,8 +158,8 @@ impl PagerankStore {
         }
     }
 
-    /// Every score at exactly `position`. Fails with [`Reason::TooFarBehind`] if a shard has
-    /// passed it.
+    /// Every score at exactly `position`. Fails with [`liverank_model::Expired::Walks`] if a
+    /// shard has passed it.
     pub async fn dump(
         &self,
         measure: Measure,

@@ -13,7 +13,7 @@ use std::{
 use foldhash::HashMap;
 use futures::TryStreamExt;
 use liverank_log::Frames;
-use liverank_model::{Error, Measure, Position, Reason, Result, UserKey, Wait};
+use liverank_model::{Error, Expired, Measure, Position, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
     Worker, convert,
     internal::Section,
@@ -84,7 +84,7 @@ impl Export<'_> {
             for user in page.users {
                 let id = id_of(user.key, user.name);
                 for followee in followees.by_ref().take(user.following.len()) {
-                    let lost = || Reason::TooFarBehind.because("a name has left the window");
+                    let lost = || Expired::Window.because("a name has left the window");
                     events.push(Event::follow(&id, followee.ok_or_else(lost)?));
                 }
                 if user.following_count == 0 && user.followers_count == 0 {
@@ -143,7 +143,7 @@ impl Export<'_> {
                     break Ok(scores);
                 }
                 Err(error) if Instant::now() > give_up => break Err(error),
-                Err(error) if error.reason() == Reason::TooFarBehind => ahead = 2 * ahead + 1,
+                Err(error) if error.expired() == Some(Expired::Walks) => ahead = 2 * ahead + 1,
                 Err(error) if error.reason() == Reason::DeadlineExceeded => ahead = 0,
                 Err(error) => break Err(error),
             }

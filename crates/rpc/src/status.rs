@@ -1,12 +1,14 @@
 //! Errors on the wire. This is the one place where an [`Error`] becomes a gRPC status, and back.
 
-use std::error::Error as _;
+use std::{collections::HashMap, error::Error as _};
 
-use liverank_model::{Error, Reason};
+use liverank_model::{Error, Expired, Reason};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 const DOMAIN: &str = "liverank";
+/// The metadata key of [`Error::expired`].
+const EXPIRED: &str = "expired";
 
 /// The status for `error`, with a `google.rpc.ErrorInfo` that gives its reason.
 pub fn to_status(error: Error) -> Status {
@@ -25,24 +27,32 @@ pub fn to_status(error: Error) -> Status {
         Reason::TooFarBehind => Code::Aborted,
         Reason::Internal => Code::Internal,
     };
-    let metadata = [("retryable".to_owned(), reason.is_retryable().to_string())];
+    let mut metadata = HashMap::from([("retryable".to_owned(), reason.is_retryable().to_string())]);
+    if let Some(expired) = error.expired() {
+        metadata.insert(EXPIRED.to_owned(), expired.name().to_owned());
+    }
     let details = ErrorDetails::with_error_info(reason.name(), DOMAIN, metadata);
     Status::with_error_details(code, error.to_string(), details)
 }
 
 /// Whether liverank gave this status, and not the transport.
 pub fn is_from_liverank(status: &Status) -> bool {
-    reason_of(status).is_some()
+    own_error(status).is_some()
 }
 
-fn reason_of(status: &Status) -> Option<Reason> {
-    Reason::from_name(&status.get_details_error_info().filter(|info| info.domain == DOMAIN)?.reason)
+/// The error that [`to_status`] made `status` from, if it did.
+fn own_error(status: &Status) -> Option<Error> {
+    let info = status.get_details_error_info().filter(|info| info.domain == DOMAIN)?;
+    Some(match info.metadata.get(EXPIRED).and_then(|name| Expired::from_name(name)) {
+        Some(expired) => expired.because(status.message()),
+        None => Reason::from_name(&info.reason)?.because(status.message()),
+    })
 }
 
 /// The error behind `status`.
 pub fn from_status(status: Status) -> Error {
-    if let Some(reason) = reason_of(&status) {
-        return reason.because(status.message());
+    if let Some(error) = own_error(&status) {
+        return error;
     }
     let causes = std::iter::successors(status.source(), |&cause| cause.source());
     let message = causes.last().map_or_else(|| status.message().to_owned(), ToString::to_string);
@@ -53,5 +63,19 @@ pub fn from_status(status: Status) -> Error {
         Code::OutOfRange => Reason::InvalidArgument.because(message),
         Code::DeadlineExceeded => Reason::DeadlineExceeded.because(message),
         _ => Reason::Unavailable.because(message),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_crosses_the_wire_with_its_reason_and_what_has_expired() {
+        let causes = [Expired::LogEntry, Expired::Window, Expired::Cursor, Expired::Walks];
+        let errors = causes.map(|expired| expired.because("gone").at("shard 0/1"));
+        for error in errors.into_iter().chain([Reason::Overloaded.because("full")]) {
+            assert_eq!(from_status(to_status(error.clone())), error);
+        }
     }
 }

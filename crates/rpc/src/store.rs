@@ -170,7 +170,7 @@ impl Replicas {
                     Err(error) => failures.push(error),
                 }
             }
-            match (stale, verdict(&failures)) {
+            match (stale, combined_error(&failures)) {
                 (Some(answer), _) => return Ok(answer),
                 (None, error) if error.reason() == Reason::DeadlineExceeded => {}
                 (None, error) => return Err(error),
@@ -186,12 +186,13 @@ impl Replicas {
     }
 }
 
-/// One error for all replicas, with the most hopeful of their reasons.
-fn verdict(failures: &[Error]) -> Error {
-    let hopes = [Reason::DeadlineExceeded, Reason::TooFarBehind, Reason::Unavailable];
-    let reasons = failures.iter().map(Error::reason);
-    let reason = reasons
-        .min_by_key(|reason| hopes.iter().position(|hope| hope == reason).unwrap_or(hopes.len()));
-    let messages: Vec<_> = failures.iter().map(Error::to_string).collect();
-    reason.unwrap_or(Reason::Unavailable).because(messages.join("; "))
+/// One error for all replicas, with the reason that leaves the most hope of an answer.
+fn combined_error(failures: &[Error]) -> Error {
+    let by_hope = [Reason::DeadlineExceeded, Reason::TooFarBehind, Reason::Unavailable];
+    let rank = |error: &&Error| by_hope.iter().take_while(|&&hope| hope != error.reason()).count();
+    let message = failures.iter().map(Error::to_string).collect::<Vec<_>>().join("; ");
+    match failures.iter().min_by_key(rank) {
+        Some(error) => error.with_message(message),
+        None => Reason::Unavailable.because(message),
+    }
 }

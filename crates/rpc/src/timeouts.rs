@@ -79,8 +79,8 @@ pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
 pub const RETRY_PAUSE: Duration = milliseconds(200);
 /// How long a status report waits for each replica.
 pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
-/// How long `liverank status` waits for earlier writes. After that it shows the lag instead.
-pub const STATUS_CATCH_UP_TIMEOUT: Duration = seconds(5);
+/// How long `liverank status` waits for earlier writes, and `liverank health` for an answer.
+pub const STATUS_COMMAND_TIMEOUT: Duration = seconds(5);
 /// How long the lag metric waits for the Social Store's position.
 pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
 /// How long an export waits for every shard of walks to reach one position, before it picks another.

@@ -11,7 +11,7 @@ use std::{
 
 use futures::FutureExt;
 use liverank_log::{Archive, Folder, Log};
-use liverank_model::{Direction, Position, Reason, Result};
+use liverank_model::{Direction, Expired, Position, Reason, Result};
 use liverank_rpc::{
     Worker,
     timeouts::{
@@ -85,9 +85,9 @@ impl Keeper {
         }
         loop {
             let Err(error) = self.apply_entries(worker);
-            let shared = match (error.reason(), self.shared(worker)) {
-                (Reason::TooFarBehind, Some(shared)) => shared,
-                (Reason::TooFarBehind, None) => {
+            let shared = match (error.expired(), self.shared(worker)) {
+                (Some(Expired::LogEntry), Some(shared)) => shared,
+                (Some(Expired::LogEntry), None) => {
                     return Err(
                         Reason::Damaged.because(format!("the snapshot is missing or old: {error}"))
                     );

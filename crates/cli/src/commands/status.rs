@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::{Result, ensure};
 use liverank_rpc::{
-    timeouts::STATUS_CATCH_UP_TIMEOUT,
+    timeouts::STATUS_COMMAND_TIMEOUT,
     v1::{GetStatusRequest, GetStatusResponse, Replica},
 };
 use tonic::Request;
@@ -38,7 +38,7 @@ impl Status {
                 min_position: status.log_position,
                 list_replicas: true,
             });
-            request.set_timeout(STATUS_CATCH_UP_TIMEOUT);
+            request.set_timeout(STATUS_COMMAND_TIMEOUT);
             let current = client.answer(client.admin().get_status(request).await);
             status = current.ok().filter(|current| current.fault.is_empty()).unwrap_or(status);
         }
@@ -70,7 +70,7 @@ impl Health {
         let (client, started) = (self.remote.connect()?, Instant::now());
         let check = async || {
             let mut request = Request::new(HealthCheckRequest::default());
-            request.set_timeout(STATUS_CATCH_UP_TIMEOUT);
+            request.set_timeout(STATUS_COMMAND_TIMEOUT);
             let response =
                 client.answer(HealthClient::new(client.link.clone()).check(request).await)?;
             ensure!(response.status() == ServingStatus::Serving, "the server is not ready");

@@ -1,7 +1,7 @@
 //! The whole state as of one position, page by page, and back. Snapshots, exports and the growth
 //! of walks all read it this way, while the shard goes on applying the log.
 
-use liverank_model::{Direction, Edge, Position, Reason, Result, UserKey};
+use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey};
 use liverank_rpc::{
     internal::{Cursor, Section},
     storage::{self, Page, User},
@@ -38,9 +38,7 @@ impl State {
     ) -> Result<(Page, Option<Cursor>)> {
         let cursor = cursor.unwrap_or(Cursor { instance: self.instance, ..Cursor::default() });
         if cursor.instance != self.instance {
-            return Err(
-                Reason::TooFarBehind.because("the replica that gave the earlier pages is gone")
-            );
+            return Err(Expired::Cursor.because("the replica that gave the earlier pages is gone"));
         }
         let mark = self.window.mark_at(position)?;
         Ok(match section {

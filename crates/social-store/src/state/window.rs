@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use liverank_dense::prefetch;
-use liverank_model::{Direction, Position, Reason, Result, UserKey};
+use liverank_model::{Direction, Expired, Position, Result, UserKey};
 
 /// The number of a change, from 1. It is known to this process alone.
 pub(super) type Sequence = u64;
@@ -74,7 +74,7 @@ impl Window {
     /// The last mark up to `position`.
     pub(super) fn mark_at(&self, position: Position) -> Result<Mark> {
         if !(self.first().position..=self.last().position).contains(&position) {
-            return Err(Reason::TooFarBehind
+            return Err(Expired::Window
                 .because(format!("position {position} is not in the window of recent changes")));
         }
         Ok(self.marks[self.marks.partition_point(|mark| mark.position <= position) - 1])
