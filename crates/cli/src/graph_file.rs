@@ -6,7 +6,10 @@ use anyhow::{Result, ensure};
 use foldhash::HashMap;
 use liverank_eval::{History, Step};
 use liverank_model::{Direction, Edge, EdgeChange, UserKey};
-use liverank_rpc::v1::{self, event::Kind};
+use liverank_rpc::{
+    convert::nanoseconds,
+    v1::{self, event::Kind},
+};
 
 use crate::{
     import::{self, LOCAL_KEYS},
@@ -37,9 +40,8 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
             Kind::AddUser(id) => Step::User(LOCAL_KEYS.key_of(&id), true),
             Kind::RemoveUser(id) => Step::User(LOCAL_KEYS.key_of(&id), false),
         });
-        let time = event.time.map(|time| {
-            time.seconds.saturating_mul(1_000_000_000).saturating_add(time.nanos.into())
-        });
+        // The reader has checked that the time is in range.
+        let time = event.time.and_then(|time| nanoseconds(time).ok());
         steps.extend(step.map(|step| (time, step)));
     })?;
     let untimed = steps.iter().filter(|step| step.0.is_none()).count();

@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use liverank_eval::Cell;
 use liverank_rpc::v1::FILE_DESCRIPTOR_SET;
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
@@ -27,13 +28,6 @@ pub(crate) struct Output {
     pub(crate) format: Format,
 }
 
-pub(crate) enum Cell {
-    /// A user's text, or anything that may hold some.
-    Text(String),
-    Count(u64),
-    Number(f64),
-}
-
 pub(crate) struct Table {
     headings: Vec<&'static str>,
     rows: Vec<Vec<Cell>>,
@@ -50,7 +44,7 @@ impl Output {
         let table = Table::new(headings, [row]);
         let fields = headings.iter().zip(&table.rows[0]);
         self.print_either(&table, || {
-            Ok(fields.map(|(&name, cell)| (name, cell.to_json())).collect())
+            fields.map(|(&name, cell)| Ok((name, serde_json::to_value(cell)?))).collect()
         })
     }
 
@@ -82,26 +76,17 @@ pub(crate) fn json(name: &str, message: &impl Message) -> Result<serde_json::Val
     Ok(dynamic.serialize_with_options(serde_json::value::Serializer, &options)?)
 }
 
-impl Cell {
-    fn to_json(&self) -> serde_json::Value {
-        match *self {
-            Self::Text(ref text) => text.as_str().into(),
-            Self::Count(number) => number.into(),
-            Self::Number(number) => number.into(),
+/// A cell as a table on a terminal shows it.
+fn display(cell: &Cell) -> String {
+    match *cell {
+        Cell::Text(ref text) => for_terminal(text).into_owned(),
+        Cell::Count(number) => count(number),
+        Cell::Number(number) if number.is_normal() => {
+            // Four significant digits.
+            format!("{number:.*}", (3.0 - number.abs().log10().floor()).max(0.0) as usize)
         }
-    }
-
-    fn for_people(&self) -> String {
-        match *self {
-            Self::Text(ref text) => for_terminal(text).into_owned(),
-            Self::Count(number) => count(number),
-            Self::Number(number) if number.is_normal() => {
-                // Four significant digits.
-                format!("{number:.*}", (3.0 - number.abs().log10().floor()).max(0.0) as usize)
-            }
-            Self::Number(number) if number.is_nan() => "-".into(),
-            Self::Number(number) => number.to_string(),
-        }
+        Cell::Number(number) if number.is_nan() => "-".into(),
+        Cell::Number(number) => number.to_string(),
     }
 }
 
@@ -124,7 +109,7 @@ impl Table {
 
     pub(crate) fn write_aligned(&self, output: &mut impl Write) -> io::Result<()> {
         let headings = self.headings.iter().map(|heading| heading.replace('_', " ")).collect();
-        let rows = self.rows.iter().map(|row| row.iter().map(Cell::for_people).collect());
+        let rows = self.rows.iter().map(|row| row.iter().map(display).collect());
         let lines: Vec<Vec<String>> = std::iter::once(headings).chain(rows).collect();
         let width =
             |column: usize| lines.iter().map(|line| line[column].width()).max().unwrap_or(0);

@@ -24,14 +24,14 @@ pub struct Table {
     /// The headings.
     pub columns: Vec<&'static str>,
     /// One value for each column.
-    pub rows: Vec<Vec<Value>>,
+    pub rows: Vec<Vec<Cell>>,
 }
 
 /// One cell.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
-pub enum Value {
-    /// A label.
+pub enum Cell {
+    /// A label, or a user's text.
     Text(String),
     /// A whole number.
     Count(u64),
@@ -46,26 +46,26 @@ impl Table {
 
     pub(crate) fn push(
         &mut self,
-        labels: impl IntoIterator<Item = Value>,
+        labels: impl IntoIterator<Item = Cell>,
         numbers: impl IntoIterator<Item = f64>,
     ) {
-        self.rows.push(labels.into_iter().chain(numbers.into_iter().map(Value::Number)).collect());
+        self.rows.push(labels.into_iter().chain(numbers.into_iter().map(Cell::Number)).collect());
     }
 }
 
-impl From<&str> for Value {
+impl From<&str> for Cell {
     fn from(text: &str) -> Self {
         Self::Text(text.to_owned())
     }
 }
 
-impl From<u32> for Value {
+impl From<u32> for Cell {
     fn from(count: u32) -> Self {
         Self::Count(count.into())
     }
 }
 
-impl From<usize> for Value {
+impl From<usize> for Cell {
     fn from(count: usize) -> Self {
         Self::Count(count as u64)
     }

@@ -22,7 +22,7 @@ mod update_cost;
 pub use self::{
     audit::Audit,
     chart::{Chart, Scale, svg},
-    findings::{Findings, Table, Value},
+    findings::{Cell, Findings, Table},
     generate::power_law_edges,
     history::{History, Step},
     study::{ExactTop, Study, typical_users},

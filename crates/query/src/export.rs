@@ -22,7 +22,6 @@ use liverank_rpc::{
     v1::{Edge, Event, ExportContent, ExportRequest, ExportResponse, Score, event::Kind},
 };
 use liverank_social_store::{Action, Hold, ungap};
-use prost_types::Timestamp;
 
 use crate::Api;
 
@@ -195,7 +194,5 @@ fn event_of(stamp: &Stamp, id: impl Fn(UserKey) -> Option<String>) -> Option<Eve
         Action::AddUser(user) => Kind::AddUser(id(user)?),
         Action::RemoveUser(user) => Kind::RemoveUser(id(user)?),
     };
-    let (seconds, nanos) =
-        (stamp.time.div_euclid(1_000_000_000), stamp.time.rem_euclid(1_000_000_000));
-    Some(Event { kind: Some(kind), time: Some(Timestamp { seconds, nanos: nanos as i32 }) })
+    Some(Event { kind: Some(kind), time: Some(convert::timestamp(stamp.time)) })
 }

@@ -7,11 +7,11 @@ use futures::{FutureExt, Stream, StreamExt};
 use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
 use liverank_rpc::{
     Quota,
+    convert::nanoseconds,
     timeouts::CALL_TIMEOUT,
     v1::{self, Event, event::Kind},
 };
 use liverank_social_store::{Action, EntryBuilder};
-use prost_types::Timestamp;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
@@ -144,14 +144,4 @@ fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
     };
     entry.push(action, event.time.map(nanoseconds).transpose()?);
     Ok(())
-}
-
-fn nanoseconds(Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
-    if !(0..1_000_000_000).contains(&nanos) {
-        return Err(invalid("time.nanos", format_args!("{nanos} is not from 0 to 999999999")));
-    }
-    let time = i64::try_from(i128::from(seconds) * 1_000_000_000 + i128::from(nanos));
-    time.map_err(|_| {
-        invalid("time", format_args!("{seconds} seconds is outside the years 1678 to 2261"))
-    })
 }

@@ -1,6 +1,7 @@
 //! Between messages and the types of the model.
 
 use liverank_model::{Direction, Measure, Node, Position, Reason, Result, ShardId, UserKey};
+use prost_types::Timestamp;
 
 use crate::{
     internal::{Nodes, Origin},
@@ -30,6 +31,26 @@ pub fn known<T: TryFrom<i32>>(field: &str, number: i32) -> Result<T> {
     T::try_from(number).map_err(|_| {
         Reason::InvalidArgument.because(format!("{field}: {number} is no known value"))
     })
+}
+
+const NANOS_PER_SECOND: i64 = 1_000_000_000;
+
+/// The timestamp of `nanoseconds` since 1970.
+pub fn timestamp(nanoseconds: i64) -> Timestamp {
+    Timestamp {
+        seconds: nanoseconds.div_euclid(NANOS_PER_SECOND),
+        nanos: nanoseconds.rem_euclid(NANOS_PER_SECOND) as i32,
+    }
+}
+
+/// The nanoseconds since 1970 of the field `time`.
+pub fn nanoseconds(Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
+    let invalid = |fault: String| Reason::InvalidArgument.because(fault);
+    if !(0..NANOS_PER_SECOND).contains(&nanos.into()) {
+        return Err(invalid(format!("time.nanos: {nanos} is not from 0 to 999999999")));
+    }
+    i64::try_from(i128::from(seconds) * i128::from(NANOS_PER_SECOND) + i128::from(nanos))
+        .map_err(|_| invalid(format!("time: {seconds} seconds is outside the years 1678 to 2261")))
 }
 
 /// Keys, for a message.

@@ -7,13 +7,13 @@ mod workload;
 use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, ensure};
-use liverank_eval::{Chart, Scale};
+use liverank_eval::{Cell, Chart, Scale};
 
 use self::workload::Workload;
 use crate::{
     client::{Client, Remote},
     commands::Measure,
-    output::{Cell, Output, Table},
+    output::{Output, Table},
     reader::ReadOptions,
     text::{note, plural},
 };

@@ -2,18 +2,14 @@
 
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
-use liverank_eval::Audit as Errors;
+use liverank_eval::{Audit as Errors, Cell};
 use liverank_model::Edge;
 use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
 use liverank_walks::MemoryGraph;
 
 use super::Measure;
-use crate::{
-    client::Remote,
-    import::LOCAL_KEYS,
-    output::{Cell, Output},
-};
+use crate::{client::Remote, import::LOCAL_KEYS, output::Output};
 
 #[derive(clap::Args)]
 pub(crate) struct Audit {

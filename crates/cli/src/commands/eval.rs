@@ -8,12 +8,12 @@ use std::{
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use liverank_eval::{Findings, Study, Value};
+use liverank_eval::{Findings, Study};
 
 use super::Measure;
 use crate::{
     graph_file,
-    output::{Cell, Format, Output, Table},
+    output::{Format, Output, Table},
     reader::ReadOptions,
     server::WalkOptions,
     text::note,
@@ -140,18 +140,12 @@ fn print(findings: Findings, format: Format) -> Result<()> {
     if format == Format::Json {
         return Ok(writeln!(output, "{:#}", serde_json::to_value(&findings)?)?);
     }
-    let cell = |value| match value {
-        Value::Text(text) => Cell::Text(text),
-        Value::Count(count) => Cell::Count(count),
-        Value::Number(number) => Cell::Number(number),
-    };
     for table in findings.tables {
-        let rows = table.rows.into_iter().map(|row| row.into_iter().map(cell).collect::<Vec<_>>());
         if format == Format::Csv {
-            Table::new(&table.columns, rows).write_csv(&mut output)?;
+            Table::new(&table.columns, table.rows).write_csv(&mut output)?;
         } else {
             writeln!(output, "{}", table.title)?;
-            Table::new(&table.columns, rows).write_aligned(&mut output)?;
+            Table::new(&table.columns, table.rows).write_aligned(&mut output)?;
         }
         writeln!(output)?;
     }

@@ -1,12 +1,13 @@
 //! `user`, `following` and `followers`.
 
 use anyhow::Result;
+use liverank_eval::Cell;
 use liverank_model::Direction;
 use liverank_rpc::v1::{self, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
 
 use crate::{
     client::Source,
-    output::{Cell, Format, Output, Table},
+    output::{Format, Output, Table},
     text::note,
 };
 

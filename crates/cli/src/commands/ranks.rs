@@ -1,12 +1,13 @@
 //! `top`, `score` and `recommend`.
 
 use anyhow::{Result, bail, ensure};
+use liverank_eval::Cell;
 use liverank_rpc::v1::{self, GetScoresRequest, ListTopRequest, QueryCost, RecommendRequest, Seed};
 
 use super::{Estimator, Measure};
 use crate::{
     client::Source,
-    output::{Cell, Format, Output, Table},
+    output::{Format, Output, Table},
     text::{note, plural},
 };
 

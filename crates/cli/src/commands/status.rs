@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
+use liverank_eval::Cell;
 use liverank_rpc::{
     timeouts::STATUS_COMMAND_TIMEOUT,
     v1::{GetStatusRequest, GetStatusResponse, Replica},
@@ -17,7 +18,7 @@ use tonic_health::pb::{
 
 use crate::{
     client::{Remote, Source},
-    output::{Cell, Format, Output, Table},
+    output::{Format, Output, Table},
     text::{count, plural},
 };
 

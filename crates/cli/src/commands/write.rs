@@ -3,12 +3,13 @@
 use std::io::Write;
 
 use anyhow::Result;
+use liverank_eval::Cell;
 use liverank_rpc::v1::{Event, WriteRequest, event::Kind};
 use prost_types::Timestamp;
 
 use crate::{
     client::Remote,
-    output::{Cell, Format, Output, Table},
+    output::{Format, Output, Table},
     reader::parse_time,
 };
 

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, anyhow};
 use jiff::{civil::DateTime, tz::TimeZone};
+use liverank_rpc::convert::timestamp;
 use prost_types::Timestamp;
 
 const NANOS: i128 = 1_000_000_000;
@@ -17,8 +18,7 @@ pub(crate) fn parse_time(text: &str) -> Result<Timestamp> {
     })?;
     let time = i64::try_from(nanoseconds)
         .map_err(|_| anyhow!("the time {text:?} is outside the years 1678 to 2261"))?;
-    let nanos = NANOS as i64;
-    Ok(Timestamp { seconds: time.div_euclid(nanos), nanos: time.rem_euclid(nanos) as i32 })
+    Ok(timestamp(time))
 }
 
 /// Seconds, or by its size milliseconds (from 10^11), microseconds (10^14) or nanoseconds (10^17).
