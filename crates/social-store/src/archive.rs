@@ -9,7 +9,7 @@ use liverank_log::{Archive, Archived, Folder, Log};
 use liverank_model::{Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
-use crate::{entries::Entries, snapshot, state::State};
+use crate::{log_reader::Entries, snapshot, state::State};
 
 /// The latest snapshot of each shard, in the complete layout that reaches furthest.
 fn best_layout(all: &[Archived]) -> Vec<&Archived> {

@@ -6,22 +6,22 @@
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod applier;
 mod archive;
-mod entries;
-mod event;
+mod entry;
 mod hold;
-mod holds;
-mod keeper;
+mod leases;
 mod local;
+mod log_reader;
 mod shard;
 mod snapshot;
 mod state;
 mod store;
 
 pub use self::{
-    event::{Action, EntryBuilder},
+    applier::{Disk, Keeper},
+    entry::{Action, EntryBuilder},
     hold::Hold,
-    keeper::{Disk, Keeper},
     local::LocalShard,
     shard::{Service, SocialShard},
     state::ungap,

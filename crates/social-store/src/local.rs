@@ -16,7 +16,7 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{
     SocialShard,
-    holds::Holds,
+    leases::Holds,
     state::{Rewound, State},
 };
 

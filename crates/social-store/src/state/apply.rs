@@ -13,7 +13,7 @@ use super::{
     stamps::{Stamp, Subject},
     window::Mark,
 };
-use crate::event::{Action, Batch};
+use crate::entry::{Action, Batch};
 
 /// The entry that is being applied.
 struct Applying<'a> {

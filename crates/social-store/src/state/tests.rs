@@ -8,7 +8,7 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
-use crate::{Action, event::Batch, snapshot::each_page};
+use crate::{Action, entry::Batch, snapshot::each_page};
 
 type Event = (Action, Option<i64>);
 

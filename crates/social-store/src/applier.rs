@@ -21,7 +21,7 @@ use liverank_rpc::{
 };
 use metrics::counter;
 
-use crate::{LocalShard, archive::Shared, entries::Entries, snapshot, state::State};
+use crate::{LocalShard, archive::Shared, log_reader::Entries, snapshot, state::State};
 
 /// How often to look whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
