@@ -14,7 +14,7 @@ use liverank_model::{
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_rpc::{internal::Section, store::Replicas, transport::Dialer};
 use liverank_social_store::{
-    Action, Counts, EntryBuilder, Hold, Keeper, LocalShard, SocialShard, SocialStore,
+    Action, Counts, EntryBuilder, Hold, LocalSocialShard, LogApplier, SocialShard, SocialStore,
 };
 use liverank_walks::WalkSettings;
 
@@ -254,9 +254,9 @@ async fn stores_in_this_process_keep_the_contract() {
         let ids = (0..count).map(|index| ShardId::new(index, count).unwrap());
         let (mut social, mut pagerank) =
             (Vec::<Arc<dyn SocialShard>>::new(), Vec::<Arc<dyn PagerankShard>>::new());
-        for shard in ids.clone().map(LocalShard::new).map(Arc::new) {
+        for shard in ids.clone().map(LocalSocialShard::new).map(Arc::new) {
             social.push(shard.clone());
-            tokio::spawn(Keeper::new(shard, log.clone(), None).run());
+            tokio::spawn(LogApplier::new(shard, log.clone(), None).run());
         }
         for shard in ids {
             let feed = Feed::new(

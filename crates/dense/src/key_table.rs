@@ -110,7 +110,12 @@ impl KeyTable {
 
     /// Appends the index of each key to `indices`. New keys are inserted and numbered from `next`,
     /// which must be above every index in the table. Returns the next unused number.
-    pub fn number_all(&mut self, keys: &[UserKey], mut next: u32, indices: &mut Vec<u32>) -> u32 {
+    pub fn get_or_insert_all(
+        &mut self,
+        keys: &[UserKey],
+        mut next: u32,
+        indices: &mut Vec<u32>,
+    ) -> u32 {
         let mut homes = [0; STAGE];
         for stage in keys.chunks(STAGE) {
             while 3 * (self.len + stage.len()) > 2 * self.buckets.len() {
@@ -133,7 +138,7 @@ impl KeyTable {
     }
 
     /// Appends the index of each key that has one to `indices`.
-    pub fn find_all(&self, keys: &[UserKey], indices: &mut Vec<u32>) {
+    pub fn get_all(&self, keys: &[UserKey], indices: &mut Vec<u32>) {
         let (mut homes, mut found) = ([0; STAGE], [0; STAGE]);
         for stage in keys.chunks(STAGE) {
             self.prefetch_homes(stage, &mut homes);
@@ -215,11 +220,11 @@ mod tests {
     fn new_keys_are_numbered_in_order() {
         let (mut table, mut indices) = (KeyTable::default(), Vec::new());
         let keys: Vec<_> = (0..1000).map(|i| UserKey(i % 300 * 7)).collect();
-        assert_eq!(table.number_all(&keys, 5, &mut indices), 305);
+        assert_eq!(table.get_or_insert_all(&keys, 5, &mut indices), 305);
         assert!(indices.into_iter().eq((0..1000).map(|i| 5 + i % 300)) && table.count() == 300);
 
         let mut found = Vec::new();
-        table.find_all(&(0..3000).map(UserKey).collect::<Vec<_>>(), &mut found);
+        table.get_all(&(0..3000).map(UserKey).collect::<Vec<_>>(), &mut found);
         assert!(found.into_iter().eq(5..305));
     }
 }

@@ -73,8 +73,7 @@ impl Recommender<'_> {
             Query { seeds: vec![(user, 1.0)], measure, estimator, walk_length, random_seed };
         let mut estimate = query
             .run(&self.settings, &mut MemoryFetcher(self.graph, &self.store.walks().read()))?;
-        let best =
-            estimate.take_best(limit + 1 + self.graph.list(user, Direction::Following).len());
+        let best = estimate.take_top(limit + 1 + self.graph.list(user, Direction::Following).len());
         let best = ranking(self.graph, user, best).into_iter().take(limit);
         Ok((best.map(|(other, _)| other).collect(), estimate.cost))
     }

@@ -13,14 +13,14 @@ use liverank_rpc::{
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT},
 };
 use liverank_social_store::{Hold, SocialStore};
-use liverank_walks::{Growth, Sampler, WalkSettings, WalkStore, Work};
+use liverank_walks::{Sampler, WalkSettings, WalkStore, WalkStoreBuilder, Work};
 use metrics::counter;
 
-use crate::{LocalShard, local::Grown};
+use crate::{LocalPagerankShard, local::Grown};
 
-/// The one writer of a [`LocalShard`].
+/// The one writer of a [`LocalPagerankShard`].
 pub struct Feed {
-    shard: Arc<LocalShard>,
+    shard: Arc<LocalPagerankShard>,
     social: Arc<SocialStore>,
     seed: u64,
 }
@@ -33,11 +33,11 @@ impl Feed {
         seed: u64,
         social: Arc<SocialStore>,
     ) -> Self {
-        Self { shard: Arc::new(LocalShard::new(shard, settings)), social, seed }
+        Self { shard: Arc::new(LocalPagerankShard::new(shard, settings)), social, seed }
     }
 
     /// The shard. It is ready once [`Feed::run`] has grown its walks.
-    pub fn shard(&self) -> Arc<LocalShard> {
+    pub fn shard(&self) -> Arc<LocalPagerankShard> {
         self.shard.clone()
     }
 
@@ -61,7 +61,7 @@ impl Feed {
 
     fn grow_and_repair(&self, worker: &Worker, min_position: Position) -> Result<Infallible> {
         let shard = &self.shard;
-        let hold = worker.persist(|| Hold::new(self.social.clone(), min_position))?;
+        let hold = worker.retry(|| Hold::new(self.social.clone(), min_position))?;
         let sampler = AsOf { hold: &hold, worker };
         let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
@@ -71,15 +71,15 @@ impl Feed {
             min_position: hold.position(),
             deadline: Instant::now() + STORE_CALL_TIMEOUT,
         };
-        let (_, ready_at) = worker.persist(|| self.social.counts(now()))?;
+        let (_, ready_at) = worker.retry(|| self.social.counts(now()))?;
         let reached = |position| shard.progress.set((position >= ready_at).then_some(position));
         reached(hold.position());
         loop {
             shard.answer_dumps();
-            let available = worker.persist(|| hold.await_changes())?;
+            let available = worker.retry(|| hold.await_changes())?;
             let dump = shard.next_dump().filter(|&dump| dump > hold.position());
             let through = dump.map_or(available, |dump| dump.min(available));
-            let changes = worker.persist(|| hold.changes(through))?;
+            let changes = worker.retry(|| hold.changes(through))?;
             hold.advance(through);
             record(store.repair(&changes, &sampler, || reached(through))?);
         }
@@ -87,9 +87,10 @@ impl Feed {
 
     fn grow(&self, sampler: &AsOf) -> Result<WalkStore> {
         let (started, position) = (Instant::now(), sampler.hold.position());
-        let mut growth = Growth::new(&self.shard.settings, self.shard.shard, position, self.seed);
+        let mut growth =
+            WalkStoreBuilder::new(&self.shard.settings, self.shard.shard, position, self.seed);
         let mut pages = pin!(sampler.hold.pages(Section::Users));
-        while let Some(page) = sampler.worker.wait(pages.try_next())? {
+        while let Some(page) = sampler.worker.block_on(pages.try_next())? {
             let members = page.users.iter().map(|user| Member {
                 user: UserKey(user.key),
                 degrees: [user.following_count, user.followers_count],
@@ -120,6 +121,6 @@ struct AsOf<'a> {
 
 impl Sampler for AsOf<'_> {
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
-        self.worker.persist(|| self.hold.sample(&nodes, seed))
+        self.worker.retry(|| self.hold.sample(&nodes, seed))
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A shard reads the Social Store's changes and repairs its own walks, so shards never talk to each
 //! other. Walks are derived data: a shard that starts, or falls too far behind, grows them anew.
-//! A [`LocalShard`] is one shard in this process, and a [`Feed`] keeps it current;
+//! A [`LocalPagerankShard`] is one shard in this process, and a [`Feed`] keeps it current;
 //! [`PagerankStore`] is all the shards as their callers see them.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
@@ -14,7 +14,7 @@ mod store;
 
 pub use self::{
     feed::Feed,
-    local::LocalShard,
-    shard::{PagerankShard, Service},
+    local::LocalPagerankShard,
+    shard::{PagerankShard, PagerankShardService},
     store::{PagerankStore, Summary, Visits},
 };

@@ -7,14 +7,14 @@ use liverank_model::{
     Chain, Expired, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey,
 };
 use liverank_rpc::{Progress, convert, internal::*, v1};
-use liverank_walks::{SegmentRows, WalkSettings, Walks, Work};
+use liverank_walks::{FlatSegments, WalkSettings, Walks, Work};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::oneshot;
 
 use crate::PagerankShard;
 
 /// One shard of the PageRank Store. A [`crate::Feed`] writes it.
-pub struct LocalShard {
+pub struct LocalPagerankShard {
     pub(crate) shard: ShardId,
     pub(crate) settings: WalkSettings,
     /// Nothing while the walks grow.
@@ -36,7 +36,7 @@ struct Dump {
     reply: oneshot::Sender<Result<DumpVisitsResponse>>,
 }
 
-impl LocalShard {
+impl LocalPagerankShard {
     pub(crate) fn new(shard: ShardId, settings: WalkSettings) -> Self {
         let (grown, progress, dumps) = Default::default();
         Self { shard, settings, grown, progress, dumps }
@@ -93,7 +93,7 @@ impl LocalShard {
 }
 
 #[async_trait]
-impl PagerankShard for LocalShard {
+impl PagerankShard for LocalPagerankShard {
     async fn count_walks(
         &self,
         request: CountWalksRequest,
@@ -176,7 +176,7 @@ impl PagerankShard for LocalShard {
         let nodes = request.nodes.iter().flat_map(Nodes::iter).zip(&request.limits);
         let requests: Vec<_> = nodes.map(|(node, &limit)| SegmentRequest { node, limit }).collect();
         self.with_walks(|walks, origin| {
-            let SegmentRows { counts, lengths, users } = walks.segments(chain, &requests);
+            let FlatSegments { counts, lengths, users } = walks.segments(chain, &requests);
             FetchSegmentsResponse {
                 origin,
                 settings: self.settings(),

@@ -5,7 +5,7 @@ use liverank_rpc::internal::{pagerank_store_service_client::PagerankStoreService
 liverank_rpc::store_api! {
     /// One shard of the PageRank Store.
     trait PagerankShard,
-    served by pagerank_store_service_server::PagerankStoreService,
+    served as PagerankShardService by pagerank_store_service_server::PagerankStoreService,
     called by PagerankStoreServiceClient;
     count_walks(CountWalksRequest) -> CountWalksResponse;
     get_visits(GetVisitsRequest) -> GetVisitsResponse;

@@ -13,7 +13,7 @@ use liverank_rpc::{
     scatter::{Shards, reflected},
     v1,
 };
-use liverank_walks::{ResetProbability, SegmentRows, WalkSettings};
+use liverank_walks::{FlatSegments, ResetProbability, WalkSettings};
 
 use crate::PagerankShard;
 
@@ -203,7 +203,7 @@ impl PagerankStore {
             Self::agree(gathered.answers.iter().map(|answer| answer.settings))?;
         }
         gathered.in_order(|FetchSegmentsResponse { counts, lengths, users, .. }| {
-            SegmentRows { counts, lengths, users: unpack(users) }.split()
+            FlatSegments { counts, lengths, users: unpack(users) }.split()
         })
     }
 }

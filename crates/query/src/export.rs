@@ -21,7 +21,7 @@ use liverank_rpc::{
     timeouts::{CALL_TIMEOUT, SCORE_DUMP_TIMEOUT},
     v1::{Edge, Event, ExportContent, ExportRequest, ExportResponse, Score, event::Kind},
 };
-use liverank_social_store::{Action, Hold, ungap};
+use liverank_social_store::{Action, Hold, decode_deltas};
 
 use crate::Api;
 
@@ -47,8 +47,8 @@ impl Api {
     ) -> Result<impl Iterator<Item = Result<ExportResponse>> + use<>> {
         let content = convert::known("content", request.content)?;
         let measure = convert::measure(request.measure)?;
-        worker.wait(self.social.counts(wait))?;
-        let hold = worker.wait(Hold::new(self.social.clone(), wait.min_position))?;
+        worker.block_on(self.social.counts(wait))?;
+        let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;
         let file =
             tempfile::tempfile().map_err(|error| Error::from(error).at("a temporary file"))?;
         let spool = Frames::create(BufWriter::new(file), TITLE)?;
@@ -76,9 +76,9 @@ impl Export<'_> {
     fn edges(&mut self) -> Result<()> {
         self.each_page(Section::Following, |export, page| {
             let followees: Vec<_> =
-                page.users.iter().flat_map(|user| ungap(&user.following)).collect();
+                page.users.iter().flat_map(|user| decode_deltas(&user.following)).collect();
             let mut followees =
-                export.worker.wait(export.api.ids(&followees, export.wait()))?.into_iter();
+                export.worker.block_on(export.api.ids(&followees, export.wait()))?.into_iter();
             let mut events = Vec::new();
             for user in page.users {
                 let id = id_of(user.key, user.name);
@@ -99,7 +99,7 @@ impl Export<'_> {
         self.each_page(Section::TimedEvents, |export, page| {
             let keys = page.stamps.iter().flat_map(|stamp| [stamp.user, stamp.followee]);
             let keys: Vec<_> = keys.map(UserKey).filter(|key| key.is_hashed()).collect();
-            let names = export.worker.wait(export.api.present_ids(&keys, export.wait()))?;
+            let names = export.worker.block_on(export.api.present_ids(&keys, export.wait()))?;
             let names: HashMap<_, _> = keys.into_iter().zip(names).collect();
             let id =
                 |key: UserKey| names.get(&key).cloned().unwrap_or_else(|| Some(key.0.to_string()));
@@ -128,11 +128,11 @@ impl Export<'_> {
         let Self { api, worker, hold, .. } = *self;
         let (give_up, mut ahead) = (Instant::now() + CALL_TIMEOUT, 0);
         loop {
-            let end = worker.wait(api.log.end())?;
+            let end = worker.block_on(api.log.end())?;
             let position = Position(end.0 + ahead / 2);
             // A hold beyond the log's end could not move back if the writers stop before it.
             hold.advance(end);
-            match worker.wait(api.pagerank.dump(
+            match worker.block_on(api.pagerank.dump(
                 measure,
                 position,
                 Instant::now() + SCORE_DUMP_TIMEOUT,
@@ -155,7 +155,7 @@ impl Export<'_> {
         mut take: impl FnMut(&mut Self, Page) -> Result<()>,
     ) -> Result<()> {
         let mut pages = pin!(self.hold.pages(section));
-        while let Some(page) = self.worker.wait(pages.try_next())? {
+        while let Some(page) = self.worker.block_on(pages.try_next())? {
             take(self, page)?;
         }
         Ok(())

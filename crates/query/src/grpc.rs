@@ -211,7 +211,7 @@ impl AdminService for Door {
             api.export(request, worker, wait)?.try_for_each(|response| {
                 let response = Ok(response?);
                 let unread = |_| Reason::DeadlineExceeded.because("the client has stopped reading");
-                worker.wait(async {
+                worker.block_on(async {
                     sender.send_timeout(response, CALL_TIMEOUT).await.map_err(unread)
                 })
             })

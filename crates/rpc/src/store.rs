@@ -26,7 +26,7 @@ use crate::{
 #[macro_export]
 macro_rules! store_api {
     (
-        $(#[$doc:meta])* trait $shard:ident, served by $service:path, called by $client:ident;
+        $(#[$doc:meta])* trait $shard:ident, served as $adapter:ident by $service:path, called by $client:ident;
         $($call:ident($request:ty) -> $response:ty;)*
     ) => {
         $(#[$doc])*
@@ -69,10 +69,10 @@ macro_rules! store_api {
         }
 
         /// The gRPC service of a shard in this process.
-        pub struct Service(pub $crate::store::Served<dyn $shard>);
+        pub struct $adapter(pub $crate::store::Served<dyn $shard>);
 
         #[tonic::async_trait]
-        impl $service for Service {
+        impl $service for $adapter {
             $(
                 async fn $call(
                     &self,

@@ -43,25 +43,25 @@ impl Worker {
     }
 
     /// Blocks until `call` is done.
-    pub fn wait<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+    pub fn block_on<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
         let done = self.runtime.block_on(self.stop.run_until_cancelled(call));
         done.unwrap_or_else(|| Err(Reason::DeadlineExceeded.because("the work was called off")))
     }
 
     /// Blocks for `duration`.
     pub fn sleep(&self, duration: Duration) -> Result<()> {
-        self.wait(async {
+        self.block_on(async {
             tokio::time::sleep(duration).await;
             Ok(())
         })
     }
 
     /// Blocks until `call` succeeds, or fails for a reason that waiting does not mend.
-    pub fn persist<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
+    pub fn retry<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
         let mut reported = false;
         loop {
-            match self.wait(call()) {
-                Err(error) if is_passing(&error) => {
+            match self.block_on(call()) {
+                Err(error) if is_transient(&error) => {
                     // A long poll that has run out is no fault, and needs no pause.
                     let is_fault = error.reason() != Reason::DeadlineExceeded;
                     self.sleep(if is_fault { RETRY_PAUSE } else { Duration::ZERO })?;
@@ -75,6 +75,6 @@ impl Worker {
     }
 }
 
-fn is_passing(error: &Error) -> bool {
+fn is_transient(error: &Error) -> bool {
     error.reason().is_retryable() && error.reason() != Reason::TooFarBehind
 }

@@ -21,7 +21,9 @@ use liverank_rpc::{
 };
 use metrics::counter;
 
-use crate::{LocalShard, archive::Shared, log_reader::Entries, snapshot, state::State};
+use crate::{
+    LocalSocialShard, archive::SharedSnapshots, log_reader::LogReader, snapshot, state::State,
+};
 
 /// How often to look whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
@@ -29,7 +31,7 @@ const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 const ENTRY_WEIGHT: u64 = 4;
 
 /// Where snapshots go, and when.
-pub struct Disk {
+pub struct SnapshotSettings {
     /// The shard's own folder.
     pub folder: Arc<Folder>,
     /// In a cluster, where they are shared. Without, the log is trimmed behind the folder's.
@@ -40,46 +42,54 @@ pub struct Disk {
     pub interval: Duration,
 }
 
-/// The one writer of a [`LocalShard`].
-pub struct Keeper {
-    shard: Arc<LocalShard>,
+/// The one writer of a [`LocalSocialShard`].
+pub struct LogApplier {
+    shard: Arc<LocalSocialShard>,
     log: Arc<dyn Log>,
     /// Nothing for a shard that lives in memory alone.
-    disk: Option<Disk>,
+    snapshots: Option<SnapshotSettings>,
     unsaved_events: AtomicU64,
 }
 
-impl Keeper {
-    /// The shard is ready once [`Keeper::run`] has caught up with the log.
-    pub fn new(shard: Arc<LocalShard>, log: Arc<dyn Log>, disk: Option<Disk>) -> Self {
+impl LogApplier {
+    /// The shard is ready once [`LogApplier::run`] has caught up with the log.
+    pub fn new(
+        shard: Arc<LocalSocialShard>,
+        log: Arc<dyn Log>,
+        snapshots: Option<SnapshotSettings>,
+    ) -> Self {
         shard.data_set.get_or_init(|| log.data_set().id);
-        Self { shard, log, disk, unsaved_events: AtomicU64::new(0) }
+        Self { shard, log, snapshots, unsaved_events: AtomicU64::new(0) }
     }
 
     /// Runs until it is dropped, or meets a fault that waiting does not mend.
     pub async fn run(self) -> Result<Infallible> {
         let applier = Arc::new(self);
         let (saver, shard, log) = (applier.clone(), applier.shard.clone(), applier.log.clone());
-        let stay_in_touch = async {
+        let probe_log = async {
             loop {
                 shard.is_cut_off.store(log.end().await.is_err(), Relaxed);
                 tokio::time::sleep(LOG_PROBE_INTERVAL).await;
             }
         };
         tokio::select! {
-            ended = stay_in_touch => ended,
+            ended = probe_log => ended,
             ended = Worker::spawn("social-store", move |worker| applier.follow_log(worker)) => ended,
             ended = Worker::spawn("snapshots", move |worker| saver.save_snapshots(worker)) => ended,
         }
     }
 
     fn follow_log(&self, worker: &Worker) -> Result<Infallible> {
-        let LocalShard { shard, state, progress, .. } = &*self.shard;
-        if let Some(disk) = &self.disk
-            && disk.folder.snapshot().try_exists()?
+        let LocalSocialShard { shard, state, progress, .. } = &*self.shard;
+        if let Some(snapshots) = &self.snapshots
+            && snapshots.folder.snapshot().try_exists()?
         {
-            *state.write() =
-                snapshot::read(&disk.folder.snapshot(), self.shard.data_set(), *shard, *shard)?;
+            *state.write() = snapshot::read(
+                &snapshots.folder.snapshot(),
+                self.shard.data_set(),
+                *shard,
+                *shard,
+            )?;
             // A crash may have come before the log was trimmed. The next snapshot makes up for that.
             self.unsaved_events.fetch_add(ENTRY_WEIGHT, Relaxed);
         }
@@ -109,9 +119,9 @@ impl Keeper {
         }
     }
 
-    fn shared<'a>(&'a self, worker: &'a Worker) -> Option<Shared<'a>> {
-        let Disk { folder, archive, .. } = self.disk.as_ref()?;
-        Some(Shared {
+    fn shared<'a>(&'a self, worker: &'a Worker) -> Option<SharedSnapshots<'a>> {
+        let SnapshotSettings { folder, archive, .. } = self.snapshots.as_ref()?;
+        Some(SharedSnapshots {
             archive: archive.as_ref()?,
             log: &*self.log,
             folder,
@@ -123,13 +133,13 @@ impl Keeper {
     fn apply_entries(&self, worker: &Worker) -> Result<Infallible> {
         let shard = &self.shard;
         let mut position = shard.state.read().position();
-        let end = worker.persist(|| self.log.end())?;
+        let end = worker.retry(|| self.log.end())?;
         if position > end {
             return Err(Reason::Damaged.because(format!(
                 "the log has lost entries: it ends at {end}, and the snapshot is at {position}"
             )));
         }
-        let mut entries = Entries::after(&*self.log, position);
+        let mut entries = LogReader::after(&*self.log, position);
         loop {
             if position >= end {
                 shard.progress.set(Some(position));
@@ -138,11 +148,11 @@ impl Keeper {
             (position, batch) = entries.next(worker)?;
             loop {
                 let mut state = shard.state.write();
-                if state.make_room(shard.holds.oldest()) {
+                if state.make_room(shard.leases.oldest()) {
                     break state.apply(position, &batch);
                 }
                 drop(state);
-                worker.wait(shard.holds.moved().map(Ok))?;
+                worker.block_on(shard.leases.moved().map(Ok))?;
             }
             counter!("liverank_events_applied_total").increment(batch.events.len() as u64);
             self.unsaved_events.fetch_add(batch.events.len() as u64 + ENTRY_WEIGHT, Relaxed);
@@ -150,17 +160,19 @@ impl Keeper {
     }
 
     fn save_snapshots(&self, worker: &Worker) -> Result<Infallible> {
-        let Some(disk) = &self.disk else { return worker.wait(std::future::pending()) };
+        let Some(snapshots) = &self.snapshots else {
+            return worker.block_on(std::future::pending());
+        };
         let (mut last, mut pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
         loop {
             worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
             let unsaved = self.unsaved_events.load(Relaxed);
-            let is_due = unsaved >= disk.events.max(entry_count(&self.shard.state.read()) / 4)
-                || (unsaved > 0 && last.elapsed() >= disk.interval);
+            let is_due = unsaved >= snapshots.events.max(entry_count(&self.shard.state.read()) / 4)
+                || (unsaved > 0 && last.elapsed() >= snapshots.interval);
             if !is_due || self.shard.progress.get().is_none() {
                 continue;
             }
-            match self.save_snapshot(worker, disk) {
+            match self.save_snapshot(worker, snapshots) {
                 Ok(position) => {
                     counter!("liverank_snapshots_total").increment(1);
                     tracing::info!(%position, "wrote a snapshot");
@@ -177,13 +189,13 @@ impl Keeper {
         }
     }
 
-    fn save_snapshot(&self, worker: &Worker, disk: &Disk) -> Result<Position> {
-        let folder = &disk.folder;
+    fn save_snapshot(&self, worker: &Worker, snapshots: &SnapshotSettings) -> Result<Position> {
+        let folder = &snapshots.folder;
         let position =
             folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
         match self.shared(worker) {
-            Some(shared) => shared.publish(position, MAX_TRIM_DELAY.min(disk.interval / 2))?,
-            None => worker.wait(self.log.trim(position))?,
+            Some(shared) => shared.publish(position, MAX_TRIM_DELAY.min(snapshots.interval / 2))?,
+            None => worker.block_on(self.log.trim(position))?,
         }
         Ok(position)
     }

@@ -9,7 +9,7 @@ use liverank_log::{Archive, Archived, Folder, Log};
 use liverank_model::{Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
-use crate::{log_reader::Entries, snapshot, state::State};
+use crate::{log_reader::LogReader, snapshot, state::State};
 
 /// The latest snapshot of each shard, in the complete layout that reaches furthest.
 fn best_layout(all: &[Archived]) -> Vec<&Archived> {
@@ -25,7 +25,7 @@ fn floor_of(layout: &[&Archived]) -> Position {
 }
 
 /// What a shard of a cluster shares with the others.
-pub(crate) struct Shared<'a> {
+pub(crate) struct SharedSnapshots<'a> {
     pub(crate) archive: &'a Archive,
     pub(crate) log: &'a dyn Log,
     pub(crate) folder: &'a Folder,
@@ -33,37 +33,37 @@ pub(crate) struct Shared<'a> {
     pub(crate) worker: &'a Worker,
 }
 
-impl Shared<'_> {
+impl SharedSnapshots<'_> {
     /// Archives the folder's snapshot, and drops what that makes needless. Replicas that are a
     /// little behind get `grace` to read the entries before they go.
     pub(crate) fn publish(&self, position: Position, grace: Duration) -> Result<()> {
         let Self { archive, log, folder, shard, worker } = *self;
-        let all = worker.wait(archive.list())?;
+        let all = worker.block_on(archive.list())?;
         let is_needed = !all.iter().any(|other| other.shard == shard && other.position >= position);
         // Where NATS is full, what follows may make the room.
         let stored = if is_needed {
-            worker.wait(archive.put(shard, position, &folder.snapshot()))
+            worker.block_on(archive.put(shard, position, &folder.snapshot()))
         } else {
             Ok(())
         };
         worker.sleep(grace)?;
-        let all = worker.wait(archive.list())?;
+        let all = worker.block_on(archive.list())?;
         let floor = floor_of(&best_layout(&all));
         for (place, snapshot) in all.iter().enumerate() {
             let is_superseded = all.get(place + 1).is_some_and(|next| next.shard == snapshot.shard);
             if is_superseded || snapshot.position < floor {
                 // Another shard may be deleting it too, and the next round tries again.
-                _ = worker.wait(archive.delete(snapshot));
+                _ = worker.block_on(archive.delete(snapshot));
             }
         }
-        worker.wait(log.trim(floor))?;
-        worker.wait(archive.sweep()).and(stored)
+        worker.block_on(log.trim(floor))?;
+        worker.block_on(archive.sweep()).and(stored)
     }
 
     /// This shard, from the snapshots that hold its users. Each of those is brought up to the
     /// latest among them by itself, since they may be of different positions.
     pub(crate) fn restore(&self) -> Result<State> {
-        let all = self.worker.wait(self.archive.list())?;
+        let all = self.worker.block_on(self.archive.list())?;
         let mut sources = best_layout(&all);
         sources.retain(|source| source.shard.overlaps(self.shard));
         let uncovered = || Reason::Unavailable.because("no snapshot in NATS covers this shard");
@@ -86,10 +86,10 @@ impl Shared<'_> {
 
     fn part(&self, source: &Archived, target: Position) -> Result<State> {
         let mut part = self.folder.with_scratch(|file| {
-            self.worker.wait(self.archive.get(source, file))?;
+            self.worker.block_on(self.archive.get(source, file))?;
             snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
         })?;
-        let mut entries = Entries::after(self.log, part.position());
+        let mut entries = LogReader::after(self.log, part.position());
         while part.position() < target {
             let (position, batch) = entries.next(self.worker)?;
             part.make_room(None);

@@ -30,7 +30,7 @@ fn deadline() -> Instant {
 }
 
 impl Hold {
-    /// Holds the latest position that any shard has applied, or `min_position` if that is later.
+    /// Leases the latest position that any shard has applied, or `min_position` if that is later.
     pub async fn new(store: Arc<SocialStore>, min_position: Position) -> Result<Self> {
         let reader = rand::random();
         let request = HoldRequest { reader, position: None, release: false };

@@ -11,36 +11,36 @@ use liverank_rpc::timeouts::{HOLD_EXPIRY_INTERVAL, HOLD_LEASE};
 use tokio::sync::Notify;
 
 #[derive(Default)]
-pub(crate) struct Holds {
+pub(crate) struct Leases {
     /// By reader: the position, and when the hold lapses.
-    holds: DashMap<u64, (Position, Instant)>,
+    leases: DashMap<u64, (Position, Instant)>,
     moved: Notify,
 }
 
-impl Holds {
+impl Leases {
     /// Starts or renews a hold. It never moves back.
     pub(crate) fn hold(&self, reader: u64, position: Position) {
         let lapses = Instant::now() + HOLD_LEASE;
-        let mut hold = self.holds.entry(reader).or_insert((position, lapses));
+        let mut hold = self.leases.entry(reader).or_insert((position, lapses));
         *hold = (hold.0.max(position), lapses);
         self.moved.notify_one();
     }
 
     /// Moves a hold on, without renewing it.
     pub(crate) fn advance(&self, reader: u64, position: Position) {
-        self.holds.alter(&reader, |_, (held, lapses)| (held.max(position), lapses));
+        self.leases.alter(&reader, |_, (held, lapses)| (held.max(position), lapses));
         self.moved.notify_one();
     }
 
     pub(crate) fn release(&self, reader: u64) {
-        self.holds.remove(&reader);
+        self.leases.remove(&reader);
         self.moved.notify_one();
     }
 
     pub(crate) fn oldest(&self) -> Option<Position> {
         let now = Instant::now();
-        self.holds.retain(|_, hold| hold.1 > now);
-        self.holds.iter().map(|hold| hold.0).min()
+        self.leases.retain(|_, hold| hold.1 > now);
+        self.leases.iter().map(|hold| hold.0).min()
     }
 
     /// Waits until a hold has moved, or may have lapsed.

@@ -1,7 +1,7 @@
 //! The Social Store: both lists of each user, sharded by user.
 //!
 //! Every shard reads the whole log and applies what touches its users, so the two ends of an edge
-//! agree without talking. A [`LocalShard`] is one shard in this process; [`SocialStore`] is all the
+//! agree without talking. A [`LocalSocialShard`] is one shard in this process; [`SocialStore`] is all the
 //! shards as their callers see them, each behind the [`SocialShard`] trait.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
@@ -19,11 +19,11 @@ mod state;
 mod store;
 
 pub use self::{
-    applier::{Disk, Keeper},
+    applier::{LogApplier, SnapshotSettings},
     entry::{Action, EntryBuilder},
     hold::Hold,
-    local::LocalShard,
-    shard::{Service, SocialShard},
-    state::ungap,
+    local::LocalSocialShard,
+    shard::{SocialShard, SocialShardService},
+    state::decode_deltas,
     store::{Counts, SocialStore},
 };

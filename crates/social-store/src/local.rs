@@ -16,30 +16,30 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{
     SocialShard,
-    leases::Holds,
+    leases::Leases,
     state::{Rewound, State},
 };
 
 /// The samples that are drawn under one taking of the lock.
 const SAMPLES_PER_TURN: usize = 1 << 12;
 
-/// One shard of the Social Store. A [`crate::Keeper`] writes it.
-pub struct LocalShard {
+/// One shard of the Social Store. A [`crate::LogApplier`] writes it.
+pub struct LocalSocialShard {
     /// Known once the log is.
     pub(crate) data_set: OnceLock<u64>,
     pub(crate) shard: ShardId,
     pub(crate) state: RwLock<State>,
-    pub(crate) holds: Holds,
+    pub(crate) leases: Leases,
     pub(crate) progress: Progress,
     pub(crate) is_cut_off: AtomicBool,
 }
 
-impl LocalShard {
+impl LocalSocialShard {
     /// A shard that is empty, and not ready.
     pub fn new(shard: ShardId) -> Self {
         let state = RwLock::new(State::new(shard, Position(0), 0));
-        let (data_set, holds, progress, is_cut_off) = Default::default();
-        Self { data_set, shard, state, holds, progress, is_cut_off }
+        let (data_set, leases, progress, is_cut_off) = Default::default();
+        Self { data_set, shard, state, leases, progress, is_cut_off }
     }
 
     /// How far it has applied the log.
@@ -58,7 +58,7 @@ impl LocalShard {
     ) -> Result<(RwLockReadGuard<'_, State>, Option<Origin>)> {
         self.progress.reach(Position(min_position), deadline).await?;
         let state = self.state.read();
-        // The keeper may have dropped the state since, to load a newer one.
+        // The applier may have dropped the state since, to load a newer one.
         if self.progress.get().is_none() {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
@@ -69,7 +69,7 @@ impl LocalShard {
 }
 
 #[async_trait]
-impl SocialShard for LocalShard {
+impl SocialShard for LocalSocialShard {
     async fn count_lists(
         &self,
         request: CountListsRequest,
@@ -147,11 +147,11 @@ impl SocialShard for LocalShard {
     async fn hold(&self, request: HoldRequest, deadline: Instant) -> Result<HoldResponse> {
         let (state, origin) = self.read(0, deadline).await?;
         if request.release {
-            self.holds.release(request.reader);
+            self.leases.release(request.reader);
         } else {
             let position = request.position.map_or(state.position(), Position);
             state.clock_at(position.min(state.position()))?;
-            self.holds.hold(request.reader, position);
+            self.leases.hold(request.reader, position);
         }
         Ok(HoldResponse { origin })
     }
@@ -161,7 +161,7 @@ impl SocialShard for LocalShard {
         request: AwaitChangesRequest,
         deadline: Instant,
     ) -> Result<AwaitChangesResponse> {
-        self.holds.advance(request.reader, Position(request.after));
+        self.leases.advance(request.reader, Position(request.after));
         let (state, origin) = self.read(request.after.saturating_add(1), deadline).await?;
         Ok(AwaitChangesResponse { origin, through: state.batch_end(Position(request.after))?.0 })
     }

@@ -7,13 +7,13 @@ use liverank_rpc::{Worker, timeouts::LOG_READ_RETRY_PAUSE};
 
 use crate::entry::Batch;
 
-pub(crate) struct Entries<'a> {
+pub(crate) struct LogReader<'a> {
     log: &'a dyn Log,
     position: Position,
     stream: BoxStream<'static, Result<Entry>>,
 }
 
-impl<'a> Entries<'a> {
+impl<'a> LogReader<'a> {
     pub(crate) fn after(log: &'a dyn Log, position: Position) -> Self {
         Self { log, position, stream: log.read_after(position) }
     }
@@ -21,7 +21,7 @@ impl<'a> Entries<'a> {
     pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, Batch)> {
         loop {
             let ended = || Err(Reason::Unavailable.because("the log's reader ended"));
-            match worker.wait(async { self.stream.next().await.unwrap_or_else(ended) }) {
+            match worker.block_on(async { self.stream.next().await.unwrap_or_else(ended) }) {
                 Ok(Entry { position, payload }) => {
                     self.position = position;
                     let at = format_args!("log entry {position}");

@@ -5,7 +5,7 @@ use liverank_rpc::internal::{social_store_service_client::SocialStoreServiceClie
 liverank_rpc::store_api! {
     /// One shard of the Social Store.
     trait SocialShard,
-    served by social_store_service_server::SocialStoreService,
+    served as SocialShardService by social_store_service_server::SocialStoreService,
     called by SocialStoreServiceClient;
     count_lists(CountListsRequest) -> CountListsResponse;
     get_profiles(GetProfilesRequest) -> GetProfilesResponse;

@@ -13,7 +13,7 @@ use liverank_rpc::{
     storage::{Page, SnapshotHeader},
 };
 
-use crate::{LocalShard, state::State};
+use crate::{LocalSocialShard, state::State};
 
 const TITLE: &[u8; 16] = b"liverank shard \n";
 
@@ -35,11 +35,11 @@ pub(crate) fn each_page(
 }
 
 /// Writes the shard as it is now, while it goes on applying the log. Returns the position.
-pub(crate) fn write(shard: &LocalShard, path: &Path) -> Result<Position> {
+pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
     let reader = rand::random();
     let (position, clock) = {
         let state = shard.state.read();
-        shard.holds.hold(reader, state.position());
+        shard.leases.hold(reader, state.position());
         (state.position(), state.clock_at(state.position())?)
     };
     let write = || {
@@ -54,7 +54,7 @@ pub(crate) fn write(shard: &LocalShard, path: &Path) -> Result<Position> {
             clock,
         })?;
         let read = |section, cursor| {
-            shard.holds.hold(reader, position);
+            shard.leases.hold(reader, position);
             shard.state.read().page(position, section, cursor)
         };
         each_page(read, |page| frames.write(&page))?;
@@ -62,7 +62,7 @@ pub(crate) fn write(shard: &LocalShard, path: &Path) -> Result<Position> {
         Ok(frames.into_inner().flush()?)
     };
     let written: Result<()> = write();
-    shard.holds.release(reader);
+    shard.leases.release(reader);
     written.map(|()| position)
 }
 

@@ -1,4 +1,4 @@
-//! Growth, repair and the estimators, on a generated graph in memory: `cargo bench`.
+//! WalkStoreBuilder, repair and the estimators, on a generated graph in memory: `cargo bench`.
 
 use std::sync::LazyLock;
 
@@ -65,6 +65,6 @@ fn top_100(bencher: Bencher, estimator: Estimator) {
         query
             .run(&settings(0), &mut MemoryFetcher(&GRAPH, &store.walks().read()))
             .unwrap()
-            .take_best(100)
+            .take_top(100)
     });
 }

@@ -12,7 +12,7 @@ use crate::{
     estimate::{Fetched, Fetcher, Round},
     random::Random,
     settings::WalkSettings,
-    store::{Growth, Sampler, WalkStore, Walks},
+    store::{Sampler, WalkStore, WalkStoreBuilder, Walks},
 };
 
 /// Both lists of each user, in key order, and the changes since they were last taken.
@@ -108,7 +108,7 @@ impl MemoryGraph {
             user,
             degrees: Direction::BOTH.map(|direction| self.list(user, direction).len() as u32),
         };
-        let mut growth = Growth::new(settings, shard, Position::default(), seed);
+        let mut growth = WalkStoreBuilder::new(settings, shard, Position::default(), seed);
         growth.add(&self.users().into_iter().map(member).collect::<Vec<_>>())?;
         growth.finish(self)
     }

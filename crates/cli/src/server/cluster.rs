@@ -23,7 +23,9 @@ use liverank_rpc::{
     timeouts::LAG_PROBE_TIMEOUT,
     transport::Dialer,
 };
-use liverank_social_store::{Disk, Keeper, LocalShard, SocialShard, SocialStore};
+use liverank_social_store::{
+    LocalSocialShard, LogApplier, SnapshotSettings, SocialShard, SocialStore,
+};
 use tonic::service::Routes;
 
 use super::{
@@ -82,7 +84,7 @@ impl NatsOptions {
             identity: self.nats_tls_cert.zip(self.nats_tls_key),
         };
         let (log, archive) =
-            Worker::run(move |worker| worker.persist(|| JetStreamLog::connect(&settings))).await?;
+            Worker::run(move |worker| worker.retry(|| JetStreamLog::connect(&settings))).await?;
         tracing::info!(data_set = %log.data_set(), "connected to NATS");
         Ok((Arc::new(log), archive))
     }
@@ -137,10 +139,10 @@ impl SocialRole {
     async fn serve(self) -> Result<()> {
         let disk = self.disk.lock()?;
         let server = self.server.bind()?;
-        let shard = Arc::new(LocalShard::new(self.shard));
+        let shard = Arc::new(LocalSocialShard::new(self.shard));
         let watched = shard.clone();
         let is_ready = move || watched.progress().get().is_some();
-        let service = liverank_social_store::Service(Served {
+        let service = liverank_social_store::SocialShardService(Served {
             shard: shard.clone(),
             is_ready: Box::new(is_ready.clone()),
         });
@@ -148,10 +150,10 @@ impl SocialRole {
         let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
         let work = async {
             let (log, archive) = self.nats.connect().await?;
-            let keeper = Keeper::new(
+            let keeper = LogApplier::new(
                 shard.clone(),
                 log.clone(),
-                Some(Disk { archive: Some(archive), ..disk }),
+                Some(SnapshotSettings { archive: Some(archive), ..disk }),
             );
             tokio::select! {
                 ended = keeper.run().err_into() => ended,
@@ -191,7 +193,7 @@ impl PagerankRole {
         );
         let (shard, watched) = (feed.shard(), feed.shard());
         let is_ready = move || watched.progress().get().is_some();
-        let service = liverank_pagerank_store::Service(Served {
+        let service = liverank_pagerank_store::PagerankShardService(Served {
             shard: shard.clone(),
             is_ready: Box::new(is_ready.clone()),
         });
@@ -256,7 +258,7 @@ impl QueryRole {
             ));
             // Writes need the log alone, so they go on while a store is down.
             door.open(api.clone());
-            Worker::run(move |worker| worker.persist(|| api.check_stores())).await?;
+            Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
             checked.get_or_init(|| ());
             std::future::pending().await
         };

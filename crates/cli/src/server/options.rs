@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use anyhow::Result;
 use clap::value_parser;
 use liverank_log::Folder;
-use liverank_social_store::Disk;
+use liverank_social_store::SnapshotSettings;
 use liverank_walks::{ResetProbability, WalkSettings};
 
 const MAX_WALKS: i64 = WalkSettings::MAX_WALKS as i64;
@@ -59,9 +59,9 @@ pub(super) struct DiskOptions {
 }
 
 impl DiskOptions {
-    pub(super) fn lock(&self) -> Result<Disk> {
+    pub(super) fn lock(&self) -> Result<SnapshotSettings> {
         let folder = Arc::new(Folder::lock(&self.data_dir)?);
-        Ok(Disk {
+        Ok(SnapshotSettings {
             folder,
             archive: None,
             events: self.snapshot_events,

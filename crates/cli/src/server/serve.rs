@@ -15,7 +15,7 @@ use liverank_model::{Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankStore};
 use liverank_query::{Api, Door, Settings};
 use liverank_rpc::Worker;
-use liverank_social_store::{Disk, Keeper, LocalShard, SocialStore};
+use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, SocialStore};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
@@ -125,7 +125,7 @@ pub(crate) async fn load(
 
 struct Whole<'a> {
     log: Arc<dyn Log>,
-    disk: Option<Disk>,
+    disk: Option<SnapshotSettings>,
     walks: &'a WalkOptions,
     settings: Settings,
 }
@@ -140,7 +140,7 @@ impl Whole<'_> {
     ) -> Result<Infallible> {
         let (log, data_set) = (&self.log, self.log.data_set().id);
         let is_lasting = self.disk.is_some();
-        let lists = Arc::new(LocalShard::new(ShardId::ONLY));
+        let lists = Arc::new(LocalSocialShard::new(ShardId::ONLY));
         let social = Arc::new(SocialStore::new(vec![lists.clone()], Some(data_set)));
         let feed = Feed::new(
             ShardId::ONLY,
@@ -180,7 +180,7 @@ impl Whole<'_> {
         };
         let end = async || -> Option<Position> { log.end().await.ok() };
         tokio::select! {
-            ended = Keeper::new(lists.clone(), log.clone(), self.disk).run().err_into() => ended,
+            ended = LogApplier::new(lists.clone(), log.clone(), self.disk).run().err_into() => ended,
             ended = start => ended,
             ended = watch_store("social-store", lists.progress(), end) => ended,
             ended = watch_store("pagerank-store", walks.progress(), end) => ended,

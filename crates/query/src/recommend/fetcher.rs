@@ -16,7 +16,7 @@ impl Fetcher for StoreFetcher<'_> {
     fn fetch(&mut self, round: Round) -> Result<Fetched> {
         let lists = self.api.social.fetch_lists(&round.lists, round.seed, self.wait);
         let segments = self.api.pagerank.fetch_segments(round.chain, &round.segments, self.wait);
-        let (lists, segments) = self.worker.wait(futures::future::try_join(lists, segments))?;
+        let (lists, segments) = self.worker.block_on(futures::future::try_join(lists, segments))?;
         Ok(Fetched { lists, segments })
     }
 }

@@ -60,7 +60,7 @@ impl<'a> Picker<'a> {
 
     pub(super) async fn take_from(&mut self, estimate: &mut Estimate) -> Result<()> {
         while self.missing() > 0 {
-            let candidates = estimate.take_best(self.enough());
+            let candidates = estimate.take_top(self.enough());
             if candidates.is_empty() {
                 break;
             }

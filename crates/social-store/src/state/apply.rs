@@ -124,14 +124,16 @@ impl Applying<'_> {
                 (Action::Follow(edge), None) => self.follow(edge),
                 (Action::Follow(edge), Some(time)) => self.follow_at(edge, time),
                 (Action::Unfollow(edge), time) => {
-                    if time.is_none_or(|time| self.offer_edge(edge, time, true)) {
+                    if time.is_none_or(|time| self.record_edge_if_latest(edge, time, true)) {
                         self.state.unfollow(edge);
                     }
                 }
                 (Action::AddUser(user), None) => _ = self.create(user),
-                (Action::AddUser(user), Some(time)) => self.see(user, time),
+                (Action::AddUser(user), Some(time)) => self.create_at(user, time),
                 (Action::RemoveUser(user), time) => {
-                    if time.is_none_or(|time| self.offer(Subject::Removed(user), time, true)) {
+                    if time.is_none_or(|time| {
+                        self.record_if_latest(Subject::Removed(user), time, true)
+                    }) {
                         leavers.push((user, time.unwrap_or(i64::MAX)));
                     }
                 }
@@ -166,16 +168,16 @@ impl Applying<'_> {
 
     fn follow_at(&mut self, edge: Edge, time: i64) {
         let users = [edge.follower, edge.followee];
-        users.into_iter().for_each(|user| self.see(user, time));
+        users.into_iter().for_each(|user| self.create_at(user, time));
         let removed_since = users.into_iter().any(|user| self.is_removed_since(user, time));
-        if !removed_since && self.offer_edge(edge, time, false) {
+        if !removed_since && self.record_edge_if_latest(edge, time, false) {
             self.follow(edge);
         }
     }
 
-    fn see(&mut self, user: UserKey, time: i64) {
+    fn create_at(&mut self, user: UserKey, time: i64) {
         let counts = self.state.owns(user) && !self.is_removed_since(user, time);
-        if counts && self.offer(Subject::Seen(user), time, false) {
+        if counts && self.record_if_latest(Subject::Created(user), time, false) {
             self.create(user);
         }
     }
@@ -198,7 +200,7 @@ impl Applying<'_> {
             let Some(index) = self.state.users.find(user) else { continue };
             let sides = &self.state.users.records[index as usize].sides;
             let has_edges = sides.iter().any(|side| side.list.len() > 0);
-            if !has_edges && !self.is_made_after(Subject::Seen(user), time) {
+            if !has_edges && !self.is_made_after(Subject::Created(user), time) {
                 self.state.set_present(index, false);
             }
         }
@@ -212,17 +214,17 @@ impl Applying<'_> {
         self.state.stamps.get(subject, self.now.clock)
     }
 
-    fn offer_edge(&mut self, edge: Edge, time: i64, removes: bool) -> bool {
+    fn record_edge_if_latest(&mut self, edge: Edge, time: i64, removes: bool) -> bool {
         let is_ours = self.state.owns(edge.follower) || self.state.owns(edge.followee);
-        is_ours && self.offer(Subject::Edge(edge), time, removes)
+        is_ours && self.record_if_latest(Subject::Edge(edge), time, removes)
     }
 
-    fn offer(&mut self, subject: Subject, time: i64, removes: bool) -> bool {
+    fn record_if_latest(&mut self, subject: Subject, time: i64, removes: bool) -> bool {
         let stamp = Stamp {
             time,
             removes,
             expires_at: self.now.clock.saturating_add(self.batch.time_window),
         };
-        self.state.stamps.offer(subject, stamp, self.now)
+        self.state.stamps.record_if_latest(subject, stamp, self.now)
     }
 }

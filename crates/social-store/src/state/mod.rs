@@ -16,7 +16,7 @@ mod window;
 
 use liverank_model::{Direction, Position, Result, ShardId, UserKey};
 
-pub use self::pages::ungap;
+pub use self::pages::decode_deltas;
 pub(crate) use self::past::Rewound;
 use self::{stamps::Stamps, users::Users, window::Window};
 

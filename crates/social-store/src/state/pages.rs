@@ -20,7 +20,7 @@ const PAGE_ENTRIES: usize = if cfg!(test) { 16 } else { 1 << 16 };
 const USER_WEIGHT: usize = 8;
 
 /// The keys of a stored list.
-pub fn ungap(gaps: &[u64]) -> impl ExactSizeIterator<Item = UserKey> {
+pub fn decode_deltas(gaps: &[u64]) -> impl ExactSizeIterator<Item = UserKey> {
     let mut key = 0_u64;
     gaps.iter().map(move |&gap| {
         key = key.wrapping_add(gap);
@@ -47,7 +47,7 @@ impl State {
             Section::BothLists => self.user_page(mark, &Direction::BOTH, cursor),
             Section::Stamps => self.stamp_page(mark, cursor, Some),
             Section::TimedEvents => {
-                self.stamp_page(mark, cursor, |stamp| self.harmless(stamp, mark))
+                self.stamp_page(mark, cursor, |stamp| self.as_replayable_event(stamp, mark))
             }
         })
     }
@@ -120,7 +120,11 @@ impl State {
 
     /// The stamp of an own user, as an event that creates nothing that was absent at `mark`.
     /// A follow whose edge is gone turns away the same late events as an unfollow at its time.
-    fn harmless(&self, (subject, stamp): (Subject, Stamp), mark: Mark) -> Option<(Subject, Stamp)> {
+    fn as_replayable_event(
+        &self,
+        (subject, stamp): (Subject, Stamp),
+        mark: Mark,
+    ) -> Option<(Subject, Stamp)> {
         match subject {
             Subject::Edge(Edge { follower, followee }) if self.owns(follower) => {
                 let was_there = self.users.get(follower).is_some_and(|record| {
@@ -131,7 +135,7 @@ impl State {
                 });
                 Some((subject, Stamp { removes: stamp.removes || !was_there, ..stamp }))
             }
-            Subject::Seen(user) => {
+            Subject::Created(user) => {
                 self.was_present(self.users.get(user)?, mark.sequence).then_some((subject, stamp))
             }
             Subject::Removed(user) if self.owns(user) => Some((subject, stamp)),
@@ -150,7 +154,7 @@ impl State {
             let record = &mut self.users.records[index as usize];
             self.present += u64::from(!std::mem::replace(&mut record.present, true));
             for (part, gaps) in [user.following, user.followers].iter().enumerate() {
-                record.sides[part].list.extend(ungap(gaps));
+                record.sides[part].list.extend(decode_deltas(gaps));
                 self.entries[part] += gaps.len() as u64;
             }
             if key.is_hashed() {
@@ -161,7 +165,7 @@ impl State {
             let (subject, removes) = read_subject(kind, user, followee)?;
             let is_ours = match subject {
                 Subject::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
-                Subject::Seen(user) => self.owns(user),
+                Subject::Created(user) => self.owns(user),
                 Subject::Removed(_) => true,
             };
             if is_ours {
@@ -176,7 +180,7 @@ impl State {
 fn write_subject(subject: Subject, removes: bool) -> (u32, u64, u64) {
     match subject {
         Subject::Edge(edge) => (removes.into(), edge.follower.0, edge.followee.0),
-        Subject::Seen(user) => (2, user.0, 0),
+        Subject::Created(user) => (2, user.0, 0),
         Subject::Removed(user) => (3, user.0, 0),
     }
 }
@@ -186,7 +190,7 @@ fn read_subject(kind: u32, user: u64, followee: u64) -> Result<(Subject, bool)> 
     Ok(match Action::decode(kind, &mut [user, followee].into_iter())? {
         Action::Follow(edge) => (Subject::Edge(edge), false),
         Action::Unfollow(edge) => (Subject::Edge(edge), true),
-        Action::AddUser(user) => (Subject::Seen(user), false),
+        Action::AddUser(user) => (Subject::Created(user), false),
         Action::RemoveUser(user) => (Subject::Removed(user), true),
     })
 }

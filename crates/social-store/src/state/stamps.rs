@@ -15,7 +15,7 @@ pub(super) enum Subject {
     /// The latest follow or unfollow. Kept by the shards of both ends.
     Edge(Edge),
     /// The latest event that would create the user. Kept by their shard.
-    Seen(UserKey),
+    Created(UserKey),
     /// The latest removal. Kept by every shard, since any may hold an edge of the user.
     Removed(UserKey),
 }
@@ -43,7 +43,7 @@ impl Stamps {
     }
 
     /// Says whether `stamp` wins. Either way the winner is remembered as long as `stamp` would be.
-    pub(super) fn offer(&mut self, subject: Subject, stamp: Stamp, now: Mark) -> bool {
+    pub(super) fn record_if_latest(&mut self, subject: Subject, stamp: Stamp, now: Mark) -> bool {
         let old = self.get(subject, now.clock);
         let standing = old.filter(|old| (old.time, old.removes) >= (stamp.time, stamp.removes));
         let expires_at = old.map_or(stamp.expires_at, |old| old.expires_at.max(stamp.expires_at));

@@ -43,10 +43,12 @@ impl Model {
                     let key = UserKey(user.key);
                     model.users.insert(key);
                     model.edges.extend(
-                        ungap(&user.following).map(|followee| Edge { follower: key, followee }),
+                        decode_deltas(&user.following)
+                            .map(|followee| Edge { follower: key, followee }),
                     );
                     other_ends.extend(
-                        ungap(&user.followers).map(|follower| Edge { follower, followee: key }),
+                        decode_deltas(&user.followers)
+                            .map(|follower| Edge { follower, followee: key }),
                     );
                 }
                 Ok(())

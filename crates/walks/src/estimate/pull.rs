@@ -51,7 +51,7 @@ pub(super) fn pull(
     let (mut sources, mut sums) = (Vec::new(), Vec::new());
     for (&id, list) in best.iter().zip(lists).filter(|(_, list)| !list.sampled) {
         let start = sources.len();
-        state.find_all(&list.users, source_direction, &mut sources);
+        state.get_all(&list.users, source_direction, &mut sources);
         let seed_mass: f64 =
             seeds.iter().filter(|&&(seed, _)| seed == id).map(|&(_, mass)| mass).sum();
         sums.push((id, seed_mass, start..sources.len()));

@@ -27,7 +27,7 @@ pub struct Estimate {
 
 impl Estimate {
     /// Takes the best `count` of the users not yet taken, best first; the lower key wins a tie.
-    pub fn take_best(&mut self, count: usize) -> Vec<(UserKey, f64)> {
+    pub fn take_top(&mut self, count: usize) -> Vec<(UserKey, f64)> {
         let mut best = take_largest(&mut self.visits, count, |(user_a, a), (user_b, b)| {
             a.total_cmp(b).then(user_b.cmp(user_a))
         });

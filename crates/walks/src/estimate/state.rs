@@ -128,7 +128,8 @@ impl<'a> QueryState<'a> {
         ids: &mut Vec<NodeId>,
     ) {
         let (start, known) = (ids.len(), self.nodes.len());
-        let count = self.ids[direction as usize].number_all(users, known as NodeId, ids) as usize;
+        let count =
+            self.ids[direction as usize].get_or_insert_all(users, known as NodeId, ids) as usize;
         self.counts.resize(count, 0.0);
         // Record the user of each new id. To avoid an unpredictable branch, known ids are written
         // too, to a spare node at the end that is then dropped.
@@ -207,8 +208,8 @@ impl<'a> QueryState<'a> {
     }
 
     /// Appends the ids of those `users` who have been reached.
-    pub(super) fn find_all(&self, users: &[UserKey], direction: Direction, ids: &mut Vec<NodeId>) {
-        self.ids[direction as usize].find_all(users, ids);
+    pub(super) fn get_all(&self, users: &[UserKey], direction: Direction, ids: &mut Vec<NodeId>) {
+        self.ids[direction as usize].get_all(users, ids);
     }
 
     /// Rounds each mass to a whole number, up or down, by systematic sampling: each keeps its

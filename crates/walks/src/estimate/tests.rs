@@ -41,7 +41,7 @@ fn long_walks_meet_the_cases_with_and_without_salsa_walks() {
         let (graph, settings) =
             (case.graph(), WalkSettings { salsa_walks, ..WalkSettings::DEFAULT });
         for query in queries(case.seeds(), MAX_WALK_LENGTH) {
-            let scores = run(&query, &graph, &settings).take_best(10);
+            let scores = run(&query, &graph, &settings).take_top(10);
             let answer = case.answer("personalized", query.measure);
             let error = l1(&scores, &answer);
             assert!(error < tolerance(answer.len(), MAX_WALK_LENGTH), "{}: {query:?}", case.name());
@@ -100,7 +100,7 @@ fn a_very_long_list_is_sampled_without_bias() {
     };
     for query in queries(vec![(UserKey(10), 1.0)], WALK_LENGTH) {
         let mut fetcher = Counting { inner: MemoryFetcher(&graph, &walks), entries: 0 };
-        let scores = query.run(&settings, &mut fetcher).unwrap().take_best(usize::MAX);
+        let scores = query.run(&settings, &mut fetcher).unwrap().take_top(usize::MAX);
         let error = l1(&merge(scores), &merge(solver.personalized(query.measure, &query.seeds)));
         assert!(error < tolerance(5, WALK_LENGTH), "{query:?}: {error}");
         assert!((fetcher.entries as u64) < FANS, "{query:?} fetched {} entries", fetcher.entries);
@@ -124,7 +124,7 @@ fn the_best_scores_are_pulled_from_their_sources() {
         walk_length: 32_000,
         random_seed: 1,
     };
-    let best = run(&query, &graph, &WalkSettings::DEFAULT).take_best(1 + TARGETS as usize);
+    let best = run(&query, &graph, &WalkSettings::DEFAULT).take_top(1 + TARGETS as usize);
     for (user, score) in &best[1..] {
         let exact = 0.8 * 0.8 / TARGETS as f64 * best[0].1;
         assert!((score / exact - 1.0).abs() < 1e-5, "{user:?} has {score} for {exact}");
@@ -135,6 +135,6 @@ fn the_best_scores_are_pulled_from_their_sources() {
 fn ties_go_to_the_lower_key() {
     let visits = [(9, 1.0), (3, 1.0), (7, 2.0), (5, 1.0)].map(|(key, x)| (UserKey(key), x));
     let mut estimate = Estimate { cost: Cost::default(), visits: visits.into(), total: 5.0 };
-    assert_eq!(estimate.take_best(2), [(UserKey(7), 0.4), (UserKey(3), 0.2)]);
-    assert_eq!(estimate.take_best(5), [(UserKey(5), 0.2), (UserKey(9), 0.2)]);
+    assert_eq!(estimate.take_top(2), [(UserKey(7), 0.4), (UserKey(3), 0.2)]);
+    assert_eq!(estimate.take_top(5), [(UserKey(5), 0.2), (UserKey(9), 0.2)]);
 }

@@ -1,6 +1,6 @@
 //! The stored walks of one shard, and the one writer that keeps them current.
 //!
-//! Invariant: after [`Growth::finish`] and after each [`WalkStore::repair`], the segments are
+//! Invariant: after [`WalkStoreBuilder::finish`] and after each [`WalkStore::repair`], the segments are
 //! distributed exactly as if they had just been drawn on the graph of that position.
 //!
 //! A repair reduces the batch to its net change (`diff`), finds the steps that this hits (`gate`),
@@ -45,7 +45,7 @@ use self::{
 };
 pub use self::{
     sampler::Sampler,
-    segments::SegmentRows,
+    segments::FlatSegments,
     walks::{Size, Walks, Work},
 };
 use crate::{random::Random, settings::WalkSettings};
@@ -71,11 +71,11 @@ struct ChainWriter {
 }
 
 /// Builds a [`WalkStore`]: add every user, then grow the walks.
-pub struct Growth {
+pub struct WalkStoreBuilder {
     store: WalkStore,
 }
 
-impl Growth {
+impl WalkStoreBuilder {
     /// Starts to build one shard's walks for the graph at `position`.
     pub fn new(settings: &WalkSettings, shard: ShardId, position: Position, seed: u64) -> Self {
         let walks = Walks::new(settings, position);

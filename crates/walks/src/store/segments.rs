@@ -196,7 +196,7 @@ impl Segments {
 
     /// Appends the first `limit` segments of `block` to `stored`. The users are appended as dense
     /// indices, which the caller must replace with keys.
-    pub(super) fn read(&self, block: Block, limit: u32, stored: &mut SegmentRows) {
+    pub(super) fn read(&self, block: Block, limit: u32, stored: &mut FlatSegments) {
         let count = limit.min(self.segments_per_block);
         stored.counts.push(count);
         // The CPU cannot predict where a segment ends, so this loop does not branch on it. It
@@ -230,7 +230,7 @@ impl Segments {
 
 /// The segments of several nodes, in flat arrays.
 #[derive(Debug, Default)]
-pub struct SegmentRows {
+pub struct FlatSegments {
     /// How many segments each node has.
     pub counts: Vec<u32>,
     /// How many steps each segment has.
@@ -239,7 +239,7 @@ pub struct SegmentRows {
     pub users: Vec<UserKey>,
 }
 
-impl SegmentRows {
+impl FlatSegments {
     /// Splits the arrays into one entry for each node.
     pub fn split(self) -> Vec<StoredSegments> {
         let (mut lengths, mut users) =

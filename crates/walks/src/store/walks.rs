@@ -5,7 +5,7 @@ use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
     counters::{Counts, VisitCounters},
-    segments::{SegmentRows, Segments},
+    segments::{FlatSegments, Segments},
     slot::{Vertex, directions},
     users::Users,
 };
@@ -114,9 +114,9 @@ impl Walks {
     }
 
     /// The segments for each request. The answer is empty for a node that is not on this shard.
-    pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> SegmentRows {
+    pub fn segments(&self, chain: Chain, requests: &[SegmentRequest]) -> FlatSegments {
         let Some(segments) = self.chains.get(chain as usize) else {
-            return SegmentRows { counts: vec![0; requests.len()], ..SegmentRows::default() };
+            return FlatSegments { counts: vec![0; requests.len()], ..FlatSegments::default() };
         };
         let limit = |request: &SegmentRequest| {
             request.limit.min(segments.segments_per_block).min(MAX_FETCHED_SEGMENTS)
@@ -124,7 +124,8 @@ impl Walks {
         let max_segments = requests.iter().map(limit).sum::<u32>() as usize;
         let (lengths, users) =
             (Vec::with_capacity(max_segments), Vec::with_capacity(4 * max_segments));
-        let mut stored = SegmentRows { counts: Vec::with_capacity(requests.len()), lengths, users };
+        let mut stored =
+            FlatSegments { counts: Vec::with_capacity(requests.len()), lengths, users };
         let vertex = |&SegmentRequest { node, .. }: &SegmentRequest| {
             let direction = *directions(chain).get(node.direction as usize)?;
             Some(Vertex::new(chain, self.users.find(node.user)?, direction))
