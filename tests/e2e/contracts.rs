@@ -12,9 +12,10 @@ use liverank_model::{
     ShardId, UserKey, Wait,
 };
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
-use liverank_rpc::{internal::Section, store::Replicas, transport::Dialer};
+use liverank_rpc::{store::Replicas, transport::Dialer};
 use liverank_social_store::{
-    Action, Counts, EntryBuilder, Hold, LocalSocialShard, LogApplier, SocialShard, SocialStore,
+    Action, Counts, EntryBuilder, Hold, LocalSocialShard, LogApplier, Section, SocialShard,
+    SocialStore,
 };
 use liverank_walks::WalkSettings;
 
@@ -226,7 +227,7 @@ async fn store_contract(
         pages
             .iter()
             .flat_map(|page| &page.users)
-            .any(|user| user.key == 2 && user.followers_count == 2)
+            .any(|user| user.key == UserKey(2) && user.followers_count == 2)
     );
     let changes = hold.changes(second.min_position).await.unwrap().edges;
     assert_eq!(

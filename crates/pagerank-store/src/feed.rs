@@ -9,10 +9,9 @@ use futures::TryStreamExt;
 use liverank_model::{Member, Node, Position, Result, ShardId, UserKey, Wait};
 use liverank_rpc::{
     Worker,
-    internal::Section,
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT},
 };
-use liverank_social_store::{Hold, SocialStore};
+use liverank_social_store::{Hold, Section, SocialStore};
 use liverank_walks::{Sampler, WalkSettings, WalkStore, WalkStoreBuilder, Work};
 use metrics::counter;
 
@@ -92,7 +91,7 @@ impl Feed {
         let mut pages = pin!(sampler.hold.pages(Section::Users));
         while let Some(page) = sampler.worker.block_on(pages.try_next())? {
             let members = page.users.iter().map(|user| Member {
-                user: UserKey(user.key),
+                user: user.key,
                 degrees: [user.following_count, user.followers_count],
             });
             growth.add(&members.collect::<Vec<_>>())?;

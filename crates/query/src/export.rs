@@ -16,12 +16,10 @@ use liverank_log::Frames;
 use liverank_model::{Error, Expired, Measure, Position, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
     Worker, convert,
-    internal::Section,
-    storage::{Page, Stamp},
     timeouts::{CALL_TIMEOUT, SCORE_DUMP_TIMEOUT},
     v1::{Edge, Event, ExportContent, ExportRequest, ExportResponse, Score, event::Kind},
 };
-use liverank_social_store::{Action, Hold, decode_deltas};
+use liverank_social_store::{Action, Hold, Page, Section, TimedEvent};
 
 use crate::Api;
 
@@ -76,7 +74,7 @@ impl Export<'_> {
     fn edges(&mut self) -> Result<()> {
         self.each_page(Section::Following, |export, page| {
             let followees: Vec<_> =
-                page.users.iter().flat_map(|user| decode_deltas(&user.following)).collect();
+                page.users.iter().flat_map(|user| user.following.iter().copied()).collect();
             let mut followees =
                 export.worker.block_on(export.api.ids(&followees, export.wait()))?.into_iter();
             let mut events = Vec::new();
@@ -97,8 +95,8 @@ impl Export<'_> {
     /// Those whose ids are known: a hashed id is kept only for a user who exists.
     fn timed_events(&mut self) -> Result<()> {
         self.each_page(Section::TimedEvents, |export, page| {
-            let keys = page.stamps.iter().flat_map(|stamp| [stamp.user, stamp.followee]);
-            let keys: Vec<_> = keys.map(UserKey).filter(|key| key.is_hashed()).collect();
+            let keys = page.stamps.iter().flat_map(|stamp| stamp.action.users());
+            let keys: Vec<_> = keys.filter(|key| key.is_hashed()).collect();
             let names = export.worker.block_on(export.api.present_ids(&keys, export.wait()))?;
             let names: HashMap<_, _> = keys.into_iter().zip(names).collect();
             let id =
@@ -112,7 +110,7 @@ impl Export<'_> {
         let scores = self.dump(measure)?;
         self.each_page(Section::Users, |export, page| {
             let mut users = page.users.into_iter().map(|user| Score {
-                score: scores.get(&UserKey(user.key)).copied().unwrap_or_default(),
+                score: scores.get(&user.key).copied().unwrap_or_default(),
                 user: id_of(user.key, user.name),
             });
             while users.len() > 0 {
@@ -180,15 +178,13 @@ impl Export<'_> {
     }
 }
 
-fn id_of(key: u64, name: String) -> String {
-    if UserKey(key).is_hashed() { name } else { key.to_string() }
+fn id_of(key: UserKey, name: String) -> String {
+    if key.is_hashed() { name } else { key.0.to_string() }
 }
 
-fn event_of(stamp: &Stamp, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
+fn event_of(stamp: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
     let edge = |edge: liverank_model::Edge| Some(Edge::new(id(edge.follower)?, id(edge.followee)?));
-    let kind = match Action::decode(stamp.kind as u8, &mut [stamp.user, stamp.followee].into_iter())
-        .ok()?
-    {
+    let kind = match stamp.action {
         Action::Follow(ends) => Kind::Follow(edge(ends)?),
         Action::Unfollow(ends) => Kind::Unfollow(edge(ends)?),
         Action::AddUser(user) => Kind::AddUser(id(user)?),

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use liverank_model::{Error, Position, Reason, Result, UserKey, Wait, check_id};
-use liverank_rpc::internal::Profile;
+use liverank_social_store::Profile;
 
 use crate::{Api, limits::at_most};
 

@@ -78,7 +78,10 @@ impl SharedSnapshots<'_> {
             let whole = whole.get_or_insert_with(|| State::new(self.shard, target, clock));
             snapshot::each_page(
                 |section, cursor| part.page(target, section, cursor),
-                |page| whole.load(page),
+                |page| {
+                    whole.load(page);
+                    Ok(())
+                },
             )?;
         }
         whole.ok_or_else(uncovered)

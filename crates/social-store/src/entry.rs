@@ -1,56 +1,17 @@
-//! Events, and the log entry that holds those of one write.
+//! Encodes the events of one write as one entry of the log, and decodes them.
 
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::{FORMAT, check_format};
-use liverank_model::{DataSet, Edge, Reason, Result, UserKey};
+use liverank_model::{DataSet, Reason, Result, UserKey};
 use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
 
+use crate::action::{Action, Batch};
+
 const TIMED: u8 = 4;
-
-/// What an event does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Action {
-    /// Adds the edge and its users.
-    Follow(Edge),
-    /// Removes the edge.
-    Unfollow(Edge),
-    /// Adds the user.
-    AddUser(UserKey),
-    /// Removes the user and their edges.
-    RemoveUser(UserKey),
-}
-
-impl Action {
-    /// Appends this action's keys, and returns its kind.
-    pub(crate) fn encode(self, keys: &mut Vec<u64>) -> u8 {
-        let (kind, first, second) = match self {
-            Self::Follow(edge) => (0, edge.follower, Some(edge.followee)),
-            Self::Unfollow(edge) => (1, edge.follower, Some(edge.followee)),
-            Self::AddUser(user) => (2, user, None),
-            Self::RemoveUser(user) => (3, user, None),
-        };
-        keys.push(first.0);
-        keys.extend(second.map(|user| user.0));
-        kind
-    }
-
-    /// The action of a stored `kind`, with the keys that it takes.
-    pub fn decode(kind: u8, keys: &mut impl Iterator<Item = u64>) -> Result<Self> {
-        let malformed = || Reason::Damaged.because("an event is malformed");
-        let mut user = || keys.next().map(UserKey).ok_or_else(malformed);
-        Ok(match kind {
-            0 => Self::Follow(Edge { follower: user()?, followee: user()? }),
-            1 => Self::Unfollow(Edge { follower: user()?, followee: user()? }),
-            2 => Self::AddUser(user()?),
-            3 => Self::RemoveUser(user()?),
-            _ => return Err(malformed()),
-        })
-    }
-}
 
 /// Gathers the events of one write into one entry of the log.
 pub struct EntryBuilder<'a> {
@@ -104,15 +65,6 @@ impl<'a> EntryBuilder<'a> {
         };
         entry.encode_to_vec().into()
     }
-}
-
-/// An entry of the log, decoded whole, so that none is applied in part.
-pub(crate) struct Batch {
-    pub(crate) events: Vec<(Action, Option<i64>)>,
-    pub(crate) names: HashMap<UserKey, String>,
-    pub(crate) written_at: i64,
-    /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.
-    pub(crate) time_window: i64,
 }
 
 impl Batch {

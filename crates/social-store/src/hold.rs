@@ -6,14 +6,17 @@ use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use liverank_model::{Changes, EdgeChange, Node, Position, Result, UserChange, UserKey};
 use liverank_rpc::{
     convert::unpack,
-    internal::*,
+    internal::{self, *},
     scatter::Answer,
-    storage::Page,
     timeouts::{HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT, STORE_CALL_TIMEOUT},
 };
 use tokio::sync::watch;
 
-use crate::{Action, SocialStore};
+use crate::{
+    Action, SocialStore,
+    page::{Page, Section},
+    wire::decode_page,
+};
 
 const SAMPLES_PER_CALL: usize = 1 << 18;
 
@@ -120,8 +123,8 @@ impl Hold {
     /// One section of every shard, as of the held position.
     pub fn pages(&self, section: Section) -> impl Stream<Item = Result<Page>> + Send + '_ {
         let shards = &self.store.shards;
-        let first =
-            ReadPageRequest { position: self.position().0, section: section.into(), cursor: None };
+        let section = internal::Section::from(section).into();
+        let first = ReadPageRequest { position: self.position().0, section, cursor: None };
         let of_shard = move |index| {
             stream::try_unfold(Some(first), move |request| async move {
                 let Some(request) = request else { return Ok(None) };
@@ -129,7 +132,7 @@ impl Hold {
                     shards.one(index, |shard| shard.read_page(request, deadline())).await?;
                 let next =
                     answer.next.map(|next| ReadPageRequest { cursor: Some(next), ..request });
-                Ok(Some((answer.page.unwrap_or_default(), next)))
+                Ok(Some((decode_page(answer.page.unwrap_or_default())?, next)))
             })
         };
         stream::iter(0..shards.count())

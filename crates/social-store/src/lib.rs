@@ -6,6 +6,7 @@
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod action;
 mod applier;
 mod archive;
 mod entry;
@@ -13,17 +14,21 @@ mod hold;
 mod leases;
 mod local;
 mod log_reader;
+mod page;
 mod shard;
 mod snapshot;
 mod state;
 mod store;
+mod wire;
 
 pub use self::{
+    action::Action,
     applier::{LogApplier, SnapshotSettings},
-    entry::{Action, EntryBuilder},
+    entry::EntryBuilder,
     hold::Hold,
     local::LocalSocialShard,
+    page::{Page, PageUser, Section, TimedEvent},
     shard::{SocialShard, SocialShardService},
-    state::decode_deltas,
+    state::Profile,
     store::{Counts, SocialStore},
 };

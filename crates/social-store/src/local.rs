@@ -9,8 +9,12 @@ use std::{
 };
 
 use async_trait::async_trait;
-use liverank_model::{Direction, Node, Position, Reason, Result, ShardId, UserKey};
-use liverank_rpc::{Progress, convert::pack, internal::*};
+use liverank_model::{Direction, ListRequest, Node, Position, Reason, Result, ShardId, UserKey};
+use liverank_rpc::{
+    Progress,
+    convert::{pack, unpack},
+    internal::*,
+};
 use parking_lot::{RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -18,6 +22,7 @@ use crate::{
     SocialShard,
     leases::Leases,
     state::{Rewound, State},
+    wire::encode_page,
 };
 
 /// The samples that are drawn under one taking of the lock.
@@ -87,7 +92,8 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<GetProfilesResponse> {
         let (state, origin) = self.read(request.min_position, deadline).await?;
-        let profiles = request.users.iter().map(|&user| state.profile(UserKey(user))).collect();
+        let profiles =
+            request.users.iter().map(|&user| state.profile(UserKey(user)).into()).collect();
         Ok(GetProfilesResponse { origin, profiles })
     }
 
@@ -109,7 +115,20 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<FetchListsResponse> {
         let (state, origin) = self.read(request.min_position, deadline).await?;
-        Ok(FetchListsResponse { origin, ..state.fetch_lists(&request) })
+        let nodes = request.nodes.iter().flat_map(Nodes::iter);
+        let sizes = request.whole_up_to.into_iter().zip(request.samples);
+        let requests: Vec<_> = nodes
+            .zip(sizes)
+            .map(|(node, (whole_up_to, samples))| ListRequest { node, whole_up_to, samples })
+            .collect();
+        let lists = state.fetch_lists(&requests, request.seed);
+        Ok(FetchListsResponse {
+            origin,
+            users: pack(lists.users),
+            lengths: lists.lengths,
+            sampled: lists.sampled,
+            degrees: lists.degrees,
+        })
     }
 
     async fn read_list(
@@ -131,13 +150,11 @@ impl SocialShard for LocalSocialShard {
     ) -> Result<IntersectResponse> {
         let origin = self.read(request.min_position, deadline).await?.1;
         let mut response = IntersectResponse { origin, ..Default::default() };
+        let candidates = unpack(request.candidates);
         for node in request.nodes.iter().flat_map(Nodes::iter) {
-            self.state.read().intersect(
-                node,
-                &request.candidates,
-                request.limit as usize,
-                &mut response,
-            );
+            let common = self.state.read().intersect(node, &candidates, request.limit as usize);
+            response.lengths.push(common.len() as u32);
+            response.users.extend(common.iter().map(|user| user.0));
             // Many long lists take long, and the caller may have left.
             tokio::task::coop::consume_budget().await;
         }
@@ -172,7 +189,14 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<ReadChangesResponse> {
         let (state, origin) = self.read(request.through, deadline).await?;
-        Ok(ReadChangesResponse { origin, ..state.read_changes(&request)? })
+        let (actions, next_offset) = state.read_changes(
+            Position(request.after),
+            Position(request.through),
+            request.offset,
+        )?;
+        let mut keys = Vec::new();
+        let kinds = actions.map(|action| action.encode(&mut keys)).collect();
+        Ok(ReadChangesResponse { origin, kinds, keys, next_offset: next_offset.unwrap_or(0) })
     }
 
     async fn sample(&self, request: SampleRequest, deadline: Instant) -> Result<SampleResponse> {
@@ -200,8 +224,8 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<ReadPageResponse> {
         let (state, origin) = self.read(request.position, deadline).await?;
-        let (page, next) =
-            state.page(Position(request.position), request.section(), request.cursor)?;
-        Ok(ReadPageResponse { origin, page: Some(page), next })
+        let (section, cursor) = (request.section().into(), request.cursor.map(Into::into));
+        let (page, next) = state.page(Position(request.position), section, cursor)?;
+        Ok(ReadPageResponse { origin, page: Some(encode_page(page)), next: next.map(Into::into) })
     }
 }

@@ -5,7 +5,7 @@ use liverank_log::{Entry, Log};
 use liverank_model::{Position, Reason, Result};
 use liverank_rpc::{Worker, timeouts::LOG_READ_RETRY_PAUSE};
 
-use crate::entry::Batch;
+use crate::action::Batch;
 
 pub(crate) struct LogReader<'a> {
     log: &'a dyn Log,

@@ -8,12 +8,14 @@ use std::{
 
 use liverank_log::Frames;
 use liverank_model::{Error, Position, Reason, Result, ShardId};
-use liverank_rpc::{
-    internal::{Cursor, Section},
-    storage::{Page, SnapshotHeader},
-};
+use liverank_rpc::storage::{self, SnapshotHeader};
 
-use crate::{LocalSocialShard, state::State};
+use crate::{
+    LocalSocialShard,
+    page::{Cursor, Page, Section},
+    state::State,
+    wire::{decode_page, encode_page},
+};
 
 const TITLE: &[u8; 16] = b"liverank shard \n";
 
@@ -57,8 +59,8 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
             shard.leases.hold(reader, position);
             shard.state.read().page(position, section, cursor)
         };
-        each_page(read, |page| frames.write(&page))?;
-        frames.write(&Page { last: true, ..Page::default() })?;
+        each_page(read, |page| frames.write(&encode_page(page)))?;
+        frames.write(&storage::Page { last: true, ..Default::default() })?;
         Ok(frames.into_inner().flush()?)
     };
     let written: Result<()> = write();
@@ -85,11 +87,11 @@ pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) 
         }
         let mut state = State::new(shard, Position(header.position), header.clock).within(source);
         loop {
-            let page: Page = frames.read()?;
+            let page: storage::Page = frames.read()?;
             if page.last {
                 return frames.expect_end().map(|()| state);
             }
-            state.load(page)?;
+            state.load(decode_page(page)?);
         }
     };
     read().map_err(|error: Error| error.at(path.display()))

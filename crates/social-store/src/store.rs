@@ -11,7 +11,7 @@ use liverank_rpc::{
     scatter::{Answer, Shards, reflected, runs},
 };
 
-use crate::SocialShard;
+use crate::{Profile, SocialShard};
 
 /// The size of the graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +64,10 @@ impl SocialStore {
         );
         let gathered = gathered.await?;
         let position = reflected(&gathered.answers, wait);
-        Ok((gathered.in_order(|answer| answer.profiles)?, position))
+        Ok((
+            gathered.in_order(|answer| answer.profiles.into_iter().map(Profile::from).collect())?,
+            position,
+        ))
     }
 
     /// Whether each edge is there.

@@ -13,7 +13,7 @@ use super::{
     stamps::{Stamp, Subject},
     window::Mark,
 };
-use crate::entry::{Action, Batch};
+use crate::action::{Action, Batch};
 
 /// The entry that is being applied.
 struct Applying<'a> {

@@ -16,8 +16,8 @@ mod window;
 
 use liverank_model::{Direction, Position, Result, ShardId, UserKey};
 
-pub use self::pages::decode_deltas;
 pub(crate) use self::past::Rewound;
+pub use self::reads::Profile;
 use self::{stamps::Stamps, users::Users, window::Window};
 
 /// The changes that the window holds at least. An edge is two of them, one at each end.

@@ -2,10 +2,6 @@
 //! of walks all read it this way, while the shard goes on applying the log.
 
 use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey};
-use liverank_rpc::{
-    internal::{Cursor, Section},
-    storage::{self, Page, User},
-};
 
 use super::{
     State,
@@ -13,20 +9,14 @@ use super::{
     stamps::{Stamp, Subject},
     window::Mark,
 };
-use crate::Action;
+use crate::{
+    Action,
+    page::{Cursor, Page, PageUser, Section, TimedEvent},
+};
 
 /// The list entries of one page. A user or a stamp counts as [`USER_WEIGHT`] of them.
 const PAGE_ENTRIES: usize = if cfg!(test) { 16 } else { 1 << 16 };
 const USER_WEIGHT: usize = 8;
-
-/// The keys of a stored list.
-pub fn decode_deltas(gaps: &[u64]) -> impl ExactSizeIterator<Item = UserKey> {
-    let mut key = 0_u64;
-    gaps.iter().map(move |&gap| {
-        key = key.wrapping_add(gap);
-        UserKey(key)
-    })
-}
 
 impl State {
     /// The page that starts at `cursor`, and the cursor of the next.
@@ -42,7 +32,7 @@ impl State {
         }
         let mark = self.window.mark_at(position)?;
         Ok(match section {
-            Section::Unspecified | Section::Users => self.user_page(mark, &[], cursor),
+            Section::Users => self.user_page(mark, &[], cursor),
             Section::Following => self.user_page(mark, &[Direction::Following], cursor),
             Section::BothLists => self.user_page(mark, &Direction::BOTH, cursor),
             Section::Stamps => self.stamp_page(mark, cursor, Some),
@@ -69,23 +59,20 @@ impl State {
                 self.rewind(&record.sides[part], mark.sequence, &mut differences[part]);
                 differences[part].past_len(&record.sides[part].list) as u32
             });
-            let (mut gaps, mut next) = ([Vec::new(), Vec::new()], None);
+            let (mut on_page, mut next) = ([Vec::new(), Vec::new()], None);
             for (part, &direction) in lists.iter().enumerate().skip(start.0) {
                 let first = if part == start.0 { start.1 } else { UserKey(0) };
                 let mut keys = differences[part].past_from(record.list(direction), first);
-                let mut last = 0;
-                let taken = keys.by_ref().take(room);
-                gaps[part].extend(taken.map(|key| key.0 - std::mem::replace(&mut last, key.0)));
-                room -= gaps[part].len();
+                on_page[part].extend(keys.by_ref().take(room));
+                room -= on_page[part].len();
                 if let Some(key) = keys.next() {
                     next = cursor(index, part as u32, key);
                     break;
                 }
             }
-            let ([following, followers], name) = (gaps, self.name(record.key));
-            let key = record.key.0;
-            page.users.push(User {
-                key,
+            let ([following, followers], name) = (on_page, self.name(record.key));
+            page.users.push(PageUser {
+                key: record.key,
                 name,
                 following_count,
                 followers_count,
@@ -106,14 +93,14 @@ impl State {
         from: Cursor,
         choose: impl Fn((Subject, Stamp)) -> Option<(Subject, Stamp)>,
     ) -> (Page, Option<Cursor>) {
-        let first = read_subject(from.part, from.major, from.minor).map(|(subject, _)| subject);
-        let Ok(first) = first else { return Default::default() };
+        let first = Action::from_parts(from.part, from.major, from.minor);
+        let Ok((first, _)) = first.map(subject_of) else { return Default::default() };
         let (stamps, next) = self.stamps.page(mark, first, PAGE_ENTRIES / USER_WEIGHT);
         let stamps = stamps.into_iter().filter_map(choose).map(|(subject, stamp)| {
-            let (kind, user, followee) = write_subject(subject, stamp.removes);
-            storage::Stamp { kind, user, followee, time: stamp.time, expires_at: stamp.expires_at }
+            let Stamp { time, removes, expires_at } = stamp;
+            TimedEvent { action: action_of(subject, removes), time, expires_at }
         });
-        let next = next.map(|subject| write_subject(subject, false));
+        let next = next.map(|subject| action_of(subject, false).to_parts());
         let next = next.map(|(part, major, minor)| Cursor { part, major, minor, ..from });
         (Page { stamps: stamps.collect(), ..Page::default() }, next)
     }
@@ -144,25 +131,25 @@ impl State {
     }
 
     /// Takes in what is this shard's of a page.
-    pub(crate) fn load(&mut self, page: Page) -> Result<()> {
+    pub(crate) fn load(&mut self, page: Page) {
         for user in page.users {
-            let key = UserKey(user.key);
+            let key = user.key;
             if !self.owns(key) {
                 continue;
             }
             let index = self.users.find_or_make(key);
             let record = &mut self.users.records[index as usize];
             self.present += u64::from(!std::mem::replace(&mut record.present, true));
-            for (part, gaps) in [user.following, user.followers].iter().enumerate() {
-                record.sides[part].list.extend(decode_deltas(gaps));
-                self.entries[part] += gaps.len() as u64;
+            for (part, keys) in [user.following, user.followers].iter().enumerate() {
+                record.sides[part].list.extend(keys.iter().copied());
+                self.entries[part] += keys.len() as u64;
             }
             if key.is_hashed() {
                 self.users.names.insert(key, user.name.into());
             }
         }
-        for storage::Stamp { kind, user, followee, time, expires_at } in page.stamps {
-            let (subject, removes) = read_subject(kind, user, followee)?;
+        for TimedEvent { action, time, expires_at } in page.stamps {
+            let (subject, removes) = subject_of(action);
             let is_ours = match subject {
                 Subject::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
                 Subject::Created(user) => self.owns(user),
@@ -172,25 +159,25 @@ impl State {
                 self.stamps.load(subject, Stamp { time, removes, expires_at });
             }
         }
-        Ok(())
     }
 }
 
-/// A stamp is stored as the event that made it.
-fn write_subject(subject: Subject, removes: bool) -> (u32, u64, u64) {
+/// The event that made a stamp.
+fn action_of(subject: Subject, removes: bool) -> Action {
     match subject {
-        Subject::Edge(edge) => (removes.into(), edge.follower.0, edge.followee.0),
-        Subject::Created(user) => (2, user.0, 0),
-        Subject::Removed(user) => (3, user.0, 0),
+        Subject::Edge(edge) if removes => Action::Unfollow(edge),
+        Subject::Edge(edge) => Action::Follow(edge),
+        Subject::Created(user) => Action::AddUser(user),
+        Subject::Removed(user) => Action::RemoveUser(user),
     }
 }
 
-fn read_subject(kind: u32, user: u64, followee: u64) -> Result<(Subject, bool)> {
-    let kind = u8::try_from(kind).unwrap_or(u8::MAX);
-    Ok(match Action::decode(kind, &mut [user, followee].into_iter())? {
+/// The inverse of [`action_of`].
+fn subject_of(action: Action) -> (Subject, bool) {
+    match action {
         Action::Follow(edge) => (Subject::Edge(edge), false),
         Action::Unfollow(edge) => (Subject::Edge(edge), true),
         Action::AddUser(user) => (Subject::Created(user), false),
         Action::RemoveUser(user) => (Subject::Removed(user), true),
-    })
+    }
 }

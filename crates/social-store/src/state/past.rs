@@ -6,7 +6,6 @@
 use foldhash::HashMap;
 use liverank_dense::{STAGE, prefetch};
 use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
-use liverank_rpc::internal::{ReadChangesRequest, ReadChangesResponse};
 use rand::{Rng, RngExt};
 
 use super::{
@@ -114,26 +113,30 @@ impl State {
         self.window.batch_end(after, self.window_capacity() / 2)
     }
 
-    pub(crate) fn read_changes(&self, request: &ReadChangesRequest) -> Result<ReadChangesResponse> {
-        let first = self.window.mark_at(Position(request.after))?.sequence;
-        let last = self.window.mark_at(Position(request.through))?.sequence;
-        let start = first.saturating_add(request.offset);
+    /// A part of the changes after `after`, up to and including `through`, and the `offset` of the
+    /// next part if there is one. An edge is reported by the shard of its follower.
+    pub(crate) fn read_changes(
+        &self,
+        after: Position,
+        through: Position,
+        offset: u64,
+    ) -> Result<(impl Iterator<Item = Action>, Option<u64>)> {
+        let first = self.window.mark_at(after)?.sequence;
+        let last = self.window.mark_at(through)?.sequence;
+        let start = first.saturating_add(offset);
         let end = last.min(start.saturating_add(CHANGES_PER_READ));
-        let next_offset = if end < last { end - first } else { 0 };
-        let mut response = ReadChangesResponse { next_offset, ..Default::default() };
-        for change in self.window.between(start, end) {
+        let actions = self.window.between(start, end).filter_map(|change| {
             let user = || self.users.records[change.user as usize].key;
             let edge = |followee| Edge { follower: user(), followee };
-            let action = match (change.entry(), change.added()) {
-                (Some((Direction::Followers, _)), _) => continue,
-                (Some((_, followee)), true) => Action::Follow(edge(followee)),
-                (Some((_, followee)), false) => Action::Unfollow(edge(followee)),
-                (None, true) => Action::AddUser(user()),
-                (None, false) => Action::RemoveUser(user()),
-            };
-            response.kinds.push(action.encode(&mut response.keys));
-        }
-        Ok(response)
+            match (change.entry(), change.added()) {
+                (Some((Direction::Followers, _)), _) => None,
+                (Some((_, followee)), true) => Some(Action::Follow(edge(followee))),
+                (Some((_, followee)), false) => Some(Action::Unfollow(edge(followee))),
+                (None, true) => Some(Action::AddUser(user())),
+                (None, false) => Some(Action::RemoveUser(user())),
+            }
+        });
+        Ok((actions, (end < last).then(|| end - first)))
     }
 
     /// Appends one uniform member of each list, as it was at `position`.

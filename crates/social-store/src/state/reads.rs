@@ -1,13 +1,36 @@
 //! Reads of the graph as it is now.
 
 use liverank_dense::STAGE;
-use liverank_model::{Direction, Node, UserKey};
-use liverank_rpc::internal::{
-    FetchListsRequest, FetchListsResponse, IntersectResponse, Nodes, Profile,
-};
+use liverank_model::{Direction, ListRequest, Node, UserKey};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{State, users::EMPTY};
+
+/// What the Social Store knows of a user, apart from the members of their lists.
+#[derive(Clone, Debug, Default)]
+pub struct Profile {
+    /// Whether they are in the graph.
+    pub present: bool,
+    /// Their id, if their key is a hash of it. A removed user keeps it while in the window.
+    pub name: String,
+    /// How many they follow.
+    pub following: u32,
+    /// How many follow them.
+    pub followers: u32,
+}
+
+/// The answers to several [`ListRequest`]s, in order.
+#[derive(Default)]
+pub(crate) struct FetchedLists {
+    /// The members or samples, list after list.
+    pub(crate) users: Vec<UserKey>,
+    /// How many of `users` belong to each list.
+    pub(crate) lengths: Vec<u32>,
+    /// Whether those are samples.
+    pub(crate) sampled: Vec<bool>,
+    /// The length of each whole list.
+    pub(crate) degrees: Vec<u32>,
+}
 
 impl State {
     pub(crate) fn profile(&self, user: UserKey) -> Profile {
@@ -28,54 +51,47 @@ impl State {
         self.users.list(node).iter_from(first)
     }
 
-    pub(crate) fn fetch_lists(&self, request: &FetchListsRequest) -> FetchListsResponse {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(request.seed);
-        let mut response = FetchListsResponse::default();
-        let nodes = request.nodes.iter().flat_map(Nodes::iter);
-        let nodes: Vec<_> = nodes.collect();
-        let wants_members = request.whole_up_to.iter().any(|&longest| longest > 0);
-        response.users.reserve(if wants_members { 64 * nodes.len() } else { 0 });
-        let lists = nodes.chunks(STAGE / 4).flat_map(|stage| {
-            let sides = self.users.sides(stage.iter().copied());
+    pub(crate) fn fetch_lists(&self, requests: &[ListRequest], seed: u64) -> FetchedLists {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut fetched = FetchedLists::default();
+        let wants_members = requests.iter().any(|request| request.whole_up_to > 0);
+        if wants_members {
+            fetched.users.reserve(64 * requests.len());
+        }
+        let lists = requests.chunks(STAGE / 4).flat_map(|stage| {
+            let sides = self.users.sides(stage.iter().map(|request| request.node));
             if wants_members {
                 sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
             }
             sides.into_iter().map(|side| side.map_or(&EMPTY, |side| &side.list))
         });
-        let wishes = request.whole_up_to.iter().zip(&request.samples);
-        for (list, (&whole_up_to, &samples)) in lists.zip(wishes) {
+        for (list, &ListRequest { whole_up_to, samples, .. }) in lists.zip(requests) {
             let sampled = list.len() > whole_up_to as usize;
             if sampled {
-                response.users.extend((0..samples).map(|_| list.sample(&mut random).0));
+                fetched.users.extend((0..samples).map(|_| *list.sample(&mut random)));
             } else {
-                list.slices().for_each(|keys| response.users.extend(keys.iter().map(|key| key.0)));
+                list.slices().for_each(|keys| fetched.users.extend_from_slice(keys));
             }
-            response.lengths.push(if sampled { samples } else { list.len() as u32 });
-            response.sampled.push(sampled);
-            response.degrees.push(list.len() as u32);
+            fetched.lengths.push(if sampled { samples } else { list.len() as u32 });
+            fetched.sampled.push(sampled);
+            fetched.degrees.push(list.len() as u32);
         }
-        response
+        fetched
     }
 
-    /// Walks whichever side is shorter, so that a very long list costs no more than the candidates.
+    /// The first `limit` of the ascending `candidates` that are on a list. It goes through the
+    /// shorter of the two, so a very long list costs no more than the candidates.
     pub(crate) fn intersect(
         &self,
         node: Node,
-        candidates: &[u64],
+        candidates: &[UserKey],
         limit: usize,
-        response: &mut IntersectResponse,
-    ) {
-        let (list, before) = (self.users.list(node), response.users.len());
+    ) -> Vec<UserKey> {
+        let list = self.users.list(node);
         if list.len() < candidates.len() {
-            let keys = list.iter().map(|key| key.0);
-            response
-                .users
-                .extend(keys.filter(|key| candidates.binary_search(key).is_ok()).take(limit));
+            list.iter().filter(|key| candidates.binary_search(key).is_ok()).take(limit).collect()
         } else {
-            response
-                .users
-                .extend(candidates.iter().filter(|&&key| list.contains(UserKey(key))).take(limit));
+            candidates.iter().copied().filter(|&key| list.contains(key)).take(limit).collect()
         }
-        response.lengths.push((response.users.len() - before) as u32);
     }
 }

@@ -3,12 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use liverank_model::{Edge, Node, Reason};
-use liverank_rpc::internal::{ReadChangesRequest, Section};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
-use crate::{Action, entry::Batch, snapshot::each_page};
+use crate::{Action, Page, Section, action::Batch, snapshot::each_page};
 
 type Event = (Action, Option<i64>);
 
@@ -38,17 +37,15 @@ impl Model {
     fn of(shards: &[State], position: Position) -> Self {
         let (mut model, mut other_ends) = (Self::default(), BTreeSet::new());
         for shard in shards {
-            let take = |page: liverank_rpc::storage::Page| {
+            let take = |page: Page| {
                 for user in page.users {
-                    let key = UserKey(user.key);
+                    let key = user.key;
                     model.users.insert(key);
                     model.edges.extend(
-                        decode_deltas(&user.following)
-                            .map(|followee| Edge { follower: key, followee }),
+                        user.following.into_iter().map(|followee| Edge { follower: key, followee }),
                     );
                     other_ends.extend(
-                        decode_deltas(&user.followers)
-                            .map(|follower| Edge { follower, followee: key }),
+                        user.followers.into_iter().map(|follower| Edge { follower, followee: key }),
                     );
                 }
                 Ok(())
@@ -84,7 +81,14 @@ fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     let new = (0..count).map(|index| {
         let mut new = State::new(ShardId::new(index, count).unwrap(), position, clock);
         old.iter().for_each(|old| {
-            each_page(|s, c| old.page(position, s, c), |page| new.load(page)).unwrap()
+            each_page(
+                |s, c| old.page(position, s, c),
+                |page| {
+                    new.load(page);
+                    Ok(())
+                },
+            )
+            .unwrap()
         });
         new
     });
@@ -137,10 +141,8 @@ proptest! {
             // The feed leads from the held graph to this one, and each change changes something.
             let mut fed = history[held.0 as usize].clone();
             for shard in &shards {
-                let changes = shard.read_changes(&ReadChangesRequest { after: held.0, through: now.0, offset: 0 }).unwrap();
-                let mut keys = changes.keys.into_iter();
-                for kind in changes.kinds {
-                    prop_assert!(match Action::decode(kind, &mut keys).unwrap() {
+                for action in shard.read_changes(held, now, 0).unwrap().0 {
+                    prop_assert!(match action {
                         Action::Follow(edge) => fed.edges.insert(edge),
                         Action::Unfollow(edge) => fed.edges.remove(&edge),
                         Action::AddUser(user) => fed.users.insert(user),

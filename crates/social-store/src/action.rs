@@ -1,0 +1,76 @@
+//! Events as the state applies them: with keys in place of ids.
+
+use foldhash::HashMap;
+use liverank_model::{Edge, Reason, Result, UserKey};
+
+/// What an event does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Adds the edge and its users.
+    Follow(Edge),
+    /// Removes the edge.
+    Unfollow(Edge),
+    /// Adds the user.
+    AddUser(UserKey),
+    /// Removes the user and their edges.
+    RemoveUser(UserKey),
+}
+
+impl Action {
+    /// The stored number of its kind, and its one or two keys.
+    fn kind_and_keys(self) -> (u8, UserKey, Option<UserKey>) {
+        match self {
+            Self::Follow(edge) => (0, edge.follower, Some(edge.followee)),
+            Self::Unfollow(edge) => (1, edge.follower, Some(edge.followee)),
+            Self::AddUser(user) => (2, user, None),
+            Self::RemoveUser(user) => (3, user, None),
+        }
+    }
+
+    /// The one or two users whom it names.
+    pub fn users(self) -> impl Iterator<Item = UserKey> {
+        let (_, first, second) = self.kind_and_keys();
+        std::iter::once(first).chain(second)
+    }
+
+    /// Appends this action's keys, and returns its kind.
+    pub(crate) fn encode(self, keys: &mut Vec<u64>) -> u8 {
+        let (kind, first, second) = self.kind_and_keys();
+        keys.push(first.0);
+        keys.extend(second.map(|user| user.0));
+        kind
+    }
+
+    /// The action of a stored `kind`, with the keys that it takes.
+    pub(crate) fn decode(kind: u8, keys: &mut impl Iterator<Item = u64>) -> Result<Self> {
+        let malformed = || Reason::Damaged.because("an event is malformed");
+        let mut user = || keys.next().map(UserKey).ok_or_else(malformed);
+        Ok(match kind {
+            0 => Self::Follow(Edge { follower: user()?, followee: user()? }),
+            1 => Self::Unfollow(Edge { follower: user()?, followee: user()? }),
+            2 => Self::AddUser(user()?),
+            3 => Self::RemoveUser(user()?),
+            _ => return Err(malformed()),
+        })
+    }
+
+    /// The kind and both keys, with 0 for a second key that it does not have.
+    pub(crate) fn to_parts(self) -> (u32, u64, u64) {
+        let (kind, first, second) = self.kind_and_keys();
+        (kind.into(), first.0, second.unwrap_or_default().0)
+    }
+
+    /// The inverse of [`Action::to_parts`].
+    pub(crate) fn from_parts(kind: u32, first: u64, second: u64) -> Result<Self> {
+        Self::decode(u8::try_from(kind).unwrap_or(u8::MAX), &mut [first, second].into_iter())
+    }
+}
+
+/// An entry of the log, decoded whole, so that none is applied in part.
+pub(crate) struct Batch {
+    pub(crate) events: Vec<(Action, Option<i64>)>,
+    pub(crate) names: HashMap<UserKey, String>,
+    pub(crate) written_at: i64,
+    /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.
+    pub(crate) time_window: i64,
+}

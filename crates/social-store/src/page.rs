@@ -1,0 +1,71 @@
+//! A shard's state at one position, cut into pages of bounded size.
+
+use liverank_model::UserKey;
+
+use crate::Action;
+
+/// What the pages hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    /// Users, with the lengths of their lists.
+    Users,
+    /// Users, with those whom they follow.
+    Following,
+    /// Users, with both lists.
+    BothLists,
+    /// Every timed event that the shard remembers.
+    Stamps,
+    /// The timed events of the shard's own users, changed so that replaying them creates no user
+    /// or edge that is absent.
+    TimedEvents,
+}
+
+/// One part of a section.
+#[derive(Clone, Debug, Default)]
+pub struct Page {
+    /// A user with long lists is on several pages in a row, with a part of the lists on each.
+    pub users: Vec<PageUser>,
+    /// Remembered timed events.
+    pub stamps: Vec<TimedEvent>,
+}
+
+/// A user on a page.
+#[derive(Clone, Debug)]
+pub struct PageUser {
+    /// Their key.
+    pub key: UserKey,
+    /// Their id, if the key is a hash of it.
+    pub name: String,
+    /// How many they follow in all.
+    pub following_count: u32,
+    /// How many follow them in all.
+    pub followers_count: u32,
+    /// This page's part of those whom they follow, ascending.
+    pub following: Vec<UserKey>,
+    /// This page's part of their followers, ascending.
+    pub followers: Vec<UserKey>,
+}
+
+/// The latest timed event of one edge, or of one user and kind.
+#[derive(Clone, Copy, Debug)]
+pub struct TimedEvent {
+    /// What it did.
+    pub action: Action,
+    /// When it happened, in nanoseconds since 1970.
+    pub time: i64,
+    /// When it is forgotten, in milliseconds on the log's clock.
+    pub expires_at: i64,
+}
+
+/// Where the next page starts.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cursor {
+    /// The state that gave it. No other can use it, since their users have other indices.
+    pub(crate) instance: u64,
+    /// The user's index. Among stamps, the first key of the event.
+    pub(crate) major: u64,
+    /// Which of the user's lists. Among stamps, the kind of the event.
+    pub(crate) part: u32,
+    /// The key in that list. Among stamps, the second key of the event.
+    pub(crate) minor: u64,
+}

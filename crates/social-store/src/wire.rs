@@ -1,0 +1,106 @@
+//! Between the state's plain types and the messages of calls and snapshots.
+
+use liverank_model::{Result, UserKey};
+use liverank_rpc::{internal, storage};
+
+use crate::{
+    Action,
+    page::{Cursor, Page, PageUser, Section, TimedEvent},
+    state::Profile,
+};
+
+impl From<Profile> for internal::Profile {
+    fn from(Profile { present, name, following, followers }: Profile) -> Self {
+        Self { present, name, following, followers }
+    }
+}
+
+impl From<internal::Profile> for Profile {
+    fn from(internal::Profile { present, name, following, followers }: internal::Profile) -> Self {
+        Self { present, name, following, followers }
+    }
+}
+
+impl From<Section> for internal::Section {
+    fn from(section: Section) -> Self {
+        match section {
+            Section::Users => Self::Users,
+            Section::Following => Self::Following,
+            Section::BothLists => Self::BothLists,
+            Section::Stamps => Self::Stamps,
+            Section::TimedEvents => Self::TimedEvents,
+        }
+    }
+}
+
+impl From<internal::Section> for Section {
+    fn from(section: internal::Section) -> Self {
+        match section {
+            internal::Section::Unspecified | internal::Section::Users => Self::Users,
+            internal::Section::Following => Self::Following,
+            internal::Section::BothLists => Self::BothLists,
+            internal::Section::Stamps => Self::Stamps,
+            internal::Section::TimedEvents => Self::TimedEvents,
+        }
+    }
+}
+
+impl From<Cursor> for internal::Cursor {
+    fn from(Cursor { instance, major, part, minor }: Cursor) -> Self {
+        Self { instance, major, part, minor }
+    }
+}
+
+impl From<internal::Cursor> for Cursor {
+    fn from(internal::Cursor { instance, major, part, minor }: internal::Cursor) -> Self {
+        Self { instance, major, part, minor }
+    }
+}
+
+pub(crate) fn encode_page(page: Page) -> storage::Page {
+    let users = page.users.into_iter().map(|user| storage::User {
+        key: user.key.0,
+        name: user.name,
+        following_count: user.following_count,
+        followers_count: user.followers_count,
+        following: encode_deltas(user.following),
+        followers: encode_deltas(user.followers),
+    });
+    let stamps = page.stamps.into_iter().map(|TimedEvent { action, time, expires_at }| {
+        let (kind, user, followee) = action.to_parts();
+        storage::Stamp { kind, user, followee, time, expires_at }
+    });
+    storage::Page { users: users.collect(), stamps: stamps.collect(), last: false }
+}
+
+pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
+    let users = page.users.into_iter().map(|user| PageUser {
+        key: UserKey(user.key),
+        name: user.name,
+        following_count: user.following_count,
+        followers_count: user.followers_count,
+        following: decode_deltas(user.following),
+        followers: decode_deltas(user.followers),
+    });
+    let stamps = page.stamps.into_iter().map(|stamp| {
+        let action = Action::from_parts(stamp.kind, stamp.user, stamp.followee)?;
+        Ok(TimedEvent { action, time: stamp.time, expires_at: stamp.expires_at })
+    });
+    Ok(Page { users: users.collect(), stamps: stamps.collect::<Result<_>>()? })
+}
+
+/// Ascending keys as the first key, and then each one's distance from the one before.
+fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
+    let mut previous = 0;
+    keys.into_iter().map(|key| key.0 - std::mem::replace(&mut previous, key.0)).collect()
+}
+
+/// The inverse of [`encode_deltas`].
+fn decode_deltas(deltas: Vec<u64>) -> Vec<UserKey> {
+    let mut key = 0_u64;
+    let next_key = |delta| {
+        key = key.wrapping_add(delta);
+        UserKey(key)
+    };
+    deltas.into_iter().map(next_key).collect()
+}
