@@ -10,12 +10,11 @@ use std::{
 use anyhow::{Context, Result, anyhow, ensure};
 use liverank_log::Frames;
 use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse};
+use liverank_sources::{backup::TITLE, numbers::plural};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::{client::Remote, import, text::plural};
-
-pub(crate) const TITLE: &[u8; 16] = b"liverank backup\n";
+use crate::{client::Remote, import};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {

@@ -16,11 +16,11 @@ use liverank_rpc::{
         graph_service_client::GraphServiceClient, rank_service_client::RankServiceClient,
     },
 };
+use liverank_sources::ReadOptions;
 use tonic::{Response, Status, service::Routes, transport::Endpoint};
 
 use crate::{
     credentials::Credentials,
-    reader::ReadOptions,
     server::{self, WalkOptions},
 };
 

@@ -10,11 +10,11 @@ use liverank_rpc::{
     convert::nanoseconds,
     v1::{self, event::Kind},
 };
+use liverank_sources::{ReadOptions, numbers::plural};
 
 use crate::{
     import::{self, LOCAL_KEYS},
-    reader::ReadOptions,
-    text::{note, plural},
+    text::note,
 };
 
 /// The ids of hashed keys.

@@ -12,13 +12,13 @@ use anyhow::{Context, Result, anyhow, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use liverank_model::DataSet;
 use liverank_rpc::v1::{Event, event::Kind};
+use liverank_sources::{Distinct, ReadOptions, Reader, Report, numbers::plural};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::{
     client::Remote,
-    reader::{Distinct, ReadOptions, Reader, Report},
-    text::{for_terminal, note, plural},
+    text::{for_terminal, note},
 };
 
 /// For a graph that lives in this process alone. With a fixed key, ties come out alike in every run.

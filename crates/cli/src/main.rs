@@ -9,7 +9,7 @@ mod credentials;
 mod graph_file;
 mod import;
 mod output;
-mod reader;
+
 mod server;
 mod text;
 

@@ -8,11 +8,12 @@ use std::{
 use anyhow::{Context, Result};
 use liverank_eval::Cell;
 use liverank_rpc::v1::FILE_DESCRIPTOR_SET;
+use liverank_sources::{csv::CsvWriter, numbers::count};
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
 use unicode_width::UnicodeWidthStr;
 
-use crate::text::{CsvWriter, count, for_terminal, standard_output};
+use crate::text::{for_terminal, standard_output};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {

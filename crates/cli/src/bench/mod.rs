@@ -8,14 +8,14 @@ use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use liverank_eval::{Cell, Chart, Scale};
+use liverank_sources::{ReadOptions, numbers::plural};
 
 use self::workload::Workload;
 use crate::{
     client::{Client, Remote},
     commands::Measure,
     output::{Output, Table},
-    reader::ReadOptions,
-    text::{note, plural},
+    text::note,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]

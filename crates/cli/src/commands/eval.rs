@@ -9,12 +9,12 @@ use std::{
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use liverank_eval::{Findings, Study};
+use liverank_sources::ReadOptions;
 
 use super::Measure;
 use crate::{
     graph_file,
     output::{Format, Output, Table},
-    reader::ReadOptions,
     server::WalkOptions,
     text::note,
 };

@@ -4,12 +4,16 @@ use std::io::Write;
 
 use anyhow::Result;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
+use liverank_sources::{
+    csv::{CsvWriter, EXPORT_HEADER},
+    numbers::plural,
+};
 
 use super::Measure;
 use crate::{
     client::Source,
     output::{Format, json},
-    text::{CsvWriter, EXPORT_HEADER, note, plural, standard_output},
+    text::{note, standard_output},
 };
 
 #[derive(clap::Args)]

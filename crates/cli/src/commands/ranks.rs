@@ -3,12 +3,13 @@
 use anyhow::{Result, bail, ensure};
 use liverank_eval::Cell;
 use liverank_rpc::v1::{self, GetScoresRequest, ListTopRequest, QueryCost, RecommendRequest, Seed};
+use liverank_sources::numbers::plural;
 
 use super::{Estimator, Measure};
 use crate::{
     client::Source,
     output::{Format, Output, Table},
-    text::{note, plural},
+    text::note,
 };
 
 #[derive(clap::Args)]

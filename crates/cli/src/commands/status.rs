@@ -11,6 +11,7 @@ use liverank_rpc::{
     timeouts::STATUS_COMMAND_TIMEOUT,
     v1::{GetStatusRequest, GetStatusResponse, Replica},
 };
+use liverank_sources::numbers::{count, plural};
 use tonic::Request;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
@@ -19,7 +20,6 @@ use tonic_health::pb::{
 use crate::{
     client::{Remote, Source},
     output::{Format, Output, Table},
-    text::{count, plural},
 };
 
 #[derive(clap::Args)]

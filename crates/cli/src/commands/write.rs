@@ -5,12 +5,12 @@ use std::io::Write;
 use anyhow::Result;
 use liverank_eval::Cell;
 use liverank_rpc::v1::{Event, WriteRequest, event::Kind};
+use liverank_sources::parse_time;
 use prost_types::Timestamp;
 
 use crate::{
     client::Remote,
     output::{Format, Output, Table},
-    reader::parse_time,
 };
 
 #[derive(clap::Args)]

@@ -16,6 +16,7 @@ use liverank_pagerank_store::{Feed, PagerankStore};
 use liverank_query::{Api, Door, Settings};
 use liverank_rpc::Worker;
 use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, SocialStore};
+use liverank_sources::{ReadOptions, Report};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
@@ -28,7 +29,6 @@ use super::{
 };
 use crate::{
     import::{self, Batches},
-    reader::{ReadOptions, Report},
     text::note,
 };
 

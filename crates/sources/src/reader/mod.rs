@@ -25,7 +25,7 @@ use liverank_rpc::v1::{Event, event::Kind};
 use prost_types::Timestamp;
 
 use self::{columns::Verb, json::JsonRows, lines::Lines, table::TableRows};
-pub(crate) use self::{
+pub use self::{
     report::{Distinct, Report},
     time::parse_time,
 };
@@ -33,36 +33,36 @@ pub(crate) use self::{
 /// What a file does not say for itself.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading the file")]
-pub(crate) struct ReadOptions {
+pub struct ReadOptions {
     /// Take each edge in both directions
     #[arg(long, env = "LIVERANK_UNDIRECTED")]
-    pub(crate) undirected: bool,
+    pub undirected: bool,
     /// Each row is a user, and then those whom they follow
     #[arg(long, env = "LIVERANK_ADJACENCY_LIST", visible_alias = "adjacency")]
     #[arg(conflicts_with_all = ["from_column", "to_column", "time_column", "action_column"])]
-    pub(crate) adjacency_list: bool,
+    pub adjacency_list: bool,
     /// The follower's column: a name, or a number from 1
     #[arg(long, env = "LIVERANK_FROM_COLUMN", value_name = "COLUMN")]
-    pub(crate) from_column: Option<String>,
+    pub from_column: Option<String>,
     /// The followee's column
     #[arg(long, env = "LIVERANK_TO_COLUMN", value_name = "COLUMN")]
-    pub(crate) to_column: Option<String>,
+    pub to_column: Option<String>,
     /// The column of times: Unix time, or ISO 8601
     #[arg(long, env = "LIVERANK_TIME_COLUMN", value_name = "COLUMN")]
-    pub(crate) time_column: Option<String>,
+    pub time_column: Option<String>,
     /// The column of actions, or none
     #[arg(long, env = "LIVERANK_ACTION_COLUMN", value_name = "COLUMN")]
-    pub(crate) action_column: Option<String>,
+    pub action_column: Option<String>,
     /// Whether the first row names the columns
     #[arg(long, env = "LIVERANK_HEADER", value_name = "yes|no")]
     #[arg(value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
-    pub(crate) header: Option<bool>,
+    pub header: Option<bool>,
     /// What separates the columns
     #[arg(long, env = "LIVERANK_DELIMITER")]
-    pub(crate) delimiter: Option<records::Delimiter>,
+    pub delimiter: Option<records::Delimiter>,
     /// The encoding of a file without a byte-order mark, such as utf-8 or windows-1252
     #[arg(long, env = "LIVERANK_ENCODING")]
-    pub(crate) encoding: Option<String>,
+    pub encoding: Option<String>,
 }
 
 /// What one row says.
@@ -81,7 +81,7 @@ enum Rows {
 }
 
 /// The events of one file. After an error it gives no more.
-pub(crate) struct Reader {
+pub struct Reader {
     lines: Lines,
     rows: Rows,
     undirected: bool,
@@ -93,7 +93,7 @@ pub(crate) struct Reader {
 
 impl Reader {
     /// Reads the first lines, to decide what the file is.
-    pub(crate) fn open(input: impl Read + Send + 'static, options: &ReadOptions) -> Result<Self> {
+    pub fn open(input: impl Read + Send + 'static, options: &ReadOptions) -> Result<Self> {
         let mut report = Report::default();
         let mut lines = Lines::open(Box::new(input), options.encoding.as_deref(), &mut report)?;
         let sample = lines.sample();
@@ -108,12 +108,12 @@ impl Reader {
     }
 
     /// The rows whose events have all been given.
-    pub(crate) fn whole_rows(&self) -> u64 {
+    pub fn whole_rows(&self) -> u64 {
         self.report.rows - u64::from(!self.pending.is_empty())
     }
 
     /// What has been read so far.
-    pub(crate) fn into_report(mut self) -> Report {
+    pub fn into_report(mut self) -> Report {
         self.report.encoding = self.lines.encoding();
         self.report
     }

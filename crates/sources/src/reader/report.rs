@@ -5,7 +5,7 @@ use std::{fmt, hash::BuildHasher};
 use foldhash::{HashSet, quality::FixedState};
 
 use super::{Row, columns::Columns};
-use crate::text::{count, plural};
+use crate::numbers::{count, plural};
 
 /// Distinct users are counted up to here, by their hashes, so that memory stays bounded.
 const MAX_COUNTED: usize = 25_000_000;
@@ -13,23 +13,26 @@ const MAX_IGNORED_NAMES: usize = 20;
 
 /// Counts distinct values.
 #[derive(Debug, Default)]
-pub(crate) struct Distinct(HashSet<u64>);
+pub struct Distinct(HashSet<u64>);
 
 impl Distinct {
-    pub(crate) fn add(&mut self, value: impl std::hash::Hash) {
+    /// Counts `value`, unless it has been counted.
+    pub fn add(&mut self, value: impl std::hash::Hash) {
         if self.0.len() < MAX_COUNTED {
             self.0.insert(FixedState::default().hash_one(value));
         }
     }
 
-    pub(crate) fn of(&self, noun: &str) -> String {
+    /// The count with its noun, such as "3 users".
+    pub fn of(&self, noun: &str) -> String {
         let over = if self.0.len() == MAX_COUNTED { "over " } else { "" };
         format!("{over}{}", plural(self.0.len() as u64, noun))
     }
 }
 
+/// How a file was read, and what it held.
 #[derive(Debug, Default)]
-pub(crate) struct Report {
+pub struct Report {
     pub(super) form: String,
     pub(super) compression: Option<&'static str>,
     pub(super) encoding: Option<&'static str>,
@@ -41,10 +44,12 @@ pub(crate) struct Report {
     pub(super) comments: u64,
     pub(super) repeated_headers: u64,
     pub(super) rows_that_span_lines: u64,
-    pub(crate) rows: u64,
-    pub(crate) users: Distinct,
+    /// The rows that gave events.
+    pub rows: u64,
+    /// The users that they name.
+    pub users: Distinct,
     /// The first user of the file.
-    pub(crate) first_user: Option<String>,
+    pub first_user: Option<String>,
     /// How many ids look rounded, and the first with its line.
     rounded: Option<(u64, String, u64)>,
 }
@@ -79,11 +84,12 @@ impl Report {
     }
 
     /// Whether the reading took a decision that its user may want to hear of.
-    pub(crate) fn is_remarkable(&self) -> bool {
+    pub fn is_remarkable(&self) -> bool {
         !self.ignored.is_empty() || self.title_rows > 0 || self.encoding == Some("windows-1252")
     }
 
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+    /// What may have been read wrongly.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
         let rounded = self.rounded.as_ref().map(|(ids, id, line)| {
             format!(
                 "line {line}: the id {id:?} looks like a number that a spreadsheet rounded ({} in all); \

@@ -12,7 +12,8 @@ pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
     (!text.is_empty()).then(|| parse_time(text)).transpose()
 }
 
-pub(crate) fn parse_time(text: &str) -> Result<Timestamp> {
+/// Reads Unix time or ISO 8601.
+pub fn parse_time(text: &str) -> Result<Timestamp> {
     let nanoseconds = unix(text).or_else(|| iso_8601(text)).ok_or_else(|| {
         anyhow!("the time {text:?} is neither Unix time nor ISO 8601, such as 2026-01-31T08:00:00Z")
     })?;

@@ -9,7 +9,7 @@ use super::{
     lines::Lines,
     records::{Field, Record, Splitter},
 };
-use crate::text::{EXPORT_HEADER, unguard};
+use crate::csv::{EXPORT_HEADER, unguard};
 
 pub(super) struct TableRows {
     layout: Layout,

@@ -9,7 +9,7 @@ use super::lines::{Line, MAX_LINE_BYTES};
 /// What separates columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[repr(u8)]
-pub(crate) enum Delimiter {
+pub enum Delimiter {
     #[value(alias = "\t")]
     Tab = b'\t',
     #[value(alias = "|")]

@@ -1,0 +1,63 @@
+//! CSV as liverank writes it: safe to open in a spreadsheet, and read back by import as it was.
+
+use std::io::{self, Write};
+
+/// The header of exported edges. By it, import knows to take the guards off again.
+pub const EXPORT_HEADER: [&str; 2] = ["follower", "followee"];
+
+/// Whether a spreadsheet would run this as a formula, once its leading apostrophes are gone.
+fn needs_guard(text: &str) -> bool {
+    text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace())
+        .starts_with(['=', '+', '-', '@'])
+}
+
+/// The inverse of the guard that [`CsvWriter::text`] adds.
+pub(crate) fn unguard(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(text)
+}
+
+/// Writes CSV in which no cell is a formula, and no id can be taken for a comment or for padding.
+pub struct CsvWriter<W> {
+    output: W,
+    row: Vec<u8>,
+}
+
+impl<W: Write> CsvWriter<W> {
+    /// A writer to `output`.
+    pub fn new(output: W) -> Self {
+        Self { output, row: Vec::new() }
+    }
+
+    /// A cell of our own, such as a heading or a number.
+    pub fn plain(&mut self, text: &str) -> &mut Self {
+        self.row.extend(text.bytes().chain([b',']));
+        self
+    }
+
+    /// A cell that a user wrote.
+    pub fn text(&mut self, text: &str) -> &mut Self {
+        let is_plain = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@');
+        if text.starts_with(char::is_alphanumeric)
+            && text.chars().all(is_plain)
+            && !EXPORT_HEADER.iter().any(|name| name.eq_ignore_ascii_case(text))
+        {
+            return self.plain(text);
+        }
+        self.row.extend(if needs_guard(text) { &b"\"'"[..] } else { b"\"" });
+        let start = self.row.len();
+        self.row.resize(start + 2 * text.len(), 0);
+        let (_, _, written) =
+            csv_core::quote(text.as_bytes(), &mut self.row[start..], b'"', b'\\', true);
+        self.row.truncate(start + written);
+        self.plain("\"")
+    }
+
+    /// Writes the row.
+    pub fn end_row(&mut self) -> io::Result<()> {
+        self.row.pop();
+        self.row.push(b'\n');
+        let written = self.output.write_all(&self.row);
+        self.row.clear();
+        written
+    }
+}

@@ -1,0 +1,11 @@
+//! Files in, events out: edge lists and event files as other programs write them, and liverank's
+//! own backups. It knows nothing of servers.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+pub mod backup;
+pub mod csv;
+pub mod numbers;
+mod reader;
+
+pub use self::reader::{Distinct, ReadOptions, Reader, Report, parse_time};
