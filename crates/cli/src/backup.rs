@@ -1,5 +1,4 @@
-//! `backup` and `restore`. A backup is the events that rebuild a data set, so it fits a server of
-//! any shape. Its file is a zstd stream of frames: `ExportResponse`s with events, then one without.
+//! `backup` and `restore`.
 
 use std::{
     fs::File,
@@ -8,13 +7,15 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use liverank_log::Frames;
 use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse};
-use liverank_sources::{backup::TITLE, numbers::plural};
+use liverank_sources::{
+    backup::{self, BackupWriter},
+    numbers::plural,
+};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::{client::Remote, import};
+use crate::{client::Remote, input};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
@@ -47,7 +48,7 @@ impl Backup {
         let folder =
             self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let draft = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
-        let mut frames = Frames::create(zstd::Encoder::new(draft, 0)?, TITLE)?;
+        let mut writer = BackupWriter::new(draft)?;
         // Without the log its end is unknown, and what the stores hold is all there is to save.
         let status = client.survey().await?;
         let request = ExportRequest {
@@ -58,16 +59,11 @@ impl Backup {
         let mut events = 0;
         let write = |response: ExportResponse| {
             events += response.events.len() as u64;
-            if response.events.is_empty() {
-                Ok(())
-            } else {
-                frames.write(&response).with_context(name)
-            }
+            writer.write(&response).with_context(name)
         };
         let position = client.export(request, write).await?;
         let finish = || -> Result<()> {
-            frames.write(&ExportResponse { position, ..Default::default() })?;
-            let draft = frames.into_inner().finish()?;
+            let draft = writer.finish(position)?;
             draft.as_file().sync_all()?;
             draft.persist(&self.file)?;
             Ok(File::open(folder)?.sync_all()?)
@@ -114,16 +110,7 @@ impl Restore {
     }
 }
 
-fn read(path: &Path, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
-    let mut read = || -> Result<()> {
-        let decoder = zstd::Decoder::new(import::open(path)?)?;
-        let mut frames = Frames::open(decoder, TITLE).context("it cannot be read as a backup")?;
-        loop {
-            match frames.read::<ExportResponse>()?.events {
-                events if events.is_empty() => return Ok(frames.expect_end()?),
-                events => take(events)?,
-            }
-        }
-    };
-    read().with_context(|| path.display().to_string())
+fn read(path: &Path, take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+    let read = input::open(path).and_then(|file| backup::read(file, take));
+    read.with_context(|| path.display().to_string())
 }

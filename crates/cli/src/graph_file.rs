@@ -5,17 +5,14 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
 use liverank_eval::{History, Step};
-use liverank_model::{Direction, Edge, EdgeChange, UserKey};
+use liverank_model::{DataSet, Direction, Edge, EdgeChange, UserKey};
 use liverank_rpc::{
     convert::nanoseconds,
     v1::{self, event::Kind},
 };
 use liverank_sources::{ReadOptions, numbers::plural};
 
-use crate::{
-    import::{self, LOCAL_KEYS},
-    text::note,
-};
+use crate::{input, text::note};
 
 /// The ids of hashed keys.
 pub(crate) type Names = HashMap<UserKey, String>;
@@ -23,11 +20,11 @@ pub(crate) type Names = HashMap<UserKey, String>;
 pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names)> {
     let (mut steps, mut names) = (Vec::new(), Names::default());
     let mut key = |id: String| {
-        let key = LOCAL_KEYS.key_of(&id);
+        let key = DataSet::LOCAL.key_of(&id);
         names.extend(key.is_hashed().then_some((key, id)));
         key
     };
-    let report = import::read_all(path, options, |event| {
+    let report = input::read_all(path, options, |event| {
         let mut edge = |ends: v1::Edge, added| {
             Step::Edge(EdgeChange {
                 edge: Edge { follower: key(ends.follower), followee: key(ends.followee) },
@@ -37,8 +34,8 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
         let step = event.kind.map(|kind| match kind {
             Kind::Follow(ends) => edge(ends, true),
             Kind::Unfollow(ends) => edge(ends, false),
-            Kind::AddUser(id) => Step::User(LOCAL_KEYS.key_of(&id), true),
-            Kind::RemoveUser(id) => Step::User(LOCAL_KEYS.key_of(&id), false),
+            Kind::AddUser(id) => Step::User(DataSet::LOCAL.key_of(&id), true),
+            Kind::RemoveUser(id) => Step::User(DataSet::LOCAL.key_of(&id), false),
         });
         // The reader has checked that the time is in range.
         let time = event.time.and_then(|time| nanoseconds(time).ok());
@@ -56,7 +53,7 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
         .iter()
         .map(|&user| history.graph.list(user, Direction::Following).len())
         .sum();
-    note(import::summary(&report, &plural(edges as u64, "edge")));
+    note(input::summary(&report, &plural(edges as u64, "edge")));
     ensure!(edges > 0, "{}: the graph has no edge", path.display());
     Ok((history, names))
 }

@@ -8,6 +8,7 @@ mod commands;
 mod credentials;
 mod graph_file;
 mod import;
+mod input;
 mod output;
 
 mod server;

@@ -55,6 +55,10 @@ pub struct DataSet {
 }
 
 impl DataSet {
+    /// For a graph that lives in one process alone. Its hash key is fixed, so that ties between
+    /// scores come out alike in every run.
+    pub const LOCAL: Self = Self { id: 0, hash_key: [0; 16] };
+
     /// The key of `id`. Stored data depends on this function, so it never changes.
     pub fn key_of(&self, id: &str) -> UserKey {
         UserKey::of_decimal(id).unwrap_or_else(|| {

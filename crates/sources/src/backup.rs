@@ -1,4 +1,52 @@
-//! The backup file.
+//! The backup file: the events that rebuild a data set, so it fits a server of any shape.
+//!
+//! It is a zstd stream of frames: `ExportResponse`s with events, and then one without.
+
+use std::io::{Read, Write};
+
+use anyhow::{Context, Result};
+use liverank_log::Frames;
+use liverank_rpc::v1::{Event, ExportResponse};
 
 /// The first bytes of a backup, once it is decompressed.
-pub const TITLE: &[u8; 16] = b"liverank backup\n";
+pub(crate) const TITLE: &[u8; 16] = b"liverank backup\n";
+
+/// Writes a backup from the responses of an export.
+pub struct BackupWriter<W: Write> {
+    frames: Frames<zstd::Encoder<'static, W>>,
+}
+
+impl<W: Write> BackupWriter<W> {
+    /// Starts a backup in `output`.
+    pub fn new(output: W) -> Result<Self> {
+        Ok(Self { frames: Frames::create(zstd::Encoder::new(output, 0)?, TITLE)? })
+    }
+
+    /// Adds the events of `response`.
+    pub fn write(&mut self, response: &ExportResponse) -> Result<()> {
+        // A frame without events would end the backup.
+        if !response.events.is_empty() {
+            self.frames.write(response)?;
+        }
+        Ok(())
+    }
+
+    /// Marks the backup as whole, and gives the output back.
+    pub fn finish(mut self, position: u64) -> Result<W> {
+        self.frames.write(&ExportResponse { position, ..Default::default() })?;
+        Ok(self.frames.into_inner().finish()?)
+    }
+}
+
+/// Hands over the events of a backup, in batches that each fit one write.
+pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+    let decoder = zstd::Decoder::new(input)?;
+    let mut frames = Frames::open(decoder, TITLE).context("it cannot be read as a backup")?;
+    loop {
+        let events = frames.read::<ExportResponse>()?.events;
+        if events.is_empty() {
+            return Ok(frames.expect_end()?);
+        }
+        take(events)?;
+    }
+}

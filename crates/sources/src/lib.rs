@@ -7,5 +7,9 @@ pub mod backup;
 pub mod csv;
 pub mod numbers;
 mod reader;
+mod send;
 
-pub use self::reader::{Distinct, ReadOptions, Reader, Report, parse_time};
+pub use self::{
+    reader::{Distinct, ReadOptions, Reader, Report, parse_time},
+    send::{Batches, Interrupted, send},
+};

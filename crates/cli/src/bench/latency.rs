@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use liverank_eval::{ExactTop, typical_users};
-use liverank_model::UserKey;
+use liverank_model::{DataSet, UserKey};
 use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{GetScoresRequest, RecommendRequest, RecommendResponse, Seed, WriteRequest};
 use liverank_walks::{ExactSolver, Random};
@@ -13,7 +13,6 @@ use rand::SeedableRng;
 use tokio::task::JoinSet;
 
 use super::{Run, Workload};
-use crate::import::LOCAL_KEYS;
 
 const USERS: usize = 100;
 
@@ -138,7 +137,7 @@ impl Run<'_> {
                 let list: Vec<_> = response
                     .recommendations
                     .iter()
-                    .map(|entry| LOCAL_KEYS.key_of(&entry.user))
+                    .map(|entry| DataSet::LOCAL.key_of(&entry.user))
                     .collect();
                 precision += exact.precision(&list) / responses.len() as f64;
                 fetches +=

@@ -3,13 +3,13 @@
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
 use liverank_eval::{Audit as Errors, Cell};
-use liverank_model::Edge;
+use liverank_model::{DataSet, Edge};
 use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
 use liverank_walks::MemoryGraph;
 
 use super::Measure;
-use crate::{client::Remote, import::LOCAL_KEYS, output::Output};
+use crate::{client::Remote, output::Output};
 
 #[derive(clap::Args)]
 pub(crate) struct Audit {
@@ -31,7 +31,7 @@ impl Audit {
         let status = client.status(0).await?;
         let settings = PagerankStore::agree([status.settings])?;
         let (mut edges, mut scores, key) =
-            (Vec::new(), HashMap::default(), |id: &str| LOCAL_KEYS.key_of(id));
+            (Vec::new(), HashMap::default(), |id: &str| DataSet::LOCAL.key_of(id));
         let take = |response: ExportResponse| {
             scores.extend(response.scores.iter().map(|score| (key(&score.user), score.score)));
             edges.extend(response.events.iter().filter_map(|event| match &event.kind {

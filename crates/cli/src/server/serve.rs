@@ -11,12 +11,12 @@ use std::{
 use anyhow::Result;
 use futures::{StreamExt, TryFutureExt};
 use liverank_log::{EmbeddedLog, Log};
-use liverank_model::{Position, ShardId, Wait};
+use liverank_model::{DataSet, Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankStore};
 use liverank_query::{Api, Door, Settings};
 use liverank_rpc::Worker;
 use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, SocialStore};
-use liverank_sources::{ReadOptions, Report};
+use liverank_sources::{Batches, ReadOptions, Report};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
@@ -27,10 +27,7 @@ use super::{
     options::{ApiOptions, DiskOptions, WalkOptions},
     telemetry::watch_store,
 };
-use crate::{
-    import::{self, Batches},
-    text::note,
-};
+use crate::{input, text::note};
 
 /// A start takes as long as the graph needs.
 const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -76,7 +73,7 @@ impl Serve {
                 let telemetry = &self.server.telemetry;
                 if let Some(((report, outcome), mark)) = imported.as_ref().zip(mark.as_ref()) {
                     mark.mark_done()?;
-                    telemetry.tell(&import::summary(report, outcome));
+                    telemetry.tell(&input::summary(report, outcome));
                 }
                 if mark.is_some() {
                     telemetry
@@ -99,7 +96,7 @@ pub(crate) async fn load(
     reading: &ReadOptions,
     walks: &WalkOptions,
 ) -> Result<Routes> {
-    let log = Arc::new(EmbeddedLog::in_memory(import::LOCAL_KEYS)?);
+    let log = Arc::new(EmbeddedLog::in_memory(DataSet::LOCAL)?);
     let settings = Settings { time_window: A_YEAR, max_queries: 1, throttles: false };
     let (file, reading, walks) = (file.to_owned(), reading.clone(), walks.clone());
     let (done, loaded) = oneshot::channel();
@@ -108,7 +105,7 @@ pub(crate) async fn load(
         let opened = |api, imported: Option<(Report, String)>| {
             if let Some((report, outcome)) = imported.filter(|imported| imported.0.is_remarkable())
             {
-                note(import::summary(&report, &outcome));
+                note(input::summary(&report, &outcome));
             }
             _ = done.send(api);
             Ok(())
@@ -173,7 +170,7 @@ impl Whole<'_> {
             let (counts, position) = caught_up().await?;
             let open = async {
                 walks.progress().reach(position, Instant::now() + A_YEAR).await?;
-                let outcome = import::change_in_edges(Some((before, counts.edges)));
+                let outcome = input::change_in_edges(Some((before, counts.edges)));
                 opened(Arc::new(api(self.settings)), report.map(|report| (report, outcome)))
             };
             anyhow::Ok(tokio::try_join!(feed.run(position).err_into(), open)?.0)
@@ -206,7 +203,7 @@ async fn import_into(
         let (written, counted) = tokio::join!(write, count);
         Ok(written.and(counted)?)
     };
-    import::load(file, reading, write_all)
+    input::load(file, reading, write_all)
         .await
         .map_err(|stop| if is_lasting { stop.into() } else { stop.cause })
 }

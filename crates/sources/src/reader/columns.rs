@@ -3,20 +3,11 @@
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::{
-    ReadOptions, Row,
     names::{self, squash},
+    options::ReadOptions,
+    row::{Row, Verb},
     time,
 };
-
-/// What a row does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verb {
-    Follow,
-    FollowBoth,
-    Unfollow,
-    AddUser,
-    RemoveUser,
-}
 
 impl Verb {
     pub(super) fn is_about_a_user(self) -> bool {

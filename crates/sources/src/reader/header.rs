@@ -3,7 +3,8 @@
 use anyhow::{Result, bail, ensure};
 
 use super::{
-    ReadOptions, names,
+    names,
+    options::ReadOptions,
     records::{Record, is_number},
 };
 

@@ -4,10 +4,12 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Map, Value};
 
 use super::{
-    ReadOptions, Report, Row,
-    columns::{Columns, Evidence, Verb},
+    columns::{Columns, Evidence},
     lines::{Line, Lines},
     names,
+    options::ReadOptions,
+    report::Report,
+    row::{Row, Verb},
 };
 
 fn is_comment(line: &Line) -> bool {

@@ -4,12 +4,13 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 
 use super::{
-    ReadOptions, Report,
     columns::{Columns, Evidence},
     header::{self, CONVINCING_ROWS, MAX_TITLE_ROWS, names_both_ends},
     lines::Line,
     names,
+    options::ReadOptions,
     records::{Delimiter, Field, Record, Splitter, is_number},
+    report::Report,
 };
 
 pub(super) struct Layout {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::Report;
+use super::report::Report;
 
 /// The longest line, and the longest row that spans lines.
 pub(super) const MAX_LINE_BYTES: usize = 1 << 20;

@@ -4,7 +4,7 @@ use std::{fmt, hash::BuildHasher};
 
 use foldhash::{HashSet, quality::FixedState};
 
-use super::{Row, columns::Columns};
+use super::{columns::Columns, row::Row};
 use crate::numbers::{count, plural};
 
 /// Distinct users are counted up to here, by their hashes, so that memory stays bounded.

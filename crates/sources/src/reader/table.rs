@@ -3,11 +3,11 @@
 use anyhow::{Context, Result, bail, ensure};
 
 use super::{
-    Report, Row,
-    columns::Verb,
     layout::Layout,
     lines::Lines,
     records::{Field, Record, Splitter},
+    report::Report,
+    row::{Row, Verb},
 };
 use crate::csv::{EXPORT_HEADER, unguard};
 

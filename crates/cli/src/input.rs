@@ -1,0 +1,86 @@
+//! Reads a file or standard input for a command, and tells the user of its progress and outcome.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+    time::Duration,
+};
+
+use anyhow::{Context, Result, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use liverank_rpc::v1::Event;
+use liverank_sources::{Batches, Interrupted, ReadOptions, Reader, Report, numbers::plural};
+
+use crate::text::{for_terminal, note};
+
+pub(crate) fn change_in_edges(before_and_after: Option<(u64, u64)>) -> String {
+    match before_and_after {
+        Some((before, after)) if after >= before => plural(after - before, "new edge"),
+        Some((before, after)) => format!("{} fewer than before", plural(before - after, "edge")),
+        None => "all stored; the stores cannot say yet how many edges are new".into(),
+    }
+}
+
+/// What the file was taken to be, and what came of it.
+pub(crate) fn summary(report: &Report, outcome: &str) -> String {
+    let text =
+        format!("{report}{}, {}, {outcome}.", plural(report.rows, "row"), report.users.of("user"));
+    text.lines().map(for_terminal).collect::<Vec<_>>().join("\n")
+}
+
+/// A file or standard input, which shows its progress on a terminal.
+pub(crate) fn open(path: &Path) -> Result<impl Read + Send + use<>> {
+    let (input, length): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
+        (Box::new(io::stdin()), None)
+    } else {
+        let file = File::open(path)?;
+        let metadata = file.metadata()?;
+        ensure!(!metadata.is_dir(), "it is a folder");
+        (Box::new(file), metadata.is_file().then_some(metadata.len()))
+    };
+    let template = if length.is_some() {
+        "{wide_bar} {bytes}/{total_bytes} {eta}"
+    } else {
+        "{spinner} {bytes}"
+    };
+    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
+    let bar = bar
+        .with_style(ProgressStyle::with_template(template)?)
+        .with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(100));
+    Ok(bar.wrap_read(input))
+}
+
+fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+fn warn(report: &Report) {
+    report.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
+}
+
+/// Hands over every event of a file.
+pub(crate) fn read_all(
+    path: &Path,
+    options: &ReadOptions,
+    mut take: impl FnMut(Event),
+) -> Result<Report> {
+    let mut read = || -> Result<_> {
+        let mut reader = Reader::open(open(path)?, options)?;
+        reader.try_for_each(|event| event.map(&mut take))?;
+        Ok(reader.into_report())
+    };
+    read().with_context(|| name_of(path)).inspect(warn)
+}
+
+/// Sends the events of a file through `write_all`, which reports the position of each batch.
+pub(crate) async fn load(
+    path: &Path,
+    options: &ReadOptions,
+    write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
+) -> Result<Report, Interrupted> {
+    let (file, options) = (path.to_owned(), options.clone());
+    let open_reader = move || Reader::open(open(&file)?, &options);
+    liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(warn)
+}

@@ -1,0 +1,38 @@
+//! The flags that say how to read a file.
+
+use super::records::Delimiter;
+
+/// What a file does not say for itself.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Reading the file")]
+pub struct ReadOptions {
+    /// Take each edge in both directions
+    #[arg(long, env = "LIVERANK_UNDIRECTED")]
+    pub undirected: bool,
+    /// Each row is a user, and then those whom they follow
+    #[arg(long, env = "LIVERANK_ADJACENCY_LIST", visible_alias = "adjacency")]
+    #[arg(conflicts_with_all = ["from_column", "to_column", "time_column", "action_column"])]
+    pub adjacency_list: bool,
+    /// The follower's column: a name, or a number from 1
+    #[arg(long, env = "LIVERANK_FROM_COLUMN", value_name = "COLUMN")]
+    pub from_column: Option<String>,
+    /// The followee's column
+    #[arg(long, env = "LIVERANK_TO_COLUMN", value_name = "COLUMN")]
+    pub to_column: Option<String>,
+    /// The column of times: Unix time, or ISO 8601
+    #[arg(long, env = "LIVERANK_TIME_COLUMN", value_name = "COLUMN")]
+    pub time_column: Option<String>,
+    /// The column of actions, or none
+    #[arg(long, env = "LIVERANK_ACTION_COLUMN", value_name = "COLUMN")]
+    pub action_column: Option<String>,
+    /// Whether the first row names the columns
+    #[arg(long, env = "LIVERANK_HEADER", value_name = "yes|no")]
+    #[arg(value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    pub header: Option<bool>,
+    /// What separates the columns
+    #[arg(long, env = "LIVERANK_DELIMITER")]
+    pub delimiter: Option<Delimiter>,
+    /// The encoding of a file without a byte-order mark, such as utf-8 or windows-1252
+    #[arg(long, env = "LIVERANK_ENCODING")]
+    pub encoding: Option<String>,
+}

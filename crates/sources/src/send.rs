@@ -1,0 +1,78 @@
+//! Sends the events of a file in batches, and keeps count of the rows that are stored.
+
+use std::sync::mpsc as std_mpsc;
+
+use anyhow::{Result, anyhow};
+use liverank_rpc::v1::Event;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+
+use crate::{Reader, Report, numbers::plural};
+
+const EVENTS_PER_WRITE: usize = 5_000;
+
+/// Batches of events, on their way to a server.
+pub type Batches = ReceiverStream<Vec<Event>>;
+
+/// Reads the file called `name` on a thread of its own, and hands its batches to `write_all`.
+/// That calls its second argument with the position of each batch, once the batch is stored.
+pub async fn send(
+    name: &str,
+    open: impl FnOnce() -> Result<Reader> + Send + 'static,
+    write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
+) -> Result<Report, Interrupted> {
+    let (sender, batches) = mpsc::channel(2);
+    let (row_sender, rows_after_batch) = std_mpsc::channel();
+    let reading = tokio::task::spawn_blocking(move || {
+        let mut reader = open()?;
+        loop {
+            // The events before a bad row are still sent.
+            let mut batch = Vec::with_capacity(EVENTS_PER_WRITE);
+            let mut events = reader.by_ref().take(EVENTS_PER_WRITE);
+            let read = events.try_for_each(|event| event.map(|event| batch.push(event)));
+            let is_last = batch.len() < EVENTS_PER_WRITE;
+            if !batch.is_empty() {
+                row_sender.send(reader.whole_rows())?;
+                sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))?;
+            }
+            if is_last {
+                return read.map(|()| reader.into_report());
+            }
+        }
+    });
+    let mut stored_rows = 0;
+    let mut stored = |_| stored_rows = rows_after_batch.try_recv().unwrap_or(stored_rows);
+    if let Err(cause) = write_all(ReceiverStream::new(batches), &mut stored).await {
+        return Err(Interrupted { cause, stored_rows, is_exact: false });
+    }
+    reading.await.map_err(Into::into).flatten().map_err(|cause| Interrupted {
+        cause: cause.context(name.to_owned()),
+        stored_rows,
+        is_exact: true,
+    })
+}
+
+/// An import that did not reach the end of its file.
+pub struct Interrupted {
+    /// Why it stopped.
+    pub cause: anyhow::Error,
+    stored_rows: u64,
+    /// After a failed write, more rows may have landed.
+    is_exact: bool,
+}
+
+impl From<Interrupted> for anyhow::Error {
+    fn from(Interrupted { cause, stored_rows, is_exact }: Interrupted) -> Self {
+        let rows = plural(stored_rows, "row");
+        match (stored_rows, is_exact) {
+            (0, false) => cause,
+            (0, true) => anyhow!("{cause:#}. Nothing was stored"),
+            (_, false) => {
+                anyhow!("{cause:#}. At least the first {rows} are stored; importing again is safe")
+            }
+            (_, true) => anyhow!(
+                "{cause:#}. Already stored: the {rows} before it. Importing the mended file again is safe"
+            ),
+        }
+    }
+}
