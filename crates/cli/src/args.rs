@@ -10,7 +10,8 @@ use liverank_rpc::v1::{Event, event::Kind};
 use crate::{
     backup, bench,
     commands::{audit, eval, export, graph, ranks, status, write},
-    import, server,
+    import,
+    roles::Role,
 };
 
 /// Live PageRank, SALSA and who-to-follow over gRPC
@@ -29,26 +30,8 @@ const EXAMPLES: &str = "Examples:
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Run everything in one process
-    #[command(
-        after_help = "Example:\n  liverank serve --data-dir /var/lib/liverank --import follows.csv"
-    )]
-    Serve(server::Serve),
-    /// Run one shard of the Social Store, in a cluster
-    #[command(
-        after_help = "Example:\n  liverank social-store --shard 0/2 --nats nats://127.0.0.1:4222 --data-dir social-0 --listen 127.0.0.1:50061"
-    )]
-    SocialStore(server::SocialRole),
-    /// Run one shard of the PageRank Store, in a cluster
-    #[command(
-        after_help = "Example:\n  liverank pagerank-store --shard 0/1 --social-store 127.0.0.1:50061 --social-store 127.0.0.1:50062 --listen 127.0.0.1:50071"
-    )]
-    PagerankStore(server::PagerankRole),
-    /// Serve the public API, in a cluster
-    #[command(
-        after_help = "Example:\n  liverank query --nats nats://127.0.0.1:4222 --social-store 127.0.0.1:50061 --social-store 127.0.0.1:50062 --pagerank-store 127.0.0.1:50071,127.0.0.1:50072"
-    )]
-    Query(server::QueryRole),
+    #[command(flatten)]
+    Role(Role),
     /// Write the edges or events of a file
     #[command(
         after_help = "Examples:\n  liverank import follows.csv.gz --dry-run\n  liverank import - --from-column 2 --to-column 1 < follows.tsv"
@@ -128,10 +111,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) async fn run(self) -> Result<()> {
         match self {
-            Self::Serve(command) => command.run().await,
-            Self::SocialStore(command) => command.run().await,
-            Self::PagerankStore(command) => command.run().await,
-            Self::Query(command) => command.run().await,
+            Self::Role(role) => role.run().await,
             Self::Audit(command) => command.run().await,
             Self::Eval(command) => command.run(),
             Self::Bench(command) => command.run().await,

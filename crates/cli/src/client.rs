@@ -21,14 +21,15 @@ use tonic::{Response, Status, service::Routes, transport::Endpoint};
 
 use crate::{
     credentials::Credentials,
-    server::{self, WalkOptions},
+    local_graph,
+    options::{DEFAULT_ADDRESS, WalkOptions},
 };
 
 /// A running server.
 #[derive(clap::Args)]
 pub(crate) struct Remote {
     /// The server's address
-    #[arg(long, env = "LIVERANK_SERVER", value_name = "ADDR", default_value = server::DEFAULT_ADDRESS)]
+    #[arg(long, env = "LIVERANK_SERVER", value_name = "ADDR", default_value = DEFAULT_ADDRESS)]
     server: String,
     #[command(flatten)]
     credentials: Credentials,
@@ -59,7 +60,7 @@ impl Source {
     pub(crate) async fn client(&self) -> Result<Client> {
         match &self.graph {
             Some(file) => {
-                Client::in_process(server::load(file, &self.reading, &self.walks).await?).await
+                Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?).await
             }
             None => self.remote.connect(),
         }

@@ -1,4 +1,4 @@
-//! The `liverank` binary: flags, wiring, file import and output.
+//! The `liverank` binary: flags and output.
 
 mod args;
 mod backup;
@@ -9,9 +9,11 @@ mod credentials;
 mod graph_file;
 mod import;
 mod input;
+mod local_graph;
+mod options;
 mod output;
 
-mod server;
+mod roles;
 mod text;
 
 use std::{io, process::ExitCode};
@@ -34,7 +36,7 @@ fn main() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) if error.is::<server::Logged>() => ExitCode::FAILURE,
+        Err(error) if error.is::<roles::Logged>() => ExitCode::FAILURE,
         Err(error) => {
             text::note(format_args!("error: {}", text::for_terminal(&format!("{error:#}"))));
             ExitCode::FAILURE

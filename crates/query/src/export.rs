@@ -37,7 +37,7 @@ struct Export<'a> {
 
 impl Api {
     /// Reads everything, and returns the responses.
-    pub(crate) fn export(
+    pub fn export(
         &self,
         request: ExportRequest,
         worker: &Worker,

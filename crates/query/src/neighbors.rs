@@ -18,7 +18,8 @@ const KEYS_PER_TURN: usize = 1 << 14;
 const MAX_TURNS: usize = 64;
 
 impl Api {
-    pub(crate) async fn list_neighbors(
+    /// Answers `ListNeighbors`.
+    pub async fn list_neighbors(
         &self,
         request: ListNeighborsRequest,
         wait: Wait,

@@ -14,7 +14,8 @@ use crate::{
 pub(crate) const DEFAULT_LIMIT: usize = 10;
 
 impl Api {
-    pub(crate) async fn get_scores(
+    /// Answers `GetScores`.
+    pub async fn get_scores(
         &self,
         request: GetScoresRequest,
         wait: Wait,
@@ -36,11 +37,8 @@ impl Api {
         Ok(response)
     }
 
-    pub(crate) async fn list_top(
-        &self,
-        request: ListTopRequest,
-        wait: Wait,
-    ) -> Result<ListTopResponse> {
+    /// Answers `ListTop`.
+    pub async fn list_top(&self, request: ListTopRequest, wait: Wait) -> Result<ListTopResponse> {
         let limit = list_length("limit", request.limit, DEFAULT_LIMIT)?;
         let (top, position) =
             self.pagerank.top(convert::measure(request.measure)?, limit, wait).await?;

@@ -27,7 +27,8 @@ struct Report {
 type Survey = Vec<(Replica, Result<Report>)>;
 
 impl Api {
-    pub(crate) async fn get_status(
+    /// Answers `GetStatus`.
+    pub async fn get_status(
         &self,
         request: GetStatusRequest,
         wait: Wait,

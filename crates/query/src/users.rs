@@ -11,11 +11,8 @@ use crate::{
 };
 
 impl Api {
-    pub(crate) async fn get_user(
-        &self,
-        request: GetUserRequest,
-        wait: Wait,
-    ) -> Result<GetUserResponse> {
+    /// Answers `GetUser`.
+    pub async fn get_user(&self, request: GetUserRequest, wait: Wait) -> Result<GetUserResponse> {
         let keys = [self.key("user", &request.user)?];
         let ((profile, social), (visits, walks)) = tokio::try_join!(
             self.require(&request.user, keys[0], wait),
@@ -29,7 +26,8 @@ impl Api {
         })
     }
 
-    pub(crate) async fn check_follows(
+    /// Answers `CheckFollows`.
+    pub async fn check_follows(
         &self,
         request: CheckFollowsRequest,
         wait: Wait,

@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// The requests of one stream that share an append, and so an fsync.
-pub(crate) const GROUP_REQUESTS: usize = 512;
+pub const GROUP_REQUESTS: usize = 512;
 const GROUP_EVENTS: usize = 1 << 13;
 const GROUP_BYTES: usize = 1 << 20;
 /// What a waiting write costs beyond its entry.
@@ -45,11 +45,11 @@ impl Group {
 }
 
 impl Api {
-    /// Stores the events, all or none.
-    pub async fn write(&self, events: Vec<Event>) -> Result<Position> {
+    /// Stores the events, all or none. Until they are in the log, they take bytes of `room`.
+    pub async fn write(&self, events: Vec<Event>, room: &Quota) -> Result<Position> {
         let mut group = Group::default();
-        self.add_entry(&mut group, events, &self.permits.write_bytes)?;
-        let _room = self.permits.write_bytes.take(WRITE_OVERHEAD_BYTES)?;
+        self.add_entry(&mut group, events, room)?;
+        let _overhead = room.take(WRITE_OVERHEAD_BYTES)?;
         Ok(self.append(group).await?.pop().unwrap_or_default())
     }
 
@@ -59,12 +59,12 @@ impl Api {
         &self,
         requests: impl Stream<Item = Result<Vec<Event>>>,
         positions: &mpsc::Sender<Result<Position>>,
+        room: &Quota,
     ) -> Result<()> {
         let mut requests = pin!(requests);
         let (mut next, mut ended) = (Group::default(), None);
         let take = |request: Option<Result<_>>, group: &mut Group| match request {
             Some(request) => {
-                let room = &self.permits.stream_bytes;
                 request.and_then(|events| self.add_entry(group, events, room)).err().map(Err)
             }
             None => Some(Ok(())),

@@ -14,8 +14,8 @@ use liverank_sources::ReadOptions;
 use super::Measure;
 use crate::{
     graph_file,
+    options::WalkOptions,
     output::{Format, Output, Table},
-    server::WalkOptions,
     text::note,
 };
 

@@ -21,18 +21,34 @@ use crate::{
     scores::DEFAULT_LIMIT,
 };
 
+/// A `RecommendRequest` that keeps every rule and limit.
+pub struct CheckedRequest {
+    request: RecommendRequest,
+    query: Query,
+    limit: usize,
+    explain: usize,
+    excluded: Vec<UserKey>,
+}
+
 impl Api {
-    pub(crate) async fn recommend(
+    /// The first half of `Recommend`. It calls no store, so it can run before admission.
+    pub fn check_recommend(&self, request: RecommendRequest) -> Result<CheckedRequest> {
+        Ok(CheckedRequest {
+            query: self.query(&request)?,
+            limit: list_length("limit", request.limit, DEFAULT_LIMIT)?,
+            explain: at_most("explain", request.explain as usize, MAX_EXPLAIN)?,
+            excluded: self.keys("exclude", &request.exclude, MAX_EXCLUDED)?,
+            request,
+        })
+    }
+
+    /// Answers `Recommend`.
+    pub async fn recommend(
         self: &Arc<Self>,
-        request: RecommendRequest,
+        checked: CheckedRequest,
         wait: Wait,
     ) -> Result<RecommendResponse> {
-        let mut query = self.query(&request)?;
-        let limit = list_length("limit", request.limit, DEFAULT_LIMIT)?;
-        let explain = at_most("explain", request.explain as usize, MAX_EXPLAIN)?;
-        let excluded = self.keys("exclude", &request.exclude, MAX_EXCLUDED)?;
-        let _admitted = self.permits.queries.take(1)?;
-
+        let CheckedRequest { request, mut query, limit, explain, excluded } = checked;
         let ids: Vec<_> = request.seeds.iter().map(|seed| &seed.user).collect();
         let seeds: Vec<_> = query.seeds.iter().map(|seed| seed.0).collect();
         let ((profiles, social), (summary, walks)) =
@@ -111,7 +127,7 @@ impl Api {
         settings: WalkSettings,
         wait: Wait,
     ) -> Result<Estimate> {
-        let turn = self.permits.estimators.clone().acquire_owned().await;
+        let turn = self.estimators.clone().acquire_owned().await;
         let turn = turn.map_err(|error| Reason::Internal.because(error.to_string()))?;
         let api = self.clone();
         Worker::run(move |worker| {

@@ -5,9 +5,12 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use anyhow::Result;
 use clap::value_parser;
 use liverank_log::Folder;
+use liverank_query::ApiSettings;
 use liverank_social_store::SnapshotSettings;
 use liverank_walks::{ResetProbability, WalkSettings};
 
+/// Where a server listens, and where commands look for it.
+pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
 const MAX_WALKS: i64 = WalkSettings::MAX_WALKS as i64;
 
 #[derive(Clone, clap::Args)]
@@ -45,7 +48,7 @@ impl WalkOptions {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Storage")]
-pub(super) struct DiskOptions {
+pub(crate) struct DiskOptions {
     /// The folder for this process's data; it is made if need be
     #[arg(long, env = "LIVERANK_DATA_DIR", value_name = "DIR", default_value = "liverank-data")]
     data_dir: PathBuf,
@@ -59,7 +62,7 @@ pub(super) struct DiskOptions {
 }
 
 impl DiskOptions {
-    pub(super) fn lock(&self) -> Result<SnapshotSettings> {
+    pub(crate) fn lock(&self) -> Result<SnapshotSettings> {
         let folder = Arc::new(Folder::lock(&self.data_dir)?);
         Ok(SnapshotSettings {
             folder,
@@ -72,22 +75,18 @@ impl DiskOptions {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The API")]
-pub(super) struct ApiOptions {
+pub(crate) struct ApiOptions {
     /// How long the time of an event is remembered after it is written
     #[arg(long, env = "LIVERANK_TIME_WINDOW", value_name = "TIME", default_value = "7d", value_parser = humantime::parse_duration)]
     time_window: Duration,
     /// The recommendations that may run or wait at once; more get RESOURCE_EXHAUSTED
     #[arg(long, env = "LIVERANK_MAX_QUERIES", value_name = "N", default_value_t = 256)]
     #[arg(value_parser = value_parser!(u16).range(1..=4096))]
-    max_queries: u16,
+    pub(crate) max_queries: u16,
 }
 
 impl ApiOptions {
-    pub(super) fn settings(&self) -> liverank_query::Settings {
-        liverank_query::Settings {
-            time_window: self.time_window,
-            max_queries: self.max_queries.into(),
-            throttles: true,
-        }
+    pub(crate) fn settings(&self) -> ApiSettings {
+        ApiSettings { time_window: self.time_window, throttles: true }
     }
 }

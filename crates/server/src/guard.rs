@@ -11,7 +11,7 @@ use liverank_model::{Reason, Result};
 use liverank_rpc::status::to_status;
 use subtle::{Choice, ConstantTimeEq};
 
-use super::{meter::Meter, telemetry::Call};
+use crate::{meter::Meter, telemetry::Call};
 
 /// What a read token opens. Any other call needs a write token, so a new one starts out guarded.
 const READS: [&str; 6] = [
@@ -27,12 +27,19 @@ const HEALTH: &str = "/grpc.health.v1.Health/";
 const PUBLIC: &str = "/liverank.v1.";
 
 pub(super) struct Guard {
-    pub(super) write: Vec<String>,
-    pub(super) read: Vec<String>,
+    pub(super) tokens: Tokens,
     pub(super) meter: Meter,
 }
 
-impl Guard {
+/// The bearer tokens that a server accepts. With none, it accepts every call.
+pub struct Tokens {
+    /// These allow every call.
+    pub write: Vec<String>,
+    /// These allow the reads of the public API.
+    pub read: Vec<String>,
+}
+
+impl Tokens {
     pub(super) fn is_open(&self) -> bool {
         self.write.is_empty() && self.read.is_empty()
     }
@@ -67,7 +74,7 @@ pub(super) async fn pass(
     next: Next,
 ) -> Response {
     let call = Call::start(request.uri());
-    let response = match guard.check(&request) {
+    let response = match guard.tokens.check(&request) {
         Ok(()) if request.uri().path().starts_with(PUBLIC) => guard.meter.run(request, next).await,
         Ok(()) => next.run(request).await,
         Err(refusal) => to_status(refusal).into_http(),

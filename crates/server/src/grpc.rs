@@ -4,8 +4,9 @@ use std::{sync::Arc, time::Instant};
 
 use futures::{FutureExt, StreamExt, stream::BoxStream};
 use liverank_model::{Error, Position, Reason, Result, Wait};
+use liverank_query::{Api, GROUP_REQUESTS};
 use liverank_rpc::{
-    Quota, Worker,
+    Worker,
     status::{from_status, to_status},
     timeouts::CALL_TIMEOUT,
     transport::{MAX_REQUEST_BYTES, deadline_of},
@@ -21,23 +22,23 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::{Api, limits::MAX_READS, write::GROUP_REQUESTS};
+use crate::meter::Quotas;
 
 type Reply<T> = Result<Response<T>, Status>;
 
 /// The gRPC services of the public API. Calls wait, up to their deadline, until it is opened.
 #[derive(Clone)]
-pub struct Door {
+pub struct GrpcService {
     api: Arc<SetOnce<Arc<Api>>>,
-    /// The door's own, so that it counts the reads that wait for it too.
-    reads: Quota,
+    quotas: Arc<Quotas>,
     stopping: CancellationToken,
 }
 
-impl Door {
-    /// A closed door. Once `stopping` is cancelled, streams and waiting calls end as unavailable.
-    pub fn new(stopping: CancellationToken) -> Self {
-        Self { api: Arc::default(), reads: Quota::new(MAX_READS, "reads at once"), stopping }
+impl GrpcService {
+    /// A service that is not yet open, and admits `max_queries` recommendations at once. Once
+    /// `stopping` is cancelled, streams and waiting calls end as unavailable.
+    pub fn new(max_queries: usize, stopping: CancellationToken) -> Self {
+        Self { api: Arc::default(), quotas: Arc::new(Quotas::new(max_queries)), stopping }
     }
 
     /// Lets calls through to `api`.
@@ -95,7 +96,7 @@ impl Door {
         let read = |api, request, deadline| {
             call(api, request, Wait { min_position: Position(min_position), deadline })
         };
-        let _admitted = self.reads.take(1).map_err(to_status)?;
+        let _admitted = self.quotas.reads.take(1).map_err(to_status)?;
         self.answer(request, read).await
     }
 }
@@ -114,11 +115,13 @@ fn stream<T: Send + 'static, U: 'static>(
 }
 
 #[tonic::async_trait]
-impl GraphService for Door {
+impl GraphService for GrpcService {
     type StreamWritesStream = BoxStream<'static, Result<StreamWritesResponse, Status>>;
 
     async fn write(&self, request: Request<WriteRequest>) -> Reply<WriteResponse> {
-        let written = self.answer(request, |api, request, _| api.write(request.events)).await?;
+        let room = &self.quotas.write_bytes;
+        let written =
+            self.answer(request, |api, request, _| api.write(request.events, room)).await?;
         Ok(written.map(|position| WriteResponse { position: position.0 }))
     }
 
@@ -127,7 +130,7 @@ impl GraphService for Door {
         request: Request<Streaming<StreamWritesRequest>>,
     ) -> Reply<Self::StreamWritesStream> {
         let api = self.api(deadline_of(&request, CALL_TIMEOUT)).await.map_err(to_status)?.clone();
-        let admitted = api.permits.streams.take(1).map_err(to_status)?;
+        let admitted = self.quotas.streams.take(1).map_err(to_status)?;
         let requests = request.into_inner().map(|request| Ok(request.map_err(from_status)?.events));
         let stopped =
             self.stopping.clone().cancelled_owned().map(|()| Err(stopping())).into_stream();
@@ -136,8 +139,9 @@ impl GraphService for Door {
         let requests = futures::stream::select(stopped.map(Some), requests);
         let requests = tokio_stream::StreamExt::map_while(requests, |request| request);
         let (positions, responses) = mpsc::channel(GROUP_REQUESTS);
+        let room = self.quotas.stream_bytes.clone();
         tokio::spawn(async move {
-            let written = api.write_all(requests, &positions).await;
+            let written = api.write_all(requests, &positions, &room).await;
             drop(admitted);
             if let Err(error) = written {
                 _ = positions.send(Err(error)).await;
@@ -173,7 +177,7 @@ impl GraphService for Door {
 }
 
 #[tonic::async_trait]
-impl RankService for Door {
+impl RankService for GrpcService {
     async fn get_scores(&self, request: Request<GetScoresRequest>) -> Reply<GetScoresResponse> {
         self.read(request.get_ref().min_position, request, |api, r, wait| api.get_scores(r, wait))
             .await
@@ -185,12 +189,17 @@ impl RankService for Door {
     }
 
     async fn recommend(&self, request: Request<RecommendRequest>) -> Reply<RecommendResponse> {
-        self.read(request.get_ref().min_position, request, Api::recommend).await
+        let recommend = async |api: &Arc<Api>, request, wait| {
+            let checked = api.check_recommend(request)?;
+            let _admitted = self.quotas.recommendations.take(1)?;
+            api.recommend(checked, wait).await
+        };
+        self.read(request.get_ref().min_position, request, recommend).await
     }
 }
 
 #[tonic::async_trait]
-impl AdminService for Door {
+impl AdminService for GrpcService {
     type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<GetStatusResponse> {
@@ -201,7 +210,7 @@ impl AdminService for Door {
     async fn export(&self, request: Request<ExportRequest>) -> Reply<Self::ExportStream> {
         let deadline = deadline_of(&request, CALL_TIMEOUT);
         let api = self.api(deadline).await.map_err(to_status)?.clone();
-        let admitted = api.permits.exports.take(1).map_err(to_status)?;
+        let admitted = self.quotas.exports.take(1).map_err(to_status)?;
         let request = request.into_inner();
         let wait = Wait { min_position: Position(request.min_position), deadline };
         let (sender, responses) = mpsc::channel(1);

@@ -1,0 +1,107 @@
+//! The flags that every role has: its address, tokens, TLS, logs and metrics.
+
+use std::{io::IsTerminal, net::SocketAddr, path::PathBuf};
+
+use anyhow::{Context, Result};
+use liverank_rpc::transport::Dialer;
+use liverank_server::{
+    ListenSettings, Listener, Tokens,
+    telemetry::{self, LogStyle},
+};
+
+use crate::{
+    credentials::{self, Credentials},
+    options::DEFAULT_ADDRESS,
+};
+
+#[derive(clap::Args)]
+pub(crate) struct ServerOptions {
+    /// The address to serve gRPC on
+    #[arg(long, env = "LIVERANK_LISTEN", value_name = "ADDR", default_value = DEFAULT_ADDRESS, value_parser = socket_address)]
+    listen: SocketAddr,
+    #[command(flatten)]
+    pub(super) telemetry: Telemetry,
+    #[command(flatten)]
+    credentials: Credentials,
+    /// Accept only callers with a certificate from this authority (PEM)
+    #[arg(long, env = "LIVERANK_TLS_CLIENT_CA", value_name = "FILE", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// A file of tokens that allow every call; or put them in LIVERANK_WRITE_TOKEN
+    #[arg(long, env = "LIVERANK_WRITE_TOKEN_FILE", value_name = "FILE")]
+    write_token_file: Option<PathBuf>,
+    /// A file of tokens that allow public reads; or put them in LIVERANK_READ_TOKEN
+    #[arg(long, env = "LIVERANK_READ_TOKEN_FILE", value_name = "FILE")]
+    read_token_file: Option<PathBuf>,
+}
+
+fn socket_address(text: &str) -> Result<SocketAddr> {
+    let first = std::net::ToSocketAddrs::to_socket_addrs(text).ok().and_then(|mut all| all.next());
+    first.context("expected HOST:PORT, such as 127.0.0.1:50051")
+}
+
+impl ServerOptions {
+    /// Binds the port. The dialer is for this role's calls to the stores.
+    pub(super) fn bind(&self) -> Result<(Listener, Dialer)> {
+        let tokens = Tokens {
+            write: credentials::tokens(self.write_token_file.as_deref(), "LIVERANK_WRITE_TOKEN")?,
+            read: credentials::tokens(self.read_token_file.as_deref(), "LIVERANK_READ_TOKEN")?,
+        };
+        let own_token = tokens.write.first().cloned();
+        let listener = Listener::bind(ListenSettings {
+            address: self.listen,
+            tokens,
+            identity: self.credentials.identity()?,
+            client_authority: self
+                .tls_client_ca
+                .as_deref()
+                .map(credentials::authority)
+                .transpose()?,
+        })?;
+        Ok((listener, self.credentials.dialer(own_token.as_ref())?))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, clap::Args)]
+#[command(next_help_heading = "Logs and metrics")]
+pub(super) struct Telemetry {
+    /// Serve Prometheus metrics over HTTP at this address
+    #[arg(long, env = "LIVERANK_METRICS_LISTEN", value_name = "ADDR", value_parser = socket_address)]
+    metrics_listen: Option<SocketAddr>,
+    /// How logs are written to standard error
+    #[arg(long, env = "LIVERANK_LOG_FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    /// The least severe level that is logged; debug logs every call
+    #[arg(long, env = "LIVERANK_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    log_level: tracing::Level,
+}
+
+impl Telemetry {
+    pub(super) fn start(&self) -> Result<()> {
+        let style = match self.log_format {
+            LogFormat::Text => LogStyle::Text { coloured: std::io::stderr().is_terminal() },
+            LogFormat::Json => LogStyle::Json,
+        };
+        telemetry::start_logs(style, self.log_level);
+        let Some(address) = self.metrics_listen else { return Ok(()) };
+        telemetry::start_metrics(address)
+            .with_context(|| format!("cannot listen on {address} (--metrics-listen)"))
+    }
+
+    pub(super) fn logs_json(&self) -> bool {
+        self.log_format == LogFormat::Json
+    }
+
+    /// Shows text of several lines to whoever started the server.
+    pub(super) fn tell(&self, text: &str) {
+        match self.log_format {
+            LogFormat::Text => crate::text::note(text),
+            LogFormat::Json => tracing::info!("{text}"),
+        }
+    }
+}

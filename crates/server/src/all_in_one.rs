@@ -1,0 +1,135 @@
+//! The three services in one process, where they call each other without gRPC.
+//!
+//! It starts in stages: [`AllInOne::recover`], any number of [`AllInOne::load`]s, and then
+//! [`AllInOne::grow_walks`]. The walks grow last, since growing them once on the whole graph is
+//! cheaper than repairing them edge by edge.
+
+use std::{
+    convert::Infallible,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Error, Result, anyhow};
+use futures::{Stream, StreamExt, TryFutureExt};
+use liverank_log::Log;
+use liverank_model::{Position, ShardId, Wait};
+use liverank_pagerank_store::{Feed, LocalPagerankShard, PagerankStore};
+use liverank_query::{Api, ApiSettings};
+use liverank_rpc::v1::Event;
+use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, SocialStore};
+use liverank_walks::WalkSettings;
+use tokio::{sync::mpsc, task::JoinSet};
+
+use crate::{meter::Quotas, telemetry::watch_store};
+
+/// A start has no time-out, since it takes as long as the graph needs.
+fn no_deadline() -> Instant {
+    Instant::now() + Duration::from_secs(365 * 24 * 3600)
+}
+
+/// A Social Store that follows the log, and a PageRank Store whose walks have yet to grow.
+pub struct AllInOne {
+    log: Arc<dyn Log>,
+    social: Arc<SocialStore>,
+    feed: Feed,
+    settings: ApiSettings,
+    tasks: Tasks,
+}
+
+/// The loops that keep the stores current. They stop when this is dropped.
+#[derive(Default)]
+pub struct Tasks(JoinSet<Result<Infallible>>);
+
+impl AllInOne {
+    /// Starts to load the snapshot and apply the log. Without `snapshots`, nothing is saved.
+    pub fn recover(
+        log: Arc<dyn Log>,
+        snapshots: Option<SnapshotSettings>,
+        walks: WalkSettings,
+        seed: u64,
+        settings: ApiSettings,
+    ) -> Self {
+        let lists = Arc::new(LocalSocialShard::new(ShardId::ONLY));
+        let social = Arc::new(SocialStore::new(vec![lists.clone()], Some(log.data_set().id)));
+        let feed = Feed::new(ShardId::ONLY, walks, seed, social.clone());
+        let mut tasks = Tasks::default();
+        tasks.0.spawn(LogApplier::new(lists.clone(), log.clone(), snapshots).run().err_into());
+        tasks.0.spawn(watch_stores(log.clone(), lists, feed.shard()));
+        Self { log, social, feed, settings, tasks }
+    }
+
+    /// The number of edges, once the Social Store has applied the whole log.
+    pub async fn edge_count(&mut self) -> Result<u64> {
+        let wait = Wait { min_position: self.log.end().await?, deadline: no_deadline() };
+        Ok(self.tasks.unless_failed(self.social.counts(wait).err_into()).await?.0.edges)
+    }
+
+    /// Stores `batches` at full speed, and calls `stored` with the position of each.
+    pub async fn load(
+        &mut self,
+        batches: impl Stream<Item = Vec<Event>>,
+        mut stored: impl FnMut(u64),
+    ) -> Result<()> {
+        let api = self.api(ApiSettings { throttles: false, ..self.settings });
+        let (sender, mut positions) = mpsc::channel(1);
+        let write = async move {
+            api.write_all(batches.map(Ok), &sender, &Quotas::new(0).stream_bytes).await
+        };
+        let report = async {
+            while let Some(position) = positions.recv().await {
+                stored(position?.0);
+            }
+            Ok(())
+        };
+        let load = async {
+            let (written, reported) = tokio::join!(write, report);
+            Ok(written.and(reported)?)
+        };
+        self.tasks.unless_failed(load).await
+    }
+
+    /// Grows the walks. The API then reflects the whole log, and stays current while the tasks run.
+    pub async fn grow_walks(mut self) -> Result<(Arc<Api>, Tasks)> {
+        self.edge_count().await?;
+        let (api, walks, end) = (self.api(self.settings), self.feed.shard(), self.log.end().await?);
+        self.tasks.0.spawn(self.feed.run(end).err_into());
+        self.tasks.unless_failed(walks.progress().reach(end, no_deadline()).err_into()).await?;
+        Ok((Arc::new(api), self.tasks))
+    }
+
+    fn api(&self, settings: ApiSettings) -> Api {
+        let pagerank = PagerankStore::new(vec![self.feed.shard()], self.log.data_set().id);
+        Api::new(self.log.clone(), self.social.clone(), pagerank, settings)
+    }
+}
+
+impl Tasks {
+    /// Waits until a task fails. They end in no other way.
+    pub async fn failure(&mut self) -> Error {
+        match self.0.join_next().await {
+            Some(Ok(Err(error))) => error,
+            Some(Err(panic)) => panic.into(),
+            None => anyhow!("the stores have stopped"),
+        }
+    }
+
+    async fn unless_failed<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::select! {
+            done = work => done,
+            error = self.failure() => Err(error),
+        }
+    }
+}
+
+async fn watch_stores(
+    log: Arc<dyn Log>,
+    lists: Arc<LocalSocialShard>,
+    walks: Arc<LocalPagerankShard>,
+) -> Result<Infallible> {
+    let end = async || -> Option<Position> { log.end().await.ok() };
+    tokio::select! {
+        ended = watch_store("social-store", lists.progress(), &end) => ended,
+        ended = watch_store("pagerank-store", walks.progress(), &end) => ended,
+    }
+}

@@ -1,0 +1,130 @@
+//! The three services as processes of their own. They start in any order, and wait for each other.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Instant,
+};
+
+use anyhow::Result;
+use futures::TryFutureExt;
+use liverank_log::{Archive, JetStreamLog, Log, NatsSettings};
+use liverank_model::{Position, ShardId, Wait};
+use liverank_pagerank_store::{Feed, PagerankShardService, PagerankStore};
+use liverank_query::{Api, ApiSettings};
+use liverank_rpc::{
+    Worker,
+    internal::{
+        pagerank_store_service_server as pagerank_server,
+        social_store_service_server as social_server,
+    },
+    store::{Replicas, Served},
+    timeouts::LAG_PROBE_TIMEOUT,
+};
+use liverank_social_store::{
+    LocalSocialShard, LogApplier, SnapshotSettings, SocialShardService, SocialStore,
+};
+use liverank_walks::WalkSettings;
+use tonic::service::Routes;
+
+use crate::{GrpcService, Listener, Services, telemetry::watch_store};
+
+/// Above the largest fetch of the longest walk.
+const MAX_INTERNAL_REQUEST_BYTES: usize = 64 << 20;
+
+/// Serves one replica of one shard of the Social Store.
+pub async fn serve_social_store(
+    listener: Listener,
+    shard: ShardId,
+    nats: NatsSettings,
+    snapshots: SnapshotSettings,
+) -> Result<()> {
+    let shard = Arc::new(LocalSocialShard::new(shard));
+    let watched = shard.clone();
+    let is_ready = move || watched.progress().get().is_some();
+    let service =
+        SocialShardService(Served { shard: shard.clone(), is_ready: Box::new(is_ready.clone()) });
+    let service = social_server::SocialStoreServiceServer::new(service);
+    let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
+    let work = async {
+        let (log, archive) = connect(nats).await?;
+        let snapshots = SnapshotSettings { archive: Some(archive), ..snapshots };
+        let applier = LogApplier::new(shard.clone(), log.clone(), Some(snapshots));
+        let log_end = || async { log.end().await.ok() };
+        tokio::select! {
+            ended = applier.run().err_into() => ended,
+            ended = watch_store("social-store", shard.progress(), log_end) => ended,
+        }
+    };
+    listener.serve(Services::store(routes, &[social_server::SERVICE_NAME], &is_ready), work).await
+}
+
+/// Serves one replica of one shard of the PageRank Store.
+pub async fn serve_pagerank_store(
+    listener: Listener,
+    shard: ShardId,
+    social: Vec<Replicas>,
+    walks: WalkSettings,
+    seed: u64,
+) -> Result<()> {
+    let social = social_store(social, None);
+    let feed = Feed::new(shard, walks, seed, social.clone());
+    let (shard, watched) = (feed.shard(), feed.shard());
+    let is_ready = move || watched.progress().get().is_some();
+    let service =
+        PagerankShardService(Served { shard: shard.clone(), is_ready: Box::new(is_ready.clone()) });
+    let service = pagerank_server::PagerankStoreServiceServer::new(service);
+    let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
+    let social_position = || async {
+        let wait = Wait { min_position: Position(0), deadline: Instant::now() + LAG_PROBE_TIMEOUT };
+        social.counts(wait).await.ok().map(|(_, position)| position)
+    };
+    let work = async {
+        tokio::select! {
+            ended = feed.run(Position(0)).err_into() => ended,
+            ended = watch_store("pagerank-store", shard.progress(), social_position) => ended,
+        }
+    };
+    listener.serve(Services::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), work).await
+}
+
+/// Serves the public API. It is ready once every shard has caught up with the log.
+pub async fn serve_query(
+    listener: Listener,
+    nats: NatsSettings,
+    social: Vec<Replicas>,
+    pagerank: Vec<Replicas>,
+    settings: ApiSettings,
+    max_queries: usize,
+) -> Result<()> {
+    let service = GrpcService::new(max_queries, listener.stopping());
+    let is_ready = AtomicBool::new(false);
+    let work = async {
+        let (log, _) = connect(nats).await?;
+        let data_set = log.data_set().id;
+        let pagerank = pagerank.into_iter().map(|shard| Arc::new(shard) as _).collect();
+        let pagerank = PagerankStore::new(pagerank, data_set);
+        let api = Arc::new(Api::new(log, social_store(social, Some(data_set)), pagerank, settings));
+        // Writes need the log alone, so they go on while a store is down.
+        service.open(api.clone());
+        Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
+        is_ready.store(true, Relaxed);
+        std::future::pending().await
+    };
+    listener.serve(Services::public(service.routes(), &|| is_ready.load(Relaxed)), work).await
+}
+
+fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore> {
+    let shards = shards.into_iter().map(|shard| Arc::new(shard) as _).collect();
+    Arc::new(SocialStore::new(shards, data_set))
+}
+
+/// Waits for NATS, however long it takes.
+async fn connect(nats: NatsSettings) -> Result<(Arc<JetStreamLog>, Archive)> {
+    let (log, archive) =
+        Worker::run(move |worker| worker.retry(|| JetStreamLog::connect(&nats))).await?;
+    tracing::info!(data_set = %log.data_set(), "connected to NATS");
+    Ok((Arc::new(log), archive))
+}

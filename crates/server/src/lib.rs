@@ -1,0 +1,24 @@
+//! The four server roles: their wiring, admission, health, telemetry and shutdown. It knows nothing
+//! of flags or terminals.
+//!
+//! A role binds a [`Listener`], and serves on it until a signal comes. [`AllInOne`] is all three
+//! services in one process, and [`cluster`] runs each in a process of its own.
+//!
+//! This crate is a part of the `liverank` binary and offers no API of its own.
+
+mod all_in_one;
+pub mod cluster;
+mod grpc;
+mod guard;
+mod import_marker;
+mod listener;
+mod meter;
+pub mod telemetry;
+
+pub use self::{
+    all_in_one::{AllInOne, Tasks},
+    grpc::GrpcService,
+    guard::Tokens,
+    import_marker::ImportMarker,
+    listener::{ListenSettings, Listener, Services},
+};

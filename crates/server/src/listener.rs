@@ -1,0 +1,184 @@
+//! What every server role does: listen, guard its calls, report_health its health, and drain on a signal.
+
+use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result, anyhow};
+use futures::TryStreamExt;
+use liverank_rpc::{
+    internal,
+    timeouts::{ACCEPT_RETRY_PAUSE, DRAIN_TIMEOUT, TCP_KEEPALIVE_IDLE, TLS_HANDSHAKE_TIMEOUT},
+    transport,
+    v1::{FILE_DESCRIPTOR_SET, admin_service_server, graph_service_server, rank_service_server},
+};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+use tonic::{
+    service::Routes,
+    transport::{Certificate, Identity, ServerTlsConfig, server::TcpIncoming},
+};
+use tonic_health::{ServingStatus, server::HealthReporter};
+
+use crate::{
+    guard::{self, Guard, Tokens},
+    meter::Meter,
+};
+
+/// How often the health service is told whether the role is ready.
+const HEALTH_INTERVAL: Duration = Duration::from_millis(20);
+const PUBLIC_SERVICES: [&str; 3] = [
+    graph_service_server::SERVICE_NAME,
+    rank_service_server::SERVICE_NAME,
+    admin_service_server::SERVICE_NAME,
+];
+
+/// Where a role listens, and whom it accepts.
+pub struct ListenSettings {
+    /// With port 0, the system picks one.
+    pub address: SocketAddr,
+    /// The tokens that calls must carry.
+    pub tokens: Tokens,
+    /// With a certificate and its key, the role serves TLS alone.
+    pub identity: Option<Identity>,
+    /// With an authority, callers need a certificate from it.
+    pub client_authority: Option<Certificate>,
+}
+
+/// The gRPC services of a role. Health and reflection are added to them.
+pub struct Services<'a> {
+    routes: Routes,
+    names: &'a [&'a str],
+    descriptors: &'a [u8],
+    is_ready: &'a dyn Fn() -> bool,
+}
+
+impl<'a> Services<'a> {
+    /// The public API.
+    pub fn public(routes: Routes, is_ready: &'a dyn Fn() -> bool) -> Self {
+        Self { routes, names: &PUBLIC_SERVICES, descriptors: FILE_DESCRIPTOR_SET, is_ready }
+    }
+
+    pub(crate) fn store(
+        routes: Routes,
+        names: &'a [&'a str],
+        is_ready: &'a dyn Fn() -> bool,
+    ) -> Self {
+        Self { routes, names, descriptors: internal::FILE_DESCRIPTOR_SET, is_ready }
+    }
+}
+
+/// A port that is bound, and not yet served.
+pub struct Listener {
+    address: SocketAddr,
+    incoming: TcpIncoming,
+    builder: tonic::transport::Server,
+    guard: Guard,
+    stopping: CancellationToken,
+}
+
+impl Listener {
+    /// Binds the port.
+    pub fn bind(settings: ListenSettings) -> Result<Self> {
+        let ListenSettings { address, tokens, identity, client_authority } = settings;
+        let accepts_anyone = tokens.is_open() && client_authority.is_none();
+        let mut builder = transport::server();
+        if let Some(identity) = identity {
+            let mut tls = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);
+            if let Some(authority) = client_authority {
+                tls = tls.client_ca_root(authority);
+            }
+            builder =
+                builder.tls_config(tls).context("--tls-cert, --tls-key or --tls-client-ca")?;
+        }
+        let incoming = TcpIncoming::bind(address)
+            .with_context(|| format!("cannot listen on {address} (--listen)"))?
+            // Without this, every small response waits 40 ms for the caller's delayed ACK.
+            .with_nodelay(Some(true))
+            .with_keepalive(Some(TCP_KEEPALIVE_IDLE));
+        let address = incoming.local_addr()?;
+        if accepts_anyone && !address.ip().is_loopback() {
+            tracing::warn!(%address, "anyone who can reach this address may call it; set a token with --write-token-file");
+        }
+        let guard = Guard { tokens, meter: Meter::new() };
+        Ok(Self { address, incoming, builder, guard, stopping: CancellationToken::new() })
+    }
+
+    /// The address, with the port that it got.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Cancelled when a signal to stop has come.
+    pub fn stopping(&self) -> CancellationToken {
+        self.stopping.clone()
+    }
+
+    /// Serves until `work` fails or a signal comes. After a signal, calls get a while to end.
+    pub async fn serve(
+        mut self,
+        services: Services<'_>,
+        work: impl Future<Output = Result<Infallible>>,
+    ) -> Result<()> {
+        let (mut terminate, mut interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let (health, health_service) = tonic_health::server::health_reporter();
+        report_health(&health, services.names, false).await;
+        let reflection = || {
+            let builder = tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(services.descriptors)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
+            let names = services.names.iter().chain(&["grpc.health.v1.Health"]);
+            names.fold(builder, |builder, service| builder.with_service_name(*service))
+        };
+        let routes = services.routes.add_service(health_service);
+        let routes =
+            routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
+        let guard = axum::middleware::from_fn_with_state(Arc::new(self.guard), guard::pass);
+        let router = self.builder.add_routes(routes.into_axum_router().layer(guard).into());
+        let mut serving = tokio::spawn(router.serve_with_incoming_shutdown(
+            self.incoming.or_else(pause_after_failed_accept),
+            self.stopping.clone().cancelled_owned(),
+        ));
+        tracing::info!("listening on {}", self.address);
+
+        let mut work = pin!(work);
+        let mut was_ready = false;
+        loop {
+            tokio::select! {
+                Err(error) = &mut work => return Err(error),
+                ended = &mut serving => return Err(anyhow!("the listener stopped: {ended:?}")),
+                _ = terminate.recv() => break,
+                _ = interrupt.recv() => break,
+                () = tokio::time::sleep(HEALTH_INTERVAL) => if (services.is_ready)() != was_ready {
+                    was_ready = !was_ready;
+                    report_health(&health, services.names, was_ready).await;
+                    tracing::info!("{}", if was_ready { "ready" } else { "not ready" });
+                },
+            }
+        }
+        tracing::info!("stopping");
+        report_health(&health, services.names, false).await;
+        self.stopping.cancel();
+        tokio::select! {
+            Err(error) = work => tracing::warn!("while stopping: {error:#}"),
+            _ = tokio::time::timeout(DRAIN_TIMEOUT, serving) => {}
+        }
+        Ok(())
+    }
+}
+
+/// tonic tries again at once, which would spin while the process has no file to spare.
+async fn pause_after_failed_accept<T>(error: io::Error) -> io::Result<T> {
+    if error.kind() != io::ErrorKind::ConnectionAborted {
+        tracing::warn!("cannot accept a connection: {error}");
+        tokio::time::sleep(ACCEPT_RETRY_PAUSE).await;
+    }
+    Err(error)
+}
+
+async fn report_health(health: &HealthReporter, services: &[&str], is_ready: bool) {
+    metrics::gauge!("liverank_ready").set(u8::from(is_ready));
+    let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    for service in services.iter().chain(&[""]) {
+        health.set_service_status(service, status).await;
+    }
+}
