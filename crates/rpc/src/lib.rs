@@ -6,6 +6,8 @@
 
 #[allow(missing_docs, clippy::all)]
 mod generated {
+    include!(concat!(env!("OUT_DIR"), "/method.rs"));
+
     pub mod v1 {
         //! The public API, generated from `liverank/v1/liverank.proto`.
         tonic::include_proto!("liverank.v1");
@@ -31,7 +33,7 @@ mod generated {
     }
 }
 
-pub use generated::{internal::v1 as internal, storage::v1 as storage, v1};
+pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1};
 
 mod codec;
 pub mod convert;

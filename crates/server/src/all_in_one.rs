@@ -21,7 +21,7 @@ use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, Soci
 use liverank_walks::WalkSettings;
 use tokio::{sync::mpsc, task::JoinSet};
 
-use crate::{meter::Quotas, telemetry::watch_store};
+use crate::{admission::Quotas, telemetry::watch_store};
 
 /// A start has no time-out, since it takes as long as the graph needs.
 fn no_deadline() -> Instant {
@@ -73,9 +73,8 @@ impl AllInOne {
     ) -> Result<()> {
         let api = self.api(ApiSettings { throttles: false, ..self.settings });
         let (sender, mut positions) = mpsc::channel(1);
-        let write = async move {
-            api.write_all(batches.map(Ok), &sender, &Quotas::new(0).stream_bytes).await
-        };
+        let write =
+            async move { api.write_all(batches.map(Ok), &sender, &Quotas::stream_bytes()).await };
         let report = async {
             while let Some(position) = positions.recv().await {
                 stored(position?.0);

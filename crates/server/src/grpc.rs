@@ -22,7 +22,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::meter::Quotas;
+use crate::admission::Quotas;
 
 type Reply<T> = Result<Response<T>, Status>;
 

@@ -6,19 +6,20 @@
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod admission;
 mod all_in_one;
 pub mod cluster;
 mod grpc;
-mod guard;
+
 mod import_marker;
 mod listener;
-mod meter;
+
 pub mod telemetry;
 
 pub use self::{
+    admission::Tokens,
     all_in_one::{AllInOne, Tasks},
     grpc::GrpcService,
-    guard::Tokens,
     import_marker::ImportMarker,
     listener::{ListenSettings, Listener, Services},
 };

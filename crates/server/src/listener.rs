@@ -1,4 +1,4 @@
-//! What every server role does: listen, guard its calls, report_health its health, and drain on a signal.
+//! What every server role does: listen, admission its calls, report_health its health, and drain on a signal.
 
 use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
@@ -18,10 +18,7 @@ use tonic::{
 };
 use tonic_health::{ServingStatus, server::HealthReporter};
 
-use crate::{
-    guard::{self, Guard, Tokens},
-    meter::Meter,
-};
+use crate::admission::{Admission, Tokens, admit};
 
 /// How often the health service is told whether the role is ready.
 const HEALTH_INTERVAL: Duration = Duration::from_millis(20);
@@ -71,7 +68,7 @@ pub struct Listener {
     address: SocketAddr,
     incoming: TcpIncoming,
     builder: tonic::transport::Server,
-    guard: Guard,
+    admission: Admission,
     stopping: CancellationToken,
 }
 
@@ -98,8 +95,8 @@ impl Listener {
         if accepts_anyone && !address.ip().is_loopback() {
             tracing::warn!(%address, "anyone who can reach this address may call it; set a token with --write-token-file");
         }
-        let guard = Guard { tokens, meter: Meter::new() };
-        Ok(Self { address, incoming, builder, guard, stopping: CancellationToken::new() })
+        let admission = Admission::new(tokens);
+        Ok(Self { address, incoming, builder, admission, stopping: CancellationToken::new() })
     }
 
     /// The address, with the port that it got.
@@ -132,8 +129,8 @@ impl Listener {
         let routes = services.routes.add_service(health_service);
         let routes =
             routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
-        let guard = axum::middleware::from_fn_with_state(Arc::new(self.guard), guard::pass);
-        let router = self.builder.add_routes(routes.into_axum_router().layer(guard).into());
+        let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
+        let router = self.builder.add_routes(routes.into_axum_router().layer(admission).into());
         let mut serving = tokio::spawn(router.serve_with_incoming_shutdown(
             self.incoming.or_else(pause_after_failed_accept),
             self.stopping.clone().cancelled_owned(),

@@ -21,7 +21,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
 use liverank_rpc::{
-    Quota,
+    Method, Quota,
     status::to_status,
     timeouts::CALL_TIMEOUT,
     transport::{Arrival, deadline_from},
@@ -47,11 +47,9 @@ impl Meter {
     }
 
     /// Answers a call of the public API.
-    pub(super) async fn run(&self, mut request: Request, next: Next) -> Response {
-        let uri = request.uri().clone();
-        let method = uri.path().rsplit('/').next().unwrap_or_default();
+    pub(super) async fn run(&self, method: Method, mut request: Request, next: Next) -> Response {
         // Its requests are bounded where they wait for the log, and its responses are tiny.
-        if method == "StreamWrites" {
+        if method == Method::StreamWrites {
             return next.run(request).await;
         }
         let peer = request.extensions().get().and_then(TcpConnectInfo::remote_addr);
@@ -60,7 +58,7 @@ impl Meter {
         request.extensions_mut().insert(Arrival(arrival));
         let response = next.run(request.map(|body| self.receive(body, deadline, &taken))).await;
         // A write has been stored by now, and must not be refused.
-        if method == "Write" || response.headers().contains_key("grpc-status") {
+        if method == Method::Write || response.headers().contains_key("grpc-status") {
             return response;
         }
         if self.backlogs.get(&peer).is_some_and(|unsent| *unsent >= UNSENT_BYTES) {
@@ -73,7 +71,7 @@ impl Meter {
         let backlogs = self.backlogs.clone();
         let body = body
             .map_frame(move |frame| frame.map_data(|bytes| Unsent::count(bytes, &backlogs, peer)));
-        if method == "Export" {
+        if method == Method::Export {
             return Response::from_parts(parts, Body::new(body));
         }
         // Encoded at once, or a response that the client has no room for would wait uncounted.
@@ -128,30 +126,5 @@ impl Drop for Unsent {
             *unsent -= self.bytes.len();
             *unsent == 0
         });
-    }
-}
-
-/// The calls and writes that may be under way at once. `docs/limits.md` lists them.
-pub(crate) struct Quotas {
-    /// It includes the reads that wait for the server to start.
-    pub(crate) reads: Quota,
-    pub(crate) recommendations: Quota,
-    pub(crate) exports: Quota,
-    pub(crate) streams: Quota,
-    pub(crate) write_bytes: Quota,
-    /// Apart from `write_bytes`, so that bulk loads leave room for single writes.
-    pub(crate) stream_bytes: Quota,
-}
-
-impl Quotas {
-    pub(crate) fn new(max_queries: usize) -> Self {
-        Self {
-            reads: Quota::new(4096, "reads at once"),
-            recommendations: Quota::new(max_queries, "recommendations at once (--max-queries)"),
-            exports: Quota::new(4, "exports at once"),
-            streams: Quota::new(256, "write streams"),
-            write_bytes: Quota::new(64 << 20, "bytes of waiting writes"),
-            stream_bytes: Quota::new(128 << 20, "bytes of waiting requests of streams"),
-        }
     }
 }
