@@ -1,15 +1,13 @@
 //! The API as commands call it: on a server, or on a file that is loaded into this process.
 
-use std::{io, path::PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use futures::{Stream, StreamExt};
-use hyper_util::rt::TokioIo;
 use liverank_model::Reason;
 use liverank_rpc::{
     status::{from_status, is_from_liverank},
     timeouts::SERVER_PING_TIMEOUT,
-    transport::{self, Dialer, Link},
     v1::{
         Event, ExportRequest, ExportResponse, GetStatusRequest, GetStatusResponse,
         StreamWritesRequest, admin_service_client::AdminServiceClient,
@@ -17,13 +15,17 @@ use liverank_rpc::{
     },
 };
 use liverank_sources::ReadOptions;
-use tonic::{Response, Status, service::Routes, transport::Endpoint};
+use tonic::{Response, Status, body::Body, codegen::http, service::Routes};
+use tower::{ServiceExt, util::BoxCloneSyncService};
 
 use crate::{
     credentials::Credentials,
     local_graph,
     options::{DEFAULT_ADDRESS, WalkOptions},
 };
+
+/// A connection to a server, or the services of this process.
+type Link = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
 
 /// A running server.
 #[derive(clap::Args)]
@@ -38,7 +40,10 @@ pub(crate) struct Remote {
 impl Remote {
     pub(crate) fn connect(&self) -> Result<Client> {
         let link = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
-        Ok(Client { link, address: self.server.clone() })
+        let link = link
+            .map_response(|response| response.map(Body::new))
+            .map_err(|error| Status::from_error(error.into()));
+        Ok(Client { link: Link::new(link), address: self.server.clone() })
     }
 }
 
@@ -60,7 +65,7 @@ impl Source {
     pub(crate) async fn client(&self) -> Result<Client> {
         match &self.graph {
             Some(file) => {
-                Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?).await
+                Ok(Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?))
             }
             None => self.remote.connect(),
         }
@@ -96,18 +101,14 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    async fn in_process(routes: Routes) -> Result<Self> {
-        let (near, far) = tokio::io::duplex(1 << 20);
-        let incoming =
-            futures::stream::iter([io::Result::Ok(far)]).chain(futures::stream::pending());
-        tokio::spawn(transport::server().add_routes(routes).serve_with_incoming(incoming));
-        let mut near = Some(TokioIo::new(near));
-        let connect = move |_| {
-            std::future::ready(near.take().ok_or(io::Error::from(io::ErrorKind::NotConnected)))
-        };
-        let endpoint = Endpoint::from_static("http://localhost");
-        let channel = endpoint.connect_with_connector(tower::service_fn(connect)).await?;
-        Ok(Self { link: Dialer::default().link(channel), address: "this process".into() })
+    fn in_process(routes: Routes) -> Self {
+        Self {
+            link: Link::new(ServiceExt::<http::Request<Body>>::map_err(
+                routes,
+                |never| match never {},
+            )),
+            address: "this process".into(),
+        }
     }
 
     pub(crate) fn graph(&self) -> GraphServiceClient<Link> {

@@ -125,11 +125,6 @@ impl Dialer {
             .http2_keep_alive_interval(ping_interval(ping_timeout))
             .keep_alive_timeout(ping_timeout)
             .connect_lazy();
-        Ok(self.link(channel))
-    }
-
-    /// A link over `channel`.
-    pub fn link(&self, channel: Channel) -> Link {
-        InterceptedService::new(channel, self.bearer.clone())
+        Ok(InterceptedService::new(channel, self.bearer.clone()))
     }
 }

@@ -10,7 +10,10 @@ use liverank_rpc::{
     transport,
     v1::{FILE_DESCRIPTOR_SET, admin_service_server, graph_service_server, rank_service_server},
 };
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::{
+    signal::unix::{SignalKind, signal},
+    task::JoinHandle,
+};
 use tokio_util::sync::CancellationToken;
 use tonic::{
     service::Routes,
@@ -111,7 +114,7 @@ impl Listener {
 
     /// Serves until `work` fails or a signal comes. After a signal, calls get a while to end.
     pub async fn serve(
-        mut self,
+        self,
         services: Services<'_>,
         work: impl Future<Output = Result<Infallible>>,
     ) -> Result<()> {
@@ -119,23 +122,10 @@ impl Listener {
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let (health, health_service) = tonic_health::server::health_reporter();
         report_health(&health, services.names, false).await;
-        let reflection = || {
-            let builder = tonic_reflection::server::Builder::configure()
-                .register_encoded_file_descriptor_set(services.descriptors)
-                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
-            let names = services.names.iter().chain(&["grpc.health.v1.Health"]);
-            names.fold(builder, |builder, service| builder.with_service_name(*service))
-        };
-        let routes = services.routes.add_service(health_service);
-        let routes =
-            routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
-        let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
-        let router = self.builder.add_routes(routes.into_axum_router().layer(admission).into());
-        let mut serving = tokio::spawn(router.serve_with_incoming_shutdown(
-            self.incoming.or_else(pause_after_failed_accept),
-            self.stopping.clone().cancelled_owned(),
-        ));
-        tracing::info!("listening on {}", self.address);
+        let (address, stopping) = (self.address, self.stopping.clone());
+        let routes = with_reflection(services.routes, services.names, services.descriptors)?;
+        let mut serving = self.spawn(routes.add_service(health_service));
+        tracing::info!("listening on {address}");
 
         let mut work = pin!(work);
         let mut was_ready = false;
@@ -154,13 +144,32 @@ impl Listener {
         }
         tracing::info!("stopping");
         report_health(&health, services.names, false).await;
-        self.stopping.cancel();
+        stopping.cancel();
         tokio::select! {
             Err(error) = work => tracing::warn!("while stopping: {error:#}"),
             _ = tokio::time::timeout(DRAIN_TIMEOUT, serving) => {}
         }
         Ok(())
     }
+
+    fn spawn(mut self, routes: Routes) -> JoinHandle<Result<(), tonic::transport::Error>> {
+        let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
+        let router = self.builder.add_routes(routes.into_axum_router().layer(admission).into());
+        let incoming = self.incoming.or_else(pause_after_failed_accept);
+        tokio::spawn(router.serve_with_incoming_shutdown(incoming, self.stopping.cancelled_owned()))
+    }
+}
+
+/// Adds both versions of the reflection service, which list the services `names` and health.
+fn with_reflection(routes: Routes, names: &[&str], descriptors: &[u8]) -> Result<Routes> {
+    let reflection = || {
+        let builder = tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(descriptors)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
+        let names = names.iter().chain(&[tonic_health::pb::health_server::SERVICE_NAME]);
+        names.fold(builder, |builder, name| builder.with_service_name(*name))
+    };
+    Ok(routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
 }
 
 /// tonic tries again at once, which would spin while the process has no file to spare.
