@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 use liverank_model::{Error, Reason, Result};
 use prost::Message;
 
-use crate::{FORMAT, check_format};
+use crate::format::{FORMAT, check_format};
 
 const MAX_FRAME_BYTES: u32 = 64 << 20;
 

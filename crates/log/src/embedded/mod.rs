@@ -16,7 +16,10 @@ use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use self::tables::Tables;
-use crate::{Entry, Folder, Log, new_data_set};
+use crate::{
+    event_log::{Entry, Log, new_data_set},
+    folder::Folder,
+};
 
 /// The appends that may wait for the writer, and so the most that share an fsync.
 const QUEUE: usize = 1024;

@@ -8,7 +8,10 @@ use redb::{
     Builder, Database, ReadableDatabase, ReadableTable, TableDefinition, backends::InMemoryBackend,
 };
 
-use crate::{Entry, FORMAT, check_format, trimmed_away};
+use crate::{
+    event_log::{Entry, trimmed_away},
+    format::{FORMAT, check_format},
+};
 
 const SETTINGS: TableDefinition<&str, u128> = TableDefinition::new("settings");
 const ENTRIES: TableDefinition<u64, &[u8]> = TableDefinition::new("entries");

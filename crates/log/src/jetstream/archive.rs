@@ -15,7 +15,7 @@ use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
 };
 
-use super::{in_time, unavailable};
+use super::request::{in_time, unavailable};
 
 /// Each chunk waits for an fsync, so they are as large as the default message size allows.
 const CHUNK_BYTES: usize = 768 << 10;

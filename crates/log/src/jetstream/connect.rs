@@ -1,21 +1,22 @@
-//! Connects to NATS, and finds or makes the stream. Its metadata holds the format and the data set.
+//! Connects to NATS, and opens or creates the stream and the snapshot archive.
 
 use std::path::PathBuf;
 
 use async_nats::{
     Client, ConnectErrorKind, ConnectOptions, ServerAddr,
-    jetstream::{
-        self, ErrorCode,
-        context::GetStreamErrorKind,
-        stream::{Config, DiscardPolicy, RetentionPolicy, StorageType},
-    },
+    jetstream::{self, ErrorCode, context::GetStreamErrorKind},
 };
-use liverank_model::{DataSet, Reason, Result};
-use liverank_rpc::timeouts::{DUPLICATE_WINDOW, NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
+use liverank_model::{Reason, Result};
+use liverank_rpc::timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
 use percent_encoding::percent_decode_str;
 
-use super::{Archive, JetStreamLog, unavailable};
-use crate::{FORMAT, check_format, new_data_set};
+use super::{
+    archive::Archive,
+    config::{data_set_of, new_config, subject},
+    log::JetStreamLog,
+    log_stream::LogStream,
+    request::unavailable,
+};
 
 /// Earlier ones can lose acknowledged messages.
 const MIN_SERVER: [u32; 3] = [2, 14, 3];
@@ -60,7 +61,7 @@ impl JetStreamLog {
                     if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
                 {
                     // If another role is making it too, one fails here and finds it next time.
-                    let made = context.create_stream(new_config(settings)).await;
+                    let made = context.create_stream(new_config(name, settings.replicas)).await;
                     made.map_err(unavailable)?.cached_info().config.clone()
                 }
                 GetStreamErrorKind::EmptyName | GetStreamErrorKind::InvalidStreamName => {
@@ -79,16 +80,9 @@ impl JetStreamLog {
         }
         let stream = context.get_stream_no_info(name).await.map_err(unavailable)?;
         let archive = Archive::open(&context, name, config.num_replicas, data_set).await?;
-        Ok((
-            Self {
-                context,
-                stream,
-                subject: subject(name, data_set),
-                data_set,
-                last_read: Default::default(),
-            },
-            archive,
-        ))
+        let subject = subject(name, data_set);
+        let log = LogStream { context, stream, subject, data_set, last_read: Default::default() };
+        Ok((Self(log), archive))
     }
 }
 
@@ -127,58 +121,5 @@ async fn connect(settings: &NatsSettings) -> Result<Client> {
             Reason::InvalidArgument.because(format!("NATS: {error}"))
         }
         _ => unavailable(error),
-    })
-}
-
-fn subject(stream: &str, data_set: DataSet) -> String {
-    format!("{stream}.log.{data_set}")
-}
-
-fn new_config(settings: &NatsSettings) -> Config {
-    let data_set = new_data_set();
-    let metadata = [
-        ("liverank.format", FORMAT.to_string()),
-        ("liverank.data_set", data_set.to_string()),
-        ("liverank.hash_key", format!("{:032x}", u128::from_le_bytes(data_set.hash_key))),
-    ];
-    Config {
-        name: settings.stream.clone(),
-        subjects: vec![subject(&settings.stream, data_set)],
-        num_replicas: settings.replicas,
-        storage: StorageType::File,
-        retention: RetentionPolicy::Limits,
-        discard: DiscardPolicy::New,
-        duplicate_window: DUPLICATE_WINDOW,
-        allow_atomic_publish: true,
-        deny_delete: true,
-        metadata: metadata.map(|(name, value)| (name.to_owned(), value)).into(),
-        ..Config::default()
-    }
-}
-
-/// Refuses a stream that is not liverank's, or that could drop entries by itself.
-pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
-    let number = |name: &str, radix| {
-        let number =
-            config.metadata.get(name).and_then(|text| u128::from_str_radix(text, radix).ok());
-        number.ok_or_else(|| {
-            Reason::Mismatch.because("it is no liverank log; choose another --nats-stream")
-        })
-    };
-    check_format(number("liverank.format", 10)? as u32)?;
-    let is_lasting = config.storage == StorageType::File
-        && config.retention == RetentionPolicy::Limits
-        && config.discard == DiscardPolicy::New
-        && config.max_age.is_zero()
-        && config.max_messages_per_subject <= 0;
-    if !is_lasting {
-        return Err(Reason::Mismatch.because(
-            "it could drop entries: it needs file storage, limits retention, discard new, \
-             and no maximum age or maximum for each subject",
-        ));
-    }
-    Ok(DataSet {
-        id: number("liverank.data_set", 16)? as u64,
-        hash_key: number("liverank.hash_key", 16)?.to_le_bytes(),
     })
 }

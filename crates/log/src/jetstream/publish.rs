@@ -19,7 +19,10 @@ use bytes::Bytes;
 use liverank_model::{Error, Position, Reason, Result};
 use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT};
 
-use super::{JetStreamLog, MORE, in_time, unavailable};
+use super::{
+    log_stream::{LogStream, MORE},
+    request::{in_time, unavailable},
+};
 
 /// The headers count towards a message's size.
 const HEADER_BYTES: usize = 512;
@@ -29,7 +32,7 @@ struct Part {
     ends_entry: bool,
 }
 
-impl JetStreamLog {
+impl LogStream {
     pub(super) async fn publish(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {
         let room =
             self.context.client().max_payload().saturating_sub(HEADER_BYTES).max(HEADER_BYTES);

@@ -14,20 +14,23 @@ use futures::{
 use liverank_model::{Error, Position, Reason, Result};
 use liverank_rpc::timeouts::{CONSUMER_IDLE_TIMEOUT, LOG_SILENCE_INTERVAL, STALE_LEADER_TIMEOUT};
 
-use super::{JetStreamLog, MORE, in_time, unavailable};
-use crate::{Entry, trimmed_away};
+use super::{
+    log_stream::{LogStream, MORE},
+    request::{in_time, unavailable},
+};
+use crate::event_log::{Entry, trimmed_away};
 
 /// The messages that may be on their way, and so in memory.
 const MESSAGES_PER_PULL: usize = 32;
 
 struct Reader {
-    log: JetStreamLog,
+    log: LogStream,
     messages: pull::Stream,
     /// The last message read.
     sequence: Position,
 }
 
-pub(super) fn after(log: JetStreamLog, position: Position) -> BoxStream<'static, Result<Entry>> {
+pub(super) fn after(log: LogStream, position: Position) -> BoxStream<'static, Result<Entry>> {
     let entries = |reader| {
         stream::try_unfold(reader, async |mut reader: Reader| {
             Ok(Some((reader.next_entry().await?, reader)))
@@ -37,7 +40,7 @@ pub(super) fn after(log: JetStreamLog, position: Position) -> BoxStream<'static,
 }
 
 impl Reader {
-    async fn open(log: JetStreamLog, position: Position) -> Result<Self> {
+    async fn open(log: LogStream, position: Position) -> Result<Self> {
         check_start(&log, position).await?;
         let config = pull::Config {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position.next().0 },
@@ -97,7 +100,7 @@ impl Reader {
 }
 
 /// Refuses to read on in a log that no longer holds what came before, or what comes next.
-async fn check_start(log: &JetStreamLog, position: Position) -> Result<()> {
+async fn check_start(log: &LogStream, position: Position) -> Result<()> {
     let lost =
         |how| Err(Reason::Damaged.because(format!("NATS has lost entries of the log: {how}")));
     let (started, mut span) = (Instant::now(), log.span().await?);

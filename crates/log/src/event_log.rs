@@ -1,0 +1,47 @@
+//! The [`Log`] trait, which the embedded log and the JetStream log both implement.
+//!
+//! Invariant: all readers see the same entries in the same order, and an entry is durable before
+//! its append is acknowledged.
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use liverank_model::{DataSet, Error, Expired, Position, Result};
+
+/// One entry of the log.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// Its place in the order.
+    pub position: Position,
+    /// What was appended. The log may add entries of its own, which are empty.
+    pub payload: Bytes,
+}
+
+/// A totally ordered, durable log.
+#[async_trait]
+pub trait Log: Send + Sync {
+    /// The data set that was made with this log.
+    fn data_set(&self) -> DataSet;
+
+    /// Appends the payloads in order, all or none, and returns their positions once they are
+    /// durable. After an error they may still have landed.
+    async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>>;
+
+    /// The position of the last entry.
+    async fn end(&self) -> Result<Position>;
+
+    /// Every entry after `position`, without a gap, as it comes. The stream is of no use after
+    /// an error, which is [`Expired::LogEntry`] if the next entry has been trimmed.
+    fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>>;
+
+    /// Forgets the entries up to and including `position`.
+    async fn trim(&self, position: Position) -> Result<()>;
+}
+
+pub(crate) fn new_data_set() -> DataSet {
+    DataSet { id: rand::random(), hash_key: rand::random() }
+}
+
+pub(crate) fn trimmed_away(wanted: Position) -> Error {
+    Expired::LogEntry.because(format!("the log no longer holds entry {wanted}"))
+}

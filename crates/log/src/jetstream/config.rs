@@ -1,0 +1,64 @@
+//! The configuration of the log's stream. Its metadata holds the format version and the data set.
+
+use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
+use liverank_model::{DataSet, Reason, Result};
+use liverank_rpc::timeouts::DUPLICATE_WINDOW;
+
+use crate::{
+    event_log::new_data_set,
+    format::{FORMAT, check_format},
+};
+
+pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
+    format!("{stream}.log.{data_set}")
+}
+
+/// The configuration of a new stream, with a new data set.
+pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
+    let data_set = new_data_set();
+    let metadata = [
+        ("liverank.format", FORMAT.to_string()),
+        ("liverank.data_set", data_set.to_string()),
+        ("liverank.hash_key", format!("{:032x}", u128::from_le_bytes(data_set.hash_key))),
+    ];
+    Config {
+        name: stream.to_owned(),
+        subjects: vec![subject(stream, data_set)],
+        num_replicas: replicas,
+        storage: StorageType::File,
+        retention: RetentionPolicy::Limits,
+        discard: DiscardPolicy::New,
+        duplicate_window: DUPLICATE_WINDOW,
+        allow_atomic_publish: true,
+        deny_delete: true,
+        metadata: metadata.map(|(name, value)| (name.to_owned(), value)).into(),
+        ..Config::default()
+    }
+}
+
+/// Refuses a stream that is not liverank's, or that could drop entries by itself.
+pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
+    let number = |name: &str, radix| {
+        let number =
+            config.metadata.get(name).and_then(|text| u128::from_str_radix(text, radix).ok());
+        number.ok_or_else(|| {
+            Reason::Mismatch.because("it is no liverank log; choose another --nats-stream")
+        })
+    };
+    check_format(number("liverank.format", 10)? as u32)?;
+    let is_lasting = config.storage == StorageType::File
+        && config.retention == RetentionPolicy::Limits
+        && config.discard == DiscardPolicy::New
+        && config.max_age.is_zero()
+        && config.max_messages_per_subject <= 0;
+    if !is_lasting {
+        return Err(Reason::Mismatch.because(
+            "it could drop entries: it needs file storage, limits retention, discard new, \
+             and no maximum age or maximum for each subject",
+        ));
+    }
+    Ok(DataSet {
+        id: number("liverank.data_set", 16)? as u64,
+        hash_key: number("liverank.hash_key", 16)?.to_le_bytes(),
+    })
+}

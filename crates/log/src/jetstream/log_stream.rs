@@ -1,0 +1,55 @@
+//! The handle on the log's stream that appends and reads share.
+
+use std::{sync::Arc, time::SystemTime};
+
+use async_nats::jetstream::{Context, stream::Stream};
+use liverank_model::{DataSet, Position, Reason, Result};
+use parking_lot::Mutex;
+
+use super::{
+    config::data_set_of,
+    request::{in_time, unavailable},
+};
+
+/// The header on every message of an entry except the last.
+pub(super) const MORE: &str = "Liverank-More";
+
+/// The JetStream stream that holds the log of one data set.
+#[derive(Clone)]
+pub(super) struct LogStream {
+    pub(super) context: Context,
+    pub(super) stream: Stream<()>,
+    /// Contains the data set's id, so that no write lands in another stream of the same name.
+    pub(super) subject: String,
+    pub(super) data_set: DataSet,
+    /// The position of the last message that was read, and the time at which NATS stored it.
+    pub(super) last_read: Arc<Mutex<Option<(Position, SystemTime)>>>,
+}
+
+/// The first and the last position that the stream holds.
+pub(super) struct Span {
+    pub(super) first: Position,
+    pub(super) last: Position,
+}
+
+impl LogStream {
+    /// Fails if the stream has no leader, or has been replaced by that of another data set.
+    pub(super) async fn span(&self) -> Result<Span> {
+        let info = in_time(self.stream.get_info()).await?;
+        // Without a leader, a replica answers from what it happens to have.
+        if info.cluster.is_some_and(|cluster| cluster.leader.is_none()) {
+            return Err(unavailable("the stream has no leader"));
+        }
+        let found = data_set_of(&info.config)?;
+        if found != self.data_set {
+            return Err(Reason::Mismatch.because(format!(
+                "the data set differs: the stream was replaced, and holds {found} instead of {}",
+                self.data_set
+            )));
+        }
+        Ok(Span {
+            first: Position(info.state.first_sequence),
+            last: Position(info.state.last_sequence),
+        })
+    }
+}
