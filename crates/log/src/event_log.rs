@@ -42,6 +42,6 @@ pub(crate) fn new_data_set() -> DataSet {
     DataSet { id: rand::random(), hash_key: rand::random() }
 }
 
-pub(crate) fn trimmed_away(wanted: Position) -> Error {
+pub(crate) fn trimmed_error(wanted: Position) -> Error {
     Expired::LogEntry.because(format!("the log no longer holds entry {wanted}"))
 }

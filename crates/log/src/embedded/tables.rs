@@ -9,7 +9,7 @@ use redb::{
 };
 
 use crate::{
-    event_log::{Entry, trimmed_away},
+    event_log::{Entry, trimmed_error},
     format::{FORMAT, check_format},
 };
 
@@ -97,7 +97,7 @@ impl Tables {
     /// The next entries after `position`, up to about a megabyte.
     pub(super) fn read_after(&self, position: Position) -> Result<Vec<Entry>> {
         if position < self.trimmed {
-            return Err(trimmed_away(position.next()));
+            return Err(trimmed_error(position.next()));
         }
         let transaction = self.database.begin_read().map_err(failure)?;
         let table = transaction.open_table(ENTRIES).map_err(failure)?;

@@ -1,4 +1,5 @@
-//! The snapshots that a blank replica starts from, in a JetStream object store beside the log.
+//! Social Store snapshots in a JetStream object store. A replica loads them if it has no snapshot
+//! of its own, or if the log has been trimmed past its position.
 
 use std::{path::Path, time::SystemTime};
 
@@ -15,27 +16,27 @@ use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
 };
 
-use super::request::{in_time, unavailable};
+use super::request::{unavailable, with_timeout};
 
-/// Each chunk waits for an fsync, so they are as large as the default message size allows.
+/// Each chunk waits for an fsync, so chunks are as large as NATS's default message size allows.
 const CHUNK_BYTES: usize = 768 << 10;
 
 /// The archive of one data set.
 pub struct Archive {
     objects: ObjectStore,
     bucket: String,
-    /// The stream behind the objects.
-    chunks: Stream<()>,
+    /// The stream in which the object store keeps its chunks and its metadata.
+    backing_stream: Stream<()>,
     data_set: DataSet,
     chunk_bytes: usize,
 }
 
-/// One snapshot in the archive. In this order, the latest of a shard comes last.
+/// One snapshot in the archive. Snapshots sort by shard, then by position.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Archived {
-    /// Whose it is.
+    /// The shard that wrote it.
     pub shard: ShardId,
-    /// What it reflects.
+    /// The last log position that it includes.
     pub position: Position,
     name: String,
 }
@@ -56,28 +57,29 @@ impl Archive {
                 context.create_object_store(config).await.map_err(unavailable)?
             }
         };
-        let chunks =
+        let backing_stream =
             context.get_stream_no_info(format!("OBJ_{bucket}")).await.map_err(unavailable)?;
         Ok(Self {
             bucket,
-            chunks,
+            backing_stream,
             objects,
             data_set,
             chunk_bytes: CHUNK_BYTES.min(context.client().max_payload()),
         })
     }
 
-    /// Every whole snapshot, in order.
+    /// Every completely uploaded snapshot, sorted.
     pub async fn list(&self) -> Result<Vec<Archived>> {
-        let (mut objects, mut all) = (in_time(self.objects.list()).await?, Vec::new());
-        while let Some(object) = in_time(objects.try_next()).await? {
-            all.extend(self.parse(object.name));
+        let (mut objects, mut all) = (with_timeout(self.objects.list()).await?, Vec::new());
+        while let Some(object) = with_timeout(objects.try_next()).await? {
+            all.extend(self.parse_name(object.name));
         }
         all.sort_unstable();
         Ok(all)
     }
 
-    fn parse(&self, name: String) -> Option<Archived> {
+    /// Parses `DATASET_I/N_POSITION_RANDOM`. `None` for any other name, or another data set.
+    fn parse_name(&self, name: String) -> Option<Archived> {
         let [data_set, shard, position, _] = name.split('_').collect::<Vec<_>>()[..] else {
             return None;
         };
@@ -85,7 +87,7 @@ impl Archive {
         (data_set == self.data_set.to_string()).then_some(Archived { shard, position, name })
     }
 
-    /// Stores a file. It is listed only once all of it is there.
+    /// Uploads a snapshot file. It is listed only once the upload is complete.
     pub async fn put(&self, shard: ShardId, position: Position, file: &Path) -> Result<()> {
         // Two replicas may store the same position at once, and must not write over each other.
         let name = format!("{}_{shard}_{position}_{:08x}", self.data_set, rand::random::<u32>());
@@ -100,40 +102,45 @@ impl Archive {
 
     /// Copies a snapshot to a file.
     pub async fn get(&self, snapshot: &Archived, file: &Path) -> Result<()> {
-        let mut object = in_time(self.objects.get(&snapshot.name)).await?;
+        let mut object = with_timeout(self.objects.get(&snapshot.name)).await?;
         let (mut file, mut chunk) = (File::create(file).await?, vec![0; CHUNK_BYTES]);
         loop {
-            match in_time(object.read(&mut chunk)).await? {
+            match with_timeout(object.read(&mut chunk)).await? {
                 0 => return Ok(file.flush().await?),
                 length => file.write_all(&chunk[..length]).await?,
             }
         }
     }
 
-    /// Deletes the chunks of uploads that were cut off, which belong to no object.
+    /// Purges the chunks of interrupted uploads, and the metadata of deleted objects.
     pub async fn sweep(&self) -> Result<()> {
-        let prefix = format!("$O.{}.C.", self.bucket);
-        let mut subjects = in_time(self.chunks.info_with_subjects(format!("{prefix}>"))).await?;
-        let mut uploads = Vec::new();
-        while let Some((subject, _)) = in_time(subjects.try_next()).await? {
-            uploads.push(subject);
+        let chunk_prefix = format!("$O.{}.C.", self.bucket);
+        let mut subjects =
+            with_timeout(self.backing_stream.info_with_subjects(format!("{chunk_prefix}>")))
+                .await?;
+        let mut orphans = Vec::new();
+        while let Some((subject, _)) = with_timeout(subjects.try_next()).await? {
+            orphans.push(subject);
         }
-        // An object's chunks must never go, so the list has to be whole: one entry for each name.
-        let names =
-            in_time(self.chunks.info_with_subjects(format!("$O.{}.M.>", self.bucket))).await?;
-        for (name, _) in in_time(names.try_collect::<Vec<_>>()).await? {
-            let entry = in_time(self.chunks.get_last_raw_message_by_subject(&name)).await?;
+        // An object missed here would lose its chunks, so read every metadata subject directly.
+        let metadata_subjects =
+            with_timeout(self.backing_stream.info_with_subjects(format!("$O.{}.M.>", self.bucket)))
+                .await?;
+        for (subject, _) in with_timeout(metadata_subjects.try_collect::<Vec<_>>()).await? {
+            let entry =
+                with_timeout(self.backing_stream.get_last_raw_message_by_subject(&subject)).await?;
             let object: ObjectInfo = serde_json::from_slice(&entry.payload).map_err(unavailable)?;
             if object.deleted {
-                in_time(self.chunks.purge().filter(name)).await?;
+                with_timeout(self.backing_stream.purge().filter(subject)).await?;
             } else {
-                uploads.retain(|upload| upload.strip_prefix(&prefix) != Some(&object.nuid));
+                orphans.retain(|orphan| orphan.strip_prefix(&chunk_prefix) != Some(&object.nuid));
             }
         }
-        for upload in uploads {
-            let last = in_time(self.chunks.get_last_raw_message_by_subject(&upload)).await?;
+        for orphan in orphans {
+            let last =
+                with_timeout(self.backing_stream.get_last_raw_message_by_subject(&orphan)).await?;
             if SystemTime::from(last.time).elapsed().is_ok_and(|idle| idle > UPLOAD_IDLE_TIMEOUT) {
-                in_time(self.chunks.purge().filter(upload)).await?;
+                with_timeout(self.backing_stream.purge().filter(orphan)).await?;
             }
         }
         Ok(())
@@ -141,6 +148,6 @@ impl Archive {
 
     /// Deletes a snapshot.
     pub async fn delete(&self, snapshot: &Archived) -> Result<()> {
-        in_time(self.objects.delete(&snapshot.name)).await
+        with_timeout(self.objects.delete(&snapshot.name)).await
     }
 }

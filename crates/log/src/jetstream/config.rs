@@ -36,7 +36,8 @@ pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     }
 }
 
-/// Refuses a stream that is not liverank's, or that could drop entries by itself.
+/// Reads the data set from the metadata. Refuses a stream that is not liverank's, or that could
+/// drop entries by itself.
 pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
     let number = |name: &str, radix| {
         let number =
@@ -46,12 +47,12 @@ pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
         })
     };
     check_format(number("liverank.format", 10)? as u32)?;
-    let is_lasting = config.storage == StorageType::File
+    let keeps_all_entries = config.storage == StorageType::File
         && config.retention == RetentionPolicy::Limits
         && config.discard == DiscardPolicy::New
         && config.max_age.is_zero()
         && config.max_messages_per_subject <= 0;
-    if !is_lasting {
+    if !keeps_all_entries {
         return Err(Reason::Mismatch.because(
             "it could drop entries: it needs file storage, limits retention, discard new, \
              and no maximum age or maximum for each subject",

@@ -18,35 +18,35 @@ use super::{
     request::unavailable,
 };
 
-/// Earlier ones can lose acknowledged messages.
-const MIN_SERVER: [u32; 3] = [2, 14, 3];
+/// Earlier NATS servers can lose acknowledged messages.
+const MIN_SERVER_VERSION: [u32; 3] = [2, 14, 3];
 
-/// Where the log is.
+/// How to reach the log on NATS.
 #[derive(Clone)]
 pub struct NatsSettings {
     /// The servers, separated by commas. The first may hold `user:password@` or `token@`.
     pub urls: String,
     /// The stream's name.
     pub stream: String,
-    /// The replicas of a new stream.
+    /// The replica count, used only if the stream has to be created.
     pub replicas: usize,
     /// A `.creds` file.
     pub credentials: Option<PathBuf>,
-    /// With a certificate authority, TLS is required.
+    /// A CA certificate. If it is set, TLS is required.
     pub authority: Option<PathBuf>,
     /// A client certificate and its key.
     pub identity: Option<(PathBuf, PathBuf)>,
 }
 
 impl JetStreamLog {
-    /// Opens the log and the archive of its snapshots, and makes them first if need be.
+    /// Opens the log and the archive of its snapshots, creating them if they do not exist.
     /// Tries once: [`Reason::Unavailable`] means that it is worth trying again.
     pub async fn connect(settings: &NatsSettings) -> Result<(Self, Archive)> {
-        let client = connect(settings).await?;
+        let client = connect_client(settings).await?;
         let version = client.server_info().version;
-        let numbers: Vec<u32> =
+        let version_numbers: Vec<u32> =
             version.split(['.', '-']).map_while(|part| part.parse().ok()).collect();
-        if numbers[..] < MIN_SERVER[..] {
+        if version_numbers[..] < MIN_SERVER_VERSION[..] {
             return Err(
                 Reason::Mismatch.because(format!("NATS {version} is too old; use 2.14.3 or later"))
             );
@@ -60,9 +60,9 @@ impl JetStreamLog {
                 GetStreamErrorKind::JetStream(cause)
                     if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
                 {
-                    // If another role is making it too, one fails here and finds it next time.
-                    let made = context.create_stream(new_config(name, settings.replicas)).await;
-                    made.map_err(unavailable)?.cached_info().config.clone()
+                    // If two processes race to create it, the loser finds it when it retries.
+                    let created = context.create_stream(new_config(name, settings.replicas)).await;
+                    created.map_err(unavailable)?.cached_info().config.clone()
                 }
                 GetStreamErrorKind::EmptyName | GetStreamErrorKind::InvalidStreamName => {
                     return Err(Reason::InvalidArgument.because(format!("--nats-stream: {error}")));
@@ -86,8 +86,8 @@ impl JetStreamLog {
     }
 }
 
-async fn connect(settings: &NatsSettings) -> Result<Client> {
-    // The text may hold a password, so no message repeats it.
+async fn connect_client(settings: &NatsSettings) -> Result<Client> {
+    // The URLs may contain a password, so no error message quotes them.
     let servers = settings.urls.split(',').map(|url| url.trim().parse::<ServerAddr>());
     let servers = servers.collect::<Result<Vec<_>, _>>();
     let servers = servers

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use futures::stream::BoxStream;
 use liverank_model::{DataSet, Position, Result};
 
-use super::{log_stream::LogStream, read, request::in_time};
+use super::{log_stream::LogStream, read, request::with_timeout};
 use crate::event_log::{Entry, Log};
 
 /// A [`Log`] on JetStream.
@@ -23,17 +23,17 @@ impl Log for JetStreamLog {
     }
 
     async fn end(&self) -> Result<Position> {
-        Ok(self.0.span().await?.last)
+        Ok(self.0.bounds().await?.last)
     }
 
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>> {
-        read::after(self.0.clone(), position)
+        read::entries_after(self.0.clone(), position)
     }
 
     async fn trim(&self, position: Position) -> Result<()> {
-        // The purge goes by the stream's name, so make sure that it is still ours.
-        if self.0.span().await?.first <= position && position > Position(0) {
-            in_time(self.0.stream.purge().sequence(position.next().0)).await?;
+        // A purge addresses the stream by name. `bounds` first checks that it was not replaced.
+        if self.0.bounds().await?.first <= position && position > Position(0) {
+            with_timeout(self.0.stream.purge().sequence(position.next().0)).await?;
         }
         Ok(())
     }

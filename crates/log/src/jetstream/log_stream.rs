@@ -8,11 +8,11 @@ use parking_lot::Mutex;
 
 use super::{
     config::data_set_of,
-    request::{in_time, unavailable},
+    request::{unavailable, with_timeout},
 };
 
 /// The header on every message of an entry except the last.
-pub(super) const MORE: &str = "Liverank-More";
+pub(super) const CONTINUATION_HEADER: &str = "Liverank-More";
 
 /// The JetStream stream that holds the log of one data set.
 #[derive(Clone)]
@@ -27,16 +27,16 @@ pub(super) struct LogStream {
 }
 
 /// The first and the last position that the stream holds.
-pub(super) struct Span {
+pub(super) struct Bounds {
     pub(super) first: Position,
     pub(super) last: Position,
 }
 
 impl LogStream {
     /// Fails if the stream has no leader, or has been replaced by that of another data set.
-    pub(super) async fn span(&self) -> Result<Span> {
-        let info = in_time(self.stream.get_info()).await?;
-        // Without a leader, a replica answers from what it happens to have.
+    pub(super) async fn bounds(&self) -> Result<Bounds> {
+        let info = with_timeout(self.stream.get_info()).await?;
+        // Without a leader, a replica answers from its own copy, which may be stale.
         if info.cluster.is_some_and(|cluster| cluster.leader.is_none()) {
             return Err(unavailable("the stream has no leader"));
         }
@@ -47,7 +47,7 @@ impl LogStream {
                 self.data_set
             )));
         }
-        Ok(Span {
+        Ok(Bounds {
             first: Position(info.state.first_sequence),
             last: Position(info.state.last_sequence),
         })

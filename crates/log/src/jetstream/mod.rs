@@ -1,7 +1,7 @@
 //! The log of a cluster: a replicated NATS JetStream stream. A position is a sequence number.
 //!
-//! An entry is one message, or several in a row if it is larger than a message may be. An entry
-//! without a payload is a fence (see `publish`), and means nothing.
+//! An entry is one message, or several consecutive ones if it exceeds the message size limit. An
+//! empty entry is a fence (see `publish`) and carries no data.
 
 mod archive;
 mod config;

@@ -1,9 +1,12 @@
-//! Appends exactly once, although a time-out leaves it unknown whether a message has landed.
+//! Appends exactly once, even if a time-out leaves it unknown whether a message was stored.
 //!
-//! One message is sent again under the same id, and JetStream answers with the first copy's
-//! sequence. Several go as an atomic batch, whose last message has the id. If that stays unknown,
-//! an empty *fence* is sent under the same id: either it is the duplicate, and the batch has landed,
-//! or it lands itself, and the batch never can. So no late copy overtakes what is written next.
+//! A single message is retried under the same id. JetStream drops a duplicate and answers with the
+//! sequence number of the first copy.
+//!
+//! Several messages are sent as an atomic batch, whose last message carries the id. If the outcome
+//! is unknown, an empty message, the *fence*, is sent under the same id. If the fence is a duplicate,
+//! the batch was stored. Otherwise the fence has taken the id, and the batch can never be stored. So
+//! a delayed batch cannot land after later writes.
 
 use std::time::Instant;
 
@@ -20,13 +23,14 @@ use liverank_model::{Error, Position, Reason, Result};
 use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT};
 
 use super::{
-    log_stream::{LogStream, MORE},
-    request::{in_time, unavailable},
+    log_stream::{CONTINUATION_HEADER, LogStream},
+    request::{unavailable, with_timeout},
 };
 
-/// The headers count towards a message's size.
+/// Reserved for the headers, which count towards a message's size.
 const HEADER_BYTES: usize = 512;
 
+/// One message: a whole entry, or a piece of a large one.
 struct Part {
     payload: Bytes,
     ends_entry: bool,
@@ -34,20 +38,20 @@ struct Part {
 
 impl LogStream {
     pub(super) async fn publish(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {
-        let room =
+        let max_part_bytes =
             self.context.client().max_payload().saturating_sub(HEADER_BYTES).max(HEADER_BYTES);
         let mut parts = Vec::new();
         for mut payload in payloads {
-            while payload.len() > room {
-                parts.push(Part { payload: payload.split_to(room), ends_entry: false });
+            while payload.len() > max_part_bytes {
+                parts.push(Part { payload: payload.split_to(max_part_bytes), ends_entry: false });
             }
             parts.push(Part { payload, ends_entry: true });
         }
-        let give_up = Instant::now() + APPEND_TIMEOUT;
+        let deadline = Instant::now() + APPEND_TIMEOUT;
         let last = match &parts[..] {
             [] => return Ok(Vec::new()),
-            [only] => self.publish_one(&new_id(), &only.payload, give_up).await?.sequence,
-            _ => self.publish_batch(&parts, give_up).await?,
+            [only] => self.publish_one(&new_message_id(), &only.payload, deadline).await?.sequence,
+            _ => self.publish_batch(&parts, deadline).await?,
         };
         let sequences = (last + 1 - parts.len() as u64..).zip(&parts);
         Ok(sequences
@@ -56,28 +60,37 @@ impl LogStream {
             .collect())
     }
 
-    async fn publish_one(&self, id: &str, payload: &Bytes, give_up: Instant) -> Result<PublishAck> {
+    async fn publish_one(
+        &self,
+        id: &str,
+        payload: &Bytes,
+        deadline: Instant,
+    ) -> Result<PublishAck> {
         let mut headers = HeaderMap::new();
         headers.insert(NATS_MESSAGE_ID, id);
-        self.until(give_up, || self.request(headers.clone(), payload.clone())).await
+        self.retry_until(deadline, || self.request(headers.clone(), payload.clone())).await
     }
 
     /// Returns the sequence of the last part.
-    async fn publish_batch(&self, parts: &[Part], give_up: Instant) -> Result<u64> {
+    async fn publish_batch(&self, parts: &[Part], deadline: Instant) -> Result<u64> {
         loop {
-            let id = new_id();
+            let id = new_message_id();
             let error = match self.send_batch(&id, parts).await {
                 Ok(ack) => return Ok(ack.sequence),
-                Err(error) if error.reason() == Reason::Unavailable && Instant::now() < give_up => {
+                Err(error)
+                    if error.reason() == Reason::Unavailable && Instant::now() < deadline =>
+                {
                     error
                 }
                 Err(error) => return Err(error),
             };
             tracing::debug!(%error, "fencing a batch");
-            let fence = self.publish_one(&id, &Bytes::new(), give_up).await?;
-            // The duplicate may be an earlier copy of the fence itself.
-            let first = || in_time(self.stream.get_raw_message(fence.sequence));
-            if fence.duplicate && !self.until(give_up, first).await?.payload.is_empty() {
+            let fence = self.publish_one(&id, &Bytes::new(), deadline).await?;
+            // The id may have been taken by an earlier try of the fence itself, which is empty.
+            let read_original = || with_timeout(self.stream.get_raw_message(fence.sequence));
+            if fence.duplicate
+                && !self.retry_until(deadline, read_original).await?.payload.is_empty()
+            {
                 return Ok(fence.sequence);
             }
             tokio::time::sleep(APPEND_RETRY_PAUSE).await;
@@ -96,10 +109,10 @@ impl LogStream {
                 return self.request(headers, part.payload.clone()).await;
             }
             if !part.ends_entry {
-                headers.insert(MORE, "1");
+                headers.insert(CONTINUATION_HEADER, "1");
             }
-            // If one is lost, the server refuses the commit.
-            in_time(client.publish_with_headers(
+            // No reply is needed: if a part is lost, the server refuses the commit.
+            with_timeout(client.publish_with_headers(
                 self.subject.clone(),
                 headers,
                 part.payload.clone(),
@@ -112,26 +125,29 @@ impl LogStream {
     async fn request(&self, headers: HeaderMap, payload: Bytes) -> Result<PublishAck> {
         let request = Request::new().headers(headers).payload(payload);
         let reply =
-            in_time(self.context.client().send_request(self.subject.clone(), request)).await?;
+            with_timeout(self.context.client().send_request(self.subject.clone(), request)).await?;
         match serde_json::from_slice(&reply.payload).map_err(unavailable)? {
             Response::Ok(ack) => Ok(ack),
-            Response::Err { error } => Err(refusal(&error)),
+            Response::Err { error } => Err(publish_error(&error)),
         }
     }
 
-    async fn until<T, F: Future<Output = Result<T>>>(
+    /// Repeats `attempt` while NATS is unavailable, up to `deadline`.
+    async fn retry_until<T, F: Future<Output = Result<T>>>(
         &self,
-        give_up: Instant,
+        deadline: Instant,
         attempt: impl Fn() -> F,
     ) -> Result<T> {
         loop {
             match attempt().await {
-                Err(error) if error.reason() == Reason::Unavailable && Instant::now() < give_up => {
-                    // Nobody answers for a stream that was replaced, however long one waits.
-                    if let Err(fault) = self.span().await
-                        && fault.reason() == Reason::Mismatch
+                Err(error)
+                    if error.reason() == Reason::Unavailable && Instant::now() < deadline =>
+                {
+                    // A replaced stream never answers on the old subject, so stop retrying.
+                    if let Err(cause) = self.bounds().await
+                        && cause.reason() == Reason::Mismatch
                     {
-                        return Err(fault);
+                        return Err(cause);
                     }
                     tokio::time::sleep(APPEND_RETRY_PAUSE).await;
                 }
@@ -141,11 +157,11 @@ impl LogStream {
     }
 }
 
-fn new_id() -> String {
+fn new_message_id() -> String {
     format!("{:032x}", rand::random::<u128>())
 }
 
-fn refusal(error: &jetstream::Error) -> Error {
+fn publish_error(error: &jetstream::Error) -> Error {
     match error.error_code() {
         ErrorCode::STREAM_STORE_FAILED
         | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED

@@ -1,7 +1,8 @@
 //! Reads the stream without a gap.
 //!
-//! JetStream silently moves a consumer past what was purged, and a consumer vanishes with its
-//! server. So every sequence is checked, and a silence is checked against the stream's end.
+//! JetStream silently skips purged messages, and a consumer is lost when its server stops. So the
+//! reader checks every sequence number, and when no message arrives it compares its own position
+//! with the end of the stream.
 
 use std::time::Instant;
 
@@ -15,22 +16,25 @@ use liverank_model::{Error, Position, Reason, Result};
 use liverank_rpc::timeouts::{CONSUMER_IDLE_TIMEOUT, LOG_SILENCE_INTERVAL, STALE_LEADER_TIMEOUT};
 
 use super::{
-    log_stream::{LogStream, MORE},
-    request::{in_time, unavailable},
+    log_stream::{CONTINUATION_HEADER, LogStream},
+    request::{unavailable, with_timeout},
 };
-use crate::event_log::{Entry, trimmed_away};
+use crate::event_log::{Entry, trimmed_error};
 
-/// The messages that may be on their way, and so in memory.
+/// Bounds the messages in flight, and so the memory of a reader.
 const MESSAGES_PER_PULL: usize = 32;
 
 struct Reader {
     log: LogStream,
     messages: pull::Stream,
-    /// The last message read.
+    /// The position of the last message read.
     sequence: Position,
 }
 
-pub(super) fn after(log: LogStream, position: Position) -> BoxStream<'static, Result<Entry>> {
+pub(super) fn entries_after(
+    log: LogStream,
+    position: Position,
+) -> BoxStream<'static, Result<Entry>> {
     let entries = |reader| {
         stream::try_unfold(reader, async |mut reader: Reader| {
             Ok(Some((reader.next_entry().await?, reader)))
@@ -50,44 +54,51 @@ impl Reader {
             inactive_threshold: CONSUMER_IDLE_TIMEOUT,
             ..pull::Config::default()
         };
-        let consumer = in_time(log.stream.create_consumer(config)).await?;
+        let consumer = with_timeout(log.stream.create_consumer(config)).await?;
         let messages =
-            in_time(consumer.stream().max_messages_per_batch(MESSAGES_PER_PULL).messages()).await?;
+            with_timeout(consumer.stream().max_messages_per_batch(MESSAGES_PER_PULL).messages())
+                .await?;
         Ok(Self { log, messages, sequence: position })
     }
 
     async fn next_entry(&mut self) -> Result<Entry> {
-        let mut earlier: Vec<Bytes> = Vec::new();
+        let mut parts: Vec<Bytes> = Vec::new();
         loop {
             let message = self.next_message().await?;
-            earlier.push(message.payload);
-            if message.headers.is_none_or(|headers| headers.get(MORE).is_none()) {
-                return Ok(Entry { position: self.sequence, payload: earlier.concat().into() });
+            parts.push(message.payload);
+            if message.headers.is_none_or(|headers| headers.get(CONTINUATION_HEADER).is_none()) {
+                return Ok(Entry { position: self.sequence, payload: parts.concat().into() });
             }
         }
     }
 
     async fn next_message(&mut self) -> Result<async_nats::Message> {
-        let mut is_overdue = false;
+        let mut was_behind = false;
         let message = loop {
             let Self { log, messages, sequence } = self;
-            let watch = async {
+            let bounds_after_silence = async {
                 tokio::time::sleep(LOG_SILENCE_INTERVAL).await;
-                log.span().await
+                log.bounds().await
             };
             tokio::select! {
                 biased;
-                message = messages.next() => break message.ok_or_else(ended)?.map_err(unavailable)?,
-                span = watch => match (span?.last != *sequence, is_overdue) {
-                    (true, true) => return Err(ended()),
-                    (is_behind, _) => is_overdue = is_behind,
-                },
+                message = messages.next() => {
+                    break message.ok_or_else(consumer_stopped)?.map_err(unavailable)?;
+                }
+                bounds = bounds_after_silence => {
+                    // Two checks in a row find undelivered messages: the consumer is gone.
+                    let is_behind = bounds?.last != *sequence;
+                    if is_behind && was_behind {
+                        return Err(consumer_stopped());
+                    }
+                    was_behind = is_behind;
+                }
             }
         };
         let info = message.info().map_err(unavailable)?;
         let (sequence, stored_at) = (Position(info.stream_sequence), info.published.into());
         if sequence != self.sequence.next() || *message.subject != *self.log.subject {
-            // The next reader finds out whether the entry was purged, or only lost on its way.
+            // The next reader finds out whether the entry was purged, or only lost in transit.
             return Err(unavailable(format_args!(
                 "message {sequence} came after {}",
                 self.sequence
@@ -99,33 +110,35 @@ impl Reader {
     }
 }
 
-/// Refuses to read on in a log that no longer holds what came before, or what comes next.
+/// Fails if the log has lost entries up to `position`, or has been trimmed past the next entry.
 async fn check_start(log: &LogStream, position: Position) -> Result<()> {
     let lost =
         |how| Err(Reason::Damaged.because(format!("NATS has lost entries of the log: {how}")));
-    let (started, mut span) = (Instant::now(), log.span().await?);
-    while span.last < position {
+    let (started, mut bounds) = (Instant::now(), log.bounds().await?);
+    while bounds.last < position {
         if started.elapsed() > STALE_LEADER_TIMEOUT {
-            return lost(format!("it ends at {}, and {position} was read before", span.last));
+            return lost(format!("it ends at {}, and {position} was read before", bounds.last));
         }
         tokio::time::sleep(LOG_SILENCE_INTERVAL).await;
-        span = log.span().await?;
+        bounds = log.bounds().await?;
     }
-    if span.first > position.next() {
-        return Err(trimmed_away(position.next()));
+    if bounds.first > position.next() {
+        return Err(trimmed_error(position.next()));
     }
-    let last_read =
-        log.last_read.lock().filter(|read| read.0 == position && span.first <= position);
-    match last_read {
-        Some((_, stored_at))
-            if in_time(log.stream.get_raw_message(position.0)).await?.time != stored_at =>
-        {
-            lost(format!("entry {position} is not the one that was read before"))
+    // A log that lost entries may have grown again. Then another message has this position.
+    let last_read = *log.last_read.lock();
+    if let Some((read_position, stored_at)) = last_read
+        && read_position == position
+        && bounds.first <= position
+    {
+        let message = with_timeout(log.stream.get_raw_message(position.0)).await?;
+        if message.time != stored_at {
+            return lost(format!("entry {position} is not the one that was read before"));
         }
-        _ => Ok(()),
     }
+    Ok(())
 }
 
-fn ended() -> Error {
+fn consumer_stopped() -> Error {
     unavailable("the consumer has stopped")
 }

@@ -10,7 +10,9 @@ pub(super) fn unavailable(error: impl Display) -> Error {
 }
 
 /// Awaits `request`. A time-out and any error become [`Reason::Unavailable`].
-pub(super) async fn in_time<T, E: Display>(request: impl IntoFuture<Output = Result<T, E>>) -> Result<T> {
+pub(super) async fn with_timeout<T, E: Display>(
+    request: impl IntoFuture<Output = Result<T, E>>,
+) -> Result<T> {
     tokio::time::timeout(NATS_REQUEST_TIMEOUT, request)
         .await
         .map_err(|_| unavailable("no answer"))?
