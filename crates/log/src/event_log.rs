@@ -20,21 +20,21 @@ pub struct Entry {
 /// A totally ordered, durable log.
 #[async_trait]
 pub trait Log: Send + Sync {
-    /// The data set that was made with this log.
+    /// The data set that was created with this log.
     fn data_set(&self) -> DataSet;
 
     /// Appends the payloads in order, all or none, and returns their positions once they are
-    /// durable. After an error they may still have landed.
+    /// durable. After an error they may still have been stored.
     async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>>;
 
     /// The position of the last entry.
     async fn end(&self) -> Result<Position>;
 
-    /// Every entry after `position`, without a gap, as it comes. The stream is of no use after
-    /// an error, which is [`Expired::LogEntry`] if the next entry has been trimmed.
+    /// Streams every entry after `position`, without gaps, and waits for new ones. Drop the stream
+    /// after an error. The error is [`Expired::LogEntry`] if the next entry has been trimmed.
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>>;
 
-    /// Forgets the entries up to and including `position`.
+    /// Deletes the entries up to and including `position`.
     async fn trim(&self, position: Position) -> Result<()>;
 }
 

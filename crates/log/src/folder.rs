@@ -1,4 +1,7 @@
-//! A data folder, held by one process at a time.
+//! The data folder: its lock, the paths of its files, and their atomic replacement.
+//!
+//! A file is written as a `.draft` and then renamed. Drafts left by a crash are deleted at the next
+//! start.
 
 use std::{
     fs::{self, File, TryLockError},
@@ -8,14 +11,14 @@ use std::{
 
 use liverank_model::{Error, Reason, Result};
 
-/// A data folder that this process has locked. The lock ends with the process, however it ends.
+/// A data folder that this process has locked. The lock is released when the process exits or dies.
 pub struct Folder {
     path: PathBuf,
     _lock: File,
 }
 
 impl Folder {
-    /// Locks the folder, and makes it first if need be.
+    /// Locks the folder, creating it if it does not exist.
     pub fn lock(path: &Path) -> Result<Self> {
         let lock = || {
             fs::create_dir_all(path)?;
@@ -30,10 +33,12 @@ impl Folder {
                 }
             }
             let folder = Self { path: fs::canonicalize(path)?, _lock: lock };
-            folder.path.parent().map_or(Ok(()), sync_folder)?;
-            [folder.log(), folder.snapshot(), folder.scratch()]
-                .iter()
-                .try_for_each(|file| discard_draft(file))?;
+            if let Some(parent) = folder.path.parent() {
+                sync_folder(parent)?;
+            }
+            for file in [folder.log(), folder.snapshot(), folder.scratch()] {
+                discard_draft(&file)?;
+            }
             Ok(folder)
         };
         lock().map_err(|error: Error| error.at(format_args!("data folder {}", path.display())))
@@ -49,12 +54,12 @@ impl Folder {
         self.path.join("snapshot")
     }
 
-    /// The note of the last file that was imported at a start.
+    /// The marker that identifies the last file loaded by `--import`.
     pub fn imported(&self) -> PathBuf {
         self.path.join("imported")
     }
 
-    /// Lends `work` the path of a file that is deleted afterwards.
+    /// Calls `work` with the path of a temporary file, and deletes that file afterwards.
     pub fn with_scratch<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let outcome = work(&draft_of(&self.scratch()));
         discard_draft(&self.scratch())?;
@@ -66,7 +71,7 @@ impl Folder {
     }
 
     /// Replaces `file` with what `write` puts at the path that it is given. A crash or an error
-    /// leaves the old file or the new one, never a part.
+    /// leaves the old file or the new one, never a partial one.
     pub fn replace<T>(&self, file: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let draft = draft_of(file);
         let written = write(&draft).and_then(|outcome| {

@@ -1,8 +1,8 @@
 //! The container of snapshots and backups: a 16-byte title, the format version, and protobuf
 //! messages, each after its length and a CRC-32. Numbers are 32-bit and little-endian.
 //!
-//! Each checksum goes on from the one before, so a frame that is lost or moved shows too. That the
-//! last frame is there is for the messages to say.
+//! The checksum is cumulative, so it also detects a missing or reordered frame. It cannot detect
+//! missing frames at the end of the file: the messages themselves must mark the last one.
 
 use std::io::{self, Read, Write};
 
@@ -20,12 +20,12 @@ pub struct Frames<F> {
 }
 
 impl<F> Frames<F> {
-    /// The file itself.
+    /// Returns the underlying file.
     pub fn into_inner(self) -> F {
         self.file
     }
 
-    fn checksum_with(&mut self, frame: &[u8]) -> u32 {
+    fn update_checksum(&mut self, frame: &[u8]) -> u32 {
         self.checksum.update(&(frame.len() as u32).to_le_bytes());
         self.checksum.update(frame);
         self.checksum.clone().finalize()
@@ -33,7 +33,7 @@ impl<F> Frames<F> {
 }
 
 impl<F: Write> Frames<F> {
-    /// Starts a file.
+    /// Writes the title and the format version.
     pub fn create(mut file: F, title: &[u8; 16]) -> Result<Self> {
         file.write_all(title)?;
         file.write_all(&FORMAT.to_le_bytes())?;
@@ -43,49 +43,49 @@ impl<F: Write> Frames<F> {
     /// Adds a frame.
     pub fn write(&mut self, message: &impl Message) -> Result<()> {
         let frame = message.encode_to_vec();
-        let head = [frame.len() as u32, self.checksum_with(&frame)].map(u32::to_le_bytes);
-        self.file.write_all(head.as_flattened())?;
+        let header = [frame.len() as u32, self.update_checksum(&frame)].map(u32::to_le_bytes);
+        self.file.write_all(header.as_flattened())?;
         Ok(self.file.write_all(&frame)?)
     }
 }
 
 impl<F: Read> Frames<F> {
-    /// Refuses a file of another kind, or of a newer format.
+    /// Reads the title and the version. Refuses a file of another kind, or of a newer format.
     pub fn open(file: F, title: &[u8; 16]) -> Result<Self> {
         let mut frames = Self { file, checksum: crc32fast::Hasher::new() };
-        if frames.bytes()? != *title {
+        if frames.read_array()? != *title {
             let title = String::from_utf8_lossy(title);
             return Err(damaged(&format!("it does not start with {:?}", title.trim())));
         }
-        check_format(u32::from_le_bytes(frames.bytes()?))?;
+        check_format(u32::from_le_bytes(frames.read_array()?))?;
         Ok(frames)
     }
 
-    /// The next frame, which must be there.
+    /// Reads the next frame. Reaching the end of the file is an error.
     pub fn read<M: Message + Default>(&mut self) -> Result<M> {
-        let (length, checksum) = (u32::from_le_bytes(self.bytes()?), self.bytes()?);
+        let (length, checksum) = (u32::from_le_bytes(self.read_array()?), self.read_array()?);
         if length > MAX_FRAME_BYTES {
             return Err(damaged("a frame has an impossible length"));
         }
         let mut frame = vec![0; length as usize];
-        self.file.read_exact(&mut frame).map_err(cut_short)?;
-        if self.checksum_with(&frame).to_le_bytes() != checksum {
+        self.file.read_exact(&mut frame).map_err(read_error)?;
+        if self.update_checksum(&frame).to_le_bytes() != checksum {
             return Err(damaged("a checksum does not match"));
         }
         M::decode(&frame[..]).map_err(|error| damaged(&error.to_string()))
     }
 
-    /// Refuses a file that goes on.
+    /// Fails if any bytes remain.
     pub fn expect_end(mut self) -> Result<()> {
-        match self.file.read(&mut [0]).map_err(cut_short)? {
+        match self.file.read(&mut [0]).map_err(read_error)? {
             0 => Ok(()),
             _ => Err(damaged("it goes on after its end")),
         }
     }
 
-    fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {
+    fn read_array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut bytes = [0; N];
-        self.file.read_exact(&mut bytes).map_err(cut_short)?;
+        self.file.read_exact(&mut bytes).map_err(read_error)?;
         Ok(bytes)
     }
 }
@@ -94,7 +94,7 @@ fn damaged(how: &str) -> Error {
     Reason::Damaged.because(format!("it is damaged: {how}"))
 }
 
-fn cut_short(error: io::Error) -> Error {
+fn read_error(error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => damaged("it is cut short"),
         _ => error.into(),

@@ -1,5 +1,5 @@
-//! The event log: one order of opaque entries, each durable before it is acknowledged. With it
-//! come the data folder, checksummed files, and the version of the stored formats.
+//! Durable storage: the event log in its embedded and JetStream forms, the data folder, checksummed
+//! files, and the version of the stored formats.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 

@@ -1,8 +1,8 @@
 //! The log of one machine, in a redb file.
 //!
-//! One thread writes. It takes every append that waits into one transaction, so that they share
-//! one fsync: group commit. A trim copies the rest of the log to a new file, because a database
-//! keeps deleted bytes in its free pages, and a removed user's name must leave the disk.
+//! One thread writes. It commits all waiting appends in one transaction, so that they share one
+//! fsync (group commit). A trim copies the remaining entries to a new file: redb keeps deleted bytes
+//! in its free pages, and a removed user's name must be erased from the disk.
 
 mod tables;
 
@@ -21,20 +21,21 @@ use crate::{
     folder::Folder,
 };
 
-/// The appends that may wait for the writer, and so the most that share an fsync.
-const QUEUE: usize = 1024;
+/// The capacity of the writer's queue, and so the most appends that share an fsync.
+const MAX_QUEUED_JOBS: usize = 1024;
 
 /// A [`Log`] in this process.
 pub struct EmbeddedLog {
-    shared: Arc<Shared>,
+    storage: Arc<Storage>,
     jobs: mpsc::Sender<Job>,
 }
 
-struct Shared {
-    /// Nothing for a log in memory.
+/// The state that the writer thread and the readers share.
+struct Storage {
+    /// `None` for a log in memory.
     folder: Option<Arc<Folder>>,
     data_set: DataSet,
-    /// Nothing after a disk error, until the file opens again.
+    /// `None` after a disk error, until the file has been reopened.
     tables: RwLock<Option<Tables>>,
     end: watch::Sender<Position>,
 }
@@ -63,21 +64,23 @@ impl EmbeddedLog {
         open().map_err(|error| error.at(path.display()))
     }
 
-    /// An empty log that ends with the process.
+    /// An empty log that is kept in memory only.
     pub fn in_memory(data_set: DataSet) -> Result<Self> {
         Self::start(Tables::create(None, data_set, Position(0))?, None)
     }
 
     fn start(tables: Tables, folder: Option<Arc<Folder>>) -> Result<Self> {
         let (data_set, end) = (tables.data_set, watch::Sender::new(tables.end()?));
-        let shared = Arc::new(Shared { folder, data_set, tables: RwLock::new(Some(tables)), end });
-        let (jobs, queue) = mpsc::channel(QUEUE);
-        let writer = shared.clone();
-        thread::Builder::new().name("log".into()).spawn(move || writer.work(queue))?;
-        Ok(Self { shared, jobs })
+        let storage =
+            Arc::new(Storage { folder, data_set, tables: RwLock::new(Some(tables)), end });
+        let (jobs, queue) = mpsc::channel(MAX_QUEUED_JOBS);
+        let writer = storage.clone();
+        thread::Builder::new().name("log".into()).spawn(move || writer.run_writer(queue))?;
+        Ok(Self { storage, jobs })
     }
 
-    async fn ask<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
+    /// Queues a job for the writer thread, and waits for its result.
+    async fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
         let (reply, answer) = oneshot::channel();
         let stopped = || Reason::Internal.because("the log's writer has stopped");
         self.jobs.send(job(reply)).await.map_err(|_| stopped())?;
@@ -85,10 +88,10 @@ impl EmbeddedLog {
     }
 }
 
-impl Shared {
-    fn work(&self, mut queue: mpsc::Receiver<Job>) {
+impl Storage {
+    fn run_writer(&self, mut queue: mpsc::Receiver<Job>) {
         let mut jobs = Vec::new();
-        while queue.blocking_recv_many(&mut jobs, QUEUE) > 0 {
+        while queue.blocking_recv_many(&mut jobs, MAX_QUEUED_JOBS) > 0 {
             let mut appends = Vec::new();
             for job in jobs.drain(..) {
                 match job {
@@ -99,23 +102,26 @@ impl Shared {
             if appends.is_empty() {
                 continue;
             }
-            let mut before = self.append(appends.iter().flat_map(|append| &append.0));
+            let mut previous_end = self.append(appends.iter().flat_map(|(payloads, _)| payloads));
             for (payloads, reply) in appends {
-                // A caller who has left no longer needs the answer.
-                drop(reply.send(before.clone()));
-                before = before.map(|position| Position(position.0 + payloads.len() as u64));
+                // The send fails only if the caller has stopped waiting.
+                drop(reply.send(previous_end.clone()));
+                previous_end =
+                    previous_end.map(|position| Position(position.0 + payloads.len() as u64));
             }
         }
     }
 
+    /// Returns the end of the log before the append.
     fn append<'a>(&self, payloads: impl Iterator<Item = &'a Bytes>) -> Result<Position> {
         if self.tables.read().is_none() {
             self.reopen()?;
         }
-        let before = *self.end.borrow();
-        let appended = self.with_tables(|tables| tables.append(before, payloads));
-        self.end.send_replace(appended.inspect_err(|error| self.recover(error))?);
-        Ok(before)
+        let previous_end = *self.end.borrow();
+        let appended = self.with_tables(|tables| tables.append(previous_end, payloads));
+        let new_end = appended.inspect_err(|error| self.recover(error))?;
+        self.end.send_replace(new_end);
+        Ok(previous_end)
     }
 
     /// redb refuses all work after a disk error, until its file is opened again.
@@ -169,30 +175,30 @@ impl Shared {
 #[async_trait]
 impl Log for EmbeddedLog {
     fn data_set(&self) -> DataSet {
-        self.shared.data_set
+        self.storage.data_set
     }
 
     async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {
         let count = payloads.len() as u64;
-        let before = self.ask(|reply| Job::Append(payloads, reply)).await?;
-        Ok((1..=count).map(|offset| Position(before.0 + offset)).collect())
+        let previous_end = self.submit(|reply| Job::Append(payloads, reply)).await?;
+        Ok((1..=count).map(|offset| Position(previous_end.0 + offset)).collect())
     }
 
     async fn end(&self) -> Result<Position> {
-        Ok(*self.shared.end.borrow())
+        Ok(*self.storage.end.borrow())
     }
 
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>> {
         let reads =
-            stream::try_unfold((self.shared.clone(), position), async |(shared, position)| {
-                let entries = shared.next_entries(position).await?;
+            stream::try_unfold((self.storage.clone(), position), async |(storage, position)| {
+                let entries = storage.next_entries(position).await?;
                 let position = entries.last().map_or(position, |entry| entry.position);
-                Result::<_>::Ok(Some((stream::iter(entries).map(Ok), (shared, position))))
+                Result::<_>::Ok(Some((stream::iter(entries).map(Ok), (storage, position))))
             });
         reads.try_flatten().boxed()
     }
 
     async fn trim(&self, position: Position) -> Result<()> {
-        self.ask(|reply| Job::Trim(position, reply)).await
+        self.submit(|reply| Job::Trim(position, reply)).await
     }
 }

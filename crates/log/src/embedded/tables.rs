@@ -23,7 +23,7 @@ const BYTES_PER_READ: usize = 1 << 20;
 pub(super) struct Tables {
     database: Database,
     pub(super) data_set: DataSet,
-    /// The entries up to here are gone.
+    /// The entries up to and including this position have been trimmed.
     pub(super) trimmed: Position,
 }
 
@@ -38,29 +38,29 @@ impl Tables {
             Some(path) => builder().create(path),
             None => builder().create_with_backend(InMemoryBackend::new()),
         };
-        let database = database.map_err(failure)?;
-        let transaction = database.begin_write().map_err(failure)?;
-        transaction.open_table(ENTRIES).map_err(failure)?;
-        let mut settings = transaction.open_table(SETTINGS).map_err(failure)?;
+        let database = database.map_err(from_redb)?;
+        let transaction = database.begin_write().map_err(from_redb)?;
+        transaction.open_table(ENTRIES).map_err(from_redb)?;
+        let mut settings = transaction.open_table(SETTINGS).map_err(from_redb)?;
         for (name, value) in [
             ("format", FORMAT.into()),
             ("data_set", data_set.id.into()),
             ("hash_key", u128::from_le_bytes(data_set.hash_key)),
             ("trimmed", trimmed.0.into()),
         ] {
-            settings.insert(name, value).map_err(failure)?;
+            settings.insert(name, value).map_err(from_redb)?;
         }
         drop(settings);
-        transaction.commit().map_err(failure)?;
+        transaction.commit().map_err(from_redb)?;
         Ok(Self { database, data_set, trimmed })
     }
 
     /// Opens a file, and verifies every checksum in it.
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let database = builder().set_check_integrity_on_open(true).open(path).map_err(failure)?;
-        let transaction = database.begin_read().map_err(failure)?;
-        let settings = transaction.open_table(SETTINGS).map_err(failure)?;
-        let setting = |name| match settings.get(name).map_err(failure)? {
+        let database = builder().set_check_integrity_on_open(true).open(path).map_err(from_redb)?;
+        let transaction = database.begin_read().map_err(from_redb)?;
+        let settings = transaction.open_table(SETTINGS).map_err(from_redb)?;
+        let setting = |name| match settings.get(name).map_err(from_redb)? {
             Some(value) => Ok(value.value()),
             None => Err(Reason::Damaged.because(format!("it is damaged: {name} is missing"))),
         };
@@ -71,9 +71,9 @@ impl Tables {
     }
 
     pub(super) fn end(&self) -> Result<Position> {
-        let transaction = self.database.begin_read().map_err(failure)?;
-        let entries = transaction.open_table(ENTRIES).map_err(failure)?;
-        let last = entries.last().map_err(failure)?;
+        let transaction = self.database.begin_read().map_err(from_redb)?;
+        let entries = transaction.open_table(ENTRIES).map_err(from_redb)?;
+        let last = entries.last().map_err(from_redb)?;
         Ok(last.map_or(self.trimmed, |(position, _)| Position(position.value())))
     }
 
@@ -83,14 +83,14 @@ impl Tables {
         mut end: Position,
         payloads: impl IntoIterator<Item = &'a Bytes>,
     ) -> Result<Position> {
-        let transaction = self.database.begin_write().map_err(failure)?;
-        let mut entries = transaction.open_table(ENTRIES).map_err(failure)?;
+        let transaction = self.database.begin_write().map_err(from_redb)?;
+        let mut entries = transaction.open_table(ENTRIES).map_err(from_redb)?;
         for payload in payloads {
             end = end.next();
-            entries.insert(end.0, &payload[..]).map_err(failure)?;
+            entries.insert(end.0, &payload[..]).map_err(from_redb)?;
         }
         drop(entries);
-        transaction.commit().map_err(failure)?;
+        transaction.commit().map_err(from_redb)?;
         Ok(end)
     }
 
@@ -99,11 +99,11 @@ impl Tables {
         if position < self.trimmed {
             return Err(trimmed_error(position.next()));
         }
-        let transaction = self.database.begin_read().map_err(failure)?;
-        let table = transaction.open_table(ENTRIES).map_err(failure)?;
+        let transaction = self.database.begin_read().map_err(from_redb)?;
+        let table = transaction.open_table(ENTRIES).map_err(from_redb)?;
         let (mut entries, mut bytes) = (Vec::new(), 0);
-        for row in table.range(position.next().0..).map_err(failure)? {
-            let (position, payload) = row.map_err(failure)?;
+        for row in table.range(position.next().0..).map_err(from_redb)? {
+            let (position, payload) = row.map_err(from_redb)?;
             let payload = Bytes::copy_from_slice(payload.value());
             bytes += payload.len() + size_of::<Entry>();
             entries.push(Entry { position: Position(position.value()), payload });
@@ -114,7 +114,7 @@ impl Tables {
         Ok(entries)
     }
 
-    /// New tables with the entries after `position` alone.
+    /// New tables that hold only the entries after `position`.
     pub(super) fn copy_after(&self, position: Position, path: Option<&Path>) -> Result<Self> {
         let copy = Self::create(path, self.data_set, position)?;
         let mut end = position;
@@ -134,7 +134,7 @@ fn builder() -> Builder {
     builder
 }
 
-fn failure(error: impl Into<redb::Error>) -> Error {
+fn from_redb(error: impl Into<redb::Error>) -> Error {
     use std::io::ErrorKind::{InvalidData, UnexpectedEof};
     match error.into() {
         redb::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
