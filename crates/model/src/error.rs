@@ -45,13 +45,13 @@ reasons! {
     Unauthenticated = "UNAUTHENTICATED", retry: false;
     /// The call writes, and its token only allows reading.
     ReadOnlyToken = "READ_ONLY_TOKEN", retry: false;
-    /// The deadline passed, or the caller left. A write may have landed.
+    /// The deadline passed, or the caller cancelled. A write may have been stored.
     DeadlineExceeded = "DEADLINE_EXCEEDED", retry: true;
-    /// A part is down, starting or stopping. A write may have landed.
+    /// A part is down, starting or stopping. A write may have been stored.
     Unavailable = "UNAVAILABLE", retry: true;
     /// Too many requests are under way.
     Overloaded = "OVERLOADED", retry: true;
-    /// The disk or the log has no room. A write may have landed.
+    /// The disk or the log has no room. A write may have been stored.
     StorageFull = "STORAGE_FULL", retry: true;
     /// The graph has outgrown what one shard can index.
     ShardFull = "SHARD_FULL", retry: false;
@@ -72,13 +72,13 @@ impl Reason {
     }
 }
 
-/// What is no longer kept, where the reason is [`Reason::TooFarBehind`]. Each has its own remedy.
+/// The cause of a [`Reason::TooFarBehind`]: what is no longer kept, and how to recover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expired {
     /// The log has been trimmed past the entry. Load a snapshot.
     LogEntry,
-    /// The position, or the name of a user removed since, has left the Social Store's window. Start
-    /// again at a later position.
+    /// The Social Store's window no longer holds the position, or the name of a user who was removed
+    /// after it. Start again at a later position.
     Window,
     /// The replica that gave a page's cursor is gone. Start again at the first page.
     Cursor,
@@ -138,7 +138,7 @@ impl Error {
         self.with_message(format!("{place}: {}", self.message))
     }
 
-    /// The same error, where the field that it names lies within `field`.
+    /// The same error, with `field.` before the field path that starts its message.
     pub fn within(self, field: impl fmt::Display) -> Self {
         self.with_message(format!("{field}.{}", self.message))
     }

@@ -1,18 +1,18 @@
-//! What the stores tell each other about the graph and its walks.
+//! The types in which the stores exchange lists, graph changes and walk segments.
 
 use crate::{Position, SharedSlice, UserKey};
 
 /// One of a user's two lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
-    /// Those whom the user follows: a forward step.
+    /// The users whom this user follows. A forward step picks one of them.
     Following = 0,
-    /// Those who follow the user: a backward step.
+    /// The users who follow this user. A backward step picks one of them.
     Followers = 1,
 }
 
 impl Direction {
-    /// Both, in the order of their numbers.
+    /// Both directions, indexed by their discriminants.
     pub const BOTH: [Self; 2] = [Self::Following, Self::Followers];
 
     /// The list that holds the same edge at its other end.
@@ -21,12 +21,13 @@ impl Direction {
     }
 }
 
-/// One user's list in one direction: where a walk stands, and the way that it leaves.
+/// One of a user's two lists. It is also the state of a walk: its current user, and the direction
+/// of its next step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Node {
     /// Whose list it is.
     pub user: UserKey,
-    /// Which of the two.
+    /// Which of their two lists.
     pub direction: Direction,
 }
 
@@ -40,7 +41,7 @@ pub struct Edge {
 }
 
 impl Edge {
-    /// The two lists that hold this edge, each with the user that it names there.
+    /// The two lists that hold this edge, each paired with the user at the other end.
     pub fn ends(self) -> [(Node, UserKey); 2] {
         [
             (Node { user: self.follower, direction: Direction::Following }, self.followee),
@@ -59,7 +60,7 @@ pub enum Chain {
 }
 
 impl Chain {
-    /// The way that a walk goes on after a step in `direction`.
+    /// The direction of the step that follows a step in `direction`.
     pub fn after(self, direction: Direction) -> Direction {
         match self {
             Self::PageRank => Direction::Following,
@@ -91,7 +92,7 @@ impl Measure {
         }
     }
 
-    /// The way that a walk leaves the visits that it counts.
+    /// It counts the visits whose next step is in this direction.
     pub fn direction(self) -> Direction {
         match self {
             Self::PageRank | Self::SalsaHub => Direction::Following,
@@ -100,7 +101,7 @@ impl Measure {
     }
 }
 
-/// A user and the lengths of their lists, by [`Direction`].
+/// A user with their degrees, indexed by [`Direction`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Member {
     /// The user.
@@ -114,7 +115,7 @@ pub struct Member {
 pub struct UserChange {
     /// The user.
     pub user: UserKey,
-    /// Whether they entered.
+    /// True if added, false if removed.
     pub added: bool,
 }
 
@@ -123,19 +124,19 @@ pub struct UserChange {
 pub struct EdgeChange {
     /// The edge.
     pub edge: Edge,
-    /// Whether it entered.
+    /// True if added, false if removed.
     pub added: bool,
 }
 
-/// Everything that changed between two positions. Events that changed nothing are not in it,
-/// so the changes of one edge, or of one user, alternate; they are in log order.
+/// Everything that changed between two positions, in log order. Events that had no effect are left
+/// out, so additions and removals alternate for each edge and each user.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Changes {
     /// The later of the two positions.
     pub through: Position,
-    /// Users who came and went. One who leaves has had every edge removed.
+    /// Added and removed users. Removing a user also removes all their edges.
     pub users: Vec<UserChange>,
-    /// Edges that came and went.
+    /// Added and removed edges.
     pub edges: Vec<EdgeChange>,
 }
 
@@ -144,7 +145,7 @@ pub struct Changes {
 pub struct ListRequest {
     /// The list.
     pub node: Node,
-    /// The longest list to send whole.
+    /// A list of at most this length is sent in full.
     pub whole_up_to: u32,
     /// How many independent uniform samples to send of a longer one.
     pub samples: u32,
@@ -173,8 +174,8 @@ pub struct SegmentRequest {
 /// Segments that start at one node, each without its first user.
 #[derive(Clone, Debug, Default)]
 pub struct StoredSegments {
-    /// The steps that each segment has taken. It may have taken none.
+    /// The number of steps in each segment, which may be 0.
     pub lengths: SharedSlice<u32>,
-    /// The users that they reach, segment after segment.
+    /// The user that each step reaches, with the segments concatenated.
     pub users: SharedSlice<UserKey>,
 }

@@ -9,60 +9,64 @@ use crate::{Reason, Result};
 /// The longest user id, in bytes of UTF-8.
 pub const MAX_ID_BYTES: usize = 256;
 
-const HASHED: u64 = 1 << 63;
+const HASHED_BIT: u64 = 1 << 63;
 
 /// Refuses an id that is empty, too long or holds a control character.
 pub fn check_id(id: &str) -> Result<()> {
-    let fault = if id.is_empty() {
+    let message = if id.is_empty() {
         "the id is empty".to_owned()
     } else if id.len() > MAX_ID_BYTES {
         format!("the id has {} bytes; the maximum is {MAX_ID_BYTES}", id.len())
     } else if id.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        // The fast path: printable ASCII needs no decoding.
         return Ok(());
     } else if let Some(control) = id.chars().find(|c| c.is_control()) {
         format!("the id holds the control character U+{:04X}", u32::from(control))
     } else {
         return Ok(());
     };
-    Err(Reason::InvalidArgument.because(fault))
+    Err(Reason::InvalidArgument.because(message))
 }
 
-/// A user, between services: the id itself if it is a canonical decimal below 2^63,
+/// The internal key of a user: the id itself if it is a canonical decimal below 2^63,
 /// and otherwise a keyed hash of it with the top bit set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UserKey(pub u64);
 
 impl UserKey {
-    /// Whether the id's text has to be stored, since the key does not spell it.
+    /// Whether the key is a hash. If so, the id cannot be derived from it and has to be stored.
     pub fn is_hashed(self) -> bool {
-        self.0 & HASHED != 0
+        self.0 & HASHED_BIT != 0
     }
 
-    fn of_decimal(id: &str) -> Option<Self> {
-        let canonical = matches!(id.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
-        let key = Self(canonical.then(|| id.parse().ok())??);
+    fn from_decimal(id: &str) -> Option<Self> {
+        let is_canonical = matches!(id.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
+        if !is_canonical {
+            return None;
+        }
+        let key = Self(id.parse().ok()?);
         (!key.is_hashed()).then_some(key)
     }
 }
 
-/// One graph and its history. Made at random with a new log, and never changed.
+/// Identifies one graph and its history. It is drawn at random for a new log, and never changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct DataSet {
     /// Tells data sets apart. It may be shown.
     pub id: u64,
-    /// Keys the hash of ids, so that users cannot choose ids that collide. It is never shown.
+    /// The secret key for hashing ids, so that users cannot choose ids that collide. Never shown.
     pub hash_key: [u8; 16],
 }
 
 impl DataSet {
     /// For a graph that lives in one process alone. Its hash key is fixed, so that ties between
-    /// scores come out alike in every run.
+    /// scores are broken the same way in every run.
     pub const LOCAL: Self = Self { id: 0, hash_key: [0; 16] };
 
     /// The key of `id`. Stored data depends on this function, so it never changes.
     pub fn key_of(&self, id: &str) -> UserKey {
-        UserKey::of_decimal(id).unwrap_or_else(|| {
-            UserKey(SipHasher13::new_with_key(&self.hash_key).hash(id.as_bytes()) | HASHED)
+        UserKey::from_decimal(id).unwrap_or_else(|| {
+            UserKey(SipHasher13::new_with_key(&self.hash_key).hash(id.as_bytes()) | HASHED_BIT)
         })
     }
 }

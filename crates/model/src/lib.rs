@@ -1,4 +1,4 @@
-//! The words that every part of liverank shares: ids, positions, graph changes and errors.
+//! The types that every part of liverank shares: ids, positions, graph changes and errors.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 

@@ -39,8 +39,8 @@ impl ShardId {
 
     /// Whether some user could belong to both. A shard is a range of the users' hashes.
     pub fn overlaps(self, other: Self) -> bool {
-        let starts_before_the_end = |a: Self, b: Self| a.index * b.count < (b.index + 1) * a.count;
-        starts_before_the_end(self, other) && starts_before_the_end(other, self)
+        let starts_before_end_of = |a: Self, b: Self| a.index * b.count < (b.index + 1) * a.count;
+        starts_before_end_of(self, other) && starts_before_end_of(other, self)
     }
 
     /// Whether `user` belongs to this shard.
@@ -52,7 +52,7 @@ impl ShardId {
 impl UserKey {
     /// The index of this user's shard. Snapshots depend on this function, so it never changes.
     pub fn shard_among(self, shards: usize) -> usize {
-        // Numeric ids come in runs and strides; two rounds of multiply and fold spread them.
+        // Numeric ids are often evenly spaced. Two rounds of xor-shift and multiply spread them.
         let mixed = (self.0 ^ (self.0 >> 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let mixed = (mixed ^ (mixed >> 29)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         ((u128::from(mixed) * shards as u128) >> 64) as usize

@@ -1,4 +1,4 @@
-//! Splits one answer into its lists without copying them.
+//! A slice with shared ownership, for splitting a response into its lists without copying.
 
 use std::{
     ops::{Deref, Range},
@@ -8,7 +8,7 @@ use std::{
 /// A range of a reference-counted vector.
 #[derive(Clone, Debug, Default)]
 pub struct SharedSlice<T> {
-    all: Arc<Vec<T>>,
+    buffer: Arc<Vec<T>>,
     range: Range<usize>,
 }
 
@@ -17,20 +17,20 @@ impl<T> SharedSlice<T> {
     pub fn take_first(&mut self, count: usize) -> Self {
         let start = self.range.start;
         self.range.start += count.min(self.range.len());
-        Self { all: self.all.clone(), range: start..self.range.start }
+        Self { buffer: self.buffer.clone(), range: start..self.range.start }
     }
 
     /// Takes the last `count` items, or all if there are fewer.
     pub fn take_last(&mut self, count: usize) -> &[T] {
         let end = self.range.end;
         self.range.end -= count.min(self.range.len());
-        &self.all[self.range.end..end]
+        &self.buffer[self.range.end..end]
     }
 }
 
 impl<T> From<Vec<T>> for SharedSlice<T> {
-    fn from(all: Vec<T>) -> Self {
-        Self { range: 0..all.len(), all: Arc::new(all) }
+    fn from(buffer: Vec<T>) -> Self {
+        Self { range: 0..buffer.len(), buffer: Arc::new(buffer) }
     }
 }
 
@@ -38,6 +38,6 @@ impl<T> Deref for SharedSlice<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        &self.all[self.range.clone()]
+        &self.buffer[self.range.clone()]
     }
 }
