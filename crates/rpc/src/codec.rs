@@ -1,5 +1,5 @@
-//! Protobuf for tonic, with two differences from its own codec: a malformed message is the
-//! sender's fault, and a message of countless tiny items is refused before it takes up memory.
+//! A protobuf codec that differs from tonic's in two ways: a malformed message is `InvalidArgument`
+//! instead of `Internal`, and a message with too many items is refused before it is decoded.
 
 use std::marker::PhantomData;
 
@@ -16,7 +16,8 @@ use tonic::{
 
 use crate::status::to_status;
 
-/// Above every limit of the API. Two bytes on the wire can become a hundred in memory.
+/// The most top-level fields in a message, set above every limit of the API. The bound is needed
+/// because an item of two bytes on the wire can take a hundred in memory.
 const MAX_ITEMS: usize = 1 << 18;
 
 pub(crate) struct Codec<Sent, Received>(PhantomData<fn(Sent) -> Received>);
@@ -60,6 +61,7 @@ impl<S, R: Message + Default> Decoder for Codec<S, R> {
     fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<R>, Status> {
         let bytes = buffer.copy_to_bytes(buffer.remaining());
         let refuse = |cause: String| to_status(Reason::InvalidArgument.because(cause));
+        // An item takes at least two bytes, so a short message need not be counted.
         if bytes.len() > 2 * MAX_ITEMS && count_items(&bytes).is_ok_and(|items| items > MAX_ITEMS) {
             return Err(refuse(format!(
                 "the request has over {MAX_ITEMS} events, users or other items, which is above every maximum"
@@ -69,7 +71,7 @@ impl<S, R: Message + Default> Decoder for Codec<S, R> {
     }
 }
 
-/// The fields of a message, counted until they are too many.
+/// Counts the top-level fields of a message, stopping once there are more than [`MAX_ITEMS`].
 fn count_items(mut message: &[u8]) -> Result<usize, DecodeError> {
     let mut items = 0;
     while !message.is_empty() && items <= MAX_ITEMS {

@@ -1,4 +1,4 @@
-//! Between messages and the types of the model.
+//! Conversions between protobuf messages and the model's types.
 
 use liverank_model::{Direction, Measure, Node, Position, Reason, Result, ShardId, UserKey};
 use prost_types::Timestamp;
@@ -8,7 +8,7 @@ use crate::{
     v1,
 };
 
-/// The measure that the field `measure` names.
+/// Decodes the enum field `measure`. Unspecified means PageRank.
 pub fn measure(number: i32) -> Result<Measure> {
     Ok(match known("measure", number)? {
         v1::Measure::Unspecified | v1::Measure::Pagerank => Measure::PageRank,
@@ -26,7 +26,7 @@ pub fn measure_number(measure: Measure) -> i32 {
     })
 }
 
-/// The value of an enum field, which must be one that this version knows.
+/// Decodes an enum field, and refuses a value that this version does not know.
 pub fn known<T: TryFrom<i32>>(field: &str, number: i32) -> Result<T> {
     T::try_from(number).map_err(|_| {
         Reason::InvalidArgument.because(format!("{field}: {number} is no known value"))
@@ -43,9 +43,9 @@ pub fn timestamp(nanoseconds: i64) -> Timestamp {
     }
 }
 
-/// The nanoseconds since 1970 of the field `time`.
+/// Converts the field `time` to nanoseconds since 1970.
 pub fn nanoseconds(Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
-    let invalid = |fault: String| Reason::InvalidArgument.because(fault);
+    let invalid = |message: String| Reason::InvalidArgument.because(message);
     if !(0..NANOS_PER_SECOND).contains(&nanos.into()) {
         return Err(invalid(format!("time.nanos: {nanos} is not from 0 to 999999999")));
     }
@@ -53,12 +53,12 @@ pub fn nanoseconds(Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
         .map_err(|_| invalid(format!("time: {seconds} seconds is outside the years 1678 to 2261")))
 }
 
-/// Keys, for a message.
+/// Converts keys to the integers of a message.
 pub fn pack(users: impl IntoIterator<Item = UserKey>) -> Vec<u64> {
     users.into_iter().map(|user| user.0).collect()
 }
 
-/// The keys of a message.
+/// The inverse of [`pack`].
 pub fn unpack(keys: Vec<u64>) -> Vec<UserKey> {
     keys.into_iter().map(UserKey).collect()
 }
@@ -72,7 +72,7 @@ impl Nodes {
         })
     }
 
-    /// The message for `nodes`.
+    /// The message for `nodes`. Always `Some`, to fit a message field.
     pub fn of(nodes: impl Iterator<Item = Node>) -> Option<Self> {
         let (users, directions) = nodes.map(|node| (node.user.0, node.direction as u8)).unzip();
         Some(Self { users, directions })
@@ -80,7 +80,7 @@ impl Nodes {
 }
 
 impl Origin {
-    /// The origin of an answer of `shard` at `position`.
+    /// The origin of an answer from `shard` at `position`. Always `Some`, to fit a message field.
     pub fn of(data_set: u64, shard: ShardId, position: Position) -> Option<Self> {
         Some(Self {
             data_set,

@@ -3,7 +3,7 @@
 use crate::internal::Memory;
 
 impl Memory {
-    /// Zeros where there is no `/proc`.
+    /// The current and peak resident memory. Both are 0 on a system without `/proc`.
     pub fn of_this_process() -> Self {
         let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
         let [bytes, peak_bytes] = ["VmRSS:", "VmHWM:"].map(|field| {

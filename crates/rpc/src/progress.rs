@@ -1,11 +1,11 @@
-//! How far a reader of the log has come, for those who wait for it.
+//! Publishes the log position that a store has applied, so that requests can wait for it.
 
 use std::time::Instant;
 
 use liverank_model::{Position, Reason, Result};
 use tokio::sync::watch;
 
-/// The position that a store has applied, or nothing while it is not ready to serve.
+/// The position that a store has applied, or `None` while it is not ready to serve.
 #[derive(Default)]
 pub struct Progress(watch::Sender<Option<Position>>);
 
@@ -15,7 +15,7 @@ impl Progress {
         *self.0.borrow()
     }
 
-    /// Tells those who wait.
+    /// Sets the position and wakes the waiters.
     pub fn set(&self, position: Option<Position>) {
         self.0.send_replace(position);
     }

@@ -1,29 +1,29 @@
-//! A bound on what is under way. What exceeds it is refused, and does not wait.
+//! A limit on concurrent work. Work over the limit is refused at once instead of queued.
 
 use std::sync::Arc;
 
 use liverank_model::{Reason, Result};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// A bound that refuses what exceeds it.
+/// A semaphore that fails with [`Reason::Overloaded`] instead of waiting.
 #[derive(Clone)]
 pub struct Quota {
     semaphore: Arc<Semaphore>,
-    size: usize,
-    what: &'static str,
+    limit: usize,
+    unit: &'static str,
 }
 
 impl Quota {
-    /// Room for `size` of `what`, as a refusal names them.
-    pub fn new(size: usize, what: &'static str) -> Self {
-        Self { semaphore: Arc::new(Semaphore::new(size)), size, what }
+    /// A quota of `limit` units. `unit` names them in the error, as in "write streams".
+    pub fn new(limit: usize, unit: &'static str) -> Self {
+        Self { semaphore: Arc::new(Semaphore::new(limit)), limit, unit }
     }
 
-    /// Holds `amount` until the permit is dropped.
+    /// Reserves `amount` units until the permit is dropped.
     pub fn take(&self, amount: usize) -> Result<OwnedSemaphorePermit> {
         self.semaphore.clone().try_acquire_many_owned(amount as u32).map_err(|_| {
-            let Self { size, what, .. } = self;
-            Reason::Overloaded.because(format!("the server is at its limit of {size} {what}"))
+            let Self { limit, unit, .. } = self;
+            Reason::Overloaded.because(format!("the server is at its limit of {limit} {unit}"))
         })
     }
 }

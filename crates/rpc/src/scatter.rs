@@ -1,5 +1,5 @@
-//! Calls to the shards of one store: one call for each shard, in parallel, each answer checked
-//! against the layout that the caller expects.
+//! Scatter-gather over the shards of one store. The shards are called in parallel, and each answer
+//! is checked to come from the expected shard and data set.
 
 use std::sync::{Arc, OnceLock};
 
@@ -8,9 +8,9 @@ use liverank_model::{Position, Reason, Result, UserKey, Wait};
 
 use crate::internal::{self, Origin};
 
-/// The answer of a store.
+/// A response from a shard of a store.
 pub trait Answer {
-    /// Who gave it.
+    /// The shard that sent it, and its position.
     fn origin(&self) -> Origin;
 }
 
@@ -31,7 +31,7 @@ answers! {
     DumpVisitsResponse, FetchSegmentsResponse
 }
 
-/// The earliest position among `answers`: what all of them reflect.
+/// The position that all `answers` reflect: their lowest, or the requested one if there are none.
 pub fn reflected(answers: &[impl Answer], wait: Wait) -> Position {
     let positions = answers.iter().map(|answer| Position(answer.origin().position));
     positions.min().unwrap_or(wait.min_position)
@@ -41,7 +41,7 @@ impl Origin {
     /// Refuses any origin but shard `index` of `count`, in the data set `expected`.
     pub(crate) fn check(self, expected: u64, index: usize, count: usize) -> Result<()> {
         let Origin { data_set, shard, shards, .. } = self;
-        let fault = if shards as usize != count {
+        let message = if shards as usize != count {
             format!(
                 "the shard count differs: it runs as {shard}/{shards}, and the flags list {count}"
             )
@@ -52,7 +52,7 @@ impl Origin {
         } else {
             return Ok(());
         };
-        Err(Reason::Mismatch.because(fault))
+        Err(Reason::Mismatch.because(message))
     }
 }
 
@@ -60,7 +60,7 @@ impl Origin {
 pub struct Shards<S: ?Sized> {
     store: &'static str,
     shards: Vec<Arc<S>>,
-    /// Where the caller has no log to tell it, the first answer does.
+    /// The expected data set. A caller without a log learns it from the first answer.
     data_set: OnceLock<u64>,
 }
 
@@ -70,7 +70,7 @@ impl<S: ?Sized> Shards<S> {
         Self { store, shards, data_set: data_set.map(OnceLock::from).unwrap_or_default() }
     }
 
-    /// How many there are.
+    /// The number of shards.
     pub fn count(&self) -> usize {
         self.shards.len()
     }
@@ -85,14 +85,15 @@ impl<S: ?Sized> Shards<S> {
         self.shards.iter().map(|shard| &**shard)
     }
 
-    /// Each replica of each shard, with the shard's index and its own address.
+    /// Every replica as (shard index, address, replica). A shard in this process is listed once,
+    /// with an empty address.
     pub fn replicas(
         &self,
-        of_shard: impl Fn(&S) -> Vec<(String, Arc<S>)>,
+        replicas_of: impl Fn(&S) -> Vec<(String, Arc<S>)>,
     ) -> Vec<(usize, String, Arc<S>)> {
         let mut all = Vec::new();
         for (index, shard) in self.shards.iter().enumerate() {
-            let mut replicas = of_shard(shard);
+            let mut replicas = replicas_of(shard);
             if replicas.is_empty() {
                 replicas.push((String::new(), shard.clone()));
             }
@@ -136,7 +137,7 @@ impl<S: ?Sized> Shards<S> {
         try_join_all(calls).await
     }
 
-    /// Sends each shard the items of its own users, and calls no shard that has none.
+    /// Sends each item to the shard that owns its user. Shards without items are not called.
     pub async fn split<'a, T: Copy, A: Answer, F: Future<Output = Result<A>>>(
         &'a self,
         items: &[T],
@@ -145,23 +146,24 @@ impl<S: ?Sized> Shards<S> {
     ) -> Result<Gathered<A>> {
         let count = self.count();
         let mut parts = vec![(Vec::new(), Vec::new()); count];
+        // A single shard gets `items` as they are, without a copy.
         if count > 1 {
-            for (place, item) in (0..).zip(items) {
-                let part = &mut parts[user(item).shard_among(count)];
-                part.0.push(place);
-                part.1.push(*item);
+            for (item_index, item) in (0..).zip(items) {
+                let (shard_indices, shard_items) = &mut parts[user(item).shard_among(count)];
+                shard_indices.push(item_index);
+                shard_items.push(*item);
             }
         }
-        let (mut calls, mut places) = (Vec::new(), Vec::new());
-        for (index, (own_places, own_items)) in parts.into_iter().enumerate() {
-            let own_items = if count > 1 { &own_items } else { items };
-            if !own_items.is_empty() {
-                let answer = call(&self.shards[index], own_items);
+        let (mut calls, mut item_indices) = (Vec::new(), Vec::new());
+        for (index, (shard_indices, shard_items)) in parts.into_iter().enumerate() {
+            let shard_items = if count > 1 { &shard_items } else { items };
+            if !shard_items.is_empty() {
+                let answer = call(&self.shards[index], shard_items);
                 calls.push(self.one(index, |_| answer));
-                places.push(own_places);
+                item_indices.push(shard_indices);
             }
         }
-        Ok(Gathered { answers: try_join_all(calls).await?, places, items: items.len() })
+        Ok(Gathered { answers: try_join_all(calls).await?, item_indices, item_count: items.len() })
     }
 }
 
@@ -169,30 +171,32 @@ impl<S: ?Sized> Shards<S> {
 pub struct Gathered<A> {
     /// One for each shard that was called.
     pub answers: Vec<A>,
-    /// The places of each answer's items among all. Unused where there is one answer.
-    places: Vec<Vec<u32>>,
-    items: usize,
+    /// For each answer, the indices of its items in the request. Unused if there is one answer.
+    item_indices: Vec<Vec<u32>>,
+    item_count: usize,
 }
 
 impl<A> Gathered<A> {
-    /// The results in the order asked, given those of each answer.
+    /// Extracts the `results` of each answer, and merges them into the order of the request.
     pub fn in_order<R: Clone + Default>(self, results: impl Fn(A) -> Vec<R>) -> Result<Vec<R>> {
         let mut parts: Vec<_> = self.answers.into_iter().map(results).collect();
-        if parts.iter().map(Vec::len).sum::<usize>() != self.items {
+        if parts.iter().map(Vec::len).sum::<usize>() != self.item_count {
             return Err(Reason::Internal.because("a shard left part of a request unanswered"));
         }
         if parts.len() <= 1 {
             return Ok(parts.pop().unwrap_or_default());
         }
-        let mut all = vec![R::default(); self.items];
-        for (&place, result) in self.places.iter().flatten().zip(parts.into_iter().flatten()) {
-            all[place as usize] = result;
+        let mut all = vec![R::default(); self.item_count];
+        for (&item_index, result) in
+            self.item_indices.iter().flatten().zip(parts.into_iter().flatten())
+        {
+            all[item_index as usize] = result;
         }
         Ok(all)
     }
 }
 
-/// Cuts `items` into runs of the given lengths.
+/// Splits `items` into consecutive slices of the given lengths.
 pub fn runs<'a, T>(lengths: &'a [u32], mut items: &'a [T]) -> impl Iterator<Item = &'a [T]> {
     lengths.iter().map_while(move |&length| items.split_off(..length as usize))
 }

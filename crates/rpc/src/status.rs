@@ -8,7 +8,7 @@ use tonic_types::{ErrorDetails, StatusExt};
 
 const DOMAIN: &str = "liverank";
 /// The metadata key of [`Error::expired`].
-const EXPIRED: &str = "expired";
+const EXPIRED_KEY: &str = "expired";
 
 /// The status for `error`, with a `google.rpc.ErrorInfo` that gives its reason.
 pub fn to_status(error: Error) -> Status {
@@ -29,29 +29,29 @@ pub fn to_status(error: Error) -> Status {
     };
     let mut metadata = HashMap::from([("retryable".to_owned(), reason.is_retryable().to_string())]);
     if let Some(expired) = error.expired() {
-        metadata.insert(EXPIRED.to_owned(), expired.name().to_owned());
+        metadata.insert(EXPIRED_KEY.to_owned(), expired.name().to_owned());
     }
     let details = ErrorDetails::with_error_info(reason.name(), DOMAIN, metadata);
     Status::with_error_details(code, error.to_string(), details)
 }
 
-/// Whether liverank gave this status, and not the transport.
+/// Whether this status came from liverank, as opposed to the transport.
 pub fn is_from_liverank(status: &Status) -> bool {
-    own_error(status).is_some()
+    decode_error(status).is_some()
 }
 
-/// The error that [`to_status`] made `status` from, if it did.
-fn own_error(status: &Status) -> Option<Error> {
+/// The inverse of [`to_status`]. `None` for a status from any other source.
+fn decode_error(status: &Status) -> Option<Error> {
     let info = status.get_details_error_info().filter(|info| info.domain == DOMAIN)?;
-    Some(match info.metadata.get(EXPIRED).and_then(|name| Expired::from_name(name)) {
+    Some(match info.metadata.get(EXPIRED_KEY).and_then(|name| Expired::from_name(name)) {
         Some(expired) => expired.because(status.message()),
         None => Reason::from_name(&info.reason)?.because(status.message()),
     })
 }
 
-/// The error behind `status`.
+/// Converts any status to an error. A transport failure gets the message of its root cause.
 pub fn from_status(status: Status) -> Error {
-    if let Some(error) = own_error(&status) {
+    if let Some(error) = decode_error(&status) {
         return error;
     }
     let causes = std::iter::successors(status.source(), |&cause| cause.source());

@@ -41,7 +41,7 @@ macro_rules! store_api {
                 ) -> liverank_model::Result<$response>;
             )*
 
-            /// Each replica by itself, with its address. None for a shard in this process.
+            /// A client for each single replica, with its address. Empty for an in-process shard.
             fn replicas(&self) -> Vec<(String, std::sync::Arc<dyn $shard>)> {
                 Vec::new()
             }
@@ -78,18 +78,20 @@ macro_rules! store_api {
                     &self,
                     request: tonic::Request<$request>,
                 ) -> Result<tonic::Response<$response>, tonic::Status> {
-                    self.0.answer(request, |shard, request, by| shard.$call(request, by)).await
+                    self.0
+                        .answer(request, |shard, request, deadline| shard.$call(request, deadline))
+                        .await
                 }
             )*
         }
     };
 }
 
-/// A shard of this process, as other processes call it.
+/// A shard in this process that is served to other processes.
 pub struct Served<S: ?Sized> {
     /// The shard.
     pub shard: Arc<S>,
-    /// A shard that is catching up says so at once, so that its caller loses no time.
+    /// While this is false, calls fail at once, so that the caller can try another replica.
     pub is_ready: Box<dyn Fn() -> bool + Send + Sync>,
 }
 
@@ -114,30 +116,32 @@ impl<S: ?Sized> Served<S> {
 /// The replicas of one shard. Calls stay with one replica for as long as it answers.
 pub struct Replicas {
     links: Vec<(String, Link)>,
+    /// The index of the replica to try first.
     preferred: AtomicUsize,
-    identity: OnceLock<Origin>,
+    /// Every later answer must come from the same shard and data set.
+    first_origin: OnceLock<Origin>,
 }
 
 impl Replicas {
-    /// The replicas at `addresses`, which commas separate.
+    /// The replicas at the comma-separated `addresses`.
     pub fn new(addresses: &str, dialer: &Dialer) -> Result<Self> {
         let dial =
             |address: &str| Ok((address.to_owned(), dialer.dial(address, REPLICA_PING_TIMEOUT)?));
         let links = addresses.split(',').map(str::trim).map(dial).collect::<Result<_>>()?;
-        Ok(Self::of(links))
+        Ok(Self::from_links(links))
     }
 
-    fn of(links: Vec<(String, Link)>) -> Self {
-        Self { links, preferred: AtomicUsize::new(0), identity: OnceLock::new() }
+    fn from_links(links: Vec<(String, Link)>) -> Self {
+        Self { links, preferred: AtomicUsize::new(0), first_origin: OnceLock::new() }
     }
 
-    /// Each replica by itself, with its address.
+    /// A client for each single replica, with its address.
     pub fn each(&self) -> impl Iterator<Item = (String, Self)> {
-        self.links.iter().map(|link| (link.0.clone(), Self::of(vec![link.clone()])))
+        self.links.iter().map(|link| (link.0.clone(), Self::from_links(vec![link.clone()])))
     }
 
-    /// Tries each replica in turn, and goes round again while some replica is merely behind. The
-    /// answer of one that is cut off from the log counts only if there is no better.
+    /// Tries each replica in turn, and repeats the round as long as some replica is only behind. An
+    /// answer from a replica that is cut off from the log is used only if no other replica answers.
     pub async fn call<Q: Clone, A: Answer, F: Future<Output = Result<Response<A>, Status>>>(
         &self,
         message: Q,
@@ -147,49 +151,55 @@ impl Replicas {
         let first = self.preferred.load(Relaxed);
         loop {
             let (mut failures, mut stale) = (Vec::new(), None);
-            for place in (first..self.links.len()).chain(0..first) {
-                let (address, link) = &self.links[place];
+            for index in (first..self.links.len()).chain(0..first) {
+                let (address, link) = &self.links[index];
                 let mut request = Request::new(message.clone());
                 request.set_timeout(deadline.saturating_duration_since(Instant::now()));
                 let answer = call(link.clone(), request).await.map_err(from_status);
                 match answer
-                    .and_then(|response| self.accept(response.into_inner()))
+                    .and_then(|response| self.check_origin(response.into_inner()))
                     .map_err(|error| error.at(address))
                 {
                     Ok(answer) if answer.origin().is_cut_off => stale = stale.or(Some(answer)),
                     Ok(answer) => {
-                        self.preferred.store(place, Relaxed);
+                        self.preferred.store(index, Relaxed);
                         return Ok(answer);
                     }
                     Err(error) if Instant::now() >= deadline => {
-                        // It may hang, so the next call starts with another.
-                        self.preferred.store((place + 1) % self.links.len(), Relaxed);
+                        // This replica may be hung, so the next call starts with another.
+                        self.preferred.store((index + 1) % self.links.len(), Relaxed);
                         return stale
                             .ok_or_else(|| Reason::DeadlineExceeded.because(error.to_string()));
                     }
                     Err(error) => failures.push(error),
                 }
             }
-            match (stale, combined_error(&failures)) {
-                (Some(answer), _) => return Ok(answer),
-                (None, error) if error.reason() == Reason::DeadlineExceeded => {}
-                (None, error) => return Err(error),
+            if let Some(answer) = stale {
+                return Ok(answer);
+            }
+            let error = combined_error(&failures);
+            if error.reason() != Reason::DeadlineExceeded {
+                return Err(error);
             }
         }
     }
 
-    /// Refuses an answer from another shard or data set than that of the first answer.
-    fn accept<A: Answer>(&self, answer: A) -> Result<A> {
+    /// Refuses an answer whose shard or data set differs from the first answer's.
+    fn check_origin<A: Answer>(&self, answer: A) -> Result<A> {
         let origin = answer.origin();
-        let first = *self.identity.get_or_init(|| origin);
+        let first = *self.first_origin.get_or_init(|| origin);
         origin.check(first.data_set, first.shard as usize, first.shards as usize).map(|()| answer)
     }
 }
 
-/// One error for all replicas, with the reason that leaves the most hope of an answer.
+/// Joins the errors of all replicas, under the reason for which a retry is most likely to succeed.
 fn combined_error(failures: &[Error]) -> Error {
-    let by_hope = [Reason::DeadlineExceeded, Reason::TooFarBehind, Reason::Unavailable];
-    let rank = |error: &&Error| by_hope.iter().take_while(|&&hope| hope != error.reason()).count();
+    let rank = |error: &&Error| match error.reason() {
+        Reason::DeadlineExceeded => 0,
+        Reason::TooFarBehind => 1,
+        Reason::Unavailable => 2,
+        _ => 3,
+    };
     let message = failures.iter().map(Error::to_string).collect::<Vec<_>>().join("; ");
     match failures.iter().min_by_key(rank) {
         Some(error) => error.with_message(message),

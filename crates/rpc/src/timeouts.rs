@@ -18,11 +18,11 @@ const fn milliseconds(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
-/// Whether `steps`, one after another, end before `limit`.
-const fn end_before(steps: &[Duration], limit: Duration) -> bool {
+/// Whether the sum of `steps` is less than `limit`.
+const fn sum_is_below(steps: &[Duration], limit: Duration) -> bool {
     match steps {
         [] => !limit.is_zero(),
-        [first, rest @ ..] => end_before(rest, limit.saturating_sub(*first)),
+        [first, rest @ ..] => sum_is_below(rest, limit.saturating_sub(*first)),
     }
 }
 
@@ -46,12 +46,12 @@ pub const TCP_KEEPALIVE_IDLE: Duration = seconds(60);
 /// The pause after a connection could not be accepted.
 pub const ACCEPT_RETRY_PAUSE: Duration = seconds(1);
 
-/// How long a caller waits in silence before it sends a ping that has `timeout`.
+/// The idle time before a caller sends a ping, given the time-out of that ping.
 pub const fn ping_interval(timeout: Duration) -> Duration {
     milliseconds(timeout.as_millis() as u64 / 2)
 }
 
-/// The longest that it takes to find a frozen replica down.
+/// The longest time to detect that a frozen replica is down.
 const REPLICA_DOWN_AFTER: Duration =
     ping_interval(REPLICA_PING_TIMEOUT).saturating_add(REPLICA_PING_TIMEOUT);
 
@@ -65,15 +65,15 @@ pub const DEADLINE_MARGIN: Duration = milliseconds(20);
 /// How long calls may go on after a signal to stop. An open stream cannot prolong it.
 pub const DRAIN_TIMEOUT: Duration = seconds(5);
 
-// A client that has vanished is dropped before its calls have held their room for the longest time.
-const _: () = assert!(end_before(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], CALL_TIMEOUT));
+// A vanished client is dropped, which frees its quota, before its calls time out.
+const _: () = assert!(sum_is_below(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], CALL_TIMEOUT));
 
 // Calls to the stores
 
 /// How long a replica waits for a position. Then it says that it is behind, and its caller tries
 /// the next replica.
 pub const REPLICA_WAIT: Duration = seconds(1);
-/// How long a call may take that no client waits for, such as a read of the change feed.
+/// How long a background call may take, such as a read of the change feed.
 pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
 /// The pause before a failed call is made again.
 pub const RETRY_PAUSE: Duration = milliseconds(200);
@@ -83,14 +83,14 @@ pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 pub const STATUS_COMMAND_TIMEOUT: Duration = seconds(5);
 /// How long the lag metric waits for the Social Store's position.
 pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
-/// How long an export waits for every shard of walks to reach one position, before it picks another.
+/// How long an export waits for all PageRank Store shards to reach a position before it picks another.
 pub const SCORE_DUMP_TIMEOUT: Duration = seconds(5);
 
-// One call has the time to find a replica down, and to wait for the next one.
-const _: () = assert!(end_before(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
-const _: () = assert!(end_before(&[CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+// One call is long enough to detect that a replica is down and then wait for the next one.
+const _: () = assert!(sum_is_below(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+const _: () = assert!(sum_is_below(&[CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
 // An export can try more than one position.
-const _: () = assert!(end_before(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
+const _: () = assert!(sum_is_below(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
 
 // Holds on a position in the Social Store's window
 
@@ -104,7 +104,7 @@ pub const HOLD_RENEWAL_TIMEOUT: Duration = milliseconds(2500);
 pub const HOLD_EXPIRY_INTERVAL: Duration = milliseconds(250);
 
 // The hold of a reader whose renewals succeed never lapses.
-const _: () = assert!(end_before(&[HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT], HOLD_LEASE));
+const _: () = assert!(sum_is_below(&[HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT], HOLD_LEASE));
 
 // The throttle on writers
 
@@ -115,12 +115,12 @@ pub const THROTTLE_STALL_TIMEOUT: Duration = seconds(30);
 /// After a store was found down, writers are not throttled for this long.
 pub const THROTTLE_BYPASS: Duration = seconds(10);
 
-// Within one probe, a replica that is behind has the time to say so.
-const _: () = assert!(end_before(&[REPLICA_WAIT], THROTTLE_PROBE_TIMEOUT));
-// A shard that waits for a dead reader goes on before it counts as stalled.
-const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], THROTTLE_STALL_TIMEOUT));
+// Within one probe, a replica can report that it is behind.
+const _: () = assert!(sum_is_below(&[REPLICA_WAIT], THROTTLE_PROBE_TIMEOUT));
+// A dead reader's hold lapses before the shard that it blocks counts as stalled.
+const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], THROTTLE_STALL_TIMEOUT));
 // A write that waits out a stall, and then the slowest append, is still answered.
-const _: () = assert!(end_before(
+const _: () = assert!(sum_is_below(
     &[THROTTLE_STALL_TIMEOUT, THROTTLE_PROBE_TIMEOUT, APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT],
     CALL_TIMEOUT
 ));
@@ -143,21 +143,21 @@ pub const LOG_SILENCE_INTERVAL: Duration = seconds(1);
 pub const LOG_READ_RETRY_PAUSE: Duration = milliseconds(300);
 /// How often a Social Store checks that it can reach the log.
 pub const LOG_PROBE_INTERVAL: Duration = seconds(1);
-/// For this long, a NATS leader that is cut off may report an old end of the log. A log that stays
-/// shorter for longer has lost entries.
+/// How long a partitioned NATS leader may report an outdated end of the log. If the log is still
+/// shorter than expected after this time, it has lost entries.
 pub const STALE_LEADER_TIMEOUT: Duration = seconds(20);
 /// NATS deletes a consumer that has not been read for this long.
 pub const CONSUMER_IDLE_TIMEOUT: Duration = seconds(30);
 
 // The last try of an append is still recognized as a copy of the first.
-const _: () = assert!(end_before(&[APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT], DUPLICATE_WINDOW));
+const _: () = assert!(sum_is_below(&[APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT], DUPLICATE_WINDOW));
 // An append outlasts the change to another NATS server.
-const _: () = assert!(end_before(
+const _: () = assert!(sum_is_below(
     &[NATS_PING_INTERVAL.saturating_mul(3), NATS_REQUEST_TIMEOUT, NATS_REQUEST_TIMEOUT],
     APPEND_TIMEOUT
 ));
-// A shard that waits for a dead reader keeps its consumer.
-const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], CONSUMER_IDLE_TIMEOUT));
+// A dead reader's hold lapses before NATS deletes the consumer of the shard that it blocks.
+const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], CONSUMER_IDLE_TIMEOUT));
 
 // Snapshots
 
@@ -167,14 +167,14 @@ pub const SNAPSHOT_RETRY_PAUSE: Duration = seconds(5);
 pub const MAX_SNAPSHOT_RETRY_PAUSE: Duration = seconds(120);
 /// The pause before a shard tries again to load a snapshot from NATS.
 pub const RESTORE_RETRY_PAUSE: Duration = seconds(1);
-/// The longest wait between a snapshot and the trimming of the log behind it, in which replicas
-/// that lag can still read the entries.
+/// The longest delay between a snapshot and the trim of the log. The delay lets lagging replicas
+/// read the entries first.
 pub const MAX_TRIM_DELAY: Duration = seconds(10);
 /// An upload of a snapshot that has not grown for this long is deleted.
 pub const UPLOAD_IDLE_TIMEOUT: Duration = seconds(600);
 
-// A replica that waited for a dead reader can still catch up from the log.
-const _: () = assert!(end_before(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], MAX_TRIM_DELAY));
+// A replica that was blocked by a dead reader's hold can still catch up from the log.
+const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], MAX_TRIM_DELAY));
 
 #[cfg(test)]
 mod tests {
@@ -182,7 +182,8 @@ mod tests {
 
     #[test]
     fn steps_that_reach_the_limit_do_not_end_before_it() {
-        let verdicts = [2, 3, 4].map(|limit| end_before(&[seconds(1), seconds(2)], seconds(limit)));
+        let verdicts =
+            [2, 3, 4].map(|limit| sum_is_below(&[seconds(1), seconds(2)], seconds(limit)));
         assert_eq!(verdicts, [false, false, true]);
     }
 }

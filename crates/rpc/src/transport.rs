@@ -18,7 +18,7 @@ use crate::timeouts::{
     CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT, CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval,
 };
 
-/// The largest request of the public API. The most events with the longest ids fit.
+/// The largest request of the public API. It fits the largest write with the longest ids.
 pub const MAX_REQUEST_BYTES: usize = 16 << 20;
 
 /// The calls that one connection may have open.
@@ -32,11 +32,11 @@ pub fn server() -> Server {
         .max_concurrent_streams(MAX_STREAMS)
 }
 
-/// When the headers of a request came, as an extension of it. Its body may take much longer.
+/// A request extension: when the request's headers arrived. Its body may arrive much later.
 #[derive(Clone, Copy)]
 pub struct Arrival(pub Instant);
 
-/// [`deadline_from`] the request's [`Arrival`], or else from now.
+/// Applies [`deadline_from`] to `request`, counting from its [`Arrival`], or from now if it has none.
 pub fn deadline_of<T>(request: &Request<T>, at_most: Duration) -> Instant {
     let arrival = request.extensions().get().map_or_else(Instant::now, |&Arrival(at)| at);
     deadline_from(arrival, request.metadata().as_ref(), at_most)
@@ -46,13 +46,26 @@ pub fn deadline_of<T>(request: &Request<T>, at_most: Duration) -> Instant {
 /// so that the caller gets the cause and not a bare time-out.
 pub fn deadline_from(arrival: Instant, headers: &HeaderMap, at_most: Duration) -> Instant {
     let header = headers.get("grpc-timeout").and_then(|value| value.to_str().ok());
-    let timeout = header.and_then(|header| {
-        let (digits, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
-        let nanoseconds = [1, 1_000, 1_000_000, 1_000_000_000, 60_000_000_000, 3_600_000_000_000];
-        Duration::from_nanos(nanoseconds["numSMH".find(unit)?]).checked_mul(digits.parse().ok()?)
-    });
-    let early = |timeout: Duration| timeout - (timeout / 10).min(DEADLINE_MARGIN);
-    arrival + timeout.map_or(at_most, early).min(at_most)
+    let wait = match header.and_then(parse_grpc_timeout) {
+        Some(timeout) => timeout - (timeout / 10).min(DEADLINE_MARGIN),
+        None => at_most,
+    };
+    arrival + wait.min(at_most)
+}
+
+/// Parses a `grpc-timeout` header: a number, then a letter for the unit.
+fn parse_grpc_timeout(header: &str) -> Option<Duration> {
+    let (digits, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
+    let unit = match unit {
+        "n" => Duration::from_nanos(1),
+        "u" => Duration::from_micros(1),
+        "m" => Duration::from_millis(1),
+        "S" => Duration::from_secs(1),
+        "M" => Duration::from_secs(60),
+        "H" => Duration::from_secs(3600),
+        _ => return None,
+    };
+    unit.checked_mul(digits.parse().ok()?)
 }
 
 /// A connection that carries the caller's token.
@@ -71,7 +84,7 @@ impl Interceptor for Bearer {
     }
 }
 
-/// How a process calls others.
+/// The token and TLS settings with which a process connects to others.
 #[derive(Clone, Default)]
 pub struct Dialer {
     bearer: Bearer,
@@ -80,7 +93,8 @@ pub struct Dialer {
 }
 
 impl Dialer {
-    /// With an `authority` every call uses TLS. Without, an `https://` address uses the system's.
+    /// With a CA certificate in `authority`, every call uses TLS. Without one, only `https://`
+    /// addresses do, and they are verified against the system's root certificates.
     pub fn new(
         token: Option<&str>,
         authority: Option<Certificate>,
@@ -102,7 +116,7 @@ impl Dialer {
     /// that leaves a ping unanswered for `ping_timeout` counts as dead.
     pub fn dial(&self, address: &str, ping_timeout: Duration) -> Result<Link> {
         let invalid =
-            |fault: String| Reason::InvalidArgument.because(format!("{address:?}: {fault}"));
+            |cause: String| Reason::InvalidArgument.because(format!("{address:?}: {cause}"));
         let is_secure = self.authority.is_some() || address.starts_with("https://");
         let host = address.trim_start_matches("http://").trim_start_matches("https://");
         let url = format!("{}://{host}", if is_secure { "https" } else { "http" });

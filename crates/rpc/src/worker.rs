@@ -1,4 +1,4 @@
-//! Synchronous work that waits, now and then, for asynchronous calls.
+//! Runs synchronous work off the async threads, and lets it block on asynchronous calls.
 
 use std::{thread, time::Duration};
 
@@ -8,11 +8,11 @@ use tokio_util::sync::CancellationToken;
 
 use crate::timeouts::RETRY_PAUSE;
 
-/// Handed to work that runs off the async threads. Once the future of that work is dropped,
-/// every wait fails, and so the work ends.
+/// The handle through which such work waits. Dropping the future of [`Worker::spawn`] or
+/// [`Worker::run`] cancels the work: every wait then fails.
 pub struct Worker {
     runtime: Handle,
-    stop: CancellationToken,
+    cancellation: CancellationToken,
 }
 
 impl Worker {
@@ -22,7 +22,7 @@ impl Worker {
         work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let worker = Self::new();
-        let _stop = worker.stop.clone().drop_guard();
+        let _cancel_on_drop = worker.cancellation.clone().drop_guard();
         let (reply, answer) = oneshot::channel();
         thread::Builder::new().name(name.into()).spawn(move || reply.send(work(&worker)).ok())?;
         answer.await.map_err(|_| Reason::Internal.because(format!("the {name} thread panicked")))?
@@ -33,18 +33,18 @@ impl Worker {
         work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let worker = Self::new();
-        let _stop = worker.stop.clone().drop_guard();
+        let _cancel_on_drop = worker.cancellation.clone().drop_guard();
         let done = tokio::task::spawn_blocking(move || work(&worker)).await;
         done.map_err(|error| Reason::Internal.because(error.to_string()))?
     }
 
     fn new() -> Self {
-        Self { runtime: Handle::current(), stop: CancellationToken::new() }
+        Self { runtime: Handle::current(), cancellation: CancellationToken::new() }
     }
 
     /// Blocks until `call` is done.
     pub fn block_on<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
-        let done = self.runtime.block_on(self.stop.run_until_cancelled(call));
+        let done = self.runtime.block_on(self.cancellation.run_until_cancelled(call));
         done.unwrap_or_else(|| Err(Reason::DeadlineExceeded.because("the work was called off")))
     }
 
@@ -56,20 +56,24 @@ impl Worker {
         })
     }
 
-    /// Blocks until `call` succeeds, or fails for a reason that waiting does not mend.
+    /// Repeats `call` until it succeeds or fails permanently. Logs one warning at most.
     pub fn retry<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
-        let mut reported = false;
+        let mut has_warned = false;
         loop {
-            match self.block_on(call()) {
-                Err(error) if is_transient(&error) => {
-                    // A long poll that has run out is no fault, and needs no pause.
-                    let is_fault = error.reason() != Reason::DeadlineExceeded;
-                    self.sleep(if is_fault { RETRY_PAUSE } else { Duration::ZERO })?;
-                    if is_fault && !std::mem::replace(&mut reported, true) {
-                        tracing::warn!("waiting for {error}");
-                    }
-                }
-                done => return done,
+            let error = match self.block_on(call()) {
+                Err(error) if is_transient(&error) => error,
+                result => return result,
+            };
+            if error.reason() == Reason::DeadlineExceeded {
+                // An expired long poll is normal and needs no pause. But cancelled work also gets
+                // `DeadlineExceeded`: this sleep then fails, which ends the loop.
+                self.sleep(Duration::ZERO)?;
+                continue;
+            }
+            self.sleep(RETRY_PAUSE)?;
+            if !has_warned {
+                tracing::warn!("waiting for {error}");
+                has_warned = true;
             }
         }
     }
