@@ -6,7 +6,7 @@
 
 use foldhash::HashMap;
 use liverank_dense::STAGE;
-use liverank_model::{Direction, Edge, Node, Position, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Node, Position, UserKey};
 
 use super::{
     State,
@@ -108,11 +108,6 @@ impl State {
         edges.sort_unstable();
         edges.dedup();
         edges
-    }
-
-    /// Keeps only the users who are also those of `source`, a shard of another layout.
-    pub(crate) fn within(self, source: ShardId) -> Self {
-        Self { within: source, ..self }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use liverank_model::{Edge, Node, Reason};
+use liverank_model::{Direction, Edge, Node, Position, Reason, ShardId, UserKey};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
