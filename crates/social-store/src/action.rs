@@ -67,10 +67,10 @@ impl Action {
 }
 
 /// An entry of the log, decoded whole, so that none is applied in part.
-pub(crate) struct Batch {
+pub(crate) struct DecodedEntry {
     pub(crate) events: Vec<(Action, Option<i64>)>,
     pub(crate) names: HashMap<UserKey, String>,
-    pub(crate) written_at: i64,
+    pub(crate) written_at_ms: i64,
     /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.
-    pub(crate) time_window: i64,
+    pub(crate) time_window_ms: i64,
 }

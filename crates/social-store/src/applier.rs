@@ -28,7 +28,7 @@ use crate::{
 /// How often to look whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// What an entry costs on the disk and in a replay beyond its events, counted in events.
-const ENTRY_WEIGHT: u64 = 4;
+const ENTRY_COST_IN_EVENTS: u64 = 4;
 
 /// Where snapshots go, and when.
 pub struct SnapshotSettings {
@@ -68,7 +68,7 @@ impl LogApplier {
         let (saver, shard, log) = (applier.clone(), applier.shard.clone(), applier.log.clone());
         let probe_log = async {
             loop {
-                shard.is_cut_off.store(log.end().await.is_err(), Relaxed);
+                shard.is_log_unreachable.store(log.end().await.is_err(), Relaxed);
                 tokio::time::sleep(LOG_PROBE_INTERVAL).await;
             }
         };
@@ -91,12 +91,12 @@ impl LogApplier {
                 *shard,
             )?;
             // A crash may have come before the log was trimmed. The next snapshot makes up for that.
-            self.unsaved_events.fetch_add(ENTRY_WEIGHT, Relaxed);
+            self.unsaved_events.fetch_add(ENTRY_COST_IN_EVENTS, Relaxed);
         }
         loop {
             let Err(error) = self.apply_entries(worker);
-            let shared = match (error.expired(), self.shared(worker)) {
-                (Some(Expired::LogEntry), Some(shared)) => shared,
+            let shared_snapshots = match (error.expired(), self.shared_snapshots(worker)) {
+                (Some(Expired::LogEntry), Some(shared_snapshots)) => shared_snapshots,
                 (Some(Expired::LogEntry), None) => {
                     return Err(
                         Reason::Damaged.because(format!("the snapshot is missing or old: {error}"))
@@ -107,7 +107,7 @@ impl LogApplier {
             tracing::info!("loading a snapshot from NATS: {error}");
             progress.set(None);
             *state.write() = State::new(*shard, Position(0), 0);
-            match shared.restore() {
+            match shared_snapshots.restore() {
                 Ok(restored) => *state.write() = restored,
                 Err(error) if error.reason().is_retryable() => {
                     tracing::warn!("waiting for a snapshot: {error}");
@@ -115,11 +115,11 @@ impl LogApplier {
                 }
                 Err(error) => return Err(error),
             }
-            self.unsaved_events.fetch_add(ENTRY_WEIGHT, Relaxed);
+            self.unsaved_events.fetch_add(ENTRY_COST_IN_EVENTS, Relaxed);
         }
     }
 
-    fn shared<'a>(&'a self, worker: &'a Worker) -> Option<SharedSnapshots<'a>> {
+    fn shared_snapshots<'a>(&'a self, worker: &'a Worker) -> Option<SharedSnapshots<'a>> {
         let SnapshotSettings { folder, archive, .. } = self.snapshots.as_ref()?;
         Some(SharedSnapshots {
             archive: archive.as_ref()?,
@@ -144,18 +144,19 @@ impl LogApplier {
             if position >= end {
                 shard.progress.set(Some(position));
             }
-            let batch;
-            (position, batch) = entries.next(worker)?;
+            let entry;
+            (position, entry) = entries.next(worker)?;
             loop {
                 let mut state = shard.state.write();
                 if state.make_room(shard.leases.oldest()) {
-                    break state.apply(position, &batch);
+                    break state.apply(position, &entry);
                 }
                 drop(state);
-                worker.block_on(shard.leases.moved().map(Ok))?;
+                worker.block_on(shard.leases.wait_for_change().map(Ok))?;
             }
-            counter!("liverank_events_applied_total").increment(batch.events.len() as u64);
-            self.unsaved_events.fetch_add(batch.events.len() as u64 + ENTRY_WEIGHT, Relaxed);
+            counter!("liverank_events_applied_total").increment(entry.events.len() as u64);
+            self.unsaved_events
+                .fetch_add(entry.events.len() as u64 + ENTRY_COST_IN_EVENTS, Relaxed);
         }
     }
 
@@ -163,12 +164,13 @@ impl LogApplier {
         let Some(snapshots) = &self.snapshots else {
             return worker.block_on(std::future::pending());
         };
-        let (mut last, mut pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
+        let (mut last_saved, mut retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
         loop {
             worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
             let unsaved = self.unsaved_events.load(Relaxed);
-            let is_due = unsaved >= snapshots.events.max(entry_count(&self.shard.state.read()) / 4)
-                || (unsaved > 0 && last.elapsed() >= snapshots.interval);
+            let is_due = unsaved
+                >= snapshots.events.max(total_len_of_all_lists(&self.shard.state.read()) / 4)
+                || (unsaved > 0 && last_saved.elapsed() >= snapshots.interval);
             if !is_due || self.shard.progress.get().is_none() {
                 continue;
             }
@@ -177,13 +179,13 @@ impl LogApplier {
                     counter!("liverank_snapshots_total").increment(1);
                     tracing::info!(%position, "wrote a snapshot");
                     self.unsaved_events.fetch_sub(unsaved, Relaxed);
-                    (last, pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
+                    (last_saved, retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
                 }
                 Err(error) => {
                     counter!("liverank_snapshot_failures_total").increment(1);
                     tracing::error!(%error, "a snapshot failed; the log keeps every event meanwhile");
-                    worker.sleep(pause)?;
-                    pause = MAX_SNAPSHOT_RETRY_PAUSE.min(2 * pause);
+                    worker.sleep(retry_pause)?;
+                    retry_pause = MAX_SNAPSHOT_RETRY_PAUSE.min(2 * retry_pause);
                 }
             }
         }
@@ -193,14 +195,16 @@ impl LogApplier {
         let folder = &snapshots.folder;
         let position =
             folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
-        match self.shared(worker) {
-            Some(shared) => shared.publish(position, MAX_TRIM_DELAY.min(snapshots.interval / 2))?,
+        match self.shared_snapshots(worker) {
+            Some(shared_snapshots) => {
+                shared_snapshots.publish(position, MAX_TRIM_DELAY.min(snapshots.interval / 2))?
+            }
             None => worker.block_on(self.log.trim(position))?,
         }
         Ok(position)
     }
 }
 
-fn entry_count(state: &State) -> u64 {
-    Direction::BOTH.iter().map(|&direction| state.entry_count(direction)).sum()
+fn total_len_of_all_lists(state: &State) -> u64 {
+    Direction::BOTH.iter().map(|&direction| state.total_list_len(direction)).sum()
 }

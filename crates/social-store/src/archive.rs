@@ -12,15 +12,15 @@ use liverank_rpc::Worker;
 use crate::{log_reader::LogReader, snapshot, state::State};
 
 /// The latest snapshot of each shard, in the complete layout that reaches furthest.
-fn best_layout(all: &[Archived]) -> Vec<&Archived> {
-    let layouts = all.chunk_by(|a, b| a.shard.count() == b.shard.count()).map(|layout| {
+fn latest_complete_layout(archived: &[Archived]) -> Vec<&Archived> {
+    let layouts = archived.chunk_by(|a, b| a.shard.count() == b.shard.count()).map(|layout| {
         layout.chunk_by(|a, b| a.shard == b.shard).filter_map(<[_]>::last).collect::<Vec<_>>()
     });
     let complete = layouts.filter(|layout| layout.len() == layout[0].shard.count() as usize);
-    complete.max_by_key(|layout| floor_of(layout)).unwrap_or_default()
+    complete.max_by_key(|layout| earliest_position(layout)).unwrap_or_default()
 }
 
-fn floor_of(layout: &[&Archived]) -> Position {
+fn earliest_position(layout: &[&Archived]) -> Position {
     layout.iter().map(|snapshot| snapshot.position).min().unwrap_or_default()
 }
 
@@ -35,68 +35,70 @@ pub(crate) struct SharedSnapshots<'a> {
 
 impl SharedSnapshots<'_> {
     /// Archives the folder's snapshot, and drops what that makes needless. Replicas that are a
-    /// little behind get `grace` to read the entries before they go.
-    pub(crate) fn publish(&self, position: Position, grace: Duration) -> Result<()> {
+    /// little behind get `trim_delay` to read the entries before they go.
+    pub(crate) fn publish(&self, position: Position, trim_delay: Duration) -> Result<()> {
         let Self { archive, log, folder, shard, worker } = *self;
-        let all = worker.block_on(archive.list())?;
-        let is_needed = !all.iter().any(|other| other.shard == shard && other.position >= position);
+        let archived = worker.block_on(archive.list())?;
+        let is_needed =
+            !archived.iter().any(|other| other.shard == shard && other.position >= position);
         // Where NATS is full, what follows may make the room.
-        let stored = if is_needed {
+        let uploaded = if is_needed {
             worker.block_on(archive.put(shard, position, &folder.snapshot()))
         } else {
             Ok(())
         };
-        worker.sleep(grace)?;
-        let all = worker.block_on(archive.list())?;
-        let floor = floor_of(&best_layout(&all));
-        for (place, snapshot) in all.iter().enumerate() {
-            let is_superseded = all.get(place + 1).is_some_and(|next| next.shard == snapshot.shard);
-            if is_superseded || snapshot.position < floor {
+        worker.sleep(trim_delay)?;
+        let archived = worker.block_on(archive.list())?;
+        let trim_position = earliest_position(&latest_complete_layout(&archived));
+        for (index, snapshot) in archived.iter().enumerate() {
+            let is_superseded =
+                archived.get(index + 1).is_some_and(|next| next.shard == snapshot.shard);
+            if is_superseded || snapshot.position < trim_position {
                 // Another shard may be deleting it too, and the next round tries again.
                 _ = worker.block_on(archive.delete(snapshot));
             }
         }
-        worker.block_on(log.trim(floor))?;
-        worker.block_on(archive.sweep()).and(stored)
+        worker.block_on(log.trim(trim_position))?;
+        worker.block_on(archive.sweep()).and(uploaded)
     }
 
     /// This shard, from the snapshots that hold its users. Each of those is brought up to the
     /// latest among them by itself, since they may be of different positions.
     pub(crate) fn restore(&self) -> Result<State> {
-        let all = self.worker.block_on(self.archive.list())?;
-        let mut sources = best_layout(&all);
+        let archived = self.worker.block_on(self.archive.list())?;
+        let mut sources = latest_complete_layout(&archived);
         sources.retain(|source| source.shard.overlaps(self.shard));
         let uncovered = || Reason::Unavailable.because("no snapshot in NATS covers this shard");
         let target = sources.iter().map(|source| source.position).max().ok_or_else(uncovered)?;
         if let [only] = sources[..] {
-            return Ok(self.part(only, target)?.within(ShardId::ONLY));
+            return Ok(self.load_part(only, target)?.restricted_to(ShardId::ONLY));
         }
-        let mut whole = None;
+        let mut merged = None;
         for source in sources {
-            let part = self.part(source, target)?;
-            let clock = part.clock_at(target)?;
-            let whole = whole.get_or_insert_with(|| State::new(self.shard, target, clock));
-            snapshot::each_page(
+            let part = self.load_part(source, target)?;
+            let clock = part.clock_ms_at(target)?;
+            let merged = merged.get_or_insert_with(|| State::new(self.shard, target, clock));
+            snapshot::for_each_page(
                 |section, cursor| part.page(target, section, cursor),
                 |page| {
-                    whole.load(page);
+                    merged.load(page);
                     Ok(())
                 },
             )?;
         }
-        whole.ok_or_else(uncovered)
+        merged.ok_or_else(uncovered)
     }
 
-    fn part(&self, source: &Archived, target: Position) -> Result<State> {
+    fn load_part(&self, source: &Archived, target: Position) -> Result<State> {
         let mut part = self.folder.with_scratch(|file| {
             self.worker.block_on(self.archive.get(source, file))?;
             snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
         })?;
         let mut entries = LogReader::after(self.log, part.position());
         while part.position() < target {
-            let (position, batch) = entries.next(self.worker)?;
+            let (position, entry) = entries.next(self.worker)?;
             part.make_room(None);
-            part.apply(position, &batch);
+            part.apply(position, &entry);
         }
         Ok(part)
     }

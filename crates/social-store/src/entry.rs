@@ -9,9 +9,9 @@ use liverank_model::{DataSet, Reason, Result, UserKey};
 use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
 
-use crate::action::{Action, Batch};
+use crate::action::{Action, DecodedEntry};
 
-const TIMED: u8 = 4;
+const HAS_TIME_FLAG: u8 = 4;
 
 /// Gathers the events of one write into one entry of the log.
 pub struct EntryBuilder<'a> {
@@ -44,10 +44,10 @@ impl<'a> EntryBuilder<'a> {
     }
 
     /// Adds an event, with its time in nanoseconds since 1970.
-    pub fn push(&mut self, action: Action, time: Option<i64>) {
+    pub fn push(&mut self, action: Action, time_ns: Option<i64>) {
         let kind = action.encode(&mut self.entry.keys);
-        self.entry.kinds.push(if time.is_some() { kind | TIMED } else { kind });
-        self.entry.times.extend(time);
+        self.entry.kinds.push(if time_ns.is_some() { kind | HAS_TIME_FLAG } else { kind });
+        self.entry.times.extend(time_ns);
     }
 
     /// The entry. Its times are remembered for `time_window` from `now`.
@@ -67,7 +67,7 @@ impl<'a> EntryBuilder<'a> {
     }
 }
 
-impl Batch {
+impl DecodedEntry {
     pub(crate) fn decode(payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
         if !payload.is_empty() {
@@ -76,15 +76,15 @@ impl Batch {
         let (mut keys, mut times) = (entry.keys.into_iter(), entry.times.into_iter());
         let mut events = Vec::with_capacity(entry.kinds.len());
         for kind in entry.kinds {
-            let time = (kind & TIMED != 0).then(|| times.next()).flatten();
-            let kind = if time.is_some() { kind & !TIMED } else { kind };
+            let time = (kind & HAS_TIME_FLAG != 0).then(|| times.next()).flatten();
+            let kind = if time.is_some() { kind & !HAS_TIME_FLAG } else { kind };
             events.push((Action::decode(kind, &mut keys)?, time));
         }
         Ok(Self {
             events,
             names: entry.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),
-            written_at: entry.written_at,
-            time_window: entry.times_expire_at.saturating_sub(entry.written_at),
+            written_at_ms: entry.written_at,
+            time_window_ms: entry.times_expire_at.saturating_sub(entry.written_at),
         })
     }
 }

@@ -144,7 +144,7 @@ impl Hold {
 /// Renews the hold until it is dropped. While one shard does not answer, the reader cannot go on;
 /// so it lets go of the others, which then go on without it.
 async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<Position>) {
-    let tell_all = async |request: HoldRequest| {
+    let send_to_all = async |request: HoldRequest| {
         let deadline = Instant::now() + HOLD_RENEWAL_TIMEOUT;
         let calls: Vec<_> =
             store.shards.iter().map(|shard| shard.hold(request, deadline)).collect();
@@ -154,12 +154,12 @@ async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<P
     let mut updates = position.clone();
     loop {
         let held = Some(position.borrow().0);
-        if !tell_all(HoldRequest { reader, position: held, release: false }).await {
-            tell_all(release).await;
+        if !send_to_all(HoldRequest { reader, position: held, release: false }).await {
+            send_to_all(release).await;
         }
         let dropped = async { while updates.changed().await.is_ok() {} };
         if tokio::time::timeout(HOLD_RENEWAL_INTERVAL, dropped).await.is_ok() {
-            tell_all(release).await;
+            send_to_all(release).await;
             return;
         }
     }

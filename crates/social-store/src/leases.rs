@@ -14,7 +14,7 @@ use tokio::sync::Notify;
 pub(crate) struct Leases {
     /// By reader: the position, and when the hold lapses.
     leases: DashMap<u64, (Position, Instant)>,
-    moved: Notify,
+    changed: Notify,
 }
 
 impl Leases {
@@ -23,18 +23,18 @@ impl Leases {
         let lapses = Instant::now() + HOLD_LEASE;
         let mut hold = self.leases.entry(reader).or_insert((position, lapses));
         *hold = (hold.0.max(position), lapses);
-        self.moved.notify_one();
+        self.changed.notify_one();
     }
 
     /// Moves a hold on, without renewing it.
     pub(crate) fn advance(&self, reader: u64, position: Position) {
         self.leases.alter(&reader, |_, (held, lapses)| (held.max(position), lapses));
-        self.moved.notify_one();
+        self.changed.notify_one();
     }
 
     pub(crate) fn release(&self, reader: u64) {
         self.leases.remove(&reader);
-        self.moved.notify_one();
+        self.changed.notify_one();
     }
 
     pub(crate) fn oldest(&self) -> Option<Position> {
@@ -44,7 +44,7 @@ impl Leases {
     }
 
     /// Waits until a hold has moved, or may have lapsed.
-    pub(crate) async fn moved(&self) {
-        _ = tokio::time::timeout(HOLD_EXPIRY_INTERVAL, self.moved.notified()).await;
+    pub(crate) async fn wait_for_change(&self) {
+        _ = tokio::time::timeout(HOLD_EXPIRY_INTERVAL, self.changed.notified()).await;
     }
 }

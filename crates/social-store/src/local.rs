@@ -21,12 +21,12 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::{
     SocialShard,
     leases::Leases,
-    state::{Rewound, State},
+    state::{RewindCache, State},
     wire::encode_page,
 };
 
 /// The samples that are drawn under one taking of the lock.
-const SAMPLES_PER_TURN: usize = 1 << 12;
+const SAMPLES_PER_LOCK: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::LogApplier`] writes it.
 pub struct LocalSocialShard {
@@ -36,15 +36,15 @@ pub struct LocalSocialShard {
     pub(crate) state: RwLock<State>,
     pub(crate) leases: Leases,
     pub(crate) progress: Progress,
-    pub(crate) is_cut_off: AtomicBool,
+    pub(crate) is_log_unreachable: AtomicBool,
 }
 
 impl LocalSocialShard {
     /// A shard that is empty, and not ready.
     pub fn new(shard: ShardId) -> Self {
         let state = RwLock::new(State::new(shard, Position(0), 0));
-        let (data_set, leases, progress, is_cut_off) = Default::default();
-        Self { data_set, shard, state, leases, progress, is_cut_off }
+        let (data_set, leases, progress, is_log_unreachable) = Default::default();
+        Self { data_set, shard, state, leases, progress, is_log_unreachable }
     }
 
     /// How far it has applied the log.
@@ -56,7 +56,7 @@ impl LocalSocialShard {
         self.data_set.get().copied().unwrap_or_default()
     }
 
-    async fn read(
+    async fn read_state(
         &self,
         min_position: u64,
         deadline: Instant,
@@ -68,7 +68,7 @@ impl LocalSocialShard {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
         let origin = Origin::of(self.data_set(), self.shard, state.position());
-        let is_cut_off = self.is_cut_off.load(Relaxed);
+        let is_cut_off = self.is_log_unreachable.load(Relaxed);
         Ok((state, origin.map(|origin| Origin { is_cut_off, ..origin })))
     }
 }
@@ -80,8 +80,9 @@ impl SocialShard for LocalSocialShard {
         request: CountListsRequest,
         deadline: Instant,
     ) -> Result<CountListsResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
-        let [following, followers] = Direction::BOTH.map(|direction| state.entry_count(direction));
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
+        let [following, followers] =
+            Direction::BOTH.map(|direction| state.total_list_len(direction));
         let memory = request.with_memory.then(Memory::of_this_process);
         Ok(CountListsResponse { origin, users: state.user_count(), following, followers, memory })
     }
@@ -91,7 +92,7 @@ impl SocialShard for LocalSocialShard {
         request: GetProfilesRequest,
         deadline: Instant,
     ) -> Result<GetProfilesResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
         let profiles =
             request.users.iter().map(|&user| state.profile(UserKey(user)).into()).collect();
         Ok(GetProfilesResponse { origin, profiles })
@@ -102,9 +103,12 @@ impl SocialShard for LocalSocialShard {
         request: CheckEdgesRequest,
         deadline: Instant,
     ) -> Result<CheckEdgesResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
         let present = request.followers.iter().zip(&request.followees).map(|(&a, &b)| {
-            state.is_listed(Node { user: UserKey(a), direction: Direction::Following }, UserKey(b))
+            state.list_contains(
+                Node { user: UserKey(a), direction: Direction::Following },
+                UserKey(b),
+            )
         });
         Ok(CheckEdgesResponse { origin, present: present.collect() })
     }
@@ -114,7 +118,7 @@ impl SocialShard for LocalSocialShard {
         request: FetchListsRequest,
         deadline: Instant,
     ) -> Result<FetchListsResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
         let nodes = request.nodes.iter().flat_map(Nodes::iter);
         let sizes = request.whole_up_to.into_iter().zip(request.samples);
         let requests: Vec<_> = nodes
@@ -136,7 +140,7 @@ impl SocialShard for LocalSocialShard {
         request: ReadListRequest,
         deadline: Instant,
     ) -> Result<ReadListResponse> {
-        let (state, origin) = self.read(request.min_position, deadline).await?;
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
         let direction = Direction::BOTH[usize::from(request.followers)];
         let node = Node { user: UserKey(request.user), direction };
         let users = pack(state.list_from(node, UserKey(request.from)).take(request.limit as usize));
@@ -148,7 +152,7 @@ impl SocialShard for LocalSocialShard {
         request: IntersectRequest,
         deadline: Instant,
     ) -> Result<IntersectResponse> {
-        let origin = self.read(request.min_position, deadline).await?.1;
+        let origin = self.read_state(request.min_position, deadline).await?.1;
         let mut response = IntersectResponse { origin, ..Default::default() };
         let candidates = unpack(request.candidates);
         for node in request.nodes.iter().flat_map(Nodes::iter) {
@@ -162,12 +166,12 @@ impl SocialShard for LocalSocialShard {
     }
 
     async fn hold(&self, request: HoldRequest, deadline: Instant) -> Result<HoldResponse> {
-        let (state, origin) = self.read(0, deadline).await?;
+        let (state, origin) = self.read_state(0, deadline).await?;
         if request.release {
             self.leases.release(request.reader);
         } else {
             let position = request.position.map_or(state.position(), Position);
-            state.clock_at(position.min(state.position()))?;
+            state.clock_ms_at(position.min(state.position()))?;
             self.leases.hold(request.reader, position);
         }
         Ok(HoldResponse { origin })
@@ -179,7 +183,7 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<AwaitChangesResponse> {
         self.leases.advance(request.reader, Position(request.after));
-        let (state, origin) = self.read(request.after.saturating_add(1), deadline).await?;
+        let (state, origin) = self.read_state(request.after.saturating_add(1), deadline).await?;
         Ok(AwaitChangesResponse { origin, through: state.batch_end(Position(request.after))?.0 })
     }
 
@@ -188,7 +192,7 @@ impl SocialShard for LocalSocialShard {
         request: ReadChangesRequest,
         deadline: Instant,
     ) -> Result<ReadChangesResponse> {
-        let (state, origin) = self.read(request.through, deadline).await?;
+        let (state, origin) = self.read_state(request.through, deadline).await?;
         let (actions, next_offset) = state.read_changes(
             Position(request.after),
             Position(request.through),
@@ -200,17 +204,18 @@ impl SocialShard for LocalSocialShard {
     }
 
     async fn sample(&self, request: SampleRequest, deadline: Instant) -> Result<SampleResponse> {
-        let origin = self.read(request.position, deadline).await?.1;
+        let origin = self.read_state(request.position, deadline).await?.1;
         let nodes: Vec<_> = request.nodes.iter().flat_map(Nodes::iter).collect();
         // Shards that get the same seed must not make the same choices.
         let mut random =
             Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
-        let (mut users, mut rewound) = (Vec::with_capacity(nodes.len()), Rewound::default());
-        for nodes in nodes.chunks(SAMPLES_PER_TURN) {
+        let (mut users, mut rewind_cache) =
+            (Vec::with_capacity(nodes.len()), RewindCache::default());
+        for nodes in nodes.chunks(SAMPLES_PER_LOCK) {
             self.state.read().sample(
                 Position(request.position),
                 nodes,
-                &mut rewound,
+                &mut rewind_cache,
                 &mut random,
                 &mut users,
             )?;
@@ -223,7 +228,7 @@ impl SocialShard for LocalSocialShard {
         request: ReadPageRequest,
         deadline: Instant,
     ) -> Result<ReadPageResponse> {
-        let (state, origin) = self.read(request.position, deadline).await?;
+        let (state, origin) = self.read_state(request.position, deadline).await?;
         let (section, cursor) = (request.section().into(), request.cursor.map(Into::into));
         let (page, next) = state.page(Position(request.position), section, cursor)?;
         Ok(ReadPageResponse { origin, page: Some(encode_page(page)), next: next.map(Into::into) })

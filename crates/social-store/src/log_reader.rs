@@ -5,7 +5,7 @@ use liverank_log::{Entry, Log};
 use liverank_model::{Position, Reason, Result};
 use liverank_rpc::{Worker, timeouts::LOG_READ_RETRY_PAUSE};
 
-use crate::action::Batch;
+use crate::action::DecodedEntry;
 
 pub(crate) struct LogReader<'a> {
     log: &'a dyn Log,
@@ -18,14 +18,17 @@ impl<'a> LogReader<'a> {
         Self { log, position, stream: log.read_after(position) }
     }
 
-    pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, Batch)> {
+    pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, DecodedEntry)> {
         loop {
             let ended = || Err(Reason::Unavailable.because("the log's reader ended"));
             match worker.block_on(async { self.stream.next().await.unwrap_or_else(ended) }) {
                 Ok(Entry { position, payload }) => {
                     self.position = position;
                     let at = format_args!("log entry {position}");
-                    return Ok((position, Batch::decode(&payload).map_err(|error| error.at(at))?));
+                    return Ok((
+                        position,
+                        DecodedEntry::decode(&payload).map_err(|error| error.at(at))?,
+                    ));
                 }
                 Err(error) if error.reason() == Reason::Unavailable => {
                     tracing::warn!("waiting for the log: {error}");

@@ -17,18 +17,18 @@ use crate::{
     wire::{decode_page, encode_page},
 };
 
-const TITLE: &[u8; 16] = b"liverank shard \n";
+const MAGIC: &[u8; 16] = b"liverank shard \n";
 
 /// Hands over every page of a state, given the way to read one.
-pub(crate) fn each_page(
+pub(crate) fn for_each_page(
     read: impl Fn(Section, Option<Cursor>) -> Result<(Page, Option<Cursor>)>,
-    mut take: impl FnMut(Page) -> Result<()>,
+    mut visit: impl FnMut(Page) -> Result<()>,
 ) -> Result<()> {
     for section in [Section::BothLists, Section::Stamps] {
         let mut cursor = None;
         loop {
             let (page, next) = read(section, cursor)?;
-            take(page)?;
+            visit(page)?;
             let Some(next) = next else { break };
             cursor = Some(next);
         }
@@ -42,10 +42,10 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
     let (position, clock) = {
         let state = shard.state.read();
         shard.leases.hold(reader, state.position());
-        (state.position(), state.clock_at(state.position())?)
+        (state.position(), state.clock_ms_at(state.position())?)
     };
     let write = || {
-        let mut frames = Frames::create(BufWriter::new(File::create(path)?), TITLE)?;
+        let mut frames = Frames::create(BufWriter::new(File::create(path)?), MAGIC)?;
         let (data_set, id) = (shard.data_set(), shard.shard);
         let (index, shards) = (id.index(), id.count());
         frames.write(&SnapshotHeader {
@@ -59,7 +59,7 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
             shard.leases.hold(reader, position);
             shard.state.read().page(position, section, cursor)
         };
-        each_page(read, |page| frames.write(&encode_page(page)))?;
+        for_each_page(read, |page| frames.write(&encode_page(page)))?;
         frames.write(&storage::Page { last: true, ..Default::default() })?;
         Ok(frames.into_inner().flush()?)
     };
@@ -71,7 +71,7 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
 /// Reads a snapshot of `source`, and keeps the users of `shard`. Every checksum is verified.
 pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) -> Result<State> {
     let read = || {
-        let mut frames = Frames::open(BufReader::new(File::open(path)?), TITLE)?;
+        let mut frames = Frames::open(BufReader::new(File::open(path)?), MAGIC)?;
         let header: SnapshotHeader = frames.read()?;
         if header.data_set != data_set {
             return Err(Reason::Mismatch.because(format!(
@@ -85,7 +85,8 @@ pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) 
                 "the shard differs: it holds shard {stored}, and not {source}; use an empty folder"
             )));
         }
-        let mut state = State::new(shard, Position(header.position), header.clock).within(source);
+        let mut state =
+            State::new(shard, Position(header.position), header.clock).restricted_to(source);
         loop {
             let page: storage::Page = frames.read()?;
             if page.last {

@@ -7,7 +7,7 @@ use liverank_dense::{prefetch_lines, reserve_one, shrink_if_sparse};
 use liverank_model::UserKey;
 use rand::{Rng, RngExt};
 
-const CHUNK: usize = 512;
+const MAX_CHUNK_LEN: usize = 512;
 
 pub(super) enum List {
     Short(Vec<UserKey>),
@@ -70,24 +70,24 @@ impl List {
     }
 
     /// Each key is in exactly one of this many slots, and at least a quarter of them hold one.
-    pub(super) fn slots(&self) -> usize {
+    pub(super) fn slot_count(&self) -> usize {
         match self {
             Self::Short(keys) => keys.len(),
-            Self::Long(long) => long.chunks.len() * CHUNK,
+            Self::Long(long) => long.chunks.len() * MAX_CHUNK_LEN,
         }
     }
 
     pub(super) fn slot(&self, slot: usize) -> Option<&UserKey> {
         match self {
             Self::Short(keys) => keys.get(slot),
-            Self::Long(long) => long.chunks[slot / CHUNK].get(slot % CHUNK),
+            Self::Long(long) => long.chunks[slot / MAX_CHUNK_LEN].get(slot % MAX_CHUNK_LEN),
         }
     }
 
     /// A uniform member of a list that is not empty.
     pub(super) fn sample(&self, random: &mut impl Rng) -> &UserKey {
         loop {
-            if let Some(key) = self.slot(random.random_range(0..self.slots())) {
+            if let Some(key) = self.slot(random.random_range(0..self.slot_count())) {
                 return key;
             }
         }
@@ -97,8 +97,8 @@ impl List {
     pub(super) fn set(&mut self, key: UserKey, present: bool) -> bool {
         match self {
             Self::Short(keys) => {
-                let changed = set_in(keys, key, present);
-                if keys.len() > CHUNK {
+                let changed = set_in_sorted(keys, key, present);
+                if keys.len() > MAX_CHUNK_LEN {
                     let len = keys.len();
                     let mut long =
                         Chunks { chunks: vec![std::mem::take(keys)], bounds: Vec::new(), len };
@@ -109,7 +109,7 @@ impl List {
             }
             Self::Long(long) => {
                 let chunk = long.chunk_of(key);
-                if !set_in(&mut long.chunks[chunk], key, present) {
+                if !set_in_sorted(&mut long.chunks[chunk], key, present) {
                     return false;
                 }
                 long.len = if present { long.len + 1 } else { long.len - 1 };
@@ -125,7 +125,7 @@ impl List {
     /// Adds ascending keys, without slack where the list stays short.
     pub(super) fn extend(&mut self, keys: impl ExactSizeIterator<Item = UserKey>) {
         match self {
-            Self::Short(short) if short.is_empty() && keys.len() <= CHUNK => {
+            Self::Short(short) if short.is_empty() && keys.len() <= MAX_CHUNK_LEN => {
                 short.reserve_exact(keys.len());
                 short.extend(keys);
             }
@@ -140,14 +140,14 @@ impl Chunks {
     }
 
     fn rebalance(&mut self, mut chunk: usize) {
-        if self.chunks[chunk].len() < CHUNK / 4 {
+        if self.chunks[chunk].len() < MAX_CHUNK_LEN / 4 {
             chunk = chunk.saturating_sub(1);
             let next = self.chunks.remove(chunk + 1);
             self.bounds.remove(chunk);
             self.chunks[chunk].extend(next);
         }
         let keys = &mut self.chunks[chunk];
-        if keys.len() > CHUNK {
+        if keys.len() > MAX_CHUNK_LEN {
             let upper = keys.split_off(keys.len() / 2);
             keys.shrink_to_fit();
             self.bounds.insert(chunk, upper[0]);
@@ -156,14 +156,14 @@ impl Chunks {
     }
 }
 
-fn set_in(keys: &mut Vec<UserKey>, key: UserKey, present: bool) -> bool {
+fn set_in_sorted(keys: &mut Vec<UserKey>, key: UserKey, present: bool) -> bool {
     match (keys.binary_search(&key), present) {
-        (Err(place), true) => {
+        (Err(index), true) => {
             reserve_one(keys);
-            keys.insert(place, key);
+            keys.insert(index, key);
         }
-        (Ok(place), false) => {
-            keys.remove(place);
+        (Ok(index), false) => {
+            keys.remove(index);
             shrink_if_sparse(keys);
         }
         _ => return false,
@@ -192,8 +192,8 @@ mod tests {
             }
             assert_eq!((list.len(), matches!(list, List::Long(_))), (set.len(), is_long));
             assert!(list.iter_from(UserKey(777)).eq(set.range(UserKey(777)..).copied()));
-            assert!((0..list.slots()).filter_map(|slot| list.slot(slot)).eq(&set));
-            assert!(list.slots() <= 4 * list.len());
+            assert!((0..list.slot_count()).filter_map(|slot| list.slot(slot)).eq(&set));
+            assert!(list.slot_count() <= 4 * list.len());
         }
     }
 }

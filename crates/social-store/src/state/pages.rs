@@ -5,18 +5,18 @@ use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey};
 
 use super::{
     State,
-    past::Difference,
-    stamps::{Stamp, Subject},
-    window::Mark,
+    past::ListDiff,
+    stamps::{Stamp, StampKey},
+    window::EntryEnd,
 };
 use crate::{
     Action,
     page::{Cursor, Page, PageUser, Section, TimedEvent},
 };
 
-/// The list entries of one page. A user or a stamp counts as [`USER_WEIGHT`] of them.
-const PAGE_ENTRIES: usize = if cfg!(test) { 16 } else { 1 << 16 };
-const USER_WEIGHT: usize = 8;
+/// The list entries of one page. A user or a stamp counts as [`ITEM_COST_IN_KEYS`] of them.
+const KEYS_PER_PAGE: usize = if cfg!(test) { 16 } else { 1 << 16 };
+const ITEM_COST_IN_KEYS: usize = 8;
 
 impl State {
     /// The page that starts at `cursor`, and the cursor of the next.
@@ -30,39 +30,44 @@ impl State {
         if cursor.instance != self.instance {
             return Err(Expired::Cursor.because("the replica that gave the earlier pages is gone"));
         }
-        let mark = self.window.mark_at(position)?;
+        let as_of = self.window.end_of(position)?;
         Ok(match section {
-            Section::Users => self.user_page(mark, &[], cursor),
-            Section::Following => self.user_page(mark, &[Direction::Following], cursor),
-            Section::BothLists => self.user_page(mark, &Direction::BOTH, cursor),
-            Section::Stamps => self.stamp_page(mark, cursor, Some),
+            Section::Users => self.user_page(as_of, &[], cursor),
+            Section::Following => self.user_page(as_of, &[Direction::Following], cursor),
+            Section::BothLists => self.user_page(as_of, &Direction::BOTH, cursor),
+            Section::Stamps => self.stamp_page(as_of, cursor, Some),
             Section::TimedEvents => {
-                self.stamp_page(mark, cursor, |stamp| self.as_replayable_event(stamp, mark))
+                self.stamp_page(as_of, cursor, |stamp| self.as_replayable_event(stamp, as_of))
             }
         })
     }
 
-    fn user_page(&self, mark: Mark, lists: &[Direction], from: Cursor) -> (Page, Option<Cursor>) {
-        let (mut page, mut room) = (Page::default(), PAGE_ENTRIES);
-        let mut differences: [Difference; 2] = Default::default();
+    fn user_page(
+        &self,
+        as_of: EntryEnd,
+        lists: &[Direction],
+        from: Cursor,
+    ) -> (Page, Option<Cursor>) {
+        let (mut page, mut room) = (Page::default(), KEYS_PER_PAGE);
+        let mut diffs: [ListDiff; 2] = Default::default();
         let mut start = (from.part as usize, UserKey(from.minor));
         let cursor = |major, part, key: UserKey| Some(Cursor { major, part, minor: key.0, ..from });
         for (record, index) in self.users.records.iter().zip(0..).skip(from.major as usize) {
-            let Some(left) = room.checked_sub(USER_WEIGHT) else {
+            let Some(left) = room.checked_sub(ITEM_COST_IN_KEYS) else {
                 return (page, cursor(index, 0, UserKey(0)));
             };
             room = left;
-            if !self.was_present(record, mark.sequence) {
+            if !self.was_present(record, as_of.sequence) {
                 continue;
             }
             let [following_count, followers_count] = [0, 1].map(|part| {
-                self.rewind(&record.sides[part], mark.sequence, &mut differences[part]);
-                differences[part].past_len(&record.sides[part].list) as u32
+                self.rewind(&record.adjacencies[part], as_of.sequence, &mut diffs[part]);
+                diffs[part].past_len(&record.adjacencies[part].list) as u32
             });
             let (mut on_page, mut next) = ([Vec::new(), Vec::new()], None);
             for (part, &direction) in lists.iter().enumerate().skip(start.0) {
                 let first = if part == start.0 { start.1 } else { UserKey(0) };
-                let mut keys = differences[part].past_from(record.list(direction), first);
+                let mut keys = diffs[part].past_from(record.list(direction), first);
                 on_page[part].extend(keys.by_ref().take(room));
                 room -= on_page[part].len();
                 if let Some(key) = keys.next() {
@@ -89,43 +94,43 @@ impl State {
 
     fn stamp_page(
         &self,
-        mark: Mark,
+        as_of: EntryEnd,
         from: Cursor,
-        choose: impl Fn((Subject, Stamp)) -> Option<(Subject, Stamp)>,
+        filter_map: impl Fn((StampKey, Stamp)) -> Option<(StampKey, Stamp)>,
     ) -> (Page, Option<Cursor>) {
         let first = Action::from_parts(from.part, from.major, from.minor);
-        let Ok((first, _)) = first.map(subject_of) else { return Default::default() };
-        let (stamps, next) = self.stamps.page(mark, first, PAGE_ENTRIES / USER_WEIGHT);
-        let stamps = stamps.into_iter().filter_map(choose).map(|(subject, stamp)| {
-            let Stamp { time, removes, expires_at } = stamp;
-            TimedEvent { action: action_of(subject, removes), time, expires_at }
+        let Ok((first, _)) = first.map(stamp_key_of) else { return Default::default() };
+        let (stamps, next) = self.stamps.page(as_of, first, KEYS_PER_PAGE / ITEM_COST_IN_KEYS);
+        let stamps = stamps.into_iter().filter_map(filter_map).map(|(key, stamp)| {
+            let Stamp { time_ns: time, is_removal, expires_at_ms: expires_at } = stamp;
+            TimedEvent { action: action_of(key, is_removal), time, expires_at }
         });
-        let next = next.map(|subject| action_of(subject, false).to_parts());
+        let next = next.map(|key| action_of(key, false).to_parts());
         let next = next.map(|(part, major, minor)| Cursor { part, major, minor, ..from });
         (Page { stamps: stamps.collect(), ..Page::default() }, next)
     }
 
-    /// The stamp of an own user, as an event that creates nothing that was absent at `mark`.
+    /// The stamp of an own user, as an event that creates nothing that was absent at `as_of`.
     /// A follow whose edge is gone turns away the same late events as an unfollow at its time.
     fn as_replayable_event(
         &self,
-        (subject, stamp): (Subject, Stamp),
-        mark: Mark,
-    ) -> Option<(Subject, Stamp)> {
-        match subject {
-            Subject::Edge(Edge { follower, followee }) if self.owns(follower) => {
+        (key, stamp): (StampKey, Stamp),
+        as_of: EntryEnd,
+    ) -> Option<(StampKey, Stamp)> {
+        match key {
+            StampKey::Edge(Edge { follower, followee }) if self.owns(follower) => {
                 let was_there = self.users.get(follower).is_some_and(|record| {
-                    let side = &record.sides[Direction::Following as usize];
-                    let changes = self.window.chain(side.last_change, mark.sequence);
-                    let flips = changes.filter(|c| c.entry().is_some_and(|e| e.1 == followee));
-                    side.list.contains(followee) == (flips.count() % 2 == 0)
+                    let adjacency = &record.adjacencies[Direction::Following as usize];
+                    let changes = self.window.chain(adjacency.last_change, as_of.sequence);
+                    let flips = changes.filter(|c| c.member().is_some_and(|e| e.1 == followee));
+                    adjacency.list.contains(followee) == (flips.count() % 2 == 0)
                 });
-                Some((subject, Stamp { removes: stamp.removes || !was_there, ..stamp }))
+                Some((key, Stamp { is_removal: stamp.is_removal || !was_there, ..stamp }))
             }
-            Subject::Created(user) => {
-                self.was_present(self.users.get(user)?, mark.sequence).then_some((subject, stamp))
+            StampKey::Created(user) => {
+                self.was_present(self.users.get(user)?, as_of.sequence).then_some((key, stamp))
             }
-            Subject::Removed(user) if self.owns(user) => Some((subject, stamp)),
+            StampKey::Removed(user) if self.owns(user) => Some((key, stamp)),
             _ => None,
         }
     }
@@ -137,47 +142,48 @@ impl State {
             if !self.owns(key) {
                 continue;
             }
-            let index = self.users.find_or_make(key);
+            let index = self.users.find_or_insert(key);
             let record = &mut self.users.records[index as usize];
-            self.present += u64::from(!std::mem::replace(&mut record.present, true));
+            self.user_count += u64::from(!std::mem::replace(&mut record.present, true));
             for (part, keys) in [user.following, user.followers].iter().enumerate() {
-                record.sides[part].list.extend(keys.iter().copied());
-                self.entries[part] += keys.len() as u64;
+                record.adjacencies[part].list.extend(keys.iter().copied());
+                self.total_list_lens[part] += keys.len() as u64;
             }
             if key.is_hashed() {
                 self.users.names.insert(key, user.name.into());
             }
         }
         for TimedEvent { action, time, expires_at } in page.stamps {
-            let (subject, removes) = subject_of(action);
-            let is_ours = match subject {
-                Subject::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
-                Subject::Created(user) => self.owns(user),
-                Subject::Removed(_) => true,
+            let (key, is_removal) = stamp_key_of(action);
+            let is_ours = match key {
+                StampKey::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
+                StampKey::Created(user) => self.owns(user),
+                StampKey::Removed(_) => true,
             };
             if is_ours {
-                self.stamps.load(subject, Stamp { time, removes, expires_at });
+                self.stamps
+                    .load(key, Stamp { time_ns: time, is_removal, expires_at_ms: expires_at });
             }
         }
     }
 }
 
 /// The event that made a stamp.
-fn action_of(subject: Subject, removes: bool) -> Action {
-    match subject {
-        Subject::Edge(edge) if removes => Action::Unfollow(edge),
-        Subject::Edge(edge) => Action::Follow(edge),
-        Subject::Created(user) => Action::AddUser(user),
-        Subject::Removed(user) => Action::RemoveUser(user),
+fn action_of(key: StampKey, is_removal: bool) -> Action {
+    match key {
+        StampKey::Edge(edge) if is_removal => Action::Unfollow(edge),
+        StampKey::Edge(edge) => Action::Follow(edge),
+        StampKey::Created(user) => Action::AddUser(user),
+        StampKey::Removed(user) => Action::RemoveUser(user),
     }
 }
 
 /// The inverse of [`action_of`].
-fn subject_of(action: Action) -> (Subject, bool) {
+fn stamp_key_of(action: Action) -> (StampKey, bool) {
     match action {
-        Action::Follow(edge) => (Subject::Edge(edge), false),
-        Action::Unfollow(edge) => (Subject::Edge(edge), true),
-        Action::AddUser(user) => (Subject::Created(user), false),
-        Action::RemoveUser(user) => (Subject::Removed(user), true),
+        Action::Follow(edge) => (StampKey::Edge(edge), false),
+        Action::Unfollow(edge) => (StampKey::Edge(edge), true),
+        Action::AddUser(user) => (StampKey::Created(user), false),
+        Action::RemoveUser(user) => (StampKey::Removed(user), true),
     }
 }

@@ -11,26 +11,26 @@ use rand::{Rng, RngExt};
 use super::{
     State,
     list::List,
-    users::{Record, Side},
+    users::{Adjacency, UserRecord},
     window::Sequence,
 };
 use crate::Action;
 
 const CHANGES_PER_READ: u64 = 1 << 18;
 /// A list with more changes than this is rewound once for a call, and not for each sample.
-const SHORT_CHAIN: usize = 16;
+const MAX_UNCACHED_CHANGES: usize = 16;
 
 /// How a list differed in the past from what it is now. Both parts are sorted.
 #[derive(Default)]
-pub(super) struct Difference {
+pub(super) struct ListDiff {
     added: Vec<UserKey>,
     removed: Vec<UserKey>,
     /// Whether `removed` is the whole past list, because little of today's was on it.
-    is_whole: bool,
+    is_materialized: bool,
     chain: Vec<(UserKey, bool)>,
 }
 
-impl Difference {
+impl ListDiff {
     pub(super) fn past_len(&self, list: &List) -> usize {
         list.len() + self.removed.len() - self.added.len()
     }
@@ -46,11 +46,11 @@ impl Difference {
         })
     }
 
-    /// Makes sure that [`Difference::sample`] accepts a fair share of its draws.
-    fn prepare(&mut self, list: &List) {
-        if self.added.len() > SHORT_CHAIN.max(list.len() / 2) {
+    /// Makes sure that [`ListDiff::sample`] accepts a fair share of its draws.
+    fn materialize_if_mostly_new(&mut self, list: &List) {
+        if self.added.len() > MAX_UNCACHED_CHANGES.max(list.len() / 2) {
             self.removed = self.past_from(list, UserKey(0)).collect();
-            self.is_whole = true;
+            self.is_materialized = true;
         }
     }
 
@@ -63,11 +63,16 @@ impl Difference {
         random: &mut impl Rng,
     ) -> Option<UserKey> {
         let is_old = |key: &&UserKey| self.added.binary_search(key).is_err();
-        if let Some(key) = pick.filter(|_| self.removed.is_empty() && !self.is_whole).filter(is_old)
+        if let Some(key) =
+            pick.filter(|_| self.removed.is_empty() && !self.is_materialized).filter(is_old)
         {
             return Some(*key);
         }
-        let slots = if self.is_whole || list.len() == self.added.len() { 0 } else { list.slots() };
+        let slots = if self.is_materialized || list.len() == self.added.len() {
+            0
+        } else {
+            list.slot_count()
+        };
         while slots + self.removed.len() > 0 {
             let slot = random.random_range(0..slots + self.removed.len());
             let Some(removed) = slot.checked_sub(slots) else {
@@ -84,25 +89,31 @@ impl Difference {
 
 /// The lists that one call has rewound.
 #[derive(Default)]
-pub(crate) struct Rewound {
-    short: Difference,
+pub(crate) struct RewindCache {
+    scratch: ListDiff,
     /// Each with the last change that it takes back.
-    long: HashMap<Node, (Sequence, Difference)>,
+    cached: HashMap<Node, (Sequence, ListDiff)>,
 }
 
-impl Rewound {
-    fn of(&mut self, state: &State, node: Node, side: &Side, since: Sequence) -> &Difference {
+impl RewindCache {
+    fn get_or_rewind(
+        &mut self,
+        state: &State,
+        node: Node,
+        adjacency: &Adjacency,
+        since: Sequence,
+    ) -> &ListDiff {
         let is_current =
-            |(last, past): &(_, Difference)| *last == side.last_change || past.is_whole;
-        if !self.long.get(&node).is_some_and(is_current) {
-            state.rewind(side, since, &mut self.short);
-            self.short.prepare(&side.list);
-            if self.short.chain.len() <= SHORT_CHAIN {
-                return &self.short;
+            |(last, past): &(_, ListDiff)| *last == adjacency.last_change || past.is_materialized;
+        if !self.cached.get(&node).is_some_and(is_current) {
+            state.rewind(adjacency, since, &mut self.scratch);
+            self.scratch.materialize_if_mostly_new(&adjacency.list);
+            if self.scratch.chain.len() <= MAX_UNCACHED_CHANGES {
+                return &self.scratch;
             }
-            self.long.insert(node, (side.last_change, std::mem::take(&mut self.short)));
+            self.cached.insert(node, (adjacency.last_change, std::mem::take(&mut self.scratch)));
         }
-        &self.long[&node].1
+        &self.cached[&node].1
     }
 }
 
@@ -121,14 +132,14 @@ impl State {
         through: Position,
         offset: u64,
     ) -> Result<(impl Iterator<Item = Action>, Option<u64>)> {
-        let first = self.window.mark_at(after)?.sequence;
-        let last = self.window.mark_at(through)?.sequence;
+        let first = self.window.end_of(after)?.sequence;
+        let last = self.window.end_of(through)?.sequence;
         let start = first.saturating_add(offset);
         let end = last.min(start.saturating_add(CHANGES_PER_READ));
         let actions = self.window.between(start, end).filter_map(|change| {
             let user = || self.users.records[change.user as usize].key;
             let edge = |followee| Edge { follower: user(), followee };
-            match (change.entry(), change.added()) {
+            match (change.member(), change.added()) {
                 (Some((Direction::Followers, _)), _) => None,
                 (Some((_, followee)), true) => Some(Action::Follow(edge(followee))),
                 (Some((_, followee)), false) => Some(Action::Unfollow(edge(followee))),
@@ -144,26 +155,30 @@ impl State {
         &self,
         position: Position,
         nodes: &[Node],
-        rewound: &mut Rewound,
+        rewind_cache: &mut RewindCache,
         random: &mut impl Rng,
         samples: &mut Vec<u64>,
     ) -> Result<()> {
-        let since = self.window.mark_at(position)?.sequence;
+        let since = self.window.end_of(position)?.sequence;
         let empty = || Reason::Internal.because("a sample was asked of an empty list");
         let mut picks = Vec::with_capacity(STAGE);
         for stage in nodes.chunks(STAGE) {
-            for side in self.users.sides(stage.iter().copied()) {
-                let side = side.ok_or_else(empty)?;
-                let pick = (side.list.len() > 0).then(|| side.list.sample(random));
+            for adjacency in self.users.prefetch_adjacencies(stage.iter().copied()) {
+                let adjacency = adjacency.ok_or_else(empty)?;
+                let pick = (adjacency.list.len() > 0).then(|| adjacency.list.sample(random));
                 pick.inspect(|&pick| prefetch(pick));
-                if side.last_change > since {
-                    self.window.prefetch(side.last_change);
+                if adjacency.last_change > since {
+                    self.window.prefetch(adjacency.last_change);
                 }
-                picks.push((side, pick));
+                picks.push((adjacency, pick));
             }
-            for (&node, (side, pick)) in stage.iter().zip(picks.drain(..)) {
-                let sample = match side.last_change > since {
-                    true => rewound.of(self, node, side, since).sample(&side.list, pick, random),
+            for (&node, (adjacency, pick)) in stage.iter().zip(picks.drain(..)) {
+                let sample = match adjacency.last_change > since {
+                    true => rewind_cache.get_or_rewind(self, node, adjacency, since).sample(
+                        &adjacency.list,
+                        pick,
+                        random,
+                    ),
                     false => pick.copied(),
                 };
                 samples.push(sample.ok_or_else(empty)?.0);
@@ -172,14 +187,14 @@ impl State {
         Ok(())
     }
 
-    /// Fills `difference` with the net change of one list after `since`.
-    pub(super) fn rewind(&self, side: &Side, since: Sequence, difference: &mut Difference) {
-        let Difference { added, removed, chain, .. } = difference;
+    /// Fills `diff` with the net change of one list after `since`.
+    pub(super) fn rewind(&self, adjacency: &Adjacency, since: Sequence, diff: &mut ListDiff) {
+        let ListDiff { added, removed, chain, .. } = diff;
         added.clear();
         removed.clear();
         chain.clear();
-        let changes = self.window.chain(side.last_change, since);
-        chain.extend(changes.filter_map(|change| Some((change.entry()?.1, change.added()))));
+        let changes = self.window.chain(adjacency.last_change, since);
+        chain.extend(changes.filter_map(|change| Some((change.member()?.1, change.added()))));
         chain.sort_unstable();
         // The changes of one entry alternate, so an odd count leaves the kind that is the majority.
         for changes in chain.chunk_by(|a, b| a.0 == b.0).filter(|changes| changes.len() % 2 == 1) {
@@ -190,9 +205,9 @@ impl State {
         }
     }
 
-    pub(super) fn was_present(&self, record: &Record, since: Sequence) -> bool {
-        let head = record.sides[Direction::Following as usize].last_change;
-        let flips = self.window.chain(head, since).filter(|change| change.entry().is_none());
+    pub(super) fn was_present(&self, record: &UserRecord, since: Sequence) -> bool {
+        let head = record.adjacencies[Direction::Following as usize].last_change;
+        let flips = self.window.chain(head, since).filter(|change| change.member().is_none());
         record.present == (flips.count() % 2 == 0)
     }
 }

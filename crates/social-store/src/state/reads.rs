@@ -4,7 +4,7 @@ use liverank_dense::STAGE;
 use liverank_model::{Direction, ListRequest, Node, UserKey};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::{State, users::EMPTY};
+use super::{State, users::EMPTY_LIST};
 
 /// What the Social Store knows of a user, apart from the members of their lists.
 #[derive(Clone, Debug, Default)]
@@ -35,7 +35,8 @@ pub(crate) struct FetchedLists {
 impl State {
     pub(crate) fn profile(&self, user: UserKey) -> Profile {
         let Some(record) = self.users.get(user) else { return Profile::default() };
-        let [following, followers] = Direction::BOTH.map(|side| record.list(side).len() as u32);
+        let [following, followers] =
+            Direction::BOTH.map(|direction| record.list(direction).len() as u32);
         Profile { present: record.present, name: self.name(user), following, followers }
     }
 
@@ -43,7 +44,7 @@ impl State {
         self.users.names.get(&user).map(|name| name.to_string()).unwrap_or_default()
     }
 
-    pub(crate) fn is_listed(&self, node: Node, user: UserKey) -> bool {
+    pub(crate) fn list_contains(&self, node: Node, user: UserKey) -> bool {
         self.users.list(node).contains(user)
     }
 
@@ -59,11 +60,17 @@ impl State {
             fetched.users.reserve(64 * requests.len());
         }
         let lists = requests.chunks(STAGE / 4).flat_map(|stage| {
-            let sides = self.users.sides(stage.iter().map(|request| request.node));
+            let adjacencies =
+                self.users.prefetch_adjacencies(stage.iter().map(|request| request.node));
             if wants_members {
-                sides.iter().flatten().for_each(|side| side.list.prefetch(UserKey(0)));
+                adjacencies
+                    .iter()
+                    .flatten()
+                    .for_each(|adjacency| adjacency.list.prefetch(UserKey(0)));
             }
-            sides.into_iter().map(|side| side.map_or(&EMPTY, |side| &side.list))
+            adjacencies
+                .into_iter()
+                .map(|adjacency| adjacency.map_or(&EMPTY_LIST, |adjacency| &adjacency.list))
         });
         for (list, &ListRequest { whole_up_to, samples, .. }) in lists.zip(requests) {
             let sampled = list.len() > whole_up_to as usize;

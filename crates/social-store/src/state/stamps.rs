@@ -7,11 +7,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use liverank_model::{Edge, Position, UserKey};
 
-use super::window::Mark;
+use super::window::EntryEnd;
 
 /// What a stamp is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Subject {
+pub(super) enum StampKey {
     /// The latest follow or unfollow. Kept by the shards of both ends.
     Edge(Edge),
     /// The latest event that would create the user. Kept by their shard.
@@ -22,40 +22,42 @@ pub(super) enum Subject {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
-    pub(super) time: i64,
+    pub(super) time_ns: i64,
     /// Whether the event takes something away, and so wins a tie.
-    pub(super) removes: bool,
-    pub(super) expires_at: i64,
+    pub(super) is_removal: bool,
+    pub(super) expires_at_ms: i64,
 }
 
 #[derive(Default)]
 pub(super) struct Stamps {
-    latest: BTreeMap<Subject, Stamp>,
+    latest: BTreeMap<StampKey, Stamp>,
     /// What each write within the window replaced.
-    replaced: VecDeque<(Position, Subject, Option<Stamp>)>,
+    undo_log: VecDeque<(Position, StampKey, Option<Stamp>)>,
     /// A sweep is due when the table has doubled, or all that the last one left has expired.
     sweep_at: (usize, i64),
 }
 
 impl Stamps {
-    pub(super) fn get(&self, subject: Subject, clock: i64) -> Option<Stamp> {
-        self.latest.get(&subject).copied().filter(|stamp| stamp.expires_at > clock)
+    pub(super) fn get(&self, key: StampKey, clock_ms: i64) -> Option<Stamp> {
+        self.latest.get(&key).copied().filter(|stamp| stamp.expires_at_ms > clock_ms)
     }
 
     /// Says whether `stamp` wins. Either way the winner is remembered as long as `stamp` would be.
-    pub(super) fn record_if_latest(&mut self, subject: Subject, stamp: Stamp, now: Mark) -> bool {
-        let old = self.get(subject, now.clock);
-        let standing = old.filter(|old| (old.time, old.removes) >= (stamp.time, stamp.removes));
-        let expires_at = old.map_or(stamp.expires_at, |old| old.expires_at.max(stamp.expires_at));
-        let new = Stamp { expires_at, ..standing.unwrap_or(stamp) };
+    pub(super) fn record_if_latest(&mut self, key: StampKey, stamp: Stamp, now: EntryEnd) -> bool {
+        let old = self.get(key, now.clock_ms);
+        let standing =
+            old.filter(|old| (old.time_ns, old.is_removal) >= (stamp.time_ns, stamp.is_removal));
+        let expires_at_ms =
+            old.map_or(stamp.expires_at_ms, |old| old.expires_at_ms.max(stamp.expires_at_ms));
+        let new = Stamp { expires_at_ms, ..standing.unwrap_or(stamp) };
         if old != Some(new) {
-            self.replaced.push_back((now.position, subject, self.latest.insert(subject, new)));
+            self.undo_log.push_back((now.position, key, self.latest.insert(key, new)));
         }
         standing.is_none()
     }
 
-    pub(super) fn load(&mut self, subject: Subject, stamp: Stamp) {
-        self.latest.insert(subject, stamp);
+    pub(super) fn load(&mut self, key: StampKey, stamp: Stamp) {
+        self.latest.insert(key, stamp);
     }
 
     #[cfg(test)]
@@ -64,40 +66,39 @@ impl Stamps {
     }
 
     /// What the stamps add to the window.
-    pub(super) fn window_len(&self) -> usize {
-        self.replaced.len()
+    pub(super) fn undo_log_len(&self) -> usize {
+        self.undo_log.len()
     }
 
     /// Forgets what no read as of `first`, or later, can need.
-    pub(super) fn forget_before(&mut self, first: Mark) {
-        let passed = self.replaced.partition_point(|write| write.0 <= first.position);
-        self.replaced.drain(..passed);
-        if self.latest.len() > self.sweep_at.0 || first.clock >= self.sweep_at.1 {
-            self.latest.retain(|_, stamp| stamp.expires_at > first.clock);
-            let last_expiry = self.latest.values().map(|stamp| stamp.expires_at).max();
+    pub(super) fn forget_before(&mut self, first: EntryEnd) {
+        let obsolete = self.undo_log.partition_point(|write| write.0 <= first.position);
+        self.undo_log.drain(..obsolete);
+        if self.latest.len() > self.sweep_at.0 || first.clock_ms >= self.sweep_at.1 {
+            self.latest.retain(|_, stamp| stamp.expires_at_ms > first.clock_ms);
+            let last_expiry = self.latest.values().map(|stamp| stamp.expires_at_ms).max();
             self.sweep_at = (2 * self.latest.len(), last_expiry.unwrap_or(i64::MAX));
         }
     }
 
-    /// The stamps as of `mark` among the `limit` subjects from `first` up, and the next subject.
+    /// The stamps as of `as_of` among the `limit` subjects from `first` up, and the next subject.
     pub(super) fn page(
         &self,
-        mark: Mark,
-        first: Subject,
+        as_of: EntryEnd,
+        first: StampKey,
         limit: usize,
-    ) -> (Vec<(Subject, Stamp)>, Option<Subject>) {
-        let mut onward =
-            self.latest.range(first..).map(|(&subject, &stamp)| (subject, Some(stamp)));
-        let mut page: Vec<_> = onward.by_ref().take(limit).collect();
-        let since = self.replaced.iter().rev().take_while(|write| write.0 > mark.position);
-        for (_, subject, old) in since {
-            if let Ok(place) = page.binary_search_by_key(subject, |entry| entry.0) {
-                page[place].1 = *old;
+    ) -> (Vec<(StampKey, Stamp)>, Option<StampKey>) {
+        let mut remaining = self.latest.range(first..).map(|(&key, &stamp)| (key, Some(stamp)));
+        let mut page: Vec<_> = remaining.by_ref().take(limit).collect();
+        let since = self.undo_log.iter().rev().take_while(|write| write.0 > as_of.position);
+        for (_, key, old) in since {
+            if let Ok(index) = page.binary_search_by_key(key, |entry| entry.0) {
+                page[index].1 = *old;
             }
         }
-        let live = page.into_iter().filter_map(|(subject, stamp)| {
-            stamp.filter(|stamp| stamp.expires_at > mark.clock).map(|stamp| (subject, stamp))
+        let live = page.into_iter().filter_map(|(key, stamp)| {
+            stamp.filter(|stamp| stamp.expires_at_ms > as_of.clock_ms).map(|stamp| (key, stamp))
         });
-        (live.collect(), onward.next().map(|next| next.0))
+        (live.collect(), remaining.next().map(|next| next.0))
     }
 }

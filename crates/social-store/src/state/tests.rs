@@ -7,7 +7,7 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
-use crate::{Action, Page, Section, action::Batch, snapshot::each_page};
+use crate::{Action, Page, Section, action::DecodedEntry, snapshot::for_each_page};
 
 type Event = (Action, Option<i64>);
 
@@ -50,7 +50,7 @@ impl Model {
                 }
                 Ok(())
             };
-            each_page(|section, cursor| shard.page(position, section, cursor), take).unwrap();
+            for_each_page(|section, cursor| shard.page(position, section, cursor), take).unwrap();
         }
         assert_eq!(model.edges, other_ends);
         model
@@ -64,11 +64,11 @@ fn shards(count: u32) -> Vec<State> {
 }
 
 fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
-    let batch = Batch {
+    let batch = DecodedEntry {
         events: events.to_vec(),
         names: Default::default(),
-        written_at: now,
-        time_window: 100,
+        written_at_ms: now,
+        time_window_ms: 100,
     };
     let position = shards[0].position().next();
     shards.iter_mut().for_each(|shard| shard.apply(position, &batch));
@@ -77,11 +77,11 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
 
 /// Shards of another layout, from the pages of `old` as of `position`.
 fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
-    let clock = old[0].clock_at(position).unwrap();
+    let clock_ms = old[0].clock_ms_at(position).unwrap();
     let new = (0..count).map(|index| {
-        let mut new = State::new(ShardId::new(index, count).unwrap(), position, clock);
+        let mut new = State::new(ShardId::new(index, count).unwrap(), position, clock_ms);
         old.iter().for_each(|old| {
-            each_page(
+            for_each_page(
                 |s, c| old.page(position, s, c),
                 |page| {
                     new.load(page);
@@ -128,14 +128,14 @@ proptest! {
             let now = write_at(&mut shards, &untimed(&batch), 0);
             let held = Position(now.0.saturating_sub(3));
             for shard in &mut shards {
-                shard.min_window = 1;
+                shard.min_window_changes = 1;
                 shard.make_room(Some(held));
             }
             for position in held.0..=now.0 {
                 prop_assert_eq!(&Model::of(&shards, Position(position)), &history[position as usize]);
             }
             prop_assert_eq!(shards.iter().map(State::user_count).sum::<u64>(), model.users.len() as u64);
-            let entries = shards.iter().map(|shard| shard.entry_count(Direction::Followers));
+            let entries = shards.iter().map(|shard| shard.total_list_len(Direction::Followers));
             prop_assert_eq!(entries.sum::<u64>(), model.edges.len() as u64);
 
             // The feed leads from the held graph to this one, and each change changes something.
@@ -184,7 +184,7 @@ proptest! {
         for (batch, now) in batches.iter().zip((0..).step_by(30)) {
             let position = write_at(&mut one, batch, now);
             write_at(&mut three, batch, now);
-            one[0].min_window = 1;
+            one[0].min_window_changes = 1;
             one[0].make_room(None);
             let model = Model::of(&one, position);
             prop_assert!(model.edges.iter().all(|e| model.users.contains(&e.follower) && model.users.contains(&e.followee)));
@@ -207,7 +207,7 @@ fn a_time_counts_for_its_window_and_then_leaves_memory() {
     };
     assert!(stamps(&shards[0], after) > 0);
     let end = write_at(&mut shards, &untimed(&[Action::Follow(edge(3, 4))]), 300);
-    shards[0].min_window = 1;
+    shards[0].min_window_changes = 1;
     shards[0].make_room(None);
     assert_eq!((stamps(&shards[0], end), shards[0].stamps.len()), (0, 0));
 }
@@ -215,7 +215,7 @@ fn a_time_counts_for_its_window_and_then_leaves_memory() {
 #[test]
 fn a_full_window_waits_for_a_hold_and_turns_away_a_reader_without_one() {
     let mut shards = shards(1);
-    shards[0].min_window = 4;
+    shards[0].min_window_changes = 4;
     (0..4)
         .for_each(|user| _ = write_at(&mut shards, &untimed(&[Action::Follow(edge(user, 9))]), 0));
     assert!(!shards[0].make_room(Some(Position(1))));
@@ -250,7 +250,7 @@ fn samples_are_uniform_over_the_list_as_it_was() {
             .sample(
                 position,
                 &nodes,
-                &mut Rewound::default(),
+                &mut RewindCache::default(),
                 &mut Xoshiro256PlusPlus::seed_from_u64(1),
                 &mut samples,
             )

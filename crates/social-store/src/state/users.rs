@@ -6,35 +6,35 @@ use liverank_model::{Direction, Node, UserKey};
 
 use super::{list::List, window::Sequence};
 
-pub(super) static EMPTY: List = List::Short(Vec::new());
+pub(super) static EMPTY_LIST: List = List::Short(Vec::new());
 
 /// One list, with the head of its chain of recent changes.
 #[derive(Default)]
-pub(super) struct Side {
+pub(super) struct Adjacency {
     pub(super) list: List,
     pub(super) last_change: Sequence,
 }
 
 /// A user, or what is left of a removed one until the window has passed their removal.
 #[derive(Default)]
-pub(super) struct Record {
-    pub(super) sides: [Side; 2],
+pub(super) struct UserRecord {
+    pub(super) adjacencies: [Adjacency; 2],
     pub(super) key: UserKey,
     pub(super) present: bool,
 }
 
-impl Record {
+impl UserRecord {
     pub(super) fn list(&self, direction: Direction) -> &List {
-        &self.sides[direction as usize].list
+        &self.adjacencies[direction as usize].list
     }
 }
 
 #[derive(Default)]
 pub(super) struct Users {
     indices: KeyTable,
-    pub(super) records: Vec<Record>,
+    pub(super) records: Vec<UserRecord>,
     pub(super) names: HashMap<UserKey, Box<str>>,
-    vacant: Vec<u32>,
+    free_indices: Vec<u32>,
 }
 
 impl Users {
@@ -42,33 +42,36 @@ impl Users {
         self.indices.get(key)
     }
 
-    pub(super) fn get(&self, key: UserKey) -> Option<&Record> {
+    pub(super) fn get(&self, key: UserKey) -> Option<&UserRecord> {
         Some(&self.records[self.find(key)? as usize])
     }
 
     /// An unknown user's lists are empty.
     pub(super) fn list(&self, node: Node) -> &List {
-        self.get(node.user).map_or(&EMPTY, |record| record.list(node.direction))
+        self.get(node.user).map_or(&EMPTY_LIST, |record| record.list(node.direction))
     }
 
     /// The side of each node, on its way into the cache. `nodes` should be about one stage.
-    pub(super) fn sides(&self, nodes: impl Iterator<Item = Node> + Clone) -> Vec<Option<&Side>> {
+    pub(super) fn prefetch_adjacencies(
+        &self,
+        nodes: impl Iterator<Item = Node> + Clone,
+    ) -> Vec<Option<&Adjacency>> {
         nodes.clone().for_each(|node| self.indices.prefetch(node.user));
-        let side = |node: Node| {
+        let adjacency = |node: Node| {
             let record = self.get(node.user)?;
-            let side = &record.sides[node.direction as usize];
-            prefetch(&side.list);
+            let adjacency = &record.adjacencies[node.direction as usize];
+            prefetch(&adjacency.list);
             prefetch(&record.present);
-            Some(side)
+            Some(adjacency)
         };
-        nodes.map(side).collect()
+        nodes.map(adjacency).collect()
     }
 
     /// The index of `key`. A new record is not yet present.
-    pub(super) fn find_or_make(&mut self, key: UserKey) -> u32 {
+    pub(super) fn find_or_insert(&mut self, key: UserKey) -> u32 {
         self.indices.get_or_insert(key, || {
-            let index = self.vacant.pop().unwrap_or_else(|| {
-                self.records.push(Record::default());
+            let index = self.free_indices.pop().unwrap_or_else(|| {
+                self.records.push(UserRecord::default());
                 self.records.len() as u32 - 1
             });
             self.records[index as usize].key = key;
@@ -80,6 +83,6 @@ impl Users {
         let record = std::mem::take(&mut self.records[index as usize]);
         self.indices.remove(record.key);
         self.names.remove(&record.key);
-        self.vacant.push(index);
+        self.free_indices.push(index);
     }
 }

@@ -24,7 +24,7 @@ pub(super) struct Change {
 
 impl Change {
     /// The list, and who entered or left it. Nothing where the user themselves came or went.
-    pub(super) fn entry(self) -> Option<(Direction, UserKey)> {
+    pub(super) fn member(self) -> Option<(Direction, UserKey)> {
         let direction = Direction::BOTH[usize::from(self.packed & 2 != 0)];
         (self.packed & 4 != 0).then_some((direction, self.other))
     }
@@ -36,56 +36,56 @@ impl Change {
 
 /// The end of one entry of the log.
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(super) struct EntryEnd {
     pub(super) position: Position,
     /// The last change up to here.
     pub(super) sequence: Sequence,
     /// The log's clock, in milliseconds.
-    pub(super) clock: i64,
+    pub(super) clock_ms: i64,
 }
 
 pub(super) struct Window {
     /// Never empty. The first is the earliest position that can be read.
-    marks: VecDeque<Mark>,
+    entry_ends: VecDeque<EntryEnd>,
     /// Those after the first mark.
     changes: VecDeque<Change>,
     /// The sequence of the first mark.
-    passed: Sequence,
+    evicted: Sequence,
 }
 
 impl Window {
-    pub(super) fn new(position: Position, clock: i64) -> Self {
-        let marks = [Mark { position, sequence: 0, clock }].into();
-        Self { marks, changes: VecDeque::new(), passed: 0 }
+    pub(super) fn new(position: Position, clock_ms: i64) -> Self {
+        let entry_ends = [EntryEnd { position, sequence: 0, clock_ms }].into();
+        Self { entry_ends, changes: VecDeque::new(), evicted: 0 }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.marks.len() + self.changes.len()
+        self.entry_ends.len() + self.changes.len()
     }
 
-    pub(super) fn first(&self) -> Mark {
-        self.marks[0]
+    pub(super) fn first(&self) -> EntryEnd {
+        self.entry_ends[0]
     }
 
-    pub(super) fn last(&self) -> Mark {
-        self.marks[self.marks.len() - 1]
+    pub(super) fn last(&self) -> EntryEnd {
+        self.entry_ends[self.entry_ends.len() - 1]
     }
 
     /// The last mark up to `position`.
-    pub(super) fn mark_at(&self, position: Position) -> Result<Mark> {
+    pub(super) fn end_of(&self, position: Position) -> Result<EntryEnd> {
         if !(self.first().position..=self.last().position).contains(&position) {
             return Err(Expired::Window
                 .because(format!("position {position} is not in the window of recent changes")));
         }
-        Ok(self.marks[self.marks.partition_point(|mark| mark.position <= position) - 1])
+        Ok(self.entry_ends[self.entry_ends.partition_point(|end| end.position <= position) - 1])
     }
 
     /// The furthest position that is at most `changes` past `after`, or else the next one.
     pub(super) fn batch_end(&self, after: Position, changes: usize) -> Result<Position> {
-        let limit = self.mark_at(after)?.sequence + changes as u64;
-        let next = self.marks.partition_point(|mark| mark.position <= after);
-        let within = self.marks.partition_point(|mark| mark.sequence <= limit) - 1;
-        Ok(self.marks.get(within.max(next)).map_or(after, |mark| mark.position))
+        let limit = self.end_of(after)?.sequence + changes as u64;
+        let next = self.entry_ends.partition_point(|end| end.position <= after);
+        let last_fitting = self.entry_ends.partition_point(|end| end.sequence <= limit) - 1;
+        Ok(self.entry_ends.get(last_fitting.max(next)).map_or(after, |end| end.position))
     }
 
     /// Adds a change to the chain whose head is `last_change`.
@@ -93,14 +93,14 @@ impl Window {
         &mut self,
         last_change: &mut Sequence,
         user: u32,
-        entry: Option<(Direction, UserKey)>,
+        member: Option<(Direction, UserKey)>,
         added: bool,
     ) {
-        let sequence = self.passed + self.changes.len() as u64 + 1;
-        let before = std::mem::replace(last_change, sequence);
-        let distance = if before > self.passed { (sequence - before) as u32 } else { 0 };
+        let sequence = self.evicted + self.changes.len() as u64 + 1;
+        let previous = std::mem::replace(last_change, sequence);
+        let distance = if previous > self.evicted { (sequence - previous) as u32 } else { 0 };
         let (flags, other) =
-            entry.map_or((0, UserKey(0)), |(d, other)| (4 | (d as u32) << 1, other));
+            member.map_or((0, UserKey(0)), |(d, other)| (4 | (d as u32) << 1, other));
         let packed = distance << FLAG_BITS | flags | u32::from(added);
         if self.changes.len() == self.changes.capacity() {
             // A ring comes to touch all its memory, so doubling would cost double.
@@ -110,9 +110,9 @@ impl Window {
     }
 
     /// Ends an entry.
-    pub(super) fn mark(&mut self, position: Position, clock: i64) {
-        let sequence = self.passed + self.changes.len() as u64;
-        self.marks.push_back(Mark { position, sequence, clock });
+    pub(super) fn end_entry(&mut self, position: Position, clock_ms: i64) {
+        let sequence = self.evicted + self.changes.len() as u64;
+        self.entry_ends.push_back(EntryEnd { position, sequence, clock_ms });
     }
 
     /// The changes after `after`, up to and including `through`.
@@ -121,19 +121,22 @@ impl Window {
         after: Sequence,
         through: Sequence,
     ) -> impl Iterator<Item = Change> {
-        let place = |sequence| (sequence - self.passed) as usize;
-        self.changes.range(place(after.min(through))..place(through)).copied()
+        let index = |sequence| (sequence - self.evicted) as usize;
+        self.changes.range(index(after.min(through))..index(through)).copied()
     }
 
     pub(super) fn prefetch(&self, sequence: Sequence) {
-        self.changes.get((sequence - self.passed - 1) as usize).inspect(|&change| prefetch(change));
+        self.changes
+            .get((sequence - self.evicted - 1) as usize)
+            .inspect(|&change| prefetch(change));
     }
 
     /// The changes of one chain after `since`, newest first.
     pub(super) fn chain(&self, head: Sequence, since: Sequence) -> impl Iterator<Item = Change> {
         let mut next = head;
         std::iter::from_fn(move || {
-            let change = (next > since).then(|| self.changes[(next - self.passed - 1) as usize])?;
+            let change =
+                (next > since).then(|| self.changes[(next - self.evicted - 1) as usize])?;
             next = match change.packed >> FLAG_BITS {
                 0 => 0,
                 distance => next - u64::from(distance),
@@ -143,14 +146,14 @@ impl Window {
     }
 
     /// Lets the oldest entry go, unless a reader holds a position before it.
-    pub(super) fn pop(
+    pub(super) fn evict_oldest(
         &mut self,
         held: Option<Position>,
     ) -> Option<impl Iterator<Item = (Sequence, Change)>> {
         let next =
-            *self.marks.get(1).filter(|next| held.is_none_or(|held| next.position <= held))?;
-        self.marks.pop_front();
-        let passed = std::mem::replace(&mut self.passed, next.sequence);
-        Some((passed + 1..).zip(self.changes.drain(..(next.sequence - passed) as usize)))
+            *self.entry_ends.get(1).filter(|next| held.is_none_or(|held| next.position <= held))?;
+        self.entry_ends.pop_front();
+        let evicted = std::mem::replace(&mut self.evicted, next.sequence);
+        Some((evicted + 1..).zip(self.changes.drain(..(next.sequence - evicted) as usize)))
     }
 }
