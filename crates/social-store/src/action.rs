@@ -66,9 +66,12 @@ impl Action {
     }
 }
 
+/// An action, with its time in nanoseconds since 1970 if it has one.
+pub(crate) type Event = (Action, Option<i64>);
+
 /// An entry of the log, decoded whole, so that none is applied in part.
 pub(crate) struct DecodedEntry {
-    pub(crate) events: Vec<(Action, Option<i64>)>,
+    pub(crate) events: Vec<Event>,
     pub(crate) names: HashMap<UserKey, String>,
     pub(crate) written_at_ms: i64,
     /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.

@@ -144,12 +144,13 @@ impl LogApplier {
             if position >= end {
                 shard.progress.set(Some(position));
             }
-            let entry;
-            (position, entry) = entries.next(worker)?;
+            let (next, entry) = entries.next(worker)?;
+            position = next;
             loop {
                 let mut state = shard.state.write();
                 if state.make_room(shard.leases.oldest()) {
-                    break state.apply(position, &entry);
+                    state.apply(position, &entry);
+                    break;
                 }
                 drop(state);
                 worker.block_on(shard.leases.wait_for_change().map(Ok))?;

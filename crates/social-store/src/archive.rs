@@ -13,11 +13,15 @@ use crate::{log_reader::LogReader, snapshot, state::State};
 
 /// The latest snapshot of each shard, in the complete layout that reaches furthest.
 fn latest_complete_layout(archived: &[Archived]) -> Vec<&Archived> {
-    let layouts = archived.chunk_by(|a, b| a.shard.count() == b.shard.count()).map(|layout| {
-        layout.chunk_by(|a, b| a.shard == b.shard).filter_map(<[_]>::last).collect::<Vec<_>>()
-    });
-    let complete = layouts.filter(|layout| layout.len() == layout[0].shard.count() as usize);
-    complete.max_by_key(|layout| earliest_position(layout)).unwrap_or_default()
+    let mut complete = Vec::new();
+    for layout in archived.chunk_by(|a, b| a.shard.count() == b.shard.count()) {
+        let by_shard = layout.chunk_by(|a, b| a.shard == b.shard);
+        let latest: Vec<_> = by_shard.filter_map(|snapshots| snapshots.last()).collect();
+        if latest.len() == layout[0].shard.count() as usize {
+            complete.push(latest);
+        }
+    }
+    complete.into_iter().max_by_key(|layout| earliest_position(layout)).unwrap_or_default()
 }
 
 fn earliest_position(layout: &[&Archived]) -> Position {
@@ -59,7 +63,8 @@ impl SharedSnapshots<'_> {
             }
         }
         worker.block_on(log.trim(trim_position))?;
-        worker.block_on(archive.sweep()).and(uploaded)
+        worker.block_on(archive.sweep())?;
+        uploaded
     }
 
     /// This shard, from the snapshots that hold its users. Each of those is brought up to the

@@ -76,7 +76,7 @@ impl DecodedEntry {
         let (mut keys, mut times) = (entry.keys.into_iter(), entry.times.into_iter());
         let mut events = Vec::with_capacity(entry.kinds.len());
         for kind in entry.kinds {
-            let time = (kind & HAS_TIME_FLAG != 0).then(|| times.next()).flatten();
+            let time = if kind & HAS_TIME_FLAG != 0 { times.next() } else { None };
             let kind = if time.is_some() { kind & !HAS_TIME_FLAG } else { kind };
             events.push((Action::decode(kind, &mut keys)?, time));
         }

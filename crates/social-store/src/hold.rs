@@ -110,7 +110,7 @@ impl Hold {
                 |shard, nodes| {
                     let (position, nodes) = (self.position().0, Nodes::of(nodes.iter().copied()));
                     shard.sample(
-                        SampleRequest { position, nodes, seed: seed ^ call << 32 },
+                        SampleRequest { position, nodes, seed: seed ^ (call << 32) },
                         deadline(),
                     )
                 },

@@ -10,25 +10,32 @@ use liverank_model::Position;
 use liverank_rpc::timeouts::{HOLD_EXPIRY_INTERVAL, HOLD_LEASE};
 use tokio::sync::Notify;
 
+#[derive(Clone, Copy)]
+struct Lease {
+    position: Position,
+    expires_at: Instant,
+}
+
 #[derive(Default)]
 pub(crate) struct Leases {
-    /// By reader: the position, and when the hold lapses.
-    leases: DashMap<u64, (Position, Instant)>,
+    /// By reader id.
+    leases: DashMap<u64, Lease>,
     changed: Notify,
 }
 
 impl Leases {
     /// Starts or renews a hold. It never moves back.
     pub(crate) fn hold(&self, reader: u64, position: Position) {
-        let lapses = Instant::now() + HOLD_LEASE;
-        let mut hold = self.leases.entry(reader).or_insert((position, lapses));
-        *hold = (hold.0.max(position), lapses);
+        let expires_at = Instant::now() + HOLD_LEASE;
+        let mut lease = self.leases.entry(reader).or_insert(Lease { position, expires_at });
+        *lease = Lease { position: lease.position.max(position), expires_at };
         self.changed.notify_one();
     }
 
     /// Moves a hold on, without renewing it.
     pub(crate) fn advance(&self, reader: u64, position: Position) {
-        self.leases.alter(&reader, |_, (held, lapses)| (held.max(position), lapses));
+        self.leases
+            .alter(&reader, |_, lease| Lease { position: lease.position.max(position), ..lease });
         self.changed.notify_one();
     }
 
@@ -39,8 +46,8 @@ impl Leases {
 
     pub(crate) fn oldest(&self) -> Option<Position> {
         let now = Instant::now();
-        self.leases.retain(|_, hold| hold.1 > now);
-        self.leases.iter().map(|hold| hold.0).min()
+        self.leases.retain(|_, lease| lease.expires_at > now);
+        self.leases.iter().map(|lease| lease.position).min()
     }
 
     /// Waits until a hold has moved, or may have lapsed.

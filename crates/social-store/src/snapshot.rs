@@ -90,7 +90,8 @@ pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) 
         loop {
             let page: storage::Page = frames.read()?;
             if page.last {
-                return frames.expect_end().map(|()| state);
+                frames.expect_end()?;
+                return Ok(state);
             }
             state.load(decode_page(page)?);
         }

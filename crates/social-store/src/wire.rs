@@ -92,7 +92,12 @@ pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
 /// Ascending keys as the first key, and then each one's distance from the one before.
 fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
     let mut previous = 0;
-    keys.into_iter().map(|key| key.0 - std::mem::replace(&mut previous, key.0)).collect()
+    let next_delta = |key: UserKey| {
+        let delta = key.0 - previous;
+        previous = key.0;
+        delta
+    };
+    keys.into_iter().map(next_delta).collect()
 }
 
 /// The inverse of [`encode_deltas`].

@@ -13,7 +13,7 @@ use super::{
     stamps::{Stamp, StampKey},
     window::EntryEnd,
 };
-use crate::action::{Action, DecodedEntry};
+use crate::action::{Action, DecodedEntry, Event};
 
 /// The entry that is being applied.
 struct EntryApplier<'a> {
@@ -27,10 +27,11 @@ impl State {
         let last = self.window.last();
         let now = EntryEnd { position, clock_ms: last.clock_ms.max(entry.written_at_ms), ..last };
         let mut applier = EntryApplier { state: self, entry, now };
-        let is_removal = |event: &(Action, _)| matches!(event.0, Action::RemoveUser(_));
+        let is_removal = |(action, _): &Event| matches!(action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
             // A run of removals stays whole, since it shares one scan.
-            for stage in run.chunks(if is_removal(&run[0]) { run.len() } else { STAGE / 4 }) {
+            let stage_len = if is_removal(&run[0]) { run.len() } else { STAGE / 4 };
+            for stage in run.chunks(stage_len) {
                 applier.state.prefetch(stage);
                 applier.apply_events(stage);
             }
@@ -38,16 +39,17 @@ impl State {
         self.window.end_entry(position, now.clock_ms);
     }
 
-    fn prefetch(&self, events: &[(Action, Option<i64>)]) {
+    fn prefetch(&self, events: &[Event]) {
         let ends = events.iter().filter_map(|event| match event.0 {
             Action::Follow(edge) | Action::Unfollow(edge) => Some(edge.ends()),
             _ => None,
         });
         let ends = ends.flatten();
-        for (adjacency, (_, other)) in
-            self.users.prefetch_adjacencies(ends.clone().map(|end| end.0)).into_iter().zip(ends)
-        {
-            adjacency.inspect(|adjacency| adjacency.list.prefetch(other));
+        let adjacencies = self.users.prefetch_adjacencies(ends.clone().map(|(node, _)| node));
+        for (adjacency, (_, other)) in adjacencies.into_iter().zip(ends) {
+            if let Some(adjacency) = adjacency {
+                adjacency.list.prefetch(other);
+            }
         }
     }
 
@@ -95,7 +97,10 @@ impl State {
                 let list = self.users.list(Node { user, direction });
                 list.iter().for_each(|other| found(user, direction, other));
             }
-            for record in self.users.records.iter().take_while(|_| !remote.is_empty()) {
+            if remote.is_empty() {
+                continue;
+            }
+            for record in &self.users.records {
                 let list = record.list(direction);
                 let found = |other| found(record.key, direction, other);
                 if list.len() < remote.len() {
@@ -112,7 +117,7 @@ impl State {
 }
 
 impl EntryApplier<'_> {
-    fn apply_events(&mut self, events: &[(Action, Option<i64>)]) {
+    fn apply_events(&mut self, events: &[Event]) {
         let mut removals = Vec::new();
         for &event in events {
             match event {
@@ -127,9 +132,8 @@ impl EntryApplier<'_> {
                 (Action::AddUser(user), None) => _ = self.create(user),
                 (Action::AddUser(user), Some(time_ns)) => self.create_at(user, time_ns),
                 (Action::RemoveUser(user), time_ns) => {
-                    if time_ns.is_none_or(|time_ns| {
-                        self.record_if_latest(StampKey::Removed(user), time_ns, true)
-                    }) {
+                    let key = StampKey::Removed(user);
+                    if time_ns.is_none_or(|time_ns| self.record_if_latest(key, time_ns, true)) {
                         removals.push((user, time_ns.unwrap_or(i64::MAX)));
                     }
                 }
@@ -143,8 +147,13 @@ impl EntryApplier<'_> {
     /// The index of `user`, now present, if they are this shard's.
     fn create(&mut self, user: UserKey) -> Option<u32> {
         let state = &mut *self.state;
-        let index = state.owns(user).then(|| state.users.find_or_insert(user))?;
-        if let Some(name) = user.is_hashed().then(|| self.entry.names.get(&user)).flatten() {
+        if !state.owns(user) {
+            return None;
+        }
+        let index = state.users.find_or_insert(user);
+        if user.is_hashed()
+            && let Some(name) = self.entry.names.get(&user)
+        {
             let stored = state.users.names.entry(user).or_insert_with(|| name.as_str().into());
             if **stored != **name {
                 tracing::error!(id = name, ?stored, "two ids have one key, and count as one user");
@@ -164,7 +173,9 @@ impl EntryApplier<'_> {
 
     fn follow_at(&mut self, edge: Edge, time_ns: i64) {
         let users = [edge.follower, edge.followee];
-        users.into_iter().for_each(|user| self.create_at(user, time_ns));
+        for user in users {
+            self.create_at(user, time_ns);
+        }
         let removed_since = users.into_iter().any(|user| self.is_removed_since(user, time_ns));
         if !removed_since && self.record_edge_if_latest(edge, time_ns, false) {
             self.follow(edge);

@@ -129,7 +129,11 @@ impl List {
                 short.reserve_exact(keys.len());
                 short.extend(keys);
             }
-            _ => keys.for_each(|key| _ = self.set(key, true)),
+            _ => {
+                for key in keys {
+                    self.set(key, true);
+                }
+            }
         }
     }
 }

@@ -50,13 +50,13 @@ impl State {
     ) -> (Page, Option<Cursor>) {
         let (mut page, mut room) = (Page::default(), KEYS_PER_PAGE);
         let mut diffs: [ListDiff; 2] = Default::default();
-        let mut start = (from.part as usize, UserKey(from.minor));
+        let (mut start_part, mut start_key) = (from.part as usize, UserKey(from.minor));
         let cursor = |major, part, key: UserKey| Some(Cursor { major, part, minor: key.0, ..from });
         for (record, index) in self.users.records.iter().zip(0..).skip(from.major as usize) {
-            let Some(left) = room.checked_sub(ITEM_COST_IN_KEYS) else {
+            if room < ITEM_COST_IN_KEYS {
                 return (page, cursor(index, 0, UserKey(0)));
-            };
-            room = left;
+            }
+            room -= ITEM_COST_IN_KEYS;
             if !self.was_present(record, as_of.sequence) {
                 continue;
             }
@@ -65,8 +65,8 @@ impl State {
                 diffs[part].past_len(&record.adjacencies[part].list) as u32
             });
             let (mut on_page, mut next) = ([Vec::new(), Vec::new()], None);
-            for (part, &direction) in lists.iter().enumerate().skip(start.0) {
-                let first = if part == start.0 { start.1 } else { UserKey(0) };
+            for (part, &direction) in lists.iter().enumerate().skip(start_part) {
+                let first = if part == start_part { start_key } else { UserKey(0) };
                 let mut keys = diffs[part].past_from(record.list(direction), first);
                 on_page[part].extend(keys.by_ref().take(room));
                 room -= on_page[part].len();
@@ -75,7 +75,8 @@ impl State {
                     break;
                 }
             }
-            let ([following, followers], name) = (on_page, self.name(record.key));
+            let [following, followers] = on_page;
+            let name = self.name(record.key);
             page.users.push(PageUser {
                 key: record.key,
                 name,
@@ -87,7 +88,7 @@ impl State {
             if next.is_some() {
                 return (page, next);
             }
-            start = (0, UserKey(0));
+            (start_part, start_key) = (0, UserKey(0));
         }
         (page, None)
     }
@@ -122,7 +123,9 @@ impl State {
                 let was_there = self.users.get(follower).is_some_and(|record| {
                     let adjacency = &record.adjacencies[Direction::Following as usize];
                     let changes = self.window.chain(adjacency.last_change, as_of.sequence);
-                    let flips = changes.filter(|c| c.member().is_some_and(|e| e.1 == followee));
+                    let flips = changes.filter(|change| {
+                        change.member().is_some_and(|(_, other)| other == followee)
+                    });
                     adjacency.list.contains(followee) == (flips.count() % 2 == 0)
                 });
                 Some((key, Stamp { is_removal: stamp.is_removal || !was_there, ..stamp }))
@@ -144,7 +147,10 @@ impl State {
             }
             let index = self.users.find_or_insert(key);
             let record = &mut self.users.records[index as usize];
-            self.user_count += u64::from(!std::mem::replace(&mut record.present, true));
+            if !record.present {
+                record.present = true;
+                self.user_count += 1;
+            }
             for (part, keys) in [user.following, user.followers].iter().enumerate() {
                 record.adjacencies[part].list.extend(keys.iter().copied());
                 self.total_list_lens[part] += keys.len() as u64;

@@ -62,28 +62,31 @@ impl ListDiff {
         pick: Option<&UserKey>,
         random: &mut impl Rng,
     ) -> Option<UserKey> {
-        let is_old = |key: &&UserKey| self.added.binary_search(key).is_err();
-        if let Some(key) =
-            pick.filter(|_| self.removed.is_empty() && !self.is_materialized).filter(is_old)
+        let is_old = |key: &UserKey| self.added.binary_search(key).is_err();
+        if self.removed.is_empty()
+            && !self.is_materialized
+            && let Some(key) = pick
+            && is_old(key)
         {
             return Some(*key);
         }
-        let slots = if self.is_materialized || list.len() == self.added.len() {
-            0
-        } else {
-            list.slot_count()
-        };
-        while slots + self.removed.len() > 0 {
-            let slot = random.random_range(0..slots + self.removed.len());
-            let Some(removed) = slot.checked_sub(slots) else {
-                match list.slot(slot) {
-                    Some(key) if is_old(&key) => return Some(*key),
-                    _ => continue,
-                }
-            };
-            return Some(self.removed[removed]);
+        let only_removed = self.is_materialized || list.len() == self.added.len();
+        let list_slots = if only_removed { 0 } else { list.slot_count() };
+        let all_slots = list_slots + self.removed.len();
+        if all_slots == 0 {
+            return None;
         }
-        None
+        loop {
+            let slot = random.random_range(0..all_slots);
+            if slot >= list_slots {
+                return Some(self.removed[slot - list_slots]);
+            }
+            if let Some(key) = list.slot(slot)
+                && is_old(key)
+            {
+                return Some(*key);
+            }
+        }
     }
 }
 
@@ -166,20 +169,20 @@ impl State {
             for adjacency in self.users.prefetch_adjacencies(stage.iter().copied()) {
                 let adjacency = adjacency.ok_or_else(empty)?;
                 let pick = (adjacency.list.len() > 0).then(|| adjacency.list.sample(random));
-                pick.inspect(|&pick| prefetch(pick));
+                if let Some(pick) = pick {
+                    prefetch(pick);
+                }
                 if adjacency.last_change > since {
                     self.window.prefetch(adjacency.last_change);
                 }
                 picks.push((adjacency, pick));
             }
             for (&node, (adjacency, pick)) in stage.iter().zip(picks.drain(..)) {
-                let sample = match adjacency.last_change > since {
-                    true => rewind_cache.get_or_rewind(self, node, adjacency, since).sample(
-                        &adjacency.list,
-                        pick,
-                        random,
-                    ),
-                    false => pick.copied(),
+                let sample = if adjacency.last_change > since {
+                    let diff = rewind_cache.get_or_rewind(self, node, adjacency, since);
+                    diff.sample(&adjacency.list, pick, random)
+                } else {
+                    pick.copied()
                 };
                 samples.push(sample.ok_or_else(empty)?.0);
             }

@@ -2,9 +2,9 @@
 
 use liverank_dense::STAGE;
 use liverank_model::{Direction, ListRequest, Node, UserKey};
-use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+use rand::{Rng, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::{State, users::EMPTY_LIST};
+use super::{State, list::List, users::EMPTY_LIST};
 
 /// What the Social Store knows of a user, apart from the members of their lists.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +30,21 @@ pub(crate) struct FetchedLists {
     pub(crate) sampled: Vec<bool>,
     /// The length of each whole list.
     pub(crate) degrees: Vec<u32>,
+}
+
+impl FetchedLists {
+    /// Appends the whole list, or samples of it if it is longer than the request allows.
+    fn push(&mut self, list: &List, request: &ListRequest, random: &mut impl Rng) {
+        let sampled = list.len() > request.whole_up_to as usize;
+        if sampled {
+            self.users.extend((0..request.samples).map(|_| *list.sample(random)));
+        } else {
+            list.slices().for_each(|keys| self.users.extend_from_slice(keys));
+        }
+        self.lengths.push(if sampled { request.samples } else { list.len() as u32 });
+        self.sampled.push(sampled);
+        self.degrees.push(list.len() as u32);
+    }
 }
 
 impl State {
@@ -59,29 +74,18 @@ impl State {
         if wants_members {
             fetched.users.reserve(64 * requests.len());
         }
-        let lists = requests.chunks(STAGE / 4).flat_map(|stage| {
+        for stage in requests.chunks(STAGE / 4) {
             let adjacencies =
                 self.users.prefetch_adjacencies(stage.iter().map(|request| request.node));
             if wants_members {
-                adjacencies
-                    .iter()
-                    .flatten()
-                    .for_each(|adjacency| adjacency.list.prefetch(UserKey(0)));
+                for adjacency in adjacencies.iter().flatten() {
+                    adjacency.list.prefetch(UserKey(0));
+                }
             }
-            adjacencies
-                .into_iter()
-                .map(|adjacency| adjacency.map_or(&EMPTY_LIST, |adjacency| &adjacency.list))
-        });
-        for (list, &ListRequest { whole_up_to, samples, .. }) in lists.zip(requests) {
-            let sampled = list.len() > whole_up_to as usize;
-            if sampled {
-                fetched.users.extend((0..samples).map(|_| *list.sample(&mut random)));
-            } else {
-                list.slices().for_each(|keys| fetched.users.extend_from_slice(keys));
+            for (adjacency, request) in adjacencies.into_iter().zip(stage) {
+                let list = adjacency.map_or(&EMPTY_LIST, |adjacency| &adjacency.list);
+                fetched.push(list, request, &mut random);
             }
-            fetched.lengths.push(if sampled { samples } else { list.len() as u32 });
-            fetched.sampled.push(sampled);
-            fetched.degrees.push(list.len() as u32);
         }
         fetched
     }

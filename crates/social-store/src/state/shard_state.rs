@@ -76,7 +76,9 @@ impl State {
         while self.window.len() + self.stamps.undo_log_len() > self.window_capacity() {
             let Some(evicted) = self.window.evict_oldest(held) else { return false };
             for (sequence, change) in evicted {
-                if change.member().is_none() && !change.added() {
+                let is_user_removal = change.member().is_none() && !change.added();
+                if is_user_removal {
+                    // Free the record, unless the user has been added again since.
                     let record = &self.users.records[change.user as usize];
                     if record.adjacencies[Direction::Following as usize].last_change == sequence {
                         self.users.forget(change.user);

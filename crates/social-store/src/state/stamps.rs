@@ -32,9 +32,19 @@ pub(super) struct Stamp {
 pub(super) struct Stamps {
     latest: BTreeMap<StampKey, Stamp>,
     /// What each write within the window replaced.
-    undo_log: VecDeque<(Position, StampKey, Option<Stamp>)>,
-    /// A sweep is due when the table has doubled, or all that the last one left has expired.
-    sweep_at: (usize, i64),
+    undo_log: VecDeque<Undo>,
+    /// Expired stamps are swept out when the table has more stamps than this: twice as many as
+    /// the last sweep left.
+    sweep_above_len: usize,
+    /// They are also swept out at this time, when all that the last sweep left have expired.
+    sweep_at_ms: i64,
+}
+
+/// One write to the table, with the stamp that it replaced.
+struct Undo {
+    position: Position,
+    key: StampKey,
+    previous: Option<Stamp>,
 }
 
 impl Stamps {
@@ -45,15 +55,16 @@ impl Stamps {
     /// Says whether `stamp` wins. Either way the winner is remembered as long as `stamp` would be.
     pub(super) fn record_if_latest(&mut self, key: StampKey, stamp: Stamp, now: EntryEnd) -> bool {
         let old = self.get(key, now.clock_ms);
-        let standing =
+        let winning_old =
             old.filter(|old| (old.time_ns, old.is_removal) >= (stamp.time_ns, stamp.is_removal));
         let expires_at_ms =
             old.map_or(stamp.expires_at_ms, |old| old.expires_at_ms.max(stamp.expires_at_ms));
-        let new = Stamp { expires_at_ms, ..standing.unwrap_or(stamp) };
+        let new = Stamp { expires_at_ms, ..winning_old.unwrap_or(stamp) };
         if old != Some(new) {
-            self.undo_log.push_back((now.position, key, self.latest.insert(key, new)));
+            let previous = self.latest.insert(key, new);
+            self.undo_log.push_back(Undo { position: now.position, key, previous });
         }
-        standing.is_none()
+        winning_old.is_none()
     }
 
     pub(super) fn load(&mut self, key: StampKey, stamp: Stamp) {
@@ -72,12 +83,13 @@ impl Stamps {
 
     /// Forgets what no read as of `first`, or later, can need.
     pub(super) fn forget_before(&mut self, first: EntryEnd) {
-        let obsolete = self.undo_log.partition_point(|write| write.0 <= first.position);
+        let obsolete = self.undo_log.partition_point(|undo| undo.position <= first.position);
         self.undo_log.drain(..obsolete);
-        if self.latest.len() > self.sweep_at.0 || first.clock_ms >= self.sweep_at.1 {
+        if self.latest.len() > self.sweep_above_len || first.clock_ms >= self.sweep_at_ms {
             self.latest.retain(|_, stamp| stamp.expires_at_ms > first.clock_ms);
             let last_expiry = self.latest.values().map(|stamp| stamp.expires_at_ms).max();
-            self.sweep_at = (2 * self.latest.len(), last_expiry.unwrap_or(i64::MAX));
+            self.sweep_above_len = 2 * self.latest.len();
+            self.sweep_at_ms = last_expiry.unwrap_or(i64::MAX);
         }
     }
 
@@ -90,10 +102,10 @@ impl Stamps {
     ) -> (Vec<(StampKey, Stamp)>, Option<StampKey>) {
         let mut remaining = self.latest.range(first..).map(|(&key, &stamp)| (key, Some(stamp)));
         let mut page: Vec<_> = remaining.by_ref().take(limit).collect();
-        let since = self.undo_log.iter().rev().take_while(|write| write.0 > as_of.position);
-        for (_, key, old) in since {
+        let since = self.undo_log.iter().rev().take_while(|undo| undo.position > as_of.position);
+        for Undo { key, previous, .. } in since {
             if let Ok(index) = page.binary_search_by_key(key, |entry| entry.0) {
-                page[index].1 = *old;
+                page[index].1 = *previous;
             }
         }
         let live = page.into_iter().filter_map(|(key, stamp)| {

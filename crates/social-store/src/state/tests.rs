@@ -7,9 +7,11 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
-use crate::{Action, Page, Section, action::DecodedEntry, snapshot::for_each_page};
-
-type Event = (Action, Option<i64>);
+use crate::{
+    Action, Page, Section,
+    action::{DecodedEntry, Event},
+    snapshot::for_each_page,
+};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Model {
@@ -80,16 +82,13 @@ fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     let clock_ms = old[0].clock_ms_at(position).unwrap();
     let new = (0..count).map(|index| {
         let mut new = State::new(ShardId::new(index, count).unwrap(), position, clock_ms);
-        old.iter().for_each(|old| {
-            for_each_page(
-                |s, c| old.page(position, s, c),
-                |page| {
-                    new.load(page);
-                    Ok(())
-                },
-            )
-            .unwrap()
-        });
+        for old in old {
+            let load = |page| {
+                new.load(page);
+                Ok(())
+            };
+            for_each_page(|section, cursor| old.page(position, section, cursor), load).unwrap();
+        }
         new
     });
     new.collect()
@@ -171,7 +170,9 @@ proptest! {
         let snapshot_at = write_at(&mut old, first, 0);
         let end = write_at(&mut old, second, 1);
         let mut new = reload(&old, snapshot_at, counts[1]);
-        second.chunks(3).for_each(|events| _ = write_at(&mut new, events, 1));
+        for events in second.chunks(3) {
+            write_at(&mut new, events, 1);
+        }
         prop_assert_eq!(&Model::of(&old, end), &model);
         prop_assert_eq!(&Model::of(&new, new[0].position()), &model);
     }
@@ -216,8 +217,9 @@ fn a_time_counts_for_its_window_and_then_leaves_memory() {
 fn a_full_window_waits_for_a_hold_and_turns_away_a_reader_without_one() {
     let mut shards = shards(1);
     shards[0].min_window_changes = 4;
-    (0..4)
-        .for_each(|user| _ = write_at(&mut shards, &untimed(&[Action::Follow(edge(user, 9))]), 0));
+    for user in 0..4 {
+        write_at(&mut shards, &untimed(&[Action::Follow(edge(user, 9))]), 0);
+    }
     assert!(!shards[0].make_room(Some(Position(1))));
     assert_eq!(shards[0].batch_end(Position(1)), Ok(Position(2)));
     assert!(shards[0].make_room(None));

@@ -11,6 +11,12 @@ use liverank_model::{Direction, Expired, Position, Result, UserKey};
 /// The number of a change, from 1. It is known to this process alone.
 pub(super) type Sequence = u64;
 
+/// Set if a member or a user was added, and clear if one was removed.
+const ADDED_FLAG: u32 = 1;
+/// Set if the list is the user's followers.
+const FOLLOWERS_FLAG: u32 = 2;
+/// Set if a list changed, and clear if the user was added or removed.
+const MEMBER_FLAG: u32 = 4;
 const FLAG_BITS: u32 = 3;
 
 #[derive(Clone, Copy)]
@@ -25,12 +31,12 @@ pub(super) struct Change {
 impl Change {
     /// The list, and who entered or left it. Nothing where the user themselves came or went.
     pub(super) fn member(self) -> Option<(Direction, UserKey)> {
-        let direction = Direction::BOTH[usize::from(self.packed & 2 != 0)];
-        (self.packed & 4 != 0).then_some((direction, self.other))
+        let direction = Direction::BOTH[usize::from(self.packed & FOLLOWERS_FLAG != 0)];
+        (self.packed & MEMBER_FLAG != 0).then_some((direction, self.other))
     }
 
     pub(super) fn added(self) -> bool {
-        self.packed & 1 != 0
+        self.packed & ADDED_FLAG != 0
     }
 }
 
@@ -99,9 +105,12 @@ impl Window {
         let sequence = self.evicted + self.changes.len() as u64 + 1;
         let previous = std::mem::replace(last_change, sequence);
         let distance = if previous > self.evicted { (sequence - previous) as u32 } else { 0 };
-        let (flags, other) =
-            member.map_or((0, UserKey(0)), |(d, other)| (4 | (d as u32) << 1, other));
-        let packed = distance << FLAG_BITS | flags | u32::from(added);
+        let (flags, other) = match member {
+            Some((Direction::Following, other)) => (MEMBER_FLAG, other),
+            Some((Direction::Followers, other)) => (MEMBER_FLAG | FOLLOWERS_FLAG, other),
+            None => (0, UserKey(0)),
+        };
+        let packed = (distance << FLAG_BITS) | flags | if added { ADDED_FLAG } else { 0 };
         if self.changes.len() == self.changes.capacity() {
             // A ring comes to touch all its memory, so doubling would cost double.
             self.changes.reserve_exact(self.changes.len() / 4 + 64);
@@ -126,17 +135,19 @@ impl Window {
     }
 
     pub(super) fn prefetch(&self, sequence: Sequence) {
-        self.changes
-            .get((sequence - self.evicted - 1) as usize)
-            .inspect(|&change| prefetch(change));
+        if let Some(change) = self.changes.get((sequence - self.evicted - 1) as usize) {
+            prefetch(change);
+        }
     }
 
     /// The changes of one chain after `since`, newest first.
     pub(super) fn chain(&self, head: Sequence, since: Sequence) -> impl Iterator<Item = Change> {
         let mut next = head;
         std::iter::from_fn(move || {
-            let change =
-                (next > since).then(|| self.changes[(next - self.evicted - 1) as usize])?;
+            if next <= since {
+                return None;
+            }
+            let change = self.changes[(next - self.evicted - 1) as usize];
             next = match change.packed >> FLAG_BITS {
                 0 => 0,
                 distance => next - u64::from(distance),
@@ -150,8 +161,10 @@ impl Window {
         &mut self,
         held: Option<Position>,
     ) -> Option<impl Iterator<Item = (Sequence, Change)>> {
-        let next =
-            *self.entry_ends.get(1).filter(|next| held.is_none_or(|held| next.position <= held))?;
+        let next = *self.entry_ends.get(1)?;
+        if held.is_some_and(|held| held < next.position) {
+            return None;
+        }
         self.entry_ends.pop_front();
         let evicted = std::mem::replace(&mut self.evicted, next.sequence);
         Some((evicted + 1..).zip(self.changes.drain(..(next.sequence - evicted) as usize)))
