@@ -17,7 +17,7 @@ pub enum Action {
 }
 
 impl Action {
-    /// The stored number of its kind, and its one or two keys.
+    /// The number that encodes its kind, and its one or two keys.
     fn kind_and_keys(self) -> (u8, UserKey, Option<UserKey>) {
         match self {
             Self::Follow(edge) => (0, edge.follower, Some(edge.followee)),
@@ -27,7 +27,7 @@ impl Action {
         }
     }
 
-    /// The one or two users whom it names.
+    /// The one or two users that it concerns.
     pub fn users(self) -> impl Iterator<Item = UserKey> {
         let (_, first, second) = self.kind_and_keys();
         std::iter::once(first).chain(second)
@@ -41,7 +41,7 @@ impl Action {
         kind
     }
 
-    /// The action of a stored `kind`, with the keys that it takes.
+    /// The inverse of [`Action::encode`]. Takes one or two keys from `keys`.
     pub(crate) fn decode(kind: u8, keys: &mut impl Iterator<Item = u64>) -> Result<Self> {
         let malformed = || Reason::Damaged.because("an event is malformed");
         let mut user = || keys.next().map(UserKey).ok_or_else(malformed);
@@ -54,7 +54,7 @@ impl Action {
         })
     }
 
-    /// The kind and both keys, with 0 for a second key that it does not have.
+    /// The kind and both keys. The second key is 0 if the action has only one.
     pub(crate) fn to_parts(self) -> (u32, u64, u64) {
         let (kind, first, second) = self.kind_and_keys();
         (kind.into(), first.0, second.unwrap_or_default().0)
@@ -69,11 +69,14 @@ impl Action {
 /// An action, with its time in nanoseconds since 1970 if it has one.
 pub(crate) type Event = (Action, Option<i64>);
 
-/// An entry of the log, decoded whole, so that none is applied in part.
+/// A log entry. It is decoded before any of it is applied, so a damaged one changes nothing.
 pub(crate) struct DecodedEntry {
     pub(crate) events: Vec<Event>,
+    /// The ids behind the hashed keys of the users that the events may create.
     pub(crate) names: HashMap<UserKey, String>,
+    /// The writer's clock, in milliseconds since 1970.
     pub(crate) written_at_ms: i64,
-    /// In milliseconds, from the log's clock: a writer whose own clock is behind loses nothing.
+    /// How long the events' times are remembered. It counts from the log's clock, so a writer whose
+    /// own clock is behind still gets the full span.
     pub(crate) time_window_ms: i64,
 }

@@ -25,20 +25,22 @@ use crate::{
     LocalSocialShard, archive::SharedSnapshots, log_reader::LogReader, snapshot, state::State,
 };
 
-/// How often to look whether a snapshot is due.
+/// How often to check whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// What an entry costs on the disk and in a replay beyond its events, counted in events.
+/// The fixed cost of a log entry, on disk and in a replay, as a number of events.
 const ENTRY_COST_IN_EVENTS: u64 = 4;
 
-/// Where snapshots go, and when.
+/// Where and when snapshots are written.
 pub struct SnapshotSettings {
     /// The shard's own folder.
     pub folder: Arc<Folder>,
-    /// In a cluster, where they are shared. Without, the log is trimmed behind the folder's.
+    /// Where a cluster shares its snapshots. If `None`, the log is trimmed up to the snapshot in
+    /// `folder`.
     pub archive: Option<Archive>,
-    /// After this many events, or a quarter as many as the lists have entries if that is more.
+    /// A snapshot is due after this many events, or after a quarter of the total length of all
+    /// lists if that is more.
     pub events: u64,
-    /// And after this long, if anything was written.
+    /// A snapshot is also due after this long, if anything was written.
     pub interval: Duration,
 }
 
@@ -46,8 +48,9 @@ pub struct SnapshotSettings {
 pub struct LogApplier {
     shard: Arc<LocalSocialShard>,
     log: Arc<dyn Log>,
-    /// Nothing for a shard that lives in memory alone.
+    /// `None` for a shard that is kept only in memory.
     snapshots: Option<SnapshotSettings>,
+    /// The events applied since the last snapshot, plus [`ENTRY_COST_IN_EVENTS`] for each entry.
     unsaved_events: AtomicU64,
 }
 
@@ -62,7 +65,7 @@ impl LogApplier {
         Self { shard, log, snapshots, unsaved_events: AtomicU64::new(0) }
     }
 
-    /// Runs until it is dropped, or meets a fault that waiting does not mend.
+    /// Runs until it is dropped, or until an error that cannot be retried.
     pub async fn run(self) -> Result<Infallible> {
         let applier = Arc::new(self);
         let (saver, shard, log) = (applier.clone(), applier.shard.clone(), applier.log.clone());
@@ -79,6 +82,8 @@ impl LogApplier {
         }
     }
 
+    /// Loads the local snapshot and applies the log. If the log has been trimmed past the state,
+    /// starts again from the shared snapshots.
     fn follow_log(&self, worker: &Worker) -> Result<Infallible> {
         let LocalSocialShard { shard, state, progress, .. } = &*self.shard;
         if let Some(snapshots) = &self.snapshots
@@ -90,7 +95,8 @@ impl LogApplier {
                 *shard,
                 *shard,
             )?;
-            // A crash may have come before the log was trimmed. The next snapshot makes up for that.
+            // The process may have crashed between the snapshot and the trim of the log. Make
+            // another snapshot due, which will trim it.
             self.unsaved_events.fetch_add(ENTRY_COST_IN_EVENTS, Relaxed);
         }
         loop {
@@ -130,6 +136,8 @@ impl LogApplier {
         })
     }
 
+    /// Applies each new entry, waiting for readers whenever the window is full. The shard becomes
+    /// ready at the position where the log ended when this began.
     fn apply_entries(&self, worker: &Worker) -> Result<Infallible> {
         let shard = &self.shard;
         let mut position = shard.state.read().position();

@@ -1,7 +1,9 @@
-//! A cluster's shared snapshots: what lets the log be trimmed, and a blank replica start.
+//! A cluster's shared snapshots. They allow the log to be trimmed, and an empty replica to start.
 //!
-//! Invariant: for some shard count, the archive holds a snapshot of every shard, and the log holds
-//! every entry after them. A shard of any layout can be put together from those.
+//! A *layout* is a division of the users into a given number of shards.
+//!
+//! Invariant: for some layout, the archive holds a snapshot of every shard, and the log holds every
+//! entry after them. A shard of any layout can be rebuilt from those.
 
 use std::time::Duration;
 
@@ -11,7 +13,10 @@ use liverank_rpc::Worker;
 
 use crate::{log_reader::LogReader, snapshot, state::State};
 
-/// The latest snapshot of each shard, in the complete layout that reaches furthest.
+/// The latest snapshot of each shard of one layout. Of the layouts that have a snapshot of every
+/// shard, it picks the one whose earliest position is latest.
+///
+/// `archived` must be sorted by shard count, shard and position.
 fn latest_complete_layout(archived: &[Archived]) -> Vec<&Archived> {
     let mut complete = Vec::new();
     for layout in archived.chunk_by(|a, b| a.shard.count() == b.shard.count()) {
@@ -28,7 +33,7 @@ fn earliest_position(layout: &[&Archived]) -> Position {
     layout.iter().map(|snapshot| snapshot.position).min().unwrap_or_default()
 }
 
-/// What a shard of a cluster shares with the others.
+/// One shard's access to the shared snapshots.
 pub(crate) struct SharedSnapshots<'a> {
     pub(crate) archive: &'a Archive,
     pub(crate) log: &'a dyn Log,
@@ -38,14 +43,14 @@ pub(crate) struct SharedSnapshots<'a> {
 }
 
 impl SharedSnapshots<'_> {
-    /// Archives the folder's snapshot, and drops what that makes needless. Replicas that are a
-    /// little behind get `trim_delay` to read the entries before they go.
+    /// Uploads the folder's snapshot, then deletes the snapshots and log entries that are no longer
+    /// needed. It waits `trim_delay` in between, so that lagging replicas can read those entries.
     pub(crate) fn publish(&self, position: Position, trim_delay: Duration) -> Result<()> {
         let Self { archive, log, folder, shard, worker } = *self;
         let archived = worker.block_on(archive.list())?;
         let is_needed =
             !archived.iter().any(|other| other.shard == shard && other.position >= position);
-        // Where NATS is full, what follows may make the room.
+        // Clean up even if the upload fails: if NATS is full, that may free the space.
         let uploaded = if is_needed {
             worker.block_on(archive.put(shard, position, &folder.snapshot()))
         } else {
@@ -58,7 +63,8 @@ impl SharedSnapshots<'_> {
             let is_superseded =
                 archived.get(index + 1).is_some_and(|next| next.shard == snapshot.shard);
             if is_superseded || snapshot.position < trim_position {
-                // Another shard may be deleting it too, and the next round tries again.
+                // Ignore a failure: another shard may be deleting it too, and the next call tries
+                // again.
                 _ = worker.block_on(archive.delete(snapshot));
             }
         }
@@ -67,8 +73,8 @@ impl SharedSnapshots<'_> {
         uploaded
     }
 
-    /// This shard, from the snapshots that hold its users. Each of those is brought up to the
-    /// latest among them by itself, since they may be of different positions.
+    /// Rebuilds this shard from the snapshots that hold its users. Their positions may differ, so
+    /// each is first brought up to the latest of them by replaying the log.
     pub(crate) fn restore(&self) -> Result<State> {
         let archived = self.worker.block_on(self.archive.list())?;
         let mut sources = latest_complete_layout(&archived);
@@ -94,6 +100,7 @@ impl SharedSnapshots<'_> {
         merged.ok_or_else(uncovered)
     }
 
+    /// Loads this shard's users from `source`, and replays the log up to `target`.
     fn load_part(&self, source: &Archived, target: Position) -> Result<State> {
         let mut part = self.folder.with_scratch(|file| {
             self.worker.block_on(self.archive.get(source, file))?;

@@ -11,6 +11,7 @@ use prost::Message;
 
 use crate::action::{Action, DecodedEntry};
 
+/// Set in an event's kind if the event has a time.
 const HAS_TIME_FLAG: u8 = 4;
 
 /// Gathers the events of one write into one entry of the log.
@@ -26,12 +27,13 @@ impl<'a> EntryBuilder<'a> {
         Self { data_set, entry: Entry::default(), names: HashMap::default() }
     }
 
-    /// The key of a user whom the event does not create. Their id stays out of the log.
+    /// The key of a user whom the event does not create. Their id is not written to the log.
     pub fn key(&self, id: &str) -> UserKey {
         self.data_set.key_of(id)
     }
 
-    /// The key of a user whom the event may create.
+    /// The key of a user whom the event may create. If the key is a hash, the id is written to the
+    /// log too. Fails if another id in this entry has the same key.
     pub fn named_key(&mut self, id: &'a str) -> Result<UserKey> {
         let key = self.key(id);
         if key.is_hashed() {
@@ -50,7 +52,7 @@ impl<'a> EntryBuilder<'a> {
         self.entry.times.extend(time_ns);
     }
 
-    /// The entry. Its times are remembered for `time_window` from `now`.
+    /// Encodes the entry. The shards remember its events' times for `time_window` from `now`.
     pub fn finish(self, now: SystemTime, time_window: Duration) -> Bytes {
         let milliseconds = |span: Duration| i64::try_from(span.as_millis()).unwrap_or(i64::MAX);
         let written_at =

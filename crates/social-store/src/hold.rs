@@ -1,4 +1,5 @@
-//! A reader's hold on one position of the whole Social Store: the change feed, and reads as of it.
+//! The reader's side of a hold: it keeps one position readable on every shard, reads the graph as
+//! of that position, and reads the changes after it.
 
 use std::{sync::Arc, time::Instant};
 
@@ -20,7 +21,7 @@ use crate::{
 
 const SAMPLES_PER_CALL: usize = 1 << 18;
 
-/// Keeps one position readable on every shard, until it is moved on or dropped.
+/// Keeps one position readable on every shard, until it is advanced or dropped.
 pub struct Hold {
     store: Arc<SocialStore>,
     reader: u64,
@@ -33,7 +34,7 @@ fn deadline() -> Instant {
 }
 
 impl Hold {
-    /// Leases the latest position that any shard has applied, or `min_position` if that is later.
+    /// Holds the latest position that any shard has applied, or `min_position` if that is later.
     pub async fn new(store: Arc<SocialStore>, min_position: Position) -> Result<Self> {
         let reader = rand::random();
         let request = HoldRequest { reader, position: None, release: false };
@@ -49,7 +50,8 @@ impl Hold {
         *self.position.borrow()
     }
 
-    /// Moves on to a later position. The shards hear of it with the next renewal or wait.
+    /// Moves to a later position. The shards learn of it with the next renewal or
+    /// [`Hold::await_changes`].
     pub fn advance(&self, position: Position) {
         self.position.send_if_modified(|held| {
             *held = position;
@@ -57,7 +59,8 @@ impl Hold {
         });
     }
 
-    /// Waits for later entries, and says how far the next batch of changes may reach.
+    /// Waits for entries after the held position. Returns the furthest position at which the next
+    /// batch of changes may end.
     pub async fn await_changes(&self) -> Result<Position> {
         let request = AwaitChangesRequest { reader: self.reader, after: self.position().0 };
         let answers =
@@ -100,7 +103,7 @@ impl Hold {
         Ok(changes)
     }
 
-    /// One uniform member of each list, as of the held position.
+    /// A uniformly random member of each list, as of the held position.
     pub async fn sample(&self, nodes: &[Node], seed: u64) -> Result<Vec<UserKey>> {
         let mut samples = Vec::with_capacity(nodes.len());
         for (nodes, call) in nodes.chunks(SAMPLES_PER_CALL).zip(0_u64..) {
@@ -120,7 +123,7 @@ impl Hold {
         Ok(samples)
     }
 
-    /// One section of every shard, as of the held position.
+    /// The pages of one section, shard after shard, as of the held position.
     pub fn pages(&self, section: Section) -> impl Stream<Item = Result<Page>> + Send + '_ {
         let shards = &self.store.shards;
         let section = internal::Section::from(section).into();
@@ -141,8 +144,8 @@ impl Hold {
     }
 }
 
-/// Renews the hold until it is dropped. While one shard does not answer, the reader cannot go on;
-/// so it lets go of the others, which then go on without it.
+/// Renews the hold until it is dropped. If a renewal fails on any shard, the hold is released on
+/// all: the reader cannot make progress without that shard, and must not block the others.
 async fn renew(store: Arc<SocialStore>, reader: u64, position: watch::Receiver<Position>) {
     let send_to_all = async |request: HoldRequest| {
         let deadline = Instant::now() + HOLD_RENEWAL_TIMEOUT;

@@ -1,7 +1,8 @@
-//! The readers who hold a position in the window.
+//! The shard's side of holds: the position that each reader needs to stay in the window.
 //!
-//! A full window makes the shard wait for them, which in turn slows the writers. A hold lapses
-//! unless it is renewed, so a reader that is away holds nobody up, and has to start again.
+//! When the window is full, the shard waits for these readers, which in turn slows the writers. A
+//! hold expires unless it is renewed, so a reader that has gone cannot block the shard. If that
+//! reader comes back after its position has left the window, it must start again.
 
 use std::time::Instant;
 
@@ -24,7 +25,7 @@ pub(crate) struct Leases {
 }
 
 impl Leases {
-    /// Starts or renews a hold. It never moves back.
+    /// Starts or renews a hold. Its position never decreases.
     pub(crate) fn hold(&self, reader: u64, position: Position) {
         let expires_at = Instant::now() + HOLD_LEASE;
         let mut lease = self.leases.entry(reader).or_insert(Lease { position, expires_at });
@@ -32,7 +33,7 @@ impl Leases {
         self.changed.notify_one();
     }
 
-    /// Moves a hold on, without renewing it.
+    /// Moves a hold forward, without renewing it.
     pub(crate) fn advance(&self, reader: u64, position: Position) {
         self.leases
             .alter(&reader, |_, lease| Lease { position: lease.position.max(position), ..lease });
@@ -44,13 +45,14 @@ impl Leases {
         self.changed.notify_one();
     }
 
+    /// Drops the expired holds, and returns the earliest position that is still held.
     pub(crate) fn oldest(&self) -> Option<Position> {
         let now = Instant::now();
         self.leases.retain(|_, lease| lease.expires_at > now);
         self.leases.iter().map(|lease| lease.position).min()
     }
 
-    /// Waits until a hold has moved, or may have lapsed.
+    /// Waits until a hold has changed, or may have expired.
     pub(crate) async fn wait_for_change(&self) {
         _ = tokio::time::timeout(HOLD_EXPIRY_INTERVAL, self.changed.notified()).await;
     }

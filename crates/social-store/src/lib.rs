@@ -1,8 +1,8 @@
 //! The Social Store: both lists of each user, sharded by user.
 //!
-//! Every shard reads the whole log and applies what touches its users, so the two ends of an edge
-//! agree without talking. A [`LocalSocialShard`] is one shard in this process; [`SocialStore`] is all the
-//! shards as their callers see them, each behind the [`SocialShard`] trait.
+//! Every shard reads the whole log and applies the events that concern its users, so the two ends
+//! of an edge agree without any call between shards. A [`LocalSocialShard`] is one shard in this
+//! process. [`SocialStore`] is the client of all shards, each behind the [`SocialShard`] trait.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 

@@ -25,17 +25,18 @@ use crate::{
     wire::encode_page,
 };
 
-/// The samples that are drawn under one taking of the lock.
+/// How many samples are drawn before the read lock is released, so that the applier can write.
 const SAMPLES_PER_LOCK: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::LogApplier`] writes it.
 pub struct LocalSocialShard {
-    /// Known once the log is.
+    /// The id of the data set. Set when the applier is created, from its log.
     pub(crate) data_set: OnceLock<u64>,
     pub(crate) shard: ShardId,
     pub(crate) state: RwLock<State>,
     pub(crate) leases: Leases,
     pub(crate) progress: Progress,
+    /// Whether the latest probe of the log failed.
     pub(crate) is_log_unreachable: AtomicBool,
 }
 
@@ -56,6 +57,7 @@ impl LocalSocialShard {
         self.data_set.get().copied().unwrap_or_default()
     }
 
+    /// Waits until the shard has applied `min_position`, then locks its state for reading.
     async fn read_state(
         &self,
         min_position: u64,
@@ -63,7 +65,7 @@ impl LocalSocialShard {
     ) -> Result<(RwLockReadGuard<'_, State>, Option<Origin>)> {
         self.progress.reach(Position(min_position), deadline).await?;
         let state = self.state.read();
-        // The applier may have dropped the state since, to load a newer one.
+        // Since the wait, the applier may have dropped the state to load a newer snapshot.
         if self.progress.get().is_none() {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
@@ -159,7 +161,7 @@ impl SocialShard for LocalSocialShard {
             let common = self.state.read().intersect(node, &candidates, request.limit as usize);
             response.lengths.push(common.len() as u32);
             response.users.extend(common.iter().map(|user| user.0));
-            // Many long lists take long, and the caller may have left.
+            // Yield, so that a long call can be cancelled if its caller has gone.
             tokio::task::coop::consume_budget().await;
         }
         Ok(response)
@@ -171,6 +173,7 @@ impl SocialShard for LocalSocialShard {
             self.leases.release(request.reader);
         } else {
             let position = request.position.map_or(state.position(), Position);
+            // Fails if the position has already left the window.
             state.clock_ms_at(position.min(state.position()))?;
             self.leases.hold(request.reader, position);
         }

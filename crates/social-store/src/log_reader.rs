@@ -1,4 +1,4 @@
-//! The entries of a log, decoded, through any outage.
+//! Reads and decodes the entries of a log, and reconnects while the log is unavailable.
 
 use futures::{StreamExt, stream::BoxStream};
 use liverank_log::{Entry, Log};

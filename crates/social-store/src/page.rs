@@ -13,17 +13,17 @@ pub enum Section {
     Following,
     /// Users, with both lists.
     BothLists,
-    /// Every timed event that the shard remembers.
+    /// Every timed event that the shard remembers, for snapshots.
     Stamps,
-    /// The timed events of the shard's own users, changed so that replaying them creates no user
-    /// or edge that is absent.
+    /// For exports: the timed events of the shard's own users, adjusted so that replaying them does
+    /// not bring back a removed user or edge.
     TimedEvents,
 }
 
 /// One part of a section.
 #[derive(Clone, Debug, Default)]
 pub struct Page {
-    /// A user with long lists is on several pages in a row, with a part of the lists on each.
+    /// A user with long lists appears on several consecutive pages, each with a part of the lists.
     pub users: Vec<PageUser>,
     /// Remembered timed events.
     pub stamps: Vec<TimedEvent>,
@@ -40,7 +40,7 @@ pub struct PageUser {
     pub following_count: u32,
     /// How many follow them in all.
     pub followers_count: u32,
-    /// This page's part of those whom they follow, ascending.
+    /// This page's part of their followees, ascending.
     pub following: Vec<UserKey>,
     /// This page's part of their followers, ascending.
     pub followers: Vec<UserKey>,
@@ -60,7 +60,7 @@ pub struct TimedEvent {
 /// Where the next page starts.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Cursor {
-    /// The state that gave it. No other can use it, since their users have other indices.
+    /// The id of the state that issued the cursor. In any other state, users have other indices.
     pub(crate) instance: u64,
     /// The user's index. Among stamps, the first key of the event.
     pub(crate) major: u64,

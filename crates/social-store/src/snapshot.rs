@@ -19,7 +19,7 @@ use crate::{
 
 const MAGIC: &[u8; 16] = b"liverank shard \n";
 
-/// Hands over every page of a state, given the way to read one.
+/// Calls `visit` with every page of a snapshot. `read` returns one page and the next cursor.
 pub(crate) fn for_each_page(
     read: impl Fn(Section, Option<Cursor>) -> Result<(Page, Option<Cursor>)>,
     mut visit: impl FnMut(Page) -> Result<()>,
@@ -36,7 +36,8 @@ pub(crate) fn for_each_page(
     Ok(())
 }
 
-/// Writes the shard as it is now, while it goes on applying the log. Returns the position.
+/// Writes a snapshot of the shard at its current position, and returns that position. The shard
+/// keeps applying the log meanwhile.
 pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
     let reader = rand::random();
     let (position, clock) = {

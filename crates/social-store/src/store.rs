@@ -1,4 +1,6 @@
-//! The whole Social Store, as its callers see it. Each read returns the position that it reflects.
+//! The client of the Social Store: splits each read among the shards and merges their answers.
+//!
+//! A returned [`Position`] is the position in the log that the answer reflects.
 
 use std::sync::Arc;
 
@@ -28,7 +30,7 @@ pub struct SocialStore {
 }
 
 impl SocialStore {
-    /// The shards, in order, which must all hold `data_set` if it is given.
+    /// A client of `shards`, given in index order. All must hold `data_set`, if it is given.
     pub fn new(shards: Vec<Arc<dyn SocialShard>>, data_set: Option<u64>) -> Self {
         Self { shards: Shards::new("social-store", shards, data_set) }
     }
@@ -70,7 +72,7 @@ impl SocialStore {
         ))
     }
 
-    /// Whether each edge is there.
+    /// Whether each edge exists.
     pub async fn check_edges(&self, edges: &[Edge], wait: Wait) -> Result<(Vec<bool>, Position)> {
         let gathered = self.shards.split(
             edges,
@@ -88,7 +90,7 @@ impl SocialStore {
         Ok((gathered.in_order(|answer| answer.present)?, position))
     }
 
-    /// Each list, or samples of it.
+    /// Each list in full, or samples of it if it is longer than its request allows.
     pub async fn fetch_lists(
         &self,
         lists: &[ListRequest],
@@ -121,7 +123,7 @@ impl SocialStore {
         })
     }
 
-    /// Up to `limit` of one list, in key order, from `first` up.
+    /// Up to `limit` members of one list, in key order, starting at the key `first`.
     pub async fn read_list(
         &self,
         node: Node,

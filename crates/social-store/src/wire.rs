@@ -1,4 +1,4 @@
-//! Between the state's plain types and the messages of calls and snapshots.
+//! Converts between the state's plain types and the protobuf messages of calls and snapshots.
 
 use liverank_model::{Result, UserKey};
 use liverank_rpc::{internal, storage};
@@ -89,7 +89,7 @@ pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
     Ok(Page { users: users.collect(), stamps: stamps.collect::<Result<_>>()? })
 }
 
-/// Ascending keys as the first key, and then each one's distance from the one before.
+/// Encodes ascending keys as the first key, followed by the differences between neighbors.
 fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
     let mut previous = 0;
     let next_delta = |key: UserKey| {

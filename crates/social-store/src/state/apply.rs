@@ -1,8 +1,8 @@
 //! Applies one entry of the log.
 //!
-//! Untimed events apply in log order. Timed ones give the same graph in any order: an edge is there
-//! if its latest event is a follow that is later than any removal of its users, and a user is there
-//! if some event that creates them is later than their latest removal.
+//! Untimed events apply in log order. Timed events give the same graph in any order. An edge exists
+//! if its latest event is a follow that is later than any removal of its users. A user exists if
+//! some event that creates them is later than their latest removal.
 
 use foldhash::HashMap;
 use liverank_dense::STAGE;
@@ -15,7 +15,7 @@ use super::{
 };
 use crate::action::{Action, DecodedEntry, Event};
 
-/// The entry that is being applied.
+/// Applies the events of one log entry to the state.
 struct EntryApplier<'a> {
     state: &'a mut State,
     entry: &'a DecodedEntry,
@@ -29,7 +29,7 @@ impl State {
         let mut applier = EntryApplier { state: self, entry, now };
         let is_removal = |(action, _): &Event| matches!(action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
-            // A run of removals stays whole, since it shares one scan.
+            // Consecutive removals are applied together, so that they share one scan of the lists.
             let stage_len = if is_removal(&run[0]) { run.len() } else { STAGE / 4 };
             for stage in run.chunks(stage_len) {
                 applier.state.prefetch(stage);
@@ -53,7 +53,7 @@ impl State {
         }
     }
 
-    /// Makes `other` a member of one list of the user at `index`, or not.
+    /// Adds `other` to a list of the user at `index`, or removes them, and records any change.
     fn set_member(&mut self, index: u32, direction: Direction, other: UserKey, present: bool) {
         let adjacency = &mut self.users.records[index as usize].adjacencies[direction as usize];
         if adjacency.list.set(other, present) {
@@ -80,9 +80,10 @@ impl State {
         }
     }
 
-    /// This shard's edges of the `removals`, in order, so that every replica records the same.
+    /// The edges in this shard that touch a user in `removals`. They are sorted, so that every
+    /// replica records the same changes in the same order.
     ///
-    /// Where a leaver is another shard's, that takes a scan of all lists: one for the whole run.
+    /// If any of these users belongs to another shard, this takes one scan of all lists.
     fn edges_of<T>(&self, removals: &HashMap<UserKey, T>) -> Vec<Edge> {
         let mut edges = Vec::new();
         let mut found = |user, direction, other| {
@@ -144,7 +145,7 @@ impl EntryApplier<'_> {
         }
     }
 
-    /// The index of `user`, now present, if they are this shard's.
+    /// If this shard owns `user`, makes them present and returns their index.
     fn create(&mut self, user: UserKey) -> Option<u32> {
         let state = &mut *self.state;
         if !state.owns(user) {
@@ -193,7 +194,7 @@ impl EntryApplier<'_> {
         self.stamp(StampKey::Removed(user)).is_some_and(|removal| removal.time_ns >= time_ns)
     }
 
-    /// Removes each user as of their time: what was made later stays.
+    /// Removes each user as of the given time. Edges and users that were created later stay.
     fn remove_users(&mut self, mut removals: Vec<(UserKey, i64)>) {
         removals.sort_unstable();
         let removed_at: HashMap<_, _> = removals.iter().copied().collect();

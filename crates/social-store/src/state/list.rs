@@ -1,7 +1,7 @@
-//! One list of one user: a sorted set of keys, of which a uniform member is drawn in constant time.
+//! One list of one user: a sorted set of keys that can be sampled uniformly in constant time.
 //!
-//! 8 bytes an entry, and a tenth of slack. A long list is cut into chunks, each at least a
-//! quarter full, so that a change moves a few kilobytes however long the list is.
+//! 8 bytes a member, plus about a tenth in spare capacity. A long list is split into chunks, each
+//! at least a quarter full, so that a change moves only a few kilobytes however long the list is.
 
 use liverank_dense::{prefetch_lines, reserve_one, shrink_if_sparse};
 use liverank_model::UserKey;
@@ -63,13 +63,14 @@ impl List {
         self.chunks_from(UserKey(0)).iter().map(Vec::as_slice)
     }
 
-    /// Announces a search for `key`, or a read from there on.
+    /// Prefetches for a search for `key`, or for a read that starts there.
     pub(super) fn prefetch(&self, key: UserKey) {
         let keys = &self.chunks_from(key)[0];
         prefetch_lines(&keys[keys.len().saturating_sub(64) / 2..], 8);
     }
 
-    /// Each key is in exactly one of this many slots, and at least a quarter of them hold one.
+    /// The number of slots, for rejection sampling. Each key is in exactly one slot, and at least a
+    /// quarter of the slots hold a key.
     pub(super) fn slot_count(&self) -> usize {
         match self {
             Self::Short(keys) => keys.len(),
@@ -84,7 +85,7 @@ impl List {
         }
     }
 
-    /// A uniform member of a list that is not empty.
+    /// A uniformly random member. The list must not be empty.
     pub(super) fn sample(&self, random: &mut impl Rng) -> &UserKey {
         loop {
             if let Some(key) = self.slot(random.random_range(0..self.slot_count())) {
@@ -93,7 +94,7 @@ impl List {
         }
     }
 
-    /// Makes `key` a member or not, and says whether that changed anything.
+    /// Inserts `key` if `present`, and removes it otherwise. Returns whether the list changed.
     pub(super) fn set(&mut self, key: UserKey, present: bool) -> bool {
         match self {
             Self::Short(keys) => {
@@ -122,7 +123,7 @@ impl List {
         }
     }
 
-    /// Adds ascending keys, without slack where the list stays short.
+    /// Adds ascending keys. An empty list that stays short gets no spare capacity.
     pub(super) fn extend(&mut self, keys: impl ExactSizeIterator<Item = UserKey>) {
         match self {
             Self::Short(short) if short.is_empty() && keys.len() <= MAX_CHUNK_LEN => {
@@ -143,6 +144,8 @@ impl Chunks {
         self.bounds.partition_point(|&bound| bound <= key)
     }
 
+    /// Merges a chunk that is under a quarter full with a neighbor, and splits one that is too
+    /// long.
     fn rebalance(&mut self, mut chunk: usize) {
         if self.chunks[chunk].len() < MAX_CHUNK_LEN / 4 {
             chunk = chunk.saturating_sub(1);

@@ -1,7 +1,9 @@
 //! One shard's part of the graph, with its recent past. Synchronous, and free of I/O.
 //!
-//! The state is a function of the log alone. `apply` writes it; `reads` answer for now, and `past`
-//! and `pages` for any position that is still in the window.
+//! The state depends only on the log. `apply` writes it, and `reads` reads the current graph.
+//! `past` and `pages` read it as of any position that is still in the window of recent changes.
+//!
+//! The *log's clock* is the latest write time of all entries applied so far.
 
 mod apply;
 mod list;

@@ -1,5 +1,5 @@
-//! The whole state as of one position, page by page, and back. Snapshots, exports and the growth
-//! of walks all read it this way, while the shard goes on applying the log.
+//! Reads the whole state as of one position, page by page, and loads such pages. Snapshots, exports
+//! and the growth of walks all read it this way, while the shard keeps applying the log.
 
 use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey};
 
@@ -14,8 +14,9 @@ use crate::{
     page::{Cursor, Page, PageUser, Section, TimedEvent},
 };
 
-/// The list entries of one page. A user or a stamp counts as [`ITEM_COST_IN_KEYS`] of them.
+/// The most list members on one page.
 const KEYS_PER_PAGE: usize = if cfg!(test) { 16 } else { 1 << 16 };
+/// A user or a stamp takes as much of a page as this many list members.
 const ITEM_COST_IN_KEYS: usize = 8;
 
 impl State {
@@ -111,8 +112,11 @@ impl State {
         (Page { stamps: stamps.collect(), ..Page::default() }, next)
     }
 
-    /// The stamp of an own user, as an event that creates nothing that was absent at `as_of`.
-    /// A follow whose edge is gone turns away the same late events as an unfollow at its time.
+    /// Adjusts a stamp so that its event creates nothing that was absent at `as_of`. Returns `None`
+    /// if the stamp is another shard's to report, or would create an absent user.
+    ///
+    /// A follow whose edge is gone becomes an unfollow at the same time, which rejects the same
+    /// late events.
     fn as_replayable_event(
         &self,
         (key, stamp): (StampKey, Stamp),
@@ -138,7 +142,7 @@ impl State {
         }
     }
 
-    /// Takes in what is this shard's of a page.
+    /// Loads the users and stamps of a page that belong to this shard.
     pub(crate) fn load(&mut self, page: Page) {
         for user in page.users {
             let key = user.key;

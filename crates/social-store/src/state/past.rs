@@ -1,7 +1,7 @@
 //! The change feed, and lists as they were at a position in the window.
 //!
-//! A repair must sample the graph of its own batch. A step drawn from a newer list would be moved
-//! again when that change arrives, and new edges would get too much weight.
+//! A repair must sample the graph as of the end of its own batch. A step drawn from a newer list
+//! would be rerouted again when the newer change arrives, and new edges would get too much weight.
 
 use foldhash::HashMap;
 use liverank_dense::{STAGE, prefetch};
@@ -17,16 +17,18 @@ use super::{
 use crate::Action;
 
 const CHANGES_PER_READ: u64 = 1 << 18;
-/// A list with more changes than this is rewound once for a call, and not for each sample.
+/// A list with more changes than this is rewound once per call and cached. Other lists are rewound
+/// for each sample.
 const MAX_UNCACHED_CHANGES: usize = 16;
 
-/// How a list differed in the past from what it is now. Both parts are sorted.
+/// The net change of a list since an earlier position. `added` and `removed` are sorted.
 #[derive(Default)]
 pub(super) struct ListDiff {
     added: Vec<UserKey>,
     removed: Vec<UserKey>,
-    /// Whether `removed` is the whole past list, because little of today's was on it.
+    /// If set, `removed` holds the whole past list, because most of the current list is new.
     is_materialized: bool,
+    /// Scratch space: each change since then, as the member and whether they were added.
     chain: Vec<(UserKey, bool)>,
 }
 
@@ -46,7 +48,9 @@ impl ListDiff {
         })
     }
 
-    /// Makes sure that [`ListDiff::sample`] accepts a fair share of its draws.
+    /// Copies out the past list if most of the current one is new, since [`ListDiff::sample`] would
+    /// then reject too many draws. This happens only to diffs that are cached, so a scratch diff is
+    /// never reused with `is_materialized` set.
     fn materialize_if_mostly_new(&mut self, list: &List) {
         if self.added.len() > MAX_UNCACHED_CHANGES.max(list.len() / 2) {
             self.removed = self.past_from(list, UserKey(0)).collect();
@@ -54,8 +58,11 @@ impl ListDiff {
         }
     }
 
-    /// By rejection: uniform over today's list and the removed, unless it is one of the added.
-    /// `pick`, a uniform member of today's list, serves as the first draw where nothing was removed.
+    /// A uniformly random member of the past list, by rejection sampling: draws from the current
+    /// list and `removed`, and rejects the keys in `added`.
+    ///
+    /// `pick` is a uniformly random member of the current list. If nothing was removed, it serves
+    /// as the first draw.
     fn sample(
         &self,
         list: &List,
@@ -90,11 +97,12 @@ impl ListDiff {
     }
 }
 
-/// The lists that one call has rewound.
+/// The diffs that one sampling call has computed.
 #[derive(Default)]
 pub(crate) struct RewindCache {
     scratch: ListDiff,
-    /// Each with the last change that it takes back.
+    /// Each diff with the list's last change when it was computed. A later change makes the diff
+    /// stale, unless it is materialized.
     cached: HashMap<Node, (Sequence, ListDiff)>,
 }
 
@@ -121,8 +129,8 @@ impl RewindCache {
 }
 
 impl State {
-    /// How far the next batch of a reader at `after` may reach: half the window, so that the
-    /// shard can go on while the reader works.
+    /// The furthest position at which the next batch of a reader at `after` may end. A batch spans
+    /// at most half the window, so that the shard can keep applying the log while the reader works.
     pub(crate) fn batch_end(&self, after: Position) -> Result<Position> {
         self.window.batch_end(after, self.window_capacity() / 2)
     }
@@ -153,7 +161,7 @@ impl State {
         Ok((actions, (end < last).then(|| end - first)))
     }
 
-    /// Appends one uniform member of each list, as it was at `position`.
+    /// Appends a uniformly random member of each list, as it was at `position`.
     pub(crate) fn sample(
         &self,
         position: Position,
@@ -199,7 +207,8 @@ impl State {
         let changes = self.window.chain(adjacency.last_change, since);
         chain.extend(changes.filter_map(|change| Some((change.member()?.1, change.added()))));
         chain.sort_unstable();
-        // The changes of one entry alternate, so an odd count leaves the kind that is the majority.
+        // One member's additions and removals alternate, so an even number cancels out. With an odd
+        // number, the net change is the more frequent kind, which sorting puts in the middle.
         for changes in chain.chunk_by(|a, b| a.0 == b.0).filter(|changes| changes.len() % 2 == 1) {
             match changes[changes.len() / 2] {
                 (key, true) => added.push(key),
@@ -208,6 +217,7 @@ impl State {
         }
     }
 
+    /// Whether the user was in the graph just after the change `since`.
     pub(super) fn was_present(&self, record: &UserRecord, since: Sequence) -> bool {
         let head = record.adjacencies[Direction::Following as usize].last_change;
         let flips = self.window.chain(head, since).filter(|change| change.member().is_none());

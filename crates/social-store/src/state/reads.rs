@@ -11,7 +11,7 @@ use super::{State, list::List, users::EMPTY_LIST};
 pub struct Profile {
     /// Whether they are in the graph.
     pub present: bool,
-    /// Their id, if their key is a hash of it. A removed user keeps it while in the window.
+    /// Their id, if their key is a hash of it. It is kept until their removal leaves the window.
     pub name: String,
     /// How many they follow.
     pub following: u32,
@@ -90,8 +90,8 @@ impl State {
         fetched
     }
 
-    /// The first `limit` of the ascending `candidates` that are on a list. It goes through the
-    /// shorter of the two, so a very long list costs no more than the candidates.
+    /// The first `limit` of the ascending `candidates` that are on a list. It iterates over the
+    /// shorter of the two, so the number of candidates bounds the cost.
     pub(crate) fn intersect(
         &self,
         node: Node,

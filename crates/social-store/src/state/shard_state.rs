@@ -4,20 +4,23 @@ use liverank_model::{Direction, Position, Result, ShardId, UserKey};
 
 use super::{stamps::Stamps, users::Users, window::Window};
 
-/// The changes that the window holds at least. An edge is two of them, one at each end.
+/// The window's least capacity. A follow or unfollow is two changes, one at each end of the edge.
 const MIN_WINDOW_CHANGES: usize = 1 << 19;
-/// With one large entry on top, this stays within the distance that a change can link over.
+/// The window's greatest capacity. Even with one large entry more, the distance between two changes
+/// fits in the 29 bits that a change has for it.
 const MAX_WINDOW_CHANGES: usize = 1 << 26;
 
 pub(crate) struct State {
-    /// Tells this state's cursors from those of another, whose users have other indices.
+    /// A random id. A page cursor holds a user's index, so it is valid only in the state that
+    /// issued it.
     pub(super) instance: u64,
     pub(super) shard: ShardId,
-    /// While a shard is put together from those of another layout, the one that is being read.
+    /// While a shard is rebuilt from snapshots of another shard count, the shard whose snapshot is
+    /// being read. Otherwise [`ShardId::ONLY`], which owns every user.
     pub(super) source_shard: ShardId,
     pub(super) users: Users,
     pub(super) user_count: u64,
-    /// The entries of all lists, by direction.
+    /// The sum of the lengths of all lists, by direction.
     pub(super) total_list_lens: [u64; 2],
     pub(super) window: Window,
     pub(super) min_window_changes: usize,
@@ -25,7 +28,7 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// An empty state at `position`, where the log's clock stands at `clock_ms`.
+    /// An empty state at `position`, with the log's clock at `clock_ms`.
     pub(crate) fn new(shard: ShardId, position: Position, clock_ms: i64) -> Self {
         Self {
             instance: rand::random(),
@@ -40,7 +43,7 @@ impl State {
         }
     }
 
-    /// Keeps only the users who are also those of `source`, a shard of another layout.
+    /// From now on, ignores the users that `source` does not own.
     pub(crate) fn restricted_to(self, source: ShardId) -> Self {
         Self { source_shard: source, ..self }
     }
@@ -65,13 +68,15 @@ impl State {
         self.shard.owns(user) && self.source_shard.owns(user)
     }
 
-    /// It grows with the graph, as does the time that a snapshot or a growth of walks holds it.
+    /// The capacity grows with the graph, because a larger graph takes longer to snapshot or to
+    /// grow walks on, and both hold a position meanwhile.
     pub(super) fn window_capacity(&self) -> usize {
         (self.total_list_lens.iter().sum::<u64>() as usize / 16)
             .clamp(self.min_window_changes, MAX_WINDOW_CHANGES)
     }
 
-    /// Lets old changes go, but none after `held`. Says whether there is room for an entry.
+    /// Evicts the oldest changes until the window is within its capacity, but none after `held`.
+    /// Returns whether there is room for another log entry.
     pub(crate) fn make_room(&mut self, held: Option<Position>) -> bool {
         while self.window.len() + self.stamps.undo_log_len() > self.window_capacity() {
             let Some(evicted) = self.window.evict_oldest(held) else { return false };

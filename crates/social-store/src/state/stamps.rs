@@ -1,7 +1,8 @@
-//! The remembered times of timed events: about 70 bytes each, and nothing for untimed events.
+//! Stamps: the time of the latest timed event of each edge and user, kept so that an older event
+//! that arrives late can be ignored. About 70 bytes each. Untimed events leave no stamp.
 //!
-//! A stamp counts until the log's clock reaches its expiry. That clock comes from the entries, not
-//! from this machine, so every shard, replica and replay decides alike.
+//! A stamp is valid until the log's clock reaches its expiry. That clock comes from the entries,
+//! not from this machine, so every shard, replica and replay makes the same decisions.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -9,7 +10,7 @@ use liverank_model::{Edge, Position, UserKey};
 
 use super::window::EntryEnd;
 
-/// What a stamp is about.
+/// The edge or user that a stamp belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum StampKey {
     /// The latest follow or unfollow. Kept by the shards of both ends.
@@ -23,7 +24,7 @@ pub(super) enum StampKey {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
     pub(super) time_ns: i64,
-    /// Whether the event takes something away, and so wins a tie.
+    /// Whether the event is an unfollow or the removal of a user. These win a tie in time.
     pub(super) is_removal: bool,
     pub(super) expires_at_ms: i64,
 }
@@ -31,7 +32,7 @@ pub(super) struct Stamp {
 #[derive(Default)]
 pub(super) struct Stamps {
     latest: BTreeMap<StampKey, Stamp>,
-    /// What each write within the window replaced.
+    /// The writes within the window, oldest first, for reads as of an earlier position.
     undo_log: VecDeque<Undo>,
     /// Expired stamps are swept out when the table has more stamps than this: twice as many as
     /// the last sweep left.
@@ -52,7 +53,8 @@ impl Stamps {
         self.latest.get(&key).copied().filter(|stamp| stamp.expires_at_ms > clock_ms)
     }
 
-    /// Says whether `stamp` wins. Either way the winner is remembered as long as `stamp` would be.
+    /// Stores `stamp` if it is later than the stored one, and returns whether it is. Either way,
+    /// the stamp that stays gets the later of the two expiries.
     pub(super) fn record_if_latest(&mut self, key: StampKey, stamp: Stamp, now: EntryEnd) -> bool {
         let old = self.get(key, now.clock_ms);
         let winning_old =
@@ -76,12 +78,12 @@ impl Stamps {
         self.latest.len()
     }
 
-    /// What the stamps add to the window.
+    /// The length of the undo log, which counts toward the window's capacity.
     pub(super) fn undo_log_len(&self) -> usize {
         self.undo_log.len()
     }
 
-    /// Forgets what no read as of `first`, or later, can need.
+    /// Drops what is needed only for reads before `first`.
     pub(super) fn forget_before(&mut self, first: EntryEnd) {
         let obsolete = self.undo_log.partition_point(|undo| undo.position <= first.position);
         self.undo_log.drain(..obsolete);
@@ -93,7 +95,8 @@ impl Stamps {
         }
     }
 
-    /// The stamps as of `as_of` among the `limit` subjects from `first` up, and the next subject.
+    /// Scans up to `limit` keys, starting at `first`. Returns their stamps that were valid at
+    /// `as_of`, and the next key.
     pub(super) fn page(
         &self,
         as_of: EntryEnd,

@@ -1,4 +1,4 @@
-//! Shards against a plain model of the graph: now, in the past, and through their pages.
+//! Compares shards with a plain model of the graph: now, in the past, and through their pages.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -77,7 +77,7 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
     position
 }
 
-/// Shards of another layout, from the pages of `old` as of `position`.
+/// Builds `count` new shards from the pages of `old` as of `position`.
 fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     let clock_ms = old[0].clock_ms_at(position).unwrap();
     let new = (0..count).map(|index| {
@@ -137,7 +137,7 @@ proptest! {
             let entries = shards.iter().map(|shard| shard.total_list_len(Direction::Followers));
             prop_assert_eq!(entries.sum::<u64>(), model.edges.len() as u64);
 
-            // The feed leads from the held graph to this one, and each change changes something.
+            // Replaying the feed on the held graph gives the current one, and no change is a no-op.
             let mut fed = history[held.0 as usize].clone();
             for shard in &shards {
                 for action in shard.read_changes(held, now, 0).unwrap().0 {
@@ -153,7 +153,7 @@ proptest! {
         }
     }
 
-    /// The model applies them by time, with what takes away last in a tie.
+    /// The model applies the events in time order. In a tie, unfollows and removals come last.
     #[test]
     fn timed_events_give_one_graph_in_any_order_across_snapshots_and_shards(
         (sorted, shuffled) in prop::collection::vec((actions(5), (0..8_i64).prop_map(Some)), 0..40)

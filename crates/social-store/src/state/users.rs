@@ -1,4 +1,5 @@
-//! This shard's users, under dense indices. About 100 bytes a user, and their name if it is hashed.
+//! This shard's users, in a vector with a table from key to index. About 100 bytes a user, plus
+//! their id if their key is a hash.
 
 use foldhash::HashMap;
 use liverank_dense::{KeyTable, prefetch};
@@ -8,14 +9,15 @@ use super::{list::List, window::Sequence};
 
 pub(super) static EMPTY_LIST: List = List::Short(Vec::new());
 
-/// One list, with the head of its chain of recent changes.
+/// One of a user's two lists, with the head of its chain of changes in the window.
 #[derive(Default)]
 pub(super) struct Adjacency {
     pub(super) list: List,
     pub(super) last_change: Sequence,
 }
 
-/// A user, or what is left of a removed one until the window has passed their removal.
+/// One user. A removed user's record stays, with `present` false, until the removal leaves the
+/// window.
 #[derive(Default)]
 pub(super) struct UserRecord {
     pub(super) adjacencies: [Adjacency; 2],
@@ -51,7 +53,7 @@ impl Users {
         self.get(node.user).map_or(&EMPTY_LIST, |record| record.list(node.direction))
     }
 
-    /// The side of each node, on its way into the cache. `nodes` should be about one stage.
+    /// Looks up and prefetches each node's adjacency. Pass about one prefetch stage of `nodes`.
     pub(super) fn prefetch_adjacencies(
         &self,
         nodes: impl Iterator<Item = Node> + Clone,
@@ -67,7 +69,7 @@ impl Users {
         nodes.map(adjacency).collect()
     }
 
-    /// The index of `key`. A new record is not yet present.
+    /// The index of `key`. A newly inserted record has `present` false.
     pub(super) fn find_or_insert(&mut self, key: UserKey) -> u32 {
         self.indices.get_or_insert(key, || {
             let index = self.free_indices.pop().unwrap_or_else(|| {
@@ -79,6 +81,7 @@ impl Users {
         })
     }
 
+    /// Frees a record, so that its index can be used again.
     pub(super) fn forget(&mut self, index: u32) {
         let record = std::mem::take(&mut self.records[index as usize]);
         self.indices.remove(record.key);

@@ -1,14 +1,15 @@
 //! The recent changes of one shard. They serve the change feed, and reads as of an earlier position.
 //!
-//! Each change links to the one before it in the same list, so rewinding a list costs its own
-//! changes alone. A user's coming and going is chained with their following list. 16 bytes a change.
+//! Each change links to the previous change of the same list, forming a *chain*, so rewinding a
+//! list visits only its own changes. The addition or removal of a user is in the chain of their
+//! following list. 16 bytes a change.
 
 use std::collections::VecDeque;
 
 use liverank_dense::prefetch;
 use liverank_model::{Direction, Expired, Position, Result, UserKey};
 
-/// The number of a change, from 1. It is known to this process alone.
+/// The number of a change, counted from 1. It has no meaning outside this process.
 pub(super) type Sequence = u64;
 
 /// Set if a member or a user was added, and clear if one was removed.
@@ -21,15 +22,18 @@ const FLAG_BITS: u32 = 3;
 
 #[derive(Clone, Copy)]
 pub(super) struct Change {
+    /// The member who was added or removed, if a list changed.
     other: UserKey,
     /// The index of the user whose list it is.
     pub(super) user: u32,
-    /// The distance to the change before (0 for none), then three flags.
+    /// The flags in the low [`FLAG_BITS`] bits. Above them, the distance to the previous change in
+    /// the chain, or 0 if there is none.
     packed: u32,
 }
 
 impl Change {
-    /// The list, and who entered or left it. Nothing where the user themselves came or went.
+    /// The list that changed, and the member who was added or removed. `None` if the change adds or
+    /// removes the user.
     pub(super) fn member(self) -> Option<(Direction, UserKey)> {
         let direction = Direction::BOTH[usize::from(self.packed & FOLLOWERS_FLAG != 0)];
         (self.packed & MEMBER_FLAG != 0).then_some((direction, self.other))
@@ -40,11 +44,11 @@ impl Change {
     }
 }
 
-/// The end of one entry of the log.
+/// The point in the window at which one log entry ends.
 #[derive(Clone, Copy)]
 pub(super) struct EntryEnd {
     pub(super) position: Position,
-    /// The last change up to here.
+    /// The last change of this entry or an earlier one.
     pub(super) sequence: Sequence,
     /// The log's clock, in milliseconds.
     pub(super) clock_ms: i64,
@@ -53,9 +57,9 @@ pub(super) struct EntryEnd {
 pub(super) struct Window {
     /// Never empty. The first is the earliest position that can be read.
     entry_ends: VecDeque<EntryEnd>,
-    /// Those after the first mark.
+    /// The changes after the first entry end.
     changes: VecDeque<Change>,
-    /// The sequence of the first mark.
+    /// How many changes have been evicted. It equals the sequence of the first entry end.
     evicted: Sequence,
 }
 
@@ -77,7 +81,8 @@ impl Window {
         self.entry_ends[self.entry_ends.len() - 1]
     }
 
-    /// The last mark up to `position`.
+    /// The end of the last entry at or before `position`. Fails if that position is outside the
+    /// window.
     pub(super) fn end_of(&self, position: Position) -> Result<EntryEnd> {
         if !(self.first().position..=self.last().position).contains(&position) {
             return Err(Expired::Window
@@ -86,7 +91,8 @@ impl Window {
         Ok(self.entry_ends[self.entry_ends.partition_point(|end| end.position <= position) - 1])
     }
 
-    /// The furthest position that is at most `changes` past `after`, or else the next one.
+    /// The furthest position that is at most `changes` changes after `after`. It includes at least
+    /// one entry, if there is one, however large.
     pub(super) fn batch_end(&self, after: Position, changes: usize) -> Result<Position> {
         let limit = self.end_of(after)?.sequence + changes as u64;
         let next = self.entry_ends.partition_point(|end| end.position <= after);
@@ -112,13 +118,14 @@ impl Window {
         };
         let packed = (distance << FLAG_BITS) | flags | if added { ADDED_FLAG } else { 0 };
         if self.changes.len() == self.changes.capacity() {
-            // A ring comes to touch all its memory, so doubling would cost double.
+            // Grow by a quarter. A ring buffer eventually touches all its capacity, so doubling it
+            // would double the resident memory.
             self.changes.reserve_exact(self.changes.len() / 4 + 64);
         }
         self.changes.push_back(Change { other, user, packed });
     }
 
-    /// Ends an entry.
+    /// Records the end of the log entry at `position`.
     pub(super) fn end_entry(&mut self, position: Position, clock_ms: i64) {
         let sequence = self.evicted + self.changes.len() as u64;
         self.entry_ends.push_back(EntryEnd { position, sequence, clock_ms });
@@ -156,7 +163,8 @@ impl Window {
         })
     }
 
-    /// Lets the oldest entry go, unless a reader holds a position before it.
+    /// Evicts the oldest log entry and returns its changes. Returns `None` if there is none, or if
+    /// the reader at `held` still needs it.
     pub(super) fn evict_oldest(
         &mut self,
         held: Option<Position>,
