@@ -15,7 +15,7 @@ use liverank_social_store::{Hold, Section, SocialStore};
 use liverank_walks::{Sampler, WalkSettings, WalkStore, WalkStoreBuilder, Work};
 use metrics::counter;
 
-use crate::{LocalPagerankShard, local::Grown};
+use crate::{LocalPagerankShard, local::GrownWalks};
 
 /// The one writer of a [`LocalPagerankShard`].
 pub struct Feed {
@@ -61,32 +61,33 @@ impl Feed {
     fn grow_and_repair(&self, worker: &Worker, min_position: Position) -> Result<Infallible> {
         let shard = &self.shard;
         let hold = worker.retry(|| Hold::new(self.social.clone(), min_position))?;
-        let sampler = AsOf { hold: &hold, worker };
+        let sampler = HoldSampler { hold: &hold, worker };
         let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
-        *shard.grown.write() = Some(Grown { data_set, walks: store.walks().clone() });
+        *shard.grown.write() = Some(GrownWalks { data_set, walks: store.walks().clone() });
         // It is ready once it has also repaired what came while it grew.
-        let now = || Wait {
+        let wait = || Wait {
             min_position: hold.position(),
             deadline: Instant::now() + STORE_CALL_TIMEOUT,
         };
-        let (_, ready_at) = worker.retry(|| self.social.counts(now()))?;
-        let reached = |position| shard.progress.set((position >= ready_at).then_some(position));
-        reached(hold.position());
+        let (_, ready_at) = worker.retry(|| self.social.counts(wait()))?;
+        let publish_progress =
+            |position| shard.progress.set((position >= ready_at).then_some(position));
+        publish_progress(hold.position());
         loop {
             shard.answer_dumps();
             let available = worker.retry(|| hold.await_changes())?;
-            let dump = shard.next_dump().filter(|&dump| dump > hold.position());
-            let through = dump.map_or(available, |dump| dump.min(available));
+            let dump_at = shard.next_dump_position().filter(|&dump_at| dump_at > hold.position());
+            let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
             let changes = worker.retry(|| hold.changes(through))?;
             hold.advance(through);
-            record(store.repair(&changes, &sampler, || reached(through))?);
+            record_metrics(store.repair(&changes, &sampler, || publish_progress(through))?);
         }
     }
 
-    fn grow(&self, sampler: &AsOf) -> Result<WalkStore> {
+    fn grow(&self, sampler: &HoldSampler) -> Result<WalkStore> {
         let (started, position) = (Instant::now(), sampler.hold.position());
-        let mut growth =
+        let mut builder =
             WalkStoreBuilder::new(&self.shard.settings, self.shard.shard, position, self.seed);
         let mut pages = pin!(sampler.hold.pages(Section::Users));
         while let Some(page) = sampler.worker.block_on(pages.try_next())? {
@@ -94,9 +95,9 @@ impl Feed {
                 user: user.key,
                 degrees: [user.following_count, user.followers_count],
             });
-            growth.add(&members.collect::<Vec<_>>())?;
+            builder.add(&members.collect::<Vec<_>>())?;
         }
-        let store = growth.finish(sampler)?;
+        let store = builder.finish(sampler)?;
         counter!("liverank_walk_growths_total").increment(1);
         let users = store.walks().read().size().own_users;
         tracing::info!(users, %position, seconds = started.elapsed().as_secs_f32(), "grew the walks");
@@ -104,7 +105,7 @@ impl Feed {
     }
 }
 
-fn record(work: Work) {
+fn record_metrics(work: Work) {
     counter!("liverank_gate_total", "outcome" => "shut").increment(work.skipped);
     counter!("liverank_gate_total", "outcome" => "open")
         .increment(work.edge_changes - work.skipped);
@@ -113,12 +114,12 @@ fn record(work: Work) {
 }
 
 /// The Social Store, as of the held position.
-struct AsOf<'a> {
+struct HoldSampler<'a> {
     hold: &'a Hold,
     worker: &'a Worker,
 }
 
-impl Sampler for AsOf<'_> {
+impl Sampler for HoldSampler<'_> {
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
         self.worker.retry(|| self.hold.sample(&nodes, seed))
     }

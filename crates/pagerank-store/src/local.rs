@@ -18,19 +18,19 @@ pub struct LocalPagerankShard {
     pub(crate) shard: ShardId,
     pub(crate) settings: WalkSettings,
     /// Nothing while the walks grow.
-    pub(crate) grown: RwLock<Option<Grown>>,
+    pub(crate) grown: RwLock<Option<GrownWalks>>,
     pub(crate) progress: Progress,
     /// The feed stops at each of these positions.
-    dumps: Mutex<Vec<Dump>>,
+    pending_dumps: Mutex<Vec<PendingDump>>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Grown {
+pub(crate) struct GrownWalks {
     pub(crate) data_set: u64,
     pub(crate) walks: Arc<RwLock<Walks>>,
 }
 
-struct Dump {
+struct PendingDump {
     position: Position,
     measure: Measure,
     reply: oneshot::Sender<Result<DumpVisitsResponse>>,
@@ -38,8 +38,8 @@ struct Dump {
 
 impl LocalPagerankShard {
     pub(crate) fn new(shard: ShardId, settings: WalkSettings) -> Self {
-        let (grown, progress, dumps) = Default::default();
-        Self { shard, settings, grown, progress, dumps }
+        let (grown, progress, pending_dumps) = Default::default();
+        Self { shard, settings, grown, progress, pending_dumps }
     }
 
     /// How far it has repaired its walks.
@@ -48,17 +48,18 @@ impl LocalPagerankShard {
     }
 
     /// The earliest position at which a dump is wanted.
-    pub(crate) fn next_dump(&self) -> Option<Position> {
-        self.dumps.lock().iter().map(|dump| dump.position).min()
+    pub(crate) fn next_dump_position(&self) -> Option<Position> {
+        self.pending_dumps.lock().iter().map(|dump| dump.position).min()
     }
 
     /// Answers the dumps whose position the walks have reached, or passed.
     pub(crate) fn answer_dumps(&self) {
         _ = self.with_walks(|walks, origin| {
-            let is_due =
-                |dump: &mut Dump| dump.position <= walks.position() || dump.reply.is_closed();
-            let due: Vec<_> = self.dumps.lock().extract_if(.., is_due).collect();
-            for Dump { position, measure, reply } in due {
+            let is_due = |dump: &mut PendingDump| {
+                dump.position <= walks.position() || dump.reply.is_closed()
+            };
+            let due: Vec<_> = self.pending_dumps.lock().extract_if(.., is_due).collect();
+            for PendingDump { position, measure, reply } in due {
                 _ = reply.send(if position == walks.position() {
                     let visited = walks.top(measure, usize::MAX).into_iter();
                     let (users, visits) = visited.map(|(user, visits)| (user.0, visits)).unzip();
@@ -160,7 +161,7 @@ impl PagerankShard for LocalPagerankShard {
         let (position, measure) =
             (Position(request.position), self.stored_measure(request.measure)?);
         let (reply, answer) = oneshot::channel();
-        self.dumps.lock().push(Dump { position, measure, reply });
+        self.pending_dumps.lock().push(PendingDump { position, measure, reply });
         self.answer_dumps();
         self.progress.reach(position, deadline).await?;
         answer.await.map_err(|_| Reason::Unavailable.because("it is stopping"))?

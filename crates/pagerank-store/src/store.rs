@@ -141,17 +141,20 @@ impl PagerankStore {
                     position,
                 ));
             }
-            let last_entries =
+            let lowest_listed =
                 answers.iter().filter_map(|a| a.visits.get(request.limit as usize - 1));
-            let bound: u64 = last_entries.sum();
-            let mut named = unpack(answers.into_iter().flat_map(|answer| answer.users).collect());
-            named.sort_unstable();
-            named.dedup();
-            let (Visits { visits, total, .. }, _) = self.visits(measure, &named, wait).await?;
-            let mut top: Vec<_> = named.into_iter().zip(visits).filter(|user| user.1 > 0).collect();
+            let unlisted_bound: u64 = lowest_listed.sum();
+            let mut candidates =
+                unpack(answers.into_iter().flat_map(|answer| answer.users).collect());
+            candidates.sort_unstable();
+            candidates.dedup();
+            let (Visits { visits, total, .. }, _) = self.visits(measure, &candidates, wait).await?;
+            let mut top: Vec<_> =
+                candidates.into_iter().zip(visits).filter(|user| user.1 > 0).collect();
             top.sort_unstable_by_key(|&(user, visits)| (Reverse(visits), user));
             top.truncate(limit);
-            if bound == 0 || top.get(limit - 1).is_some_and(|last| last.1 > bound) {
+            if unlisted_bound == 0 || top.get(limit - 1).is_some_and(|last| last.1 > unlisted_bound)
+            {
                 return Ok((scores(top, total), position));
             }
             request.limit *= 4;
