@@ -81,7 +81,8 @@ impl Feed {
             let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
             let changes = worker.retry(|| hold.changes(through))?;
             hold.advance(through);
-            record_metrics(store.repair(&changes, &sampler, || publish_progress(through))?);
+            let work = store.repair(&changes, &sampler, || publish_progress(through))?;
+            record_metrics(work);
         }
     }
 

@@ -60,13 +60,14 @@ impl LocalPagerankShard {
             };
             let due: Vec<_> = self.pending_dumps.lock().extract_if(.., is_due).collect();
             for PendingDump { position, measure, reply } in due {
-                _ = reply.send(if position == walks.position() {
+                let answer = if position == walks.position() {
                     let visited = walks.top(measure, usize::MAX).into_iter();
                     let (users, visits) = visited.map(|(user, visits)| (user.0, visits)).unzip();
                     Ok(DumpVisitsResponse { origin, settings: self.settings(), users, visits })
                 } else {
                     Err(Expired::Walks.because(format!("it has passed position {position}")))
-                });
+                };
+                _ = reply.send(answer);
             }
         });
     }

@@ -64,11 +64,14 @@ impl PagerankStore {
         let values =
             |s: v1::WalkSettings| [s.reset_probability, s.walks.into(), s.salsa_walks.into()];
         let names = ["the reset probability (--reset-probability)", "--walks", "--salsa-walks"];
-        let pairs =
-            reported.flat_map(|other| values(first).into_iter().zip(values(other)).zip(names));
-        if let Some(((a, b), name)) = { pairs }.find(|((a, b), _)| a != b) {
-            return Err(Reason::Mismatch
-                .because(format!("{name} differs among the pagerank-stores: {a} and {b}")));
+        for other in reported {
+            for ((a, b), name) in values(first).into_iter().zip(values(other)).zip(names) {
+                if a != b {
+                    return Err(Reason::Mismatch.because(format!(
+                        "{name} differs among the pagerank-stores: {a} and {b}"
+                    )));
+                }
+            }
         }
         let reset = ResetProbability::new(first.reset_probability)?;
         Ok(WalkSettings { reset, walks: first.walks, salsa_walks: first.salsa_walks })
@@ -150,10 +153,11 @@ impl PagerankStore {
             candidates.dedup();
             let (Visits { visits, total, .. }, _) = self.visits(measure, &candidates, wait).await?;
             let mut top: Vec<_> =
-                candidates.into_iter().zip(visits).filter(|user| user.1 > 0).collect();
+                candidates.into_iter().zip(visits).filter(|&(_, visits)| visits > 0).collect();
             top.sort_unstable_by_key(|&(user, visits)| (Reverse(visits), user));
             top.truncate(limit);
-            if unlisted_bound == 0 || top.get(limit - 1).is_some_and(|last| last.1 > unlisted_bound)
+            if unlisted_bound == 0
+                || top.get(limit - 1).is_some_and(|&(_, visits)| visits > unlisted_bound)
             {
                 return Ok((scores(top, total), position));
             }
@@ -174,8 +178,10 @@ impl PagerankStore {
         Self::agree(answers.iter().map(|answer| answer.settings))?;
         let total: u64 = answers.iter().flat_map(|answer| &answer.visits).sum();
         let mut scores = HashMap::<UserKey, f64>::default();
-        for (user, visits) in answers.into_iter().flat_map(|a| a.users.into_iter().zip(a.visits)) {
-            *scores.entry(UserKey(user)).or_default() += visits as f64;
+        for answer in answers {
+            for (user, visits) in answer.users.into_iter().zip(answer.visits) {
+                *scores.entry(UserKey(user)).or_default() += visits as f64;
+            }
         }
         scores.values_mut().for_each(|score| *score /= total as f64);
         Ok(scores)
