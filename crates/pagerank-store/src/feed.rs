@@ -1,7 +1,7 @@
 //! Keeps one shard current: grows its walks from the Social Store, then repairs them batch by batch.
 //!
-//! A batch is whatever has come since the last one, so batches grow with the load, and the cost of
-//! an event falls just when that matters.
+//! A batch holds the changes that have arrived since the previous batch. So batches grow with the
+//! load, which lowers the cost per event.
 
 use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 
@@ -40,8 +40,8 @@ impl Feed {
         self.shard.clone()
     }
 
-    /// Grows the walks at `min_position` or later. Runs until it is dropped, or meets a fault that
-    /// waiting does not mend.
+    /// Grows the walks at `min_position` or later, and keeps them current. Runs until it is
+    /// dropped, or until an error that cannot be retried.
     pub async fn run(self, min_position: Position) -> Result<Infallible> {
         Worker::spawn("pagerank-store", move |worker| {
             loop {
@@ -65,7 +65,8 @@ impl Feed {
         let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(GrownWalks { data_set, walks: store.walks().clone() });
-        // It is ready once it has also repaired what came while it grew.
+        // The shard becomes ready once it has applied the changes that arrived while the walks
+        // grew.
         let wait = || Wait {
             min_position: hold.position(),
             deadline: Instant::now() + STORE_CALL_TIMEOUT,
@@ -77,6 +78,7 @@ impl Feed {
         loop {
             shard.answer_dumps();
             let available = worker.retry(|| hold.await_changes())?;
+            // A dump needs the walks at exactly its position, so end the batch there.
             let dump_at = shard.next_dump_position().filter(|&dump_at| dump_at > hold.position());
             let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
             let changes = worker.retry(|| hold.changes(through))?;
@@ -114,7 +116,7 @@ fn record_metrics(work: Work) {
     counter!("liverank_steps_rewritten_total").increment(work.steps_rewritten);
 }
 
-/// The Social Store, as of the held position.
+/// Samples the Social Store's lists as of the held position.
 struct HoldSampler<'a> {
     hold: &'a Hold,
     worker: &'a Worker,

@@ -17,10 +17,10 @@ use crate::PagerankShard;
 pub struct LocalPagerankShard {
     pub(crate) shard: ShardId,
     pub(crate) settings: WalkSettings,
-    /// Nothing while the walks grow.
+    /// `None` while the walks are being grown.
     pub(crate) grown: RwLock<Option<GrownWalks>>,
     pub(crate) progress: Progress,
-    /// The feed stops at each of these positions.
+    /// The feed ends a batch at the position of each of these.
     pending_dumps: Mutex<Vec<PendingDump>>,
 }
 
@@ -30,6 +30,7 @@ pub(crate) struct GrownWalks {
     pub(crate) walks: Arc<RwLock<Walks>>,
 }
 
+/// A request for all visit counts, waiting for the walks to reach exactly `position`.
 struct PendingDump {
     position: Position,
     measure: Measure,
@@ -47,12 +48,12 @@ impl LocalPagerankShard {
         &self.progress
     }
 
-    /// The earliest position at which a dump is wanted.
+    /// The earliest position that a pending dump waits for.
     pub(crate) fn next_dump_position(&self) -> Option<Position> {
         self.pending_dumps.lock().iter().map(|dump| dump.position).min()
     }
 
-    /// Answers the dumps whose position the walks have reached, or passed.
+    /// Answers the dumps at the walks' position, and fails those at earlier positions.
     pub(crate) fn answer_dumps(&self) {
         _ = self.with_walks(|walks, origin| {
             let is_due = |dump: &mut PendingDump| {
@@ -84,6 +85,7 @@ impl LocalPagerankShard {
         Some(v1::WalkSettings { reset_probability: reset.get(), walks, salsa_walks })
     }
 
+    /// Decodes a measure. Fails if this shard stores no walks for it.
     fn stored_measure(&self, number: i32) -> Result<Measure> {
         let measure = convert::measure(number)?;
         if self.settings.walks_of(measure.chain()) == 0 {

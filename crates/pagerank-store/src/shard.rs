@@ -1,4 +1,4 @@
-//! What one shard offers, in this process or over gRPC. `pagerank.proto` explains each call.
+//! The calls of one shard, in this process or over gRPC. `pagerank.proto` explains each.
 
 use liverank_rpc::internal::{pagerank_store_service_client::PagerankStoreServiceClient, *};
 

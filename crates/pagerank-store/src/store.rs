@@ -1,5 +1,5 @@
-//! The whole PageRank Store, as its callers see it. A global score is the sum of the shards'
-//! visits over the sum of their totals, so every such read needs every shard.
+//! The client of the PageRank Store. A global score is the sum of the shards' visits to a user,
+//! divided by the sum of their totals, so reading one needs every shard.
 
 use std::{cmp::Reverse, sync::Arc, time::Instant};
 
@@ -17,23 +17,23 @@ use liverank_walks::{FlatSegments, ResetProbability, WalkSettings};
 
 use crate::PagerankShard;
 
-/// The store in brief.
+/// The settings, the number of users and the repair work of the store.
 #[derive(Clone, Copy, Debug)]
 pub struct Summary {
-    /// What every shard runs with.
+    /// The settings, which all shards share.
     pub settings: WalkSettings,
-    /// The users of the graph.
+    /// The number of users in the graph.
     pub users: u64,
-    /// The work of all shards.
+    /// The repair work, summed over the shards.
     pub work: v1::UpdateWork,
 }
 
 /// The visits of all walks to some users.
 #[derive(Clone, Debug, Default)]
 pub struct Visits {
-    /// X(v).
+    /// For each user, the number of visits: the paper's X(v).
     pub visits: Vec<u64>,
-    /// W(v).
+    /// For each user, the number of stored steps that leave them, or wait to: W(v).
     pub steps: Vec<u64>,
     /// The sum of X over all users.
     pub total: u64,
@@ -45,7 +45,7 @@ pub struct PagerankStore {
 }
 
 impl PagerankStore {
-    /// The shards, in order, which must all hold `data_set`.
+    /// A client of `shards`, given in index order. All must hold `data_set`.
     pub fn new(shards: Vec<Arc<dyn PagerankShard>>, data_set: u64) -> Self {
         Self { shards: Shards::new("pagerank-store", shards, Some(data_set)) }
     }
@@ -55,7 +55,8 @@ impl PagerankStore {
         &self.shards
     }
 
-    /// The settings that all of `reported` agree on. Walks of different settings do not add up.
+    /// The settings that all of `reported` share. Fails if they differ, since the visits of walks
+    /// with different settings cannot be summed.
     pub fn agree(
         reported: impl IntoIterator<Item = Option<v1::WalkSettings>>,
     ) -> Result<WalkSettings> {
@@ -77,7 +78,7 @@ impl PagerankStore {
         Ok(WalkSettings { reset, walks: first.walks, salsa_walks: first.salsa_walks })
     }
 
-    /// The store in brief.
+    /// The settings, the number of users and the repair work of the store.
     pub async fn summary(&self, wait: Wait) -> Result<(Summary, Position)> {
         let request = CountWalksRequest { min_position: wait.min_position.0, with_memory: false };
         let answers = self.shards.all(|shard| shard.count_walks(request, wait.deadline)).await?;
@@ -118,10 +119,10 @@ impl PagerankStore {
         Ok((sum, reflected(&answers, wait)))
     }
 
-    /// The highest scores, exactly; the lower key wins a tie.
+    /// The `limit` highest scores. The merge of the shards is exact, and the lower key wins a tie.
     ///
-    /// Each shard names its most visited users. Anyone whom none of them named has at most the sum
-    /// of their last entries, so the lists are deepened until `limit` users lie above that sum.
+    /// Each shard lists its most visited users. A user on none of the lists has at most the sum of
+    /// the lists' last counts. Longer lists are requested until `limit` users exceed that sum.
     pub async fn top(
         &self,
         measure: Measure,
