@@ -14,7 +14,7 @@ use crate::{input, options::WalkOptions, text::note};
 
 /// No time is forgotten while a command runs.
 const SETTINGS: ApiSettings =
-    ApiSettings { time_window: Duration::from_secs(365 * 24 * 3600), throttles: false };
+    ApiSettings { time_window: Duration::from_secs(365 * 24 * 3600), throttle_writers: false };
 
 /// Loads `file`, and grows its walks.
 pub(crate) async fn load(

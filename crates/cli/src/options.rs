@@ -87,6 +87,6 @@ pub(crate) struct ApiOptions {
 
 impl ApiOptions {
     pub(crate) fn settings(&self) -> ApiSettings {
-        ApiSettings { time_window: self.time_window, throttles: true }
+        ApiSettings { time_window: self.time_window, throttle_writers: true }
     }
 }

@@ -1,4 +1,4 @@
-//! The query service's parts. The other modules add its calls.
+//! [`Api`]: the handles and settings that all calls share. The other modules implement the calls.
 
 use std::{num::NonZero, sync::Arc, time::Duration};
 
@@ -15,19 +15,21 @@ use crate::throttle::Throttle;
 pub struct ApiSettings {
     /// How long the time of a timed event is remembered after it is written.
     pub time_window: Duration,
-    /// Whether writers wait for the ranks. A load before the walks first grow must not.
-    pub throttles: bool,
+    /// Whether writers wait for the ranks to catch up. It must be off for a load that precedes the
+    /// first growth of the walks, since there are no ranks to wait for.
+    pub throttle_writers: bool,
 }
 
-/// The public API, in the types of its messages. The server puts it on gRPC.
+/// The public API, as methods on protobuf messages. The server crate exposes it over gRPC.
 pub struct Api {
     pub(crate) data_set: DataSet,
     pub(crate) log: Arc<dyn Log>,
     pub(crate) social: Arc<SocialStore>,
     pub(crate) pagerank: PagerankStore,
     pub(crate) settings: ApiSettings,
-    /// The recommendations that compute at once. More than the cores, since they wait for fetches.
-    pub(crate) estimators: Arc<Semaphore>,
+    /// Limits how many estimators run at once. There are more permits than cores, since an
+    /// estimator also waits for fetches.
+    pub(crate) estimator_permits: Arc<Semaphore>,
     pub(crate) throttle: Option<Throttle>,
 }
 
@@ -46,8 +48,8 @@ impl Api {
             social,
             pagerank,
             settings,
-            estimators: Arc::new(Semaphore::new(2 * cores)),
-            throttle: settings.throttles.then(Throttle::default),
+            estimator_permits: Arc::new(Semaphore::new(2 * cores)),
+            throttle: settings.throttle_writers.then(Throttle::default),
         }
     }
 }

@@ -1,5 +1,5 @@
-//! The query service: the whole public API, over a log and the two stores. It keeps no state that
-//! matters, so any number may run side by side.
+//! The query service: the whole public API, on top of the log and the two stores. It keeps no
+//! durable state, so any number of instances may run side by side.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -18,5 +18,5 @@ mod write;
 pub use self::{
     api::{Api, ApiSettings},
     recommend::CheckedRequest,
-    write::GROUP_REQUESTS,
+    write::MAX_GROUP_REQUESTS,
 };

@@ -1,4 +1,5 @@
-//! Writes: each is checked whole, becomes one entry of the log, and is answered once it is durable.
+//! Writes. A request is validated in full, becomes one entry of the log, and is acknowledged once
+//! that entry is durable.
 
 use std::{pin::pin, time::SystemTime};
 
@@ -19,70 +20,67 @@ use crate::{
     limits::{MAX_EVENTS, at_most, invalid},
 };
 
-/// The requests of one stream that share an append, and so an fsync.
-pub const GROUP_REQUESTS: usize = 512;
-const GROUP_EVENTS: usize = 1 << 13;
-const GROUP_BYTES: usize = 1 << 20;
-/// What a waiting write costs beyond its entry.
+/// The most requests of one stream that share an append, and therefore an fsync.
+pub const MAX_GROUP_REQUESTS: usize = 512;
+const MAX_GROUP_EVENTS: usize = 1 << 13;
+const MAX_GROUP_BYTES: usize = 1 << 20;
+/// The memory charged for a pending write, in addition to its entry.
 const WRITE_OVERHEAD_BYTES: usize = 8 << 10;
 
 /// Entries that are appended together.
 #[derive(Default)]
-struct Group {
+struct AppendGroup {
     entries: Vec<Bytes>,
     events: usize,
     bytes: usize,
-    /// Held until the entries are in the log.
-    room: Vec<OwnedSemaphorePermit>,
+    /// The entries' share of the byte quota, held until they are in the log.
+    permits: Vec<OwnedSemaphorePermit>,
 }
 
-impl Group {
+impl AppendGroup {
     fn is_full(&self) -> bool {
-        self.entries.len() >= GROUP_REQUESTS
-            || self.events >= GROUP_EVENTS
-            || self.bytes >= GROUP_BYTES
+        self.entries.len() >= MAX_GROUP_REQUESTS
+            || self.events >= MAX_GROUP_EVENTS
+            || self.bytes >= MAX_GROUP_BYTES
     }
 }
 
 impl Api {
-    /// Stores the events, all or none. Until they are in the log, they take bytes of `room`.
-    pub async fn write(&self, events: Vec<Event>, room: &Quota) -> Result<Position> {
-        let mut group = Group::default();
-        self.add_entry(&mut group, events, room)?;
-        let _overhead = room.take(WRITE_OVERHEAD_BYTES)?;
+    /// Stores the events, all or none. They count against `byte_quota` until they are in the log.
+    pub async fn write(&self, events: Vec<Event>, byte_quota: &Quota) -> Result<Position> {
+        let mut group = AppendGroup::default();
+        self.add_entry(&mut group, events, byte_quota)?;
+        let _overhead = byte_quota.take(WRITE_OVERHEAD_BYTES)?;
         Ok(self.append(group).await?.pop().unwrap_or_default())
     }
 
-    /// Stores each request in turn, and sends its position to `positions`. The requests that come
-    /// during one append make up the next. After an error no later request is stored.
+    /// Stores the requests in order, and sends the position of each to `positions`. Requests that
+    /// arrive during an append are grouped into the next one. After an error, no later request is
+    /// stored.
     pub async fn write_all(
         &self,
         requests: impl Stream<Item = Result<Vec<Event>>>,
         positions: &mpsc::Sender<Result<Position>>,
-        room: &Quota,
+        byte_quota: &Quota,
     ) -> Result<()> {
         let mut requests = pin!(requests);
-        let (mut next, mut ended) = (Group::default(), None);
-        let take = |request: Option<Result<_>>, group: &mut Group| match request {
-            Some(request) => {
-                request.and_then(|events| self.add_entry(group, events, room)).err().map(Err)
-            }
-            None => Some(Ok(())),
-        };
+        let mut next = AppendGroup::default();
+        // Set when the requests end or one fails. It is returned once `next` has been stored.
+        let mut outcome = None;
         loop {
             while next.entries.is_empty() {
-                match ended {
-                    Some(outcome) => return outcome,
-                    None => ended = take(requests.next().await, &mut next),
+                if let Some(outcome) = outcome {
+                    return outcome;
                 }
+                outcome = self.add_request(&mut next, requests.next().await, byte_quota);
             }
             let mut append = pin!(self.append(std::mem::take(&mut next)).fuse());
             let appended = loop {
                 tokio::select! {
                     biased;
                     appended = &mut append => break appended?,
-                    request = requests.next(), if ended.is_none() && !next.is_full() => {
-                        ended = take(request, &mut next);
+                    request = requests.next(), if outcome.is_none() && !next.is_full() => {
+                        outcome = self.add_request(&mut next, request, byte_quota);
                     }
                 }
             };
@@ -94,19 +92,38 @@ impl Api {
         }
     }
 
-    async fn append(&self, group: Group) -> Result<Vec<Position>> {
+    /// Adds the next item of a stream to `group`. Returns the stream's outcome if this item ends it.
+    fn add_request(
+        &self,
+        group: &mut AppendGroup,
+        request: Option<Result<Vec<Event>>>,
+        byte_quota: &Quota,
+    ) -> Option<Result<()>> {
+        let Some(request) = request else { return Some(Ok(())) };
+        match request.and_then(|events| self.add_entry(group, events, byte_quota)) {
+            Ok(()) => None,
+            Err(error) => Some(Err(error)),
+        }
+    }
+
+    async fn append(&self, group: AppendGroup) -> Result<Vec<Position>> {
         if let Some(throttle) = &self.throttle {
             throttle.admit(&self.social, &self.pagerank).await;
         }
         let positions = self.log.append(group.entries).await?;
         if let Some(throttle) = &self.throttle {
-            throttle.written(positions.last().copied().unwrap_or_default(), group.events);
+            throttle.record_write(positions.last().copied().unwrap_or_default(), group.events);
         }
         metrics::counter!("liverank_events_written_total").increment(group.events as u64);
         Ok(positions)
     }
 
-    fn add_entry(&self, group: &mut Group, events: Vec<Event>, room: &Quota) -> Result<()> {
+    fn add_entry(
+        &self,
+        group: &mut AppendGroup,
+        events: Vec<Event>,
+        byte_quota: &Quota,
+    ) -> Result<()> {
         at_most("events", events.len(), MAX_EVENTS)?;
         let mut entry = EntryBuilder::new(self.data_set);
         for (i, event) in events.iter().enumerate() {
@@ -114,7 +131,7 @@ impl Api {
                 .map_err(|error| error.within(format_args!("events[{i}]")))?;
         }
         let entry = entry.finish(SystemTime::now(), self.settings.time_window);
-        group.room.push(room.take(entry.len())?);
+        group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();
         group.entries.push(entry);
@@ -123,17 +140,16 @@ impl Api {
 }
 
 fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
-    let creates = matches!(event.kind, Some(Kind::Follow(_) | Kind::AddUser(_)));
+    let creates_users = matches!(event.kind, Some(Kind::Follow(_) | Kind::AddUser(_)));
     let mut key = |field: &str, id: &'a str| -> Result<UserKey> {
         let key = check_id(id)
-            .and_then(|()| if creates { entry.named_key(id) } else { Ok(entry.key(id)) });
+            .and_then(|()| if creates_users { entry.named_key(id) } else { Ok(entry.key(id)) });
         key.map_err(|error| error.at(field))
     };
-    let mut edge = |field: &str, edge: &'a v1::Edge| {
-        let ends =
-            key("follower", &edge.follower).and_then(|a| Ok((a, key("followee", &edge.followee)?)));
-        ends.map(|(follower, followee)| Edge { follower, followee })
-            .map_err(|error| error.within(field))
+    let mut edge = |field: &str, edge: &'a v1::Edge| -> Result<Edge> {
+        let follower = key("follower", &edge.follower).map_err(|error| error.within(field))?;
+        let followee = key("followee", &edge.followee).map_err(|error| error.within(field))?;
+        Ok(Edge { follower, followee })
     };
     let action = match &event.kind {
         Some(Kind::Follow(ends)) => Action::Follow(edge("follow", ends)?),

@@ -71,7 +71,7 @@ impl AllInOne {
         batches: impl Stream<Item = Vec<Event>>,
         mut stored: impl FnMut(u64),
     ) -> Result<()> {
-        let api = self.api(ApiSettings { throttles: false, ..self.settings });
+        let api = self.api(ApiSettings { throttle_writers: false, ..self.settings });
         let (sender, mut positions) = mpsc::channel(1);
         let write =
             async move { api.write_all(batches.map(Ok), &sender, &Quotas::stream_bytes()).await };

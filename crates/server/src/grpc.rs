@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use futures::{FutureExt, StreamExt, stream::BoxStream};
 use liverank_model::{Error, Position, Reason, Result, Wait};
-use liverank_query::{Api, GROUP_REQUESTS};
+use liverank_query::{Api, MAX_GROUP_REQUESTS};
 use liverank_rpc::{
     Worker,
     status::{from_status, to_status},
@@ -138,7 +138,7 @@ impl GraphService for GrpcService {
         let requests = requests.map(Some).chain(futures::stream::iter([None]));
         let requests = futures::stream::select(stopped.map(Some), requests);
         let requests = tokio_stream::StreamExt::map_while(requests, |request| request);
-        let (positions, responses) = mpsc::channel(GROUP_REQUESTS);
+        let (positions, responses) = mpsc::channel(MAX_GROUP_REQUESTS);
         let room = self.quotas.stream_bytes.clone();
         tokio::spawn(async move {
             let written = api.write_all(requests, &positions, &room).await;

@@ -127,7 +127,7 @@ impl Api {
         settings: WalkSettings,
         wait: Wait,
     ) -> Result<Estimate> {
-        let turn = self.estimators.clone().acquire_owned().await;
+        let turn = self.estimator_permits.clone().acquire_owned().await;
         let turn = turn.map_err(|error| Reason::Internal.because(error.to_string()))?;
         let api = self.clone();
         Worker::run(move |worker| {
