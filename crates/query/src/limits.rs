@@ -1,30 +1,34 @@
-//! The bounds on a request. `docs/limits.md` lists them.
+//! The limits on a request, and the checks that enforce them. `docs/limits.md` lists them.
 
 use std::fmt::Display;
 
 use liverank_model::{Error, Reason, Result};
 
-/// The events of one write.
+/// The most events in one write.
 pub(crate) const MAX_EVENTS: usize = 20_000;
-/// The users or edges of one lookup, and the length of one list of results.
+/// The most users or edges in one lookup, and the most results in one response.
 pub(crate) const MAX_ITEMS: usize = 10_000;
 pub(crate) const MAX_SEEDS: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
 
-/// Refuses a field, naming it.
-pub(crate) fn invalid(field: impl Display, fault: impl Display) -> Error {
+/// An `InvalidArgument` error that names the field.
+pub(crate) fn invalid_field(field: impl Display, fault: impl Display) -> Error {
     Reason::InvalidArgument.because(format!("{field}: {fault}"))
 }
 
-pub(crate) fn at_most(field: &str, value: usize, maximum: usize) -> Result<usize> {
+/// Returns `value`, or an error if it exceeds `maximum`.
+pub(crate) fn check_at_most(field: &str, value: usize, maximum: usize) -> Result<usize> {
     if value > maximum {
-        return Err(invalid(field, format_args!("{value} is above the maximum of {maximum}")));
+        return Err(invalid_field(
+            field,
+            format_args!("{value} is above the maximum of {maximum}"),
+        ));
     }
     Ok(value)
 }
 
-/// The length of a list of results, where zero means `default`.
-pub(crate) fn list_length(field: &str, value: u32, default: usize) -> Result<usize> {
-    at_most(field, if value == 0 { default } else { value as usize }, MAX_ITEMS)
+/// The number of results that a request asks for, where zero means `default`.
+pub(crate) fn result_limit(field: &str, value: u32, default: usize) -> Result<usize> {
+    check_at_most(field, if value == 0 { default } else { value as usize }, MAX_ITEMS)
 }

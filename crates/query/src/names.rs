@@ -1,29 +1,39 @@
-//! From ids to keys, and back.
+//! Converts the API's user ids to the stores' keys, and back.
+//!
+//! A numeric id is its own key. Any other id is hashed, and the Social Store keeps its text as the
+//! user's name.
 
 use std::fmt::Display;
 
 use liverank_model::{Error, Position, Reason, Result, UserKey, Wait, check_id};
 use liverank_social_store::Profile;
 
-use crate::{Api, limits::at_most};
+use crate::{Api, limits::check_at_most};
 
-pub(crate) fn unknown(id: &str) -> Error {
+pub(crate) fn unknown_user(id: &str) -> Error {
     Reason::UnknownUser.because(format!("there is no user {id:?}"))
 }
 
+/// The id of the user with this key and this stored name.
+pub(crate) fn id_of(key: UserKey, name: String) -> String {
+    if key.is_hashed() { name } else { key.0.to_string() }
+}
+
 impl Api {
+    /// Validates `id` and returns its key. An error names `field`.
     pub(crate) fn key(&self, field: impl Display, id: &str) -> Result<UserKey> {
         check_id(id).map_err(|error| error.at(field))?;
         Ok(self.data_set.key_of(id))
     }
 
     pub(crate) fn keys(&self, field: &str, ids: &[String], maximum: usize) -> Result<Vec<UserKey>> {
-        at_most(field, ids.len(), maximum)?;
+        check_at_most(field, ids.len(), maximum)?;
         ids.iter().enumerate().map(|(i, id)| self.key(format_args!("{field}[{i}]"), id)).collect()
     }
 
-    /// The profiles of users whom a caller named. Here a collision of two ids comes to light.
-    pub(crate) async fn look_up(
+    /// The profiles of `keys`, which belong to `ids`. Fails with [`Reason::IdCollision`] if a key
+    /// is stored under a different id.
+    pub(crate) async fn checked_profiles(
         &self,
         ids: &[impl AsRef<str> + Sync],
         keys: &[UserKey],
@@ -39,28 +49,35 @@ impl Api {
     }
 
     /// The profile of a user who must exist.
-    pub(crate) async fn require(
+    pub(crate) async fn require_user(
         &self,
         id: &str,
         key: UserKey,
         wait: Wait,
     ) -> Result<(Profile, Position)> {
-        let (mut profiles, position) = self.look_up(&[id], &[key], wait).await?;
-        Ok((profiles.pop().filter(|profile| profile.present).ok_or_else(|| unknown(id))?, position))
+        let (mut profiles, position) = self.checked_profiles(&[id], &[key], wait).await?;
+        match profiles.pop() {
+            Some(profile) if profile.present => Ok((profile, position)),
+            _ => Err(unknown_user(id)),
+        }
     }
 
-    /// The id of each key. Nothing for a hashed one whose user has left and been forgotten.
+    /// The id of each key. It is `None` for a hashed key whose user was removed and whose name is
+    /// no longer kept.
     pub(crate) async fn ids(&self, keys: &[UserKey], wait: Wait) -> Result<Vec<Option<String>>> {
         let hashed: Vec<_> = keys.iter().copied().filter(|key| key.is_hashed()).collect();
         let mut profiles = self.social.profiles(&hashed, wait).await?.0.into_iter();
-        let id = |key: &UserKey| match key.is_hashed() {
-            true => profiles.next().map(|profile| profile.name).filter(|name| !name.is_empty()),
-            false => Some(key.0.to_string()),
+        let id = |key: &UserKey| {
+            if key.is_hashed() {
+                profiles.next().map(|profile| profile.name).filter(|name| !name.is_empty())
+            } else {
+                Some(key.0.to_string())
+            }
         };
         Ok(keys.iter().map(id).collect())
     }
 
-    /// The id of each key whose user is there now.
+    /// The id of each key, or `None` if its user is not in the graph.
     pub(crate) async fn present_ids(
         &self,
         keys: &[UserKey],
@@ -68,7 +85,7 @@ impl Api {
     ) -> Result<Vec<Option<String>>> {
         let profiles = self.social.profiles(keys, wait).await?.0;
         let id = |(key, profile): (&UserKey, Profile)| {
-            profile.present.then(|| if key.is_hashed() { profile.name } else { key.0.to_string() })
+            profile.present.then(|| id_of(*key, profile.name))
         };
         Ok(keys.iter().zip(profiles).map(id).collect())
     }

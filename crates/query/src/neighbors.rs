@@ -1,5 +1,7 @@
-//! A user's list, page by page. Lists are in key order and a page token is the next key, so an edge
-//! that exists throughout appears exactly once, whatever else changes and whichever replica answers.
+//! Lists a user's followees or followers, page by page.
+//!
+//! Lists are in key order, and a page token holds the next key. So an edge that exists throughout
+//! the paging appears exactly once, whatever else changes and whichever replica answers.
 
 use liverank_model::{Direction, Node, Result, UserKey, Wait};
 use liverank_rpc::{
@@ -9,13 +11,14 @@ use liverank_rpc::{
 
 use crate::{
     Api,
-    limits::{invalid, list_length},
+    limits::{invalid_field, result_limit},
 };
 
 const DEFAULT_PAGE_SIZE: usize = 100;
-/// With `also_followed_by`, one call looks at this many keys at a time, for so many turns.
-const KEYS_PER_TURN: usize = 1 << 14;
-const MAX_TURNS: usize = 64;
+/// With `also_followed_by`, the shorter list is scanned in chunks of this many keys.
+const KEYS_PER_CHUNK: usize = 1 << 14;
+/// After this many chunks, the call returns a short page with a token.
+const MAX_CHUNKS: usize = 64;
 
 impl Api {
     /// Answers `ListNeighbors`.
@@ -29,35 +32,44 @@ impl Api {
             v1::Direction::Followers => Direction::Followers,
         };
         let list = Node { user: self.key("user", &request.user)?, direction };
-        let viewer = Some(&request.also_followed_by).filter(|id| !id.is_empty());
-        let viewer = viewer.map(|id| self.key("also_followed_by", id)).transpose()?;
-        let size = list_length("page_size", request.page_size, DEFAULT_PAGE_SIZE)?;
-        let first = self.read_token(list, &request.page_token)?;
+        let viewer = match request.also_followed_by.as_str() {
+            "" => None,
+            id => Some(self.key("also_followed_by", id)?),
+        };
+        let page_size = result_limit("page_size", request.page_size, DEFAULT_PAGE_SIZE)?;
+        let first = self.parse_page_token(list, &request.page_token)?;
 
-        let (profile, mut position) = self.require(&request.user, list.user, wait).await?;
+        let (profile, mut position) = self.require_user(&request.user, list.user, wait).await?;
+        // One key more than the page holds is read, to learn where the next page starts.
         let (mut keys, mut next) = match viewer {
-            None => (self.social.read_list(list, first, size as u32 + 1, wait).await?.0, None),
+            None => (self.social.read_list(list, first, page_size as u32 + 1, wait).await?.0, None),
             Some(user) => {
-                let (other, at) = self.require(&request.also_followed_by, user, wait).await?;
-                position = position.min(at);
+                let (viewer_profile, viewer_position) =
+                    self.require_user(&request.also_followed_by, user, wait).await?;
+                position = position.min(viewer_position);
                 let mut lists = [list, Node { user, direction: Direction::Following }];
-                if other.following < [profile.following, profile.followers][direction as usize] {
+                let list_length = match direction {
+                    Direction::Following => profile.following,
+                    Direction::Followers => profile.followers,
+                };
+                if viewer_profile.following < list_length {
                     lists.reverse();
                 }
-                self.common_keys(lists, first, size + 1, wait).await?
+                self.common_keys(lists, first, page_size + 1, wait).await?
             }
         };
-        if keys.len() > size {
-            next = keys.drain(size..).next();
+        if keys.len() > page_size {
+            next = keys.drain(page_size..).next();
         }
         Ok(ListNeighborsResponse {
             users: self.ids(&keys, wait).await?.into_iter().flatten().collect(),
-            next_page_token: next.map(|next| self.token(list, next)).unwrap_or_default(),
+            next_page_token: next.map(|next| self.page_token(list, next)).unwrap_or_default(),
             position: position.0,
         })
     }
 
-    /// Keys from `first` up that are on both lists, and where to go on if there may be more.
+    /// Up to `wanted` keys that are on both lists, starting at `first`. If the scan stops at
+    /// [`MAX_CHUNKS`], also returns the key at which to resume it.
     async fn common_keys(
         &self,
         [shorter, longer]: [Node; 2],
@@ -66,10 +78,10 @@ impl Api {
         wait: Wait,
     ) -> Result<(Vec<UserKey>, Option<UserKey>)> {
         let mut common = Vec::new();
-        for _ in 0..MAX_TURNS {
+        for _ in 0..MAX_CHUNKS {
             let (mut keys, _) =
-                self.social.read_list(shorter, first, KEYS_PER_TURN as u32 + 1, wait).await?;
-            let next = (keys.len() > KEYS_PER_TURN).then(|| keys.pop()).flatten();
+                self.social.read_list(shorter, first, KEYS_PER_CHUNK as u32 + 1, wait).await?;
+            let next = if keys.len() > KEYS_PER_CHUNK { keys.pop() } else { None };
             let missing = (wanted - common.len()) as u32;
             common.extend(self.social.intersect(&[longer], &keys, missing, wait).await?.concat());
             match next {
@@ -80,20 +92,22 @@ impl Api {
         Ok((common, Some(first)))
     }
 
-    /// The key, and a check that ties it to its list and data set.
-    fn token(&self, list: Node, next: UserKey) -> String {
-        let check =
+    /// Encodes `next`, with a checksum that makes the token valid only for this list and data set.
+    fn page_token(&self, list: Node, next: UserKey) -> String {
+        let checksum =
             self.data_set.key_of(&format!("\n{} {} {}", list.user.0, list.direction as u8, next.0));
-        format!("{:016x}{:08x}", next.0, check.0 as u32)
+        format!("{:016x}{:08x}", next.0, checksum.0 as u32)
     }
 
-    fn read_token(&self, list: Node, token: &str) -> Result<UserKey> {
-        if token.is_empty() {
+    fn parse_page_token(&self, list: Node, page_token: &str) -> Result<UserKey> {
+        if page_token.is_empty() {
             return Ok(UserKey(0));
         }
-        let key =
-            token.get(..16).and_then(|digits| u64::from_str_radix(digits, 16).ok()).map(UserKey);
-        key.filter(|&key| self.token(list, key) == token)
-            .ok_or_else(|| invalid("page_token", "it is not from a page of this list"))
+        let key = page_token
+            .get(..16)
+            .and_then(|digits| u64::from_str_radix(digits, 16).ok())
+            .map(UserKey);
+        key.filter(|&key| self.page_token(list, key) == page_token)
+            .ok_or_else(|| invalid_field("page_token", "it is not from a page of this list"))
     }
 }

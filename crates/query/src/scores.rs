@@ -1,4 +1,4 @@
-//! Global scores.
+//! Global scores: a user's share of all visits of the stored walks.
 
 use liverank_model::{Result, Wait};
 use liverank_rpc::{
@@ -8,7 +8,7 @@ use liverank_rpc::{
 
 use crate::{
     Api,
-    limits::{MAX_ITEMS, list_length},
+    limits::{MAX_ITEMS, result_limit},
 };
 
 pub(crate) const DEFAULT_LIMIT: usize = 10;
@@ -24,10 +24,11 @@ impl Api {
         let measure = convert::measure(request.measure)?;
         let (visits, position) = self.pagerank.visits(measure, &keys, wait).await?;
         let wait = Wait { min_position: position, ..wait };
-        let (profiles, _) = self.look_up(&request.users, &keys, wait).await?;
+        let (profiles, _) = self.checked_profiles(&request.users, &keys, wait).await?;
         let mut response = GetScoresResponse { position: position.0, ..Default::default() };
         for ((user, profile), count) in request.users.into_iter().zip(profiles).zip(visits.visits) {
-            // A user's own walks visit them, so one without a visit is newer than this position.
+            // Every user is visited by their own walks. A count of zero therefore means that the
+            // user was added after `position`.
             if profile.present && count > 0 {
                 response.scores.push(Score { user, score: count as f64 / visits.total as f64 });
             } else {
@@ -39,7 +40,7 @@ impl Api {
 
     /// Answers `ListTop`.
     pub async fn list_top(&self, request: ListTopRequest, wait: Wait) -> Result<ListTopResponse> {
-        let limit = list_length("limit", request.limit, DEFAULT_LIMIT)?;
+        let limit = result_limit("limit", request.limit, DEFAULT_LIMIT)?;
         let (top, position) =
             self.pagerank.top(convert::measure(request.measure)?, limit, wait).await?;
         let (keys, scores): (Vec<_>, Vec<_>) = top.into_iter().unzip();

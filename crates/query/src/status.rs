@@ -1,4 +1,4 @@
-//! The state of the whole service, and of each replica.
+//! Reports the status of the whole service and of each replica, and checks that the stores agree.
 
 use std::time::Instant;
 
@@ -15,8 +15,8 @@ use liverank_social_store::SocialShard;
 
 use crate::Api;
 
-/// What a replica says of itself.
-struct Report {
+/// A replica's own account of its position, size and settings.
+struct ReplicaReport {
     origin: Origin,
     users: u64,
     entries: u64,
@@ -24,7 +24,8 @@ struct Report {
     settings: Option<v1::WalkSettings>,
 }
 
-type Survey = Vec<(Replica, Result<Report>)>;
+/// Each replica's store, shard and address, with its report or the reason why there is none.
+type ReplicaReports = Vec<(Replica, Result<ReplicaReport>)>;
 
 impl Api {
     /// Answers `GetStatus`.
@@ -38,15 +39,17 @@ impl Api {
             let totals = totals?;
             return Ok(GetStatusResponse { log_position: self.log.end().await?.0, ..totals });
         }
-        let survey = self.survey().await;
+        let reports = self.poll_replicas().await;
         let end = self.log.end().await;
         let log_position = end.as_ref().map_or(0, |end| end.0);
-        let replicas = survey.into_iter().map(|(replica, report)| match report {
+        let replicas = reports.into_iter().map(|(replica, report)| match report {
             Ok(report) if end.is_ok() && report.origin.position > log_position => Replica {
                 fault: format!("it is at {}, beyond the end of the log", report.origin.position),
                 ..replica
             },
-            Ok(Report { origin: Origin { position, .. }, users, entries, memory, .. }) => Replica {
+            Ok(ReplicaReport {
+                origin: Origin { position, .. }, users, entries, memory, ..
+            }) => Replica {
                 position,
                 lag: log_position.saturating_sub(position),
                 users,
@@ -57,19 +60,20 @@ impl Api {
             },
             Err(error) => Replica { fault: error.to_string(), ..replica },
         });
-        let totals = end.clone().and(totals);
-        let totals = totals
-            .unwrap_or_else(|e| GetStatusResponse { fault: e.to_string(), ..Default::default() });
+        let totals = match end.clone().and(totals) {
+            Ok(totals) => totals,
+            Err(error) => GetStatusResponse { fault: error.to_string(), ..Default::default() },
+        };
         Ok(GetStatusResponse { log_position, replicas: replicas.collect(), ..totals })
     }
 
     async fn totals(&self, wait: Wait) -> Result<GetStatusResponse> {
-        let ((counts, social), (summary, walks)) =
+        let ((counts, social_position), (summary, walks_position)) =
             tokio::try_join!(self.social.counts(wait), self.pagerank.summary(wait))?;
         Ok(GetStatusResponse {
             users: counts.users,
             edges: counts.edges,
-            applied_position: social.min(walks).0,
+            applied_position: social_position.min(walks_position).0,
             work: Some(summary.work),
             settings: Some(v1::WalkSettings {
                 reset_probability: summary.settings.reset.get(),
@@ -84,9 +88,10 @@ impl Api {
     /// replica that answers disagrees on the layout, the data set or the settings of its walks.
     pub async fn check_stores(&self) -> Result<()> {
         let mut settings = Vec::new();
-        for (Replica { store, shard, address, .. }, report) in self.survey().await {
+        for (Replica { store, shard, address, .. }, report) in self.poll_replicas().await {
             match report {
-                Ok(report) => settings.extend(report.settings.map(Some)),
+                Ok(report) => settings.extend(report.settings),
+                // A replica that is down or failing is no evidence of a mismatch.
                 Err(error)
                     if error.reason().is_retryable() || error.reason() == Reason::Internal => {}
                 Err(error) => {
@@ -95,7 +100,7 @@ impl Api {
             }
         }
         if !settings.is_empty() {
-            PagerankStore::agree(settings)?;
+            PagerankStore::agree(settings.into_iter().map(Some))?;
         }
         let min_position: Position = self.log.end().await?;
         self.totals(Wait { min_position, deadline: Instant::now() + STORE_CALL_TIMEOUT })
@@ -103,14 +108,15 @@ impl Api {
             .map(drop)
     }
 
-    async fn survey(&self) -> Survey {
+    /// Asks every replica of both stores for its report, in parallel.
+    async fn poll_replicas(&self) -> ReplicaReports {
         let deadline = Instant::now() + REPLICA_STATUS_TIMEOUT;
-        let social = async |shard: &dyn SocialShard| {
+        let ask_social = async |shard: &dyn SocialShard| {
             let answer = shard
                 .count_lists(CountListsRequest { min_position: 0, with_memory: true }, deadline)
                 .await?;
             let entries = answer.following + answer.followers;
-            Ok(Report {
+            Ok(ReplicaReport {
                 origin: answer.origin(),
                 users: answer.users,
                 entries,
@@ -118,12 +124,12 @@ impl Api {
                 settings: None,
             })
         };
-        let pagerank = async |shard: &dyn PagerankShard| {
+        let ask_pagerank = async |shard: &dyn PagerankShard| {
             let answer = shard
                 .count_walks(CountWalksRequest { min_position: 0, with_memory: true }, deadline)
                 .await?;
             let (users, entries) = (answer.own_users, answer.slots);
-            Ok(Report {
+            Ok(ReplicaReport {
                 origin: answer.origin(),
                 users,
                 entries,
@@ -131,29 +137,36 @@ impl Api {
                 settings: answer.settings,
             })
         };
-        let (mut lists, mut walks) = (Vec::new(), Vec::new());
+        let (mut social_calls, mut pagerank_calls) = (Vec::new(), Vec::new());
         for (index, address, replica) in self.social.shards().replicas(SocialShard::replicas) {
-            lists.push(async move {
-                row(self.social.shards(), index, address, social(&*replica).await)
+            social_calls.push(async move {
+                checked_report(self.social.shards(), index, address, ask_social(&*replica).await)
             });
         }
         for (index, address, replica) in self.pagerank.shards().replicas(PagerankShard::replicas) {
-            walks.push(async move {
-                row(self.pagerank.shards(), index, address, pagerank(&*replica).await)
+            pagerank_calls.push(async move {
+                checked_report(
+                    self.pagerank.shards(),
+                    index,
+                    address,
+                    ask_pagerank(&*replica).await,
+                )
             });
         }
-        let (mut survey, walks) = tokio::join!(join_all(lists), join_all(walks));
-        survey.extend(walks);
-        survey
+        let (mut reports, pagerank_reports) =
+            tokio::join!(join_all(social_calls), join_all(pagerank_calls));
+        reports.extend(pagerank_reports);
+        reports
     }
 }
 
-fn row<S: ?Sized>(
+/// Labels a report with its replica. A report from the wrong shard or data set becomes an error.
+fn checked_report<S: ?Sized>(
     shards: &Shards<S>,
     index: usize,
     address: String,
-    report: Result<Report>,
-) -> (Replica, Result<Report>) {
+    report: Result<ReplicaReport>,
+) -> (Replica, Result<ReplicaReport>) {
     let (store, shard) = (shards.store().to_owned(), format!("{index}/{}", shards.count()));
     let report = report.and_then(|report| shards.check(index, report.origin).map(|()| report));
     (Replica { store, shard, address, ..Replica::default() }, report)

@@ -7,22 +7,22 @@ use liverank_rpc::v1::{
 
 use crate::{
     Api,
-    limits::{MAX_ITEMS, at_most},
+    limits::{MAX_ITEMS, check_at_most},
 };
 
 impl Api {
     /// Answers `GetUser`.
     pub async fn get_user(&self, request: GetUserRequest, wait: Wait) -> Result<GetUserResponse> {
         let keys = [self.key("user", &request.user)?];
-        let ((profile, social), (visits, walks)) = tokio::try_join!(
-            self.require(&request.user, keys[0], wait),
+        let ((profile, social_position), (visits, walks_position)) = tokio::try_join!(
+            self.require_user(&request.user, keys[0], wait),
             self.pagerank.visits(Measure::PageRank, &keys, wait),
         )?;
         Ok(GetUserResponse {
             following: profile.following.into(),
             followers: profile.followers.into(),
             walk_steps: visits.steps[0],
-            position: social.min(walks).0,
+            position: social_position.min(walks_position).0,
         })
     }
 
@@ -32,7 +32,7 @@ impl Api {
         request: CheckFollowsRequest,
         wait: Wait,
     ) -> Result<CheckFollowsResponse> {
-        at_most("edges", request.edges.len(), MAX_ITEMS)?;
+        check_at_most("edges", request.edges.len(), MAX_ITEMS)?;
         let edges = request.edges.iter().enumerate().map(|(i, edge)| {
             Ok(Edge {
                 follower: self.key(format_args!("edges[{i}].follower"), &edge.follower)?,
@@ -40,9 +40,11 @@ impl Api {
             })
         });
         let edges = edges.collect::<Result<Vec<_>>>()?;
-        let (follows, position) = match edges.is_empty() {
-            true => (Vec::new(), self.social.counts(wait).await?.1),
-            false => self.social.check_edges(&edges, wait).await?,
+        let (follows, position) = if edges.is_empty() {
+            // No shard has an edge to check, but the response still needs a position.
+            (Vec::new(), self.social.counts(wait).await?.1)
+        } else {
+            self.social.check_edges(&edges, wait).await?
         };
         Ok(CheckFollowsResponse { follows, position: position.0 })
     }

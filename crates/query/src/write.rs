@@ -17,7 +17,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, at_most, invalid},
+    limits::{MAX_EVENTS, check_at_most, invalid_field},
 };
 
 /// The most requests of one stream that share an append, and therefore an fsync.
@@ -124,7 +124,7 @@ impl Api {
         events: Vec<Event>,
         byte_quota: &Quota,
     ) -> Result<()> {
-        at_most("events", events.len(), MAX_EVENTS)?;
+        check_at_most("events", events.len(), MAX_EVENTS)?;
         let mut entry = EntryBuilder::new(self.data_set);
         for (i, event) in events.iter().enumerate() {
             add_event(&mut entry, event)
@@ -156,7 +156,7 @@ fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
         Some(Kind::Unfollow(ends)) => Action::Unfollow(edge("unfollow", ends)?),
         Some(Kind::AddUser(id)) => Action::AddUser(key("add_user", id)?),
         Some(Kind::RemoveUser(id)) => Action::RemoveUser(key("remove_user", id)?),
-        None => return Err(invalid("kind", "set follow, unfollow, add_user or remove_user")),
+        None => return Err(invalid_field("kind", "set follow, unfollow, add_user or remove_user")),
     };
     entry.push(action, event.time.map(nanoseconds).transpose()?);
     Ok(())

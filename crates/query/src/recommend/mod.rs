@@ -16,8 +16,8 @@ use liverank_walks::{Cost, Estimate, Estimator, MAX_WALK_LENGTH, Query, WalkSett
 use self::{fetcher::StoreFetcher, picker::Picker};
 use crate::{
     Api,
-    limits::{MAX_EXCLUDED, MAX_EXPLAIN, MAX_SEEDS, at_most, invalid, list_length},
-    names::unknown,
+    limits::{MAX_EXCLUDED, MAX_EXPLAIN, MAX_SEEDS, check_at_most, invalid_field, result_limit},
+    names::unknown_user,
     scores::DEFAULT_LIMIT,
 };
 
@@ -35,8 +35,8 @@ impl Api {
     pub fn check_recommend(&self, request: RecommendRequest) -> Result<CheckedRequest> {
         Ok(CheckedRequest {
             query: self.query(&request)?,
-            limit: list_length("limit", request.limit, DEFAULT_LIMIT)?,
-            explain: at_most("explain", request.explain as usize, MAX_EXPLAIN)?,
+            limit: result_limit("limit", request.limit, DEFAULT_LIMIT)?,
+            explain: check_at_most("explain", request.explain as usize, MAX_EXPLAIN)?,
             excluded: self.keys("exclude", &request.exclude, MAX_EXCLUDED)?,
             request,
         })
@@ -51,11 +51,13 @@ impl Api {
         let CheckedRequest { request, mut query, limit, explain, excluded } = checked;
         let ids: Vec<_> = request.seeds.iter().map(|seed| &seed.user).collect();
         let seeds: Vec<_> = query.seeds.iter().map(|seed| seed.0).collect();
-        let ((profiles, social), (summary, walks)) =
-            tokio::try_join!(self.look_up(&ids, &seeds, wait), self.pagerank.summary(wait))?;
+        let ((profiles, social), (summary, walks)) = tokio::try_join!(
+            self.checked_profiles(&ids, &seeds, wait),
+            self.pagerank.summary(wait)
+        )?;
         let missing = profiles.iter().position(|profile| !profile.present);
         if let Some(i) = missing.filter(|_| !request.fill_from_top) {
-            return Err(unknown(ids[i]).at(format_args!("seeds[{i}]")));
+            return Err(unknown_user(ids[i]).at(format_args!("seeds[{i}]")));
         }
         let mut present = profiles.iter().map(|profile| profile.present);
         query.seeds.retain(|_| present.next() == Some(true));
@@ -91,11 +93,11 @@ impl Api {
 
     /// The query as asked: with every seed, and a walk length of 0 if none is given.
     fn query(&self, request: &RecommendRequest) -> Result<Query> {
-        if at_most("seeds", request.seeds.len(), MAX_SEEDS)? == 0 {
-            return Err(invalid("seeds", "at least one is needed"));
+        if check_at_most("seeds", request.seeds.len(), MAX_SEEDS)? == 0 {
+            return Err(invalid_field("seeds", "at least one is needed"));
         }
         let seeds = request.seeds.iter().enumerate().map(|(i, seed)| self.seed(i, seed));
-        at_most("walk_length", request.walk_length as usize, MAX_WALK_LENGTH as usize)?;
+        check_at_most("walk_length", request.walk_length as usize, MAX_WALK_LENGTH as usize)?;
         Ok(Query {
             seeds: seeds.collect::<Result<_>>()?,
             measure: convert::measure(request.measure)?,
@@ -113,7 +115,7 @@ impl Api {
         match seed.weight {
             0.0 => Ok((key, 1.0)),
             weight if weight > 0.0 && weight.is_finite() => Ok((key, weight)),
-            weight => Err(invalid(
+            weight => Err(invalid_field(
                 format_args!("seeds[{i}].weight"),
                 format_args!("{weight} is not a finite number of at least 0"),
             )),
