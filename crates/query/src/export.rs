@@ -1,7 +1,8 @@
-//! The whole graph, or every score, at one position.
+//! Exports the whole graph, or every score, as of one position.
 //!
-//! An export holds its position in the Social Store's window, and a full window slows writers. So it
-//! is first read at full speed into a temporary file, and a slow client then holds up nobody.
+//! An export holds its position in the Social Store's window, and a full window slows writers. So
+//! the export is first spooled at full speed to a temporary file, and the client reads from that
+//! file. A slow client then delays nobody.
 
 use std::{
     fs::File,
@@ -21,22 +22,23 @@ use liverank_rpc::{
 };
 use liverank_social_store::{Action, Hold, Page, Section, TimedEvent};
 
-use crate::Api;
+use crate::{Api, names::id_of};
 
-const TITLE: &[u8; 16] = b"liverank export\n";
-/// With the longest ids, a response stays below the 4 MiB that gRPC clients take by default.
+const SPOOL_MAGIC: &[u8; 16] = b"liverank export\n";
+/// Even with the longest ids, this keeps a response below gRPC clients' default limit of 4 MiB.
 const ITEMS_PER_RESPONSE: usize = 5_000;
 
-struct Export<'a> {
+/// Writes the responses of one export to its spool file.
+struct Exporter<'a> {
     api: &'a Api,
     worker: &'a Worker,
     hold: &'a Hold,
     spool: Frames<BufWriter<File>>,
-    responses: usize,
+    response_count: usize,
 }
 
 impl Api {
-    /// Reads everything, and returns the responses.
+    /// Spools the whole export, and returns an iterator that reads its responses back.
     pub fn export(
         &self,
         request: ExportRequest,
@@ -49,34 +51,42 @@ impl Api {
         let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;
         let file =
             tempfile::tempfile().map_err(|error| Error::from(error).at("a temporary file"))?;
-        let spool = Frames::create(BufWriter::new(file), TITLE)?;
-        let mut export = Export { api: self, worker, hold: &hold, spool, responses: 0 };
+        let spool = Frames::create(BufWriter::new(file), SPOOL_MAGIC)?;
+        let mut exporter = Exporter { api: self, worker, hold: &hold, spool, response_count: 0 };
         match content {
-            ExportContent::Scores => export.scores(measure)?,
+            ExportContent::Scores => exporter.write_scores(measure)?,
             ExportContent::EdgesAndScores => {
-                export.scores(measure).and_then(|()| export.edges())?
+                exporter.write_scores(measure)?;
+                exporter.write_edges()?;
             }
-            ExportContent::Unspecified | ExportContent::Edges => export.edges()?,
-            ExportContent::Everything => export.timed_events().and_then(|()| export.edges())?,
+            ExportContent::Unspecified | ExportContent::Edges => exporter.write_edges()?,
+            ExportContent::Everything => {
+                exporter.write_timed_events()?;
+                exporter.write_edges()?;
+            }
         }
-        if export.responses == 0 {
-            export.respond(Vec::new(), Vec::new())?;
+        // An empty export still reports its position.
+        if exporter.response_count == 0 {
+            exporter.write_response(Vec::new(), Vec::new())?;
         }
         let mut file =
-            export.spool.into_inner().into_inner().map_err(|error| error.into_error())?;
+            exporter.spool.into_inner().into_inner().map_err(|error| error.into_error())?;
         file.rewind()?;
-        let mut spool = Frames::open(BufReader::new(file), TITLE)?;
-        Ok((0..export.responses).map(move |_| spool.read()))
+        let mut spool = Frames::open(BufReader::new(file), SPOOL_MAGIC)?;
+        Ok((0..exporter.response_count).map(move |_| spool.read()))
     }
 }
 
-impl Export<'_> {
-    fn edges(&mut self) -> Result<()> {
-        self.each_page(Section::Following, |export, page| {
+impl Exporter<'_> {
+    /// Writes a follow for each edge, and an `add_user` for each user without an edge.
+    fn write_edges(&mut self) -> Result<()> {
+        self.for_each_page(Section::Following, |exporter, page| {
             let followees: Vec<_> =
                 page.users.iter().flat_map(|user| user.following.iter().copied()).collect();
-            let mut followees =
-                export.worker.block_on(export.api.ids(&followees, export.wait()))?.into_iter();
+            let mut followees = exporter
+                .worker
+                .block_on(exporter.api.ids(&followees, exporter.wait()))?
+                .into_iter();
             let mut events = Vec::new();
             for user in page.users {
                 let id = id_of(user.key, user.name);
@@ -88,73 +98,81 @@ impl Export<'_> {
                     events.push(Kind::AddUser(id).into());
                 }
             }
-            export.respond_with(events)
+            exporter.write_events(events)
         })
     }
 
-    /// Those whose ids are known: a hashed id is kept only for a user who exists.
-    fn timed_events(&mut self) -> Result<()> {
-        self.each_page(Section::TimedEvents, |export, page| {
-            let keys = page.stamps.iter().flat_map(|stamp| stamp.action.users());
+    /// Writes the remembered timed events. An event is skipped if it names a removed user with a
+    /// hashed id, since that id is no longer kept.
+    fn write_timed_events(&mut self) -> Result<()> {
+        self.for_each_page(Section::TimedEvents, |exporter, page| {
+            let keys = page.stamps.iter().flat_map(|timed| timed.action.users());
             let keys: Vec<_> = keys.filter(|key| key.is_hashed()).collect();
-            let names = export.worker.block_on(export.api.present_ids(&keys, export.wait()))?;
+            let names =
+                exporter.worker.block_on(exporter.api.present_ids(&keys, exporter.wait()))?;
             let names: HashMap<_, _> = keys.into_iter().zip(names).collect();
-            let id =
-                |key: UserKey| names.get(&key).cloned().unwrap_or_else(|| Some(key.0.to_string()));
-            export
-                .respond_with(page.stamps.iter().filter_map(|stamp| event_of(stamp, id)).collect())
+            let id = |key: UserKey| match names.get(&key) {
+                Some(name) => name.clone(),
+                None => Some(key.0.to_string()),
+            };
+            let events = page.stamps.iter().filter_map(|timed| event_of(timed, id));
+            exporter.write_events(events.collect())
         })
     }
 
-    fn scores(&mut self, measure: Measure) -> Result<()> {
-        let scores = self.dump(measure)?;
-        self.each_page(Section::Users, |export, page| {
+    fn write_scores(&mut self, measure: Measure) -> Result<()> {
+        let scores = self.dump_scores(measure)?;
+        self.for_each_page(Section::Users, |exporter, page| {
             let mut users = page.users.into_iter().map(|user| Score {
                 score: scores.get(&user.key).copied().unwrap_or_default(),
                 user: id_of(user.key, user.name),
             });
             while users.len() > 0 {
-                export.respond(Vec::new(), users.by_ref().take(ITEMS_PER_RESPONSE).collect())?;
+                exporter.write_response(
+                    Vec::new(),
+                    users.by_ref().take(ITEMS_PER_RESPONSE).collect(),
+                )?;
             }
             Ok(())
         })
     }
 
-    /// Every shard must stop at the held position. If one has passed it, a later one is tried,
-    /// further ahead of the log each time.
-    fn dump(&mut self, measure: Measure) -> Result<HashMap<UserKey, f64>> {
+    /// Reads every score at one position, and moves the hold to that position.
+    ///
+    /// Every PageRank shard must stop at exactly that position. If one has already passed it, the
+    /// next attempt picks a position further beyond the log's end. If the shards do not reach it in
+    /// time, the next attempt picks the log's end again.
+    fn dump_scores(&mut self, measure: Measure) -> Result<HashMap<UserKey, f64>> {
         let Self { api, worker, hold, .. } = *self;
-        let (give_up, mut ahead) = (Instant::now() + CALL_TIMEOUT, 0);
+        let (deadline, mut lead) = (Instant::now() + CALL_TIMEOUT, 0);
         loop {
             let end = worker.block_on(api.log.end())?;
-            let position = Position(end.0 + ahead / 2);
-            // A hold beyond the log's end could not move back if the writers stop before it.
+            let position = Position(end.0 + lead / 2);
+            // Hold the log's end, not `position`: writers may stop short of `position`, and a hold
+            // cannot move back.
             hold.advance(end);
-            match worker.block_on(api.pagerank.dump(
-                measure,
-                position,
-                Instant::now() + SCORE_DUMP_TIMEOUT,
-            )) {
+            let dump = api.pagerank.dump(measure, position, Instant::now() + SCORE_DUMP_TIMEOUT);
+            match worker.block_on(dump) {
                 Ok(scores) => {
                     hold.advance(position);
-                    break Ok(scores);
+                    return Ok(scores);
                 }
-                Err(error) if Instant::now() > give_up => break Err(error),
-                Err(error) if error.expired() == Some(Expired::Walks) => ahead = 2 * ahead + 1,
-                Err(error) if error.reason() == Reason::DeadlineExceeded => ahead = 0,
-                Err(error) => break Err(error),
+                Err(error) if Instant::now() > deadline => return Err(error),
+                Err(error) if error.expired() == Some(Expired::Walks) => lead = 2 * lead + 1,
+                Err(error) if error.reason() == Reason::DeadlineExceeded => lead = 0,
+                Err(error) => return Err(error),
             }
         }
     }
 
-    fn each_page(
+    fn for_each_page(
         &mut self,
         section: Section,
-        mut take: impl FnMut(&mut Self, Page) -> Result<()>,
+        mut handle: impl FnMut(&mut Self, Page) -> Result<()>,
     ) -> Result<()> {
         let mut pages = pin!(self.hold.pages(section));
         while let Some(page) = self.worker.block_on(pages.try_next())? {
-            take(self, page)?;
+            handle(self, page)?;
         }
         Ok(())
     }
@@ -163,32 +181,28 @@ impl Export<'_> {
         Wait { min_position: self.hold.position(), deadline: Instant::now() + CALL_TIMEOUT }
     }
 
-    fn respond_with(&mut self, events: Vec<Event>) -> Result<()> {
+    fn write_events(&mut self, events: Vec<Event>) -> Result<()> {
         let mut events = events.into_iter();
         while events.len() > 0 {
-            self.respond(events.by_ref().take(ITEMS_PER_RESPONSE).collect(), Vec::new())?;
+            self.write_response(events.by_ref().take(ITEMS_PER_RESPONSE).collect(), Vec::new())?;
         }
         Ok(())
     }
 
-    fn respond(&mut self, events: Vec<Event>, scores: Vec<Score>) -> Result<()> {
-        self.responses += 1;
+    fn write_response(&mut self, events: Vec<Event>, scores: Vec<Score>) -> Result<()> {
+        self.response_count += 1;
         let response = ExportResponse { events, scores, position: self.hold.position().0 };
         self.spool.write(&response).map_err(|error| error.at("a temporary file"))
     }
 }
 
-fn id_of(key: UserKey, name: String) -> String {
-    if key.is_hashed() { name } else { key.0.to_string() }
-}
-
-fn event_of(stamp: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
+fn event_of(timed: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
     let edge = |edge: liverank_model::Edge| Some(Edge::new(id(edge.follower)?, id(edge.followee)?));
-    let kind = match stamp.action {
+    let kind = match timed.action {
         Action::Follow(ends) => Kind::Follow(edge(ends)?),
         Action::Unfollow(ends) => Kind::Unfollow(edge(ends)?),
         Action::AddUser(user) => Kind::AddUser(id(user)?),
         Action::RemoveUser(user) => Kind::RemoveUser(id(user)?),
     };
-    Some(Event { kind: Some(kind), time: Some(convert::timestamp(stamp.time)) })
+    Some(Event { kind: Some(kind), time: Some(convert::timestamp(timed.time)) })
 }
