@@ -1,4 +1,5 @@
-//! One round of an estimator: one call to each shard of each store, all in parallel.
+//! Serves an estimator's fetches from the stores. A round is one call to each shard of each store,
+//! all in parallel.
 
 use liverank_model::{Result, Wait};
 use liverank_rpc::Worker;

@@ -1,5 +1,5 @@
-//! Whom should this user follow? Checks the request, estimates the personalized scores from batched
-//! fetches, and picks the list.
+//! Recommends whom to follow: validates the request, estimates the personalized scores from batched
+//! fetches, and picks the results.
 
 mod fetcher;
 mod picker;
@@ -21,7 +21,7 @@ use crate::{
     scores::DEFAULT_LIMIT,
 };
 
-/// A `RecommendRequest` that keeps every rule and limit.
+/// A `RecommendRequest` that has passed validation.
 pub struct CheckedRequest {
     request: RecommendRequest,
     query: Query,
@@ -31,10 +31,10 @@ pub struct CheckedRequest {
 }
 
 impl Api {
-    /// The first half of `Recommend`. It calls no store, so it can run before admission.
+    /// Validates a `Recommend` request. It calls no store, so it can run before admission.
     pub fn check_recommend(&self, request: RecommendRequest) -> Result<CheckedRequest> {
         Ok(CheckedRequest {
-            query: self.query(&request)?,
+            query: self.parse_query(&request)?,
             limit: result_limit("limit", request.limit, DEFAULT_LIMIT)?,
             explain: check_at_most("explain", request.explain as usize, MAX_EXPLAIN)?,
             excluded: self.keys("exclude", &request.exclude, MAX_EXCLUDED)?,
@@ -51,29 +51,33 @@ impl Api {
         let CheckedRequest { request, mut query, limit, explain, excluded } = checked;
         let ids: Vec<_> = request.seeds.iter().map(|seed| &seed.user).collect();
         let seeds: Vec<_> = query.seeds.iter().map(|seed| seed.0).collect();
-        let ((profiles, social), (summary, walks)) = tokio::try_join!(
+        let ((profiles, social_position), (summary, walks_position)) = tokio::try_join!(
             self.checked_profiles(&ids, &seeds, wait),
             self.pagerank.summary(wait)
         )?;
-        let missing = profiles.iter().position(|profile| !profile.present);
-        if let Some(i) = missing.filter(|_| !request.fill_from_top) {
+        if !request.fill_from_top
+            && let Some(i) = profiles.iter().position(|profile| !profile.present)
+        {
             return Err(unknown_user(ids[i]).at(format_args!("seeds[{i}]")));
         }
-        let mut present = profiles.iter().map(|profile| profile.present);
-        query.seeds.retain(|_| present.next() == Some(true));
+        // With `fill_from_top`, unknown seeds are dropped.
+        let seeds_with_profiles = query.seeds.into_iter().zip(&profiles);
+        query.seeds = seeds_with_profiles
+            .filter(|(_, profile)| profile.present)
+            .map(|(seed, _)| seed)
+            .collect();
         if query.walk_length == 0 {
             query.walk_length =
                 Query::default_walk_length(query.measure, query.estimator, limit, summary.users);
         }
 
-        let wait = Wait { min_position: social.min(walks), ..wait };
+        let wait = Wait { min_position: social_position.min(walks_position), ..wait };
         let measure = query.measure;
         let mut estimate = self.estimate(query, summary.settings, wait).await?;
         let mut picker = Picker::new(self, &seeds, excluded, limit, wait);
         if !request.include_followed {
-            picker.leave_out_followed(
-                profiles.iter().map(|profile| profile.following as usize).sum(),
-            );
+            picker
+                .exclude_followed(profiles.iter().map(|profile| profile.following as usize).sum());
         }
         picker.take_from(&mut estimate).await?;
         if request.fill_from_top {
@@ -91,12 +95,13 @@ impl Api {
         })
     }
 
-    /// The query as asked: with every seed, and a walk length of 0 if none is given.
-    fn query(&self, request: &RecommendRequest) -> Result<Query> {
+    /// The query as requested. It still includes unknown seeds, and its walk length is 0 if the
+    /// request gives none.
+    fn parse_query(&self, request: &RecommendRequest) -> Result<Query> {
         if check_at_most("seeds", request.seeds.len(), MAX_SEEDS)? == 0 {
             return Err(invalid_field("seeds", "at least one is needed"));
         }
-        let seeds = request.seeds.iter().enumerate().map(|(i, seed)| self.seed(i, seed));
+        let seeds = request.seeds.iter().enumerate().map(|(i, seed)| self.parse_seed(i, seed));
         check_at_most("walk_length", request.walk_length as usize, MAX_WALK_LENGTH as usize)?;
         Ok(Query {
             seeds: seeds.collect::<Result<_>>()?,
@@ -110,7 +115,7 @@ impl Api {
         })
     }
 
-    fn seed(&self, i: usize, seed: &v1::Seed) -> Result<(UserKey, f64)> {
+    fn parse_seed(&self, i: usize, seed: &v1::Seed) -> Result<(UserKey, f64)> {
         let key = self.key(format_args!("seeds[{i}].user"), &seed.user)?;
         match seed.weight {
             0.0 => Ok((key, 1.0)),
@@ -122,18 +127,19 @@ impl Api {
         }
     }
 
-    /// If the caller leaves, this future is dropped, and the estimator stops at its next fetch.
+    /// Runs the estimator on a blocking thread. If the caller disconnects, this future is dropped,
+    /// and the estimator stops at its next fetch.
     async fn estimate(
         self: &Arc<Self>,
         query: Query,
         settings: WalkSettings,
         wait: Wait,
     ) -> Result<Estimate> {
-        let turn = self.estimator_permits.clone().acquire_owned().await;
-        let turn = turn.map_err(|error| Reason::Internal.because(error.to_string()))?;
+        let permit = self.estimator_permits.clone().acquire_owned().await;
+        let permit = permit.map_err(|error| Reason::Internal.because(error.to_string()))?;
         let api = self.clone();
         Worker::run(move |worker| {
-            let _turn = turn;
+            let _permit = permit;
             query.run(&settings, &mut StoreFetcher { api: &api, worker, wait })
         })
         .await
