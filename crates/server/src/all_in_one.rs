@@ -21,7 +21,7 @@ use liverank_social_store::{LocalSocialShard, LogApplier, SnapshotSettings, Soci
 use liverank_walks::WalkSettings;
 use tokio::{sync::mpsc, task::JoinSet};
 
-use crate::{admission::Quotas, telemetry::watch_store};
+use crate::{admission::Quotas, telemetry::export_store_gauges};
 
 /// A start has no time-out, since it takes as long as the graph needs.
 fn no_deadline() -> Instant {
@@ -128,7 +128,7 @@ async fn watch_stores(
 ) -> Result<Infallible> {
     let end = async || -> Option<Position> { log.end().await.ok() };
     tokio::select! {
-        ended = watch_store("social-store", lists.progress(), &end) => ended,
-        ended = watch_store("pagerank-store", walks.progress(), &end) => ended,
+        ended = export_store_gauges("social-store", lists.progress(), &end) => ended,
+        ended = export_store_gauges("pagerank-store", walks.progress(), &end) => ended,
     }
 }

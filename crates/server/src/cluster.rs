@@ -29,7 +29,7 @@ use liverank_social_store::{
 use liverank_walks::WalkSettings;
 use tonic::service::Routes;
 
-use crate::{GrpcService, Listener, Services, telemetry::watch_store};
+use crate::{GrpcService, Listener, Services, telemetry::export_store_gauges};
 
 /// Above the largest fetch of the longest walk.
 const MAX_INTERNAL_REQUEST_BYTES: usize = 64 << 20;
@@ -55,7 +55,7 @@ pub async fn serve_social_store(
         let log_end = || async { log.end().await.ok() };
         tokio::select! {
             ended = applier.run().err_into() => ended,
-            ended = watch_store("social-store", shard.progress(), log_end) => ended,
+            ended = export_store_gauges("social-store", shard.progress(), log_end) => ended,
         }
     };
     listener.serve(Services::store(routes, &[social_server::SERVICE_NAME], &is_ready), work).await
@@ -84,7 +84,7 @@ pub async fn serve_pagerank_store(
     let work = async {
         tokio::select! {
             ended = feed.run(Position(0)).err_into() => ended,
-            ended = watch_store("pagerank-store", shard.progress(), social_position) => ended,
+            ended = export_store_gauges("pagerank-store", shard.progress(), social_position) => ended,
         }
     };
     listener.serve(Services::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), work).await

@@ -79,7 +79,7 @@ impl Listener {
     /// Binds the port.
     pub fn bind(settings: ListenSettings) -> Result<Self> {
         let ListenSettings { address, tokens, identity, client_authority } = settings;
-        let accepts_anyone = tokens.is_open() && client_authority.is_none();
+        let accepts_anyone = tokens.is_empty() && client_authority.is_none();
         let mut builder = transport::server();
         if let Some(identity) = identity {
             let mut tls = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);

@@ -22,9 +22,9 @@ use tracing::Level;
 use tracing_subscriber::{filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
 
 const GAUGE_INTERVAL: Duration = Duration::from_secs(1);
-const LATENCY_BUCKETS: [f64; 13] =
+const LATENCY_BUCKETS_SECONDS: [f64; 13] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 5.0, 30.0];
-/// An alert on a counter's increase needs the zero before it.
+/// These are exported as zero from the start, or an alert would miss their first increase.
 const ALERTED_COUNTERS: [&str; 2] =
     ["liverank_snapshot_failures_total", "liverank_walk_growths_total"];
 
@@ -60,9 +60,11 @@ pub fn start_logs(style: LogStyle, level: Level) {
 pub fn start_metrics(address: SocketAddr) -> Result<()> {
     PrometheusBuilder::new()
         .with_http_listener(address)
-        .set_buckets(&LATENCY_BUCKETS)?
+        .set_buckets(&LATENCY_BUCKETS_SECONDS)?
         .install()?;
-    ALERTED_COUNTERS.iter().for_each(|&name| counter!(name).increment(0));
+    for name in ALERTED_COUNTERS {
+        counter!(name).increment(0);
+    }
     tokio::spawn(async {
         loop {
             gauge!("process_resident_memory_bytes").set(Memory::of_this_process().bytes as f64);
@@ -72,14 +74,14 @@ pub fn start_metrics(address: SocketAddr) -> Result<()> {
     Ok(())
 }
 
-/// Keeps a store's gauges current. `source` gives the position of what the store follows.
-pub(crate) async fn watch_store<F: Future<Output = Option<Position>>>(
+/// Keeps a store's gauges current. Its lag is measured against `upstream_position`.
+pub(crate) async fn export_store_gauges<F: Future<Output = Option<Position>>>(
     store: &'static str,
     progress: &Progress,
-    source: impl Fn() -> F,
+    upstream_position: impl Fn() -> F,
 ) -> Result<Infallible> {
     loop {
-        let (end, applied) = (source().await, progress.get());
+        let (end, applied) = (upstream_position().await, progress.get());
         gauge!("liverank_store_ready", "store" => store).set(u8::from(applied.is_some()));
         if let Some(applied) = applied {
             gauge!("liverank_store_position", "store" => store).set(applied.0 as f64);
@@ -90,45 +92,51 @@ pub(crate) async fn watch_store<F: Future<Output = Option<Position>>>(
     }
 }
 
-/// One call, which is measured when its status is known. Without one, its caller has left.
-pub(super) struct Call {
+/// Logs one call and records its duration when dropped. If it has seen no status by then, the
+/// caller has disconnected, and the call counts as cancelled.
+pub(super) struct CallRecorder {
     uri: Uri,
     started: Instant,
     code: Code,
 }
 
-impl Call {
+impl CallRecorder {
     pub(super) fn start(uri: &Uri) -> Self {
         Self { uri: uri.clone(), started: Instant::now(), code: Code::Cancelled }
     }
 
-    /// A call that fails before its first response has its status among the headers, and any
-    /// other among the trailers.
-    pub(super) fn end_with(mut self, response: Response) -> Response {
-        if self.note_status(response.headers()) {
+    /// Watches `response` for its status. A call that fails before its first message has the status
+    /// in its headers. Any other call has it in its trailers.
+    pub(super) fn finish_with(mut self, response: Response) -> Response {
+        if self.read_status(response.headers()) {
             return response;
         }
         response.map(|body| {
             Body::new(body.map_frame(move |frame| {
-                frame.trailers_ref().map(|trailers| self.note_status(trailers));
+                if let Some(trailers) = frame.trailers_ref() {
+                    self.read_status(trailers);
+                }
                 frame
             }))
         })
     }
 
-    fn note_status(&mut self, headers: &HeaderMap) -> bool {
-        let code = headers.get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
-        code.inspect(|&code| self.code = code).is_some()
+    /// Takes the status code from `headers`. Returns whether there was one.
+    fn read_status(&mut self, headers: &HeaderMap) -> bool {
+        let Some(code) = headers.get("grpc-status") else { return false };
+        self.code = Code::from_bytes(code.as_bytes());
+        true
     }
 }
 
-impl Drop for Call {
+impl Drop for CallRecorder {
     fn drop(&mut self) {
         let (code, seconds) = (self.code, self.started.elapsed().as_secs_f64());
-        // A path that no service has taken is the caller's text, and must not become a label.
-        let is_known =
-            !matches!(code, Code::Unimplemented | Code::Unauthenticated | Code::PermissionDenied);
-        let method = self.uri.path().rsplit('/').next().filter(|_| is_known).unwrap_or("refused");
+        // If no service accepted the call, its path is arbitrary text and must not become a label.
+        let method = match code {
+            Code::Unimplemented | Code::Unauthenticated | Code::PermissionDenied => "refused",
+            _ => self.uri.path().rsplit('/').next().unwrap_or("refused"),
+        };
         tracing::debug!(method, ?code, seconds, "call");
         histogram!("liverank_rpc_seconds", "method" => method.to_owned(), "code" => format!("{code:?}"))
             .record(seconds);

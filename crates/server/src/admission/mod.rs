@@ -1,13 +1,13 @@
 //! Decides whether a call is served. Every call passes these checks, in this order:
 //!
-//! 1. [`tokens`]: whether its token allows it, before its body is read.
-//! 2. [`meter`]: whether there is memory for its request and its response.
-//! 3. [`quotas`]: whether too many like it are under way. The gRPC service asks once it has the
-//!    decoded request.
+//! 1. [`tokens`]: its token must allow it. This is checked before its body is read.
+//! 2. [`memory`]: its request and its response must fit the memory limits.
+//! 3. [`quotas`]: not too many calls of its kind may be in flight. The gRPC service checks this,
+//!    once the request is decoded.
 //!
-//! Calls between the parts of a cluster pass only the first.
+//! Calls between the parts of a cluster undergo only the first check.
 
-mod meter;
+mod memory;
 mod quotas;
 mod route;
 mod tokens;
@@ -23,18 +23,18 @@ use liverank_rpc::status::to_status;
 
 pub(crate) use self::quotas::Quotas;
 pub use self::tokens::Tokens;
-use self::{meter::Meter, route::Route};
-use crate::telemetry::Call;
+use self::{memory::MemoryLimiter, route::Route};
+use crate::telemetry::CallRecorder;
 
 /// The checks that come before a request is decoded.
 pub(crate) struct Admission {
     tokens: Tokens,
-    meter: Meter,
+    memory: MemoryLimiter,
 }
 
 impl Admission {
     pub(crate) fn new(tokens: Tokens) -> Self {
-        Self { tokens, meter: Meter::new() }
+        Self { tokens, memory: MemoryLimiter::new() }
     }
 }
 
@@ -44,11 +44,14 @@ pub(crate) async fn admit(
     request: Request,
     next: Next,
 ) -> Response {
-    let (call, route) = (Call::start(request.uri()), Route::of(request.uri().path()));
-    let response = match (admission.tokens.check(route, request.headers()), route) {
-        (Err(refusal), _) => to_status(refusal).into_http(),
-        (Ok(()), Route::Public(method)) => admission.meter.run(method, request, next).await,
-        (Ok(()), _) => next.run(request).await,
+    let recorder = CallRecorder::start(request.uri());
+    let route = Route::of(request.uri().path());
+    let response = if let Err(refusal) = admission.tokens.check(route, request.headers()) {
+        to_status(refusal).into_http()
+    } else if let Route::Public(method) = route {
+        admission.memory.run(method, request, next).await
+    } else {
+        next.run(request).await
     };
-    call.end_with(response)
+    recorder.finish_with(response)
 }

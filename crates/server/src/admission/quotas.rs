@@ -1,16 +1,16 @@
-//! Bounds the work that public calls have under way.
+//! Limits how many public calls, and how many bytes of writes, are in flight.
 
 use liverank_rpc::Quota;
 
-/// The calls and writes that may be under way at once. `docs/limits.md` lists them.
+/// One quota for each kind of work. `docs/limits.md` lists them.
 pub(crate) struct Quotas {
-    /// It includes the reads that wait for the server to start.
+    /// Reads that wait for the server to start count too.
     pub(crate) reads: Quota,
     pub(crate) recommendations: Quota,
     pub(crate) exports: Quota,
     pub(crate) streams: Quota,
     pub(crate) write_bytes: Quota,
-    /// Apart from `write_bytes`, so that bulk loads leave room for single writes.
+    /// Separate from `write_bytes`, so that bulk loads cannot crowd out single writes.
     pub(crate) stream_bytes: Quota,
 }
 
@@ -26,7 +26,7 @@ impl Quotas {
         }
     }
 
-    /// A load of a file at the start is bounded like a stream.
+    /// The byte quota of write streams. Loading a file at start-up has the same limit.
     pub(crate) fn stream_bytes() -> Quota {
         Quota::new(128 << 20, "bytes of waiting requests of streams")
     }

@@ -1,4 +1,4 @@
-//! What a request's path asks for.
+//! Classifies a request by its path.
 
 use liverank_rpc::{
     Method,
@@ -12,9 +12,9 @@ pub(super) enum Route {
     Health,
     Reflection,
     Public(Method),
-    /// A call that this release lacks, of a service that only reads.
+    /// An unknown method of a read-only service, such as one that a later release adds.
     UnknownRead,
-    /// A call between the parts of a cluster, or one that no service has.
+    /// A call between the parts of a cluster, or any other unknown method.
     Other,
 }
 

@@ -16,29 +16,32 @@ pub struct Tokens {
 }
 
 impl Tokens {
-    /// Whether every call is accepted.
-    pub(crate) fn is_open(&self) -> bool {
+    /// Whether no token is set, so that every call is accepted.
+    pub(crate) fn is_empty(&self) -> bool {
         self.write.is_empty() && self.read.is_empty()
     }
 
     pub(super) fn check(&self, route: Route, headers: &HeaderMap) -> Result<()> {
         // Health probes carry no token.
-        if self.is_open() || matches!(route, Route::Health) {
+        if self.is_empty() || matches!(route, Route::Health) {
             return Ok(());
         }
         let token = bearer_token(headers)
             .ok_or_else(|| Reason::Unauthenticated.because("the call has no bearer token"))?;
-        match (is_among(token, &self.write), is_among(token, &self.read)) {
-            (true, _) => Ok(()),
-            (_, true) if only_reads(route) => Ok(()),
-            (_, true) => Err(Reason::ReadOnlyToken.because("this call needs a write token")),
-            _ => Err(Reason::Unauthenticated.because("the bearer token is wrong")),
+        let is_write_token = is_among(token, &self.write);
+        let is_read_token = is_among(token, &self.read);
+        if is_write_token || (is_read_token && is_read_only(route)) {
+            Ok(())
+        } else if is_read_token {
+            Err(Reason::ReadOnlyToken.because("this call needs a write token"))
+        } else {
+            Err(Reason::Unauthenticated.because("the bearer token is wrong"))
         }
     }
 }
 
 /// Whether a read token allows the call.
-fn only_reads(route: Route) -> bool {
+fn is_read_only(route: Route) -> bool {
     match route {
         Route::Health | Route::Reflection | Route::UnknownRead => true,
         Route::Public(
@@ -60,7 +63,7 @@ fn bearer_token(headers: &HeaderMap) -> Option<&str> {
     scheme.eq_ignore_ascii_case("bearer").then_some(token)
 }
 
-/// Takes the same time whichever token matches, and however much of it.
+/// Compares in constant time: the duration does not show which token matches, or how much of it.
 fn is_among(token: &str, tokens: &[String]) -> bool {
     let matches = tokens.iter().map(|known| known.as_bytes().ct_eq(token.as_bytes()));
     matches.fold(Choice::from(0), |any, this| any | this).into()

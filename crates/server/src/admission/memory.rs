@@ -1,0 +1,139 @@
+//! Limits the memory held by the requests and responses of public calls.
+//!
+//! All requests share one byte quota. A request counts against it from its first byte until it is
+//! answered. A response counts against its own connection until it is sent, so a client that stops
+//! reading gets its own calls refused, and affects no other client.
+
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
+};
+
+use axum::{
+    body::{Body, Bytes},
+    extract::Request,
+    middleware::Next,
+    response::Response,
+};
+use dashmap::DashMap;
+use futures::{StreamExt, TryStreamExt, stream};
+use http_body_util::{BodyExt, BodyStream, StreamBody};
+use liverank_model::Reason;
+use liverank_rpc::{
+    Method, Quota,
+    status::to_status,
+    timeouts::CALL_TIMEOUT,
+    transport::{Arrival, deadline_from},
+};
+use tokio::sync::OwnedSemaphorePermit;
+use tonic::{Status, transport::server::TcpConnectInfo};
+
+const MAX_PENDING_REQUEST_BYTES: usize = 64 << 20;
+const MAX_UNSENT_BYTES: usize = 32 << 20;
+
+/// One request's share of the byte quota: a permit for each chunk of its body.
+type RequestPermits = Arc<Mutex<Vec<OwnedSemaphorePermit>>>;
+/// The response bytes that wait to be sent, by the connection's peer address.
+type UnsentByPeer = Arc<DashMap<Option<SocketAddr>, usize>>;
+
+pub(super) struct MemoryLimiter {
+    request_bytes: Quota,
+    unsent_by_peer: UnsentByPeer,
+}
+
+impl MemoryLimiter {
+    pub(super) fn new() -> Self {
+        Self {
+            request_bytes: Quota::new(MAX_PENDING_REQUEST_BYTES, "bytes of requests"),
+            unsent_by_peer: UnsentByPeer::default(),
+        }
+    }
+
+    /// Runs a call of the public API within the limits.
+    pub(super) async fn run(&self, method: Method, mut request: Request, next: Next) -> Response {
+        // A write stream has its own quota for requests that await the log, and tiny responses.
+        if method == Method::StreamWrites {
+            return next.run(request).await;
+        }
+        let peer = request.extensions().get().and_then(TcpConnectInfo::remote_addr);
+        let (arrival, permits) = (Instant::now(), RequestPermits::default());
+        let deadline = deadline_from(arrival, request.headers(), CALL_TIMEOUT);
+        request.extensions_mut().insert(Arrival(arrival));
+        let response =
+            next.run(request.map(|body| self.limit_body(body, deadline, &permits))).await;
+        // A write is already stored, so it must not be refused now. An error has no body to count.
+        if method == Method::Write || response.headers().contains_key("grpc-status") {
+            return response;
+        }
+        if self.unsent_by_peer.get(&peer).is_some_and(|unsent| *unsent >= MAX_UNSENT_BYTES) {
+            let refusal = Reason::Overloaded.because(format!(
+                "the server is at its limit of {MAX_UNSENT_BYTES} bytes of responses that this connection has not read"
+            ));
+            return to_status(refusal).into_http();
+        }
+        let (parts, body) = response.into_parts();
+        let unsent_by_peer = self.unsent_by_peer.clone();
+        let body = body.map_frame(move |frame| {
+            frame.map_data(|bytes| UnsentChunk::track(bytes, &unsent_by_peer, peer))
+        });
+        if method == Method::Export {
+            return Response::from_parts(parts, Body::new(body));
+        }
+        // Encode the response now. Otherwise, if the client's flow-control window is full, it would
+        // wait in memory without being counted.
+        let frames: Vec<_> = StreamExt::collect(BodyStream::new(body)).await;
+        Response::from_parts(parts, Body::new(StreamBody::new(stream::iter(frames))))
+    }
+
+    /// Wraps a request body. It must arrive in full by `deadline`, and its bytes count against the
+    /// quota until `permits` is dropped.
+    fn limit_body(&self, body: Body, deadline: Instant, permits: &RequestPermits) -> Body {
+        let chunks = stream::try_unfold(body.into_data_stream(), move |mut chunks| async move {
+            let timed_out = |_| {
+                to_status(Reason::DeadlineExceeded.because("the request did not arrive in time"))
+            };
+            let chunk = tokio::time::timeout_at(deadline.into(), chunks.try_next())
+                .await
+                .map_err(timed_out)?;
+            let chunk = chunk.map_err(|error| Status::from_error(error.into()))?;
+            Ok::<_, Status>(chunk.map(|chunk| (chunk, chunks)))
+        });
+        let (request_bytes, permits) = (self.request_bytes.clone(), permits.clone());
+        Body::from_stream(chunks.map(move |chunk| {
+            let chunk = chunk?;
+            let permit = request_bytes.take(chunk.len()).map_err(to_status)?;
+            permits.lock().unwrap_or_else(PoisonError::into_inner).push(permit);
+            Ok::<_, Status>(chunk)
+        }))
+    }
+}
+
+/// A chunk of a response, which counts against its connection until the transport drops it.
+struct UnsentChunk {
+    bytes: Bytes,
+    unsent_by_peer: UnsentByPeer,
+    peer: Option<SocketAddr>,
+}
+
+impl UnsentChunk {
+    fn track(bytes: Bytes, unsent_by_peer: &UnsentByPeer, peer: Option<SocketAddr>) -> Bytes {
+        *unsent_by_peer.entry(peer).or_default() += bytes.len();
+        Bytes::from_owner(Self { bytes, unsent_by_peer: unsent_by_peer.clone(), peer })
+    }
+}
+
+impl AsRef<[u8]> for UnsentChunk {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Drop for UnsentChunk {
+    fn drop(&mut self) {
+        self.unsent_by_peer.remove_if_mut(&self.peer, |_, unsent| {
+            *unsent -= self.bytes.len();
+            *unsent == 0
+        });
+    }
+}
