@@ -23,7 +23,7 @@ use tokio::{sync::mpsc, task::JoinSet};
 
 use crate::{admission::Quotas, telemetry::export_store_gauges};
 
-/// A start has no time-out, since it takes as long as the graph needs.
+/// A deadline a year away. Start-up has no time-out, since its duration depends on the graph.
 fn no_deadline() -> Instant {
     Instant::now() + Duration::from_secs(365 * 24 * 3600)
 }
@@ -34,12 +34,12 @@ pub struct AllInOne {
     social: Arc<SocialStore>,
     feed: Feed,
     settings: ApiSettings,
-    tasks: Tasks,
+    tasks: StoreTasks,
 }
 
 /// The loops that keep the stores current. They stop when this is dropped.
 #[derive(Default)]
-pub struct Tasks(JoinSet<Result<Infallible>>);
+pub struct StoreTasks(JoinSet<Result<Infallible>>);
 
 impl AllInOne {
     /// Starts to load the snapshot and apply the log. Without `snapshots`, nothing is saved.
@@ -50,26 +50,29 @@ impl AllInOne {
         seed: u64,
         settings: ApiSettings,
     ) -> Self {
-        let lists = Arc::new(LocalSocialShard::new(ShardId::ONLY));
-        let social = Arc::new(SocialStore::new(vec![lists.clone()], Some(log.data_set().id)));
+        let social_shard = Arc::new(LocalSocialShard::new(ShardId::ONLY));
+        let social =
+            Arc::new(SocialStore::new(vec![social_shard.clone()], Some(log.data_set().id)));
         let feed = Feed::new(ShardId::ONLY, walks, seed, social.clone());
-        let mut tasks = Tasks::default();
-        tasks.0.spawn(LogApplier::new(lists.clone(), log.clone(), snapshots).run().err_into());
-        tasks.0.spawn(watch_stores(log.clone(), lists, feed.shard()));
+        let mut tasks = StoreTasks::default();
+        tasks
+            .0
+            .spawn(LogApplier::new(social_shard.clone(), log.clone(), snapshots).run().err_into());
+        tasks.0.spawn(export_gauges(log.clone(), social_shard, feed.shard()));
         Self { log, social, feed, settings, tasks }
     }
 
     /// The number of edges, once the Social Store has applied the whole log.
     pub async fn edge_count(&mut self) -> Result<u64> {
         let wait = Wait { min_position: self.log.end().await?, deadline: no_deadline() };
-        Ok(self.tasks.unless_failed(self.social.counts(wait).err_into()).await?.0.edges)
+        Ok(self.tasks.run_unless_failed(self.social.counts(wait).err_into()).await?.0.edges)
     }
 
-    /// Stores `batches` at full speed, and calls `stored` with the position of each.
+    /// Stores `batches` without throttling, and calls `on_stored` with the position of each.
     pub async fn load(
         &mut self,
         batches: impl Stream<Item = Vec<Event>>,
-        mut stored: impl FnMut(u64),
+        mut on_stored: impl FnMut(u64),
     ) -> Result<()> {
         let api = self.api(ApiSettings { throttle_writers: false, ..self.settings });
         let (sender, mut positions) = mpsc::channel(1);
@@ -77,7 +80,7 @@ impl AllInOne {
             async move { api.write_all(batches.map(Ok), &sender, &Quotas::stream_bytes()).await };
         let report = async {
             while let Some(position) = positions.recv().await {
-                stored(position?.0);
+                on_stored(position?.0);
             }
             Ok(())
         };
@@ -85,15 +88,19 @@ impl AllInOne {
             let (written, reported) = tokio::join!(write, report);
             Ok(written.and(reported)?)
         };
-        self.tasks.unless_failed(load).await
+        self.tasks.run_unless_failed(load).await
     }
 
     /// Grows the walks. The API then reflects the whole log, and stays current while the tasks run.
-    pub async fn grow_walks(mut self) -> Result<(Arc<Api>, Tasks)> {
+    pub async fn grow_walks(mut self) -> Result<(Arc<Api>, StoreTasks)> {
+        // This waits until the Social Store has applied the whole log.
         self.edge_count().await?;
-        let (api, walks, end) = (self.api(self.settings), self.feed.shard(), self.log.end().await?);
-        self.tasks.0.spawn(self.feed.run(end).err_into());
-        self.tasks.unless_failed(walks.progress().reach(end, no_deadline()).err_into()).await?;
+        let (api, pagerank_shard, log_end) =
+            (self.api(self.settings), self.feed.shard(), self.log.end().await?);
+        self.tasks.0.spawn(self.feed.run(log_end).err_into());
+        self.tasks
+            .run_unless_failed(pagerank_shard.progress().reach(log_end, no_deadline()).err_into())
+            .await?;
         Ok((Arc::new(api), self.tasks))
     }
 
@@ -103,8 +110,8 @@ impl AllInOne {
     }
 }
 
-impl Tasks {
-    /// Waits until a task fails. They end in no other way.
+impl StoreTasks {
+    /// Waits until a task fails, which is the only way for one to end.
     pub async fn failure(&mut self) -> Error {
         match self.0.join_next().await {
             Some(Ok(Err(error))) => error,
@@ -113,7 +120,8 @@ impl Tasks {
         }
     }
 
-    async fn unless_failed<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    /// Awaits `work`, but returns early with the error of a task that fails.
+    async fn run_unless_failed<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
         tokio::select! {
             done = work => done,
             error = self.failure() => Err(error),
@@ -121,14 +129,14 @@ impl Tasks {
     }
 }
 
-async fn watch_stores(
+async fn export_gauges(
     log: Arc<dyn Log>,
-    lists: Arc<LocalSocialShard>,
-    walks: Arc<LocalPagerankShard>,
+    social_shard: Arc<LocalSocialShard>,
+    pagerank_shard: Arc<LocalPagerankShard>,
 ) -> Result<Infallible> {
-    let end = async || -> Option<Position> { log.end().await.ok() };
+    let log_end = async || -> Option<Position> { log.end().await.ok() };
     tokio::select! {
-        ended = export_store_gauges("social-store", lists.progress(), &end) => ended,
-        ended = export_store_gauges("pagerank-store", walks.progress(), &end) => ended,
+        ended = export_store_gauges("social-store", social_shard.progress(), &log_end) => ended,
+        ended = export_store_gauges("pagerank-store", pagerank_shard.progress(), &log_end) => ended,
     }
 }

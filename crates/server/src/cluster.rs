@@ -1,4 +1,5 @@
-//! The three services as processes of their own. They start in any order, and wait for each other.
+//! Runs each of the three services in its own process. They may start in any order, and wait for
+//! each other.
 
 use std::{
     sync::{
@@ -31,7 +32,7 @@ use tonic::service::Routes;
 
 use crate::{GrpcService, Listener, Services, telemetry::export_store_gauges};
 
-/// Above the largest fetch of the longest walk.
+/// Larger than any fetch that a query of the maximum walk length makes.
 const MAX_INTERNAL_REQUEST_BYTES: usize = 64 << 20;
 
 /// Serves one replica of one shard of the Social Store.
@@ -48,8 +49,8 @@ pub async fn serve_social_store(
         SocialShardService(Served { shard: shard.clone(), is_ready: Box::new(is_ready.clone()) });
     let service = social_server::SocialStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
-    let work = async {
-        let (log, archive) = connect(nats).await?;
+    let background = async {
+        let (log, archive) = connect_to_nats(nats).await?;
         let snapshots = SnapshotSettings { archive: Some(archive), ..snapshots };
         let applier = LogApplier::new(shard.clone(), log.clone(), Some(snapshots));
         let log_end = || async { log.end().await.ok() };
@@ -58,7 +59,9 @@ pub async fn serve_social_store(
             ended = export_store_gauges("social-store", shard.progress(), log_end) => ended,
         }
     };
-    listener.serve(Services::store(routes, &[social_server::SERVICE_NAME], &is_ready), work).await
+    listener
+        .serve(Services::store(routes, &[social_server::SERVICE_NAME], &is_ready), background)
+        .await
 }
 
 /// Serves one replica of one shard of the PageRank Store.
@@ -81,13 +84,15 @@ pub async fn serve_pagerank_store(
         let wait = Wait { min_position: Position(0), deadline: Instant::now() + LAG_PROBE_TIMEOUT };
         social.counts(wait).await.ok().map(|(_, position)| position)
     };
-    let work = async {
+    let background = async {
         tokio::select! {
             ended = feed.run(Position(0)).err_into() => ended,
             ended = export_store_gauges("pagerank-store", shard.progress(), social_position) => ended,
         }
     };
-    listener.serve(Services::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), work).await
+    listener
+        .serve(Services::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), background)
+        .await
 }
 
 /// Serves the public API. It is ready once every shard has caught up with the log.
@@ -101,19 +106,20 @@ pub async fn serve_query(
 ) -> Result<()> {
     let service = GrpcService::new(max_queries, listener.stopping());
     let is_ready = AtomicBool::new(false);
-    let work = async {
-        let (log, _) = connect(nats).await?;
+    let background = async {
+        let (log, _) = connect_to_nats(nats).await?;
         let data_set = log.data_set().id;
         let pagerank = pagerank.into_iter().map(|shard| Arc::new(shard) as _).collect();
         let pagerank = PagerankStore::new(pagerank, data_set);
         let api = Arc::new(Api::new(log, social_store(social, Some(data_set)), pagerank, settings));
-        // Writes need the log alone, so they go on while a store is down.
+        // Open before the stores are checked: writes need only the log, so they work while a store
+        // is down.
         service.open(api.clone());
         Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
         is_ready.store(true, Relaxed);
         std::future::pending().await
     };
-    listener.serve(Services::public(service.routes(), &|| is_ready.load(Relaxed)), work).await
+    listener.serve(Services::public(service.routes(), &|| is_ready.load(Relaxed)), background).await
 }
 
 fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore> {
@@ -122,7 +128,7 @@ fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore
 }
 
 /// Waits for NATS, however long it takes.
-async fn connect(nats: NatsSettings) -> Result<(Arc<JetStreamLog>, Archive)> {
+async fn connect_to_nats(nats: NatsSettings) -> Result<(Arc<JetStreamLog>, Archive)> {
     let (log, archive) =
         Worker::run(move |worker| worker.retry(|| JetStreamLog::connect(&nats))).await?;
     tracing::info!(data_set = %log.data_set(), "connected to NATS");

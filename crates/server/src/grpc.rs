@@ -1,8 +1,9 @@
-//! The public API on gRPC: deadlines, admission, streams, and errors as statuses.
+//! Exposes the public API over gRPC. It applies deadlines and quotas, runs the streams, and turns
+//! errors into statuses.
 
 use std::{sync::Arc, time::Instant};
 
-use futures::{FutureExt, StreamExt, stream::BoxStream};
+use futures::{FutureExt, Stream, StreamExt, stream::BoxStream};
 use liverank_model::{Error, Position, Reason, Result, Wait};
 use liverank_query::{Api, MAX_GROUP_REQUESTS};
 use liverank_rpc::{
@@ -26,7 +27,8 @@ use crate::admission::Quotas;
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// The gRPC services of the public API. Calls wait, up to their deadline, until it is opened.
+/// The gRPC services of the public API. Until [`GrpcService::open`] is called, calls wait for it,
+/// up to their deadline.
 #[derive(Clone)]
 pub struct GrpcService {
     api: Arc<SetOnce<Arc<Api>>>,
@@ -62,50 +64,64 @@ impl GrpcService {
         .add_service(AdminServiceServer::new(self.clone()))
     }
 
-    async fn api(&self, deadline: Instant) -> Result<&Arc<Api>> {
+    async fn wait_until_open(&self, deadline: Instant) -> Result<&Arc<Api>> {
         let opened = tokio::time::timeout_at(deadline.into(), self.api.wait());
-        let opened = self.stopping.run_until_cancelled(opened).await.ok_or_else(stopping)?;
+        let opened = self.stopping.run_until_cancelled(opened).await.ok_or_else(stopping_error)?;
         opened.map_err(|_| Reason::Unavailable.because("the server is still starting"))
     }
 
-    /// Answers a call that has one request and one response.
-    async fn answer<'a, Q, A, F: Future<Output = Result<A>>>(
+    /// Runs a unary call within its deadline.
+    async fn unary<'a, In, Out, F: Future<Output = Result<Out>>>(
         &'a self,
-        request: Request<Q>,
-        call: impl FnOnce(&'a Arc<Api>, Q, Instant) -> F,
-    ) -> Reply<A> {
+        request: Request<In>,
+        call: impl FnOnce(&'a Arc<Api>, In, Instant) -> F,
+    ) -> Reply<Out> {
         let deadline = deadline_of(&request, CALL_TIMEOUT);
-        let api = self.api(deadline).await.map_err(to_status)?;
-        let answer = tokio::select! {
-            // A wait for a position ends at the same deadline, and says more.
+        let api = self.wait_until_open(deadline).await.map_err(to_status)?;
+        let result = tokio::select! {
+            // Poll the call first. If it is waiting for a position, it fails at the same deadline
+            // with a more informative error.
             biased;
-            answer = call(api, request.into_inner(), deadline) => answer,
+            result = call(api, request.into_inner(), deadline) => result,
             () = tokio::time::sleep_until(deadline.into()) => {
                 Err(Reason::DeadlineExceeded.because("the deadline passed"))
             }
         };
-        answer.map(Response::new).map_err(to_status)
+        result.map(Response::new).map_err(to_status)
     }
 
-    async fn read<'a, Q, A, F: Future<Output = Result<A>>>(
+    /// Runs a unary call that counts against the read quota, and must reflect `min_position`.
+    async fn unary_read<'a, In, Out, F: Future<Output = Result<Out>>>(
         &'a self,
         min_position: u64,
-        request: Request<Q>,
-        call: impl FnOnce(&'a Arc<Api>, Q, Wait) -> F,
-    ) -> Reply<A> {
+        request: Request<In>,
+        call: impl FnOnce(&'a Arc<Api>, In, Wait) -> F,
+    ) -> Reply<Out> {
         let read = |api, request, deadline| {
             call(api, request, Wait { min_position: Position(min_position), deadline })
         };
-        let _admitted = self.quotas.reads.take(1).map_err(to_status)?;
-        self.answer(request, read).await
+        let _permit = self.quotas.reads.take(1).map_err(to_status)?;
+        self.unary(request, read).await
     }
 }
 
-fn stopping() -> Error {
+fn stopping_error() -> Error {
     Reason::Unavailable.because("the server is stopping")
 }
 
-fn stream<T: Send + 'static, U: 'static>(
+/// Yields the items of `requests` until they end, and an error once `stopping` is cancelled.
+fn fail_when_stopping<T>(
+    requests: impl Stream<Item = Result<T>>,
+    stopping: CancellationToken,
+) -> impl Stream<Item = Result<T>> {
+    let stopped = stopping.cancelled_owned().map(|()| Err(stopping_error())).into_stream();
+    // `select` ends only when both streams have ended, so a `None` marks the end of the requests.
+    let requests = requests.map(Some).chain(futures::stream::iter([None]));
+    let merged = futures::stream::select(stopped.map(Some), requests);
+    tokio_stream::StreamExt::map_while(merged, |request| request)
+}
+
+fn response_stream<T: Send + 'static, U: 'static>(
     items: mpsc::Receiver<Result<T>>,
     message: fn(T) -> U,
 ) -> Response<BoxStream<'static, Result<U, Status>>> {
@@ -119,9 +135,9 @@ impl GraphService for GrpcService {
     type StreamWritesStream = BoxStream<'static, Result<StreamWritesResponse, Status>>;
 
     async fn write(&self, request: Request<WriteRequest>) -> Reply<WriteResponse> {
-        let room = &self.quotas.write_bytes;
+        let byte_quota = &self.quotas.write_bytes;
         let written =
-            self.answer(request, |api, request, _| api.write(request.events, room)).await?;
+            self.unary(request, |api, request, _| api.write(request.events, byte_quota)).await?;
         Ok(written.map(|position| WriteResponse { position: position.0 }))
     }
 
@@ -129,38 +145,39 @@ impl GraphService for GrpcService {
         &self,
         request: Request<Streaming<StreamWritesRequest>>,
     ) -> Reply<Self::StreamWritesStream> {
-        let api = self.api(deadline_of(&request, CALL_TIMEOUT)).await.map_err(to_status)?.clone();
-        let admitted = self.quotas.streams.take(1).map_err(to_status)?;
+        let api = self
+            .wait_until_open(deadline_of(&request, CALL_TIMEOUT))
+            .await
+            .map_err(to_status)?
+            .clone();
+        let permit = self.quotas.streams.take(1).map_err(to_status)?;
         let requests = request.into_inner().map(|request| Ok(request.map_err(from_status)?.events));
-        let stopped =
-            self.stopping.clone().cancelled_owned().map(|()| Err(stopping())).into_stream();
-        // The end of the requests must end the merged stream too.
-        let requests = requests.map(Some).chain(futures::stream::iter([None]));
-        let requests = futures::stream::select(stopped.map(Some), requests);
-        let requests = tokio_stream::StreamExt::map_while(requests, |request| request);
+        let requests = fail_when_stopping(requests, self.stopping.clone());
         let (positions, responses) = mpsc::channel(MAX_GROUP_REQUESTS);
-        let room = self.quotas.stream_bytes.clone();
+        let byte_quota = self.quotas.stream_bytes.clone();
         tokio::spawn(async move {
-            let written = api.write_all(requests, &positions, &room).await;
-            drop(admitted);
+            let written = api.write_all(requests, &positions, &byte_quota).await;
+            drop(permit);
             if let Err(error) = written {
                 _ = positions.send(Err(error)).await;
             }
         });
-        Ok(stream(responses, |position| StreamWritesResponse { position: position.0 }))
+        Ok(response_stream(responses, |position| StreamWritesResponse { position: position.0 }))
     }
 
     async fn get_user(&self, request: Request<GetUserRequest>) -> Reply<GetUserResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| api.get_user(r, wait))
-            .await
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.get_user(request, wait)
+        })
+        .await
     }
 
     async fn list_neighbors(
         &self,
         request: Request<ListNeighborsRequest>,
     ) -> Reply<ListNeighborsResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| {
-            api.list_neighbors(r, wait)
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.list_neighbors(request, wait)
         })
         .await
     }
@@ -169,8 +186,8 @@ impl GraphService for GrpcService {
         &self,
         request: Request<CheckFollowsRequest>,
     ) -> Reply<CheckFollowsResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| {
-            api.check_follows(r, wait)
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.check_follows(request, wait)
         })
         .await
     }
@@ -179,22 +196,26 @@ impl GraphService for GrpcService {
 #[tonic::async_trait]
 impl RankService for GrpcService {
     async fn get_scores(&self, request: Request<GetScoresRequest>) -> Reply<GetScoresResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| api.get_scores(r, wait))
-            .await
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.get_scores(request, wait)
+        })
+        .await
     }
 
     async fn list_top(&self, request: Request<ListTopRequest>) -> Reply<ListTopResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| api.list_top(r, wait))
-            .await
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.list_top(request, wait)
+        })
+        .await
     }
 
     async fn recommend(&self, request: Request<RecommendRequest>) -> Reply<RecommendResponse> {
         let recommend = async |api: &Arc<Api>, request, wait| {
             let checked = api.check_recommend(request)?;
-            let _admitted = self.quotas.recommendations.take(1)?;
+            let _permit = self.quotas.recommendations.take(1)?;
             api.recommend(checked, wait).await
         };
-        self.read(request.get_ref().min_position, request, recommend).await
+        self.unary_read(request.get_ref().min_position, request, recommend).await
     }
 }
 
@@ -203,38 +224,40 @@ impl AdminService for GrpcService {
     type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<GetStatusResponse> {
-        self.read(request.get_ref().min_position, request, |api, r, wait| api.get_status(r, wait))
-            .await
+        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
+            api.get_status(request, wait)
+        })
+        .await
     }
 
     async fn export(&self, request: Request<ExportRequest>) -> Reply<Self::ExportStream> {
         let deadline = deadline_of(&request, CALL_TIMEOUT);
-        let api = self.api(deadline).await.map_err(to_status)?.clone();
-        let admitted = self.quotas.exports.take(1).map_err(to_status)?;
+        let api = self.wait_until_open(deadline).await.map_err(to_status)?.clone();
+        let permit = self.quotas.exports.take(1).map_err(to_status)?;
         let request = request.into_inner();
         let wait = Wait { min_position: Position(request.min_position), deadline };
         let (sender, responses) = mpsc::channel(1);
-        let (errors, stop) = (sender.clone(), self.stopping.clone());
-        let work = Worker::run(move |worker| {
-            let _admitted = admitted;
-            api.export(request, worker, wait)?.try_for_each(|response| {
-                let response = Ok(response?);
-                let unread = |_| Reason::DeadlineExceeded.because("the client has stopped reading");
-                worker.block_on(async {
-                    sender.send_timeout(response, CALL_TIMEOUT).await.map_err(unread)
-                })
-            })
+        let (error_sender, stop) = (sender.clone(), self.stopping.clone());
+        let export = Worker::run(move |worker| {
+            let _permit = permit;
+            for response in api.export(request, worker, wait)? {
+                let send = sender.send_timeout(Ok(response?), CALL_TIMEOUT);
+                let timed_out =
+                    |_| Reason::DeadlineExceeded.because("the client has stopped reading");
+                worker.block_on(async { send.await.map_err(timed_out) })?;
+            }
+            Ok(())
         });
         tokio::spawn(async move {
             let error = tokio::select! {
-                done = work => done.err(),
-                () = stop.cancelled() => Some(stopping()),
-                () = errors.closed() => None,
+                done = export => done.err(),
+                () = stop.cancelled() => Some(stopping_error()),
+                () = error_sender.closed() => None,
             };
             if let Some(error) = error {
-                _ = errors.send(Err(error)).await;
+                _ = error_sender.send(Err(error)).await;
             }
         });
-        Ok(stream(responses, |response| response))
+        Ok(response_stream(responses, |response| response))
     }
 }

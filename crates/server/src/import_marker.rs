@@ -1,5 +1,5 @@
-//! Which file `serve --import` has written whole. To write it again at every start would undo the
-//! unfollows and removals since.
+//! Records which file `serve --import` has imported completely. Importing it again at every start
+//! would undo the unfollows and removals that were written since.
 
 use std::{
     fs::File,
@@ -11,33 +11,23 @@ use std::{
 use anyhow::{Context, Result};
 use liverank_log::{Folder, Frames};
 
-const TITLE: &[u8; 16] = b"liverank import\n";
+const MARKER_MAGIC: &[u8; 16] = b"liverank import\n";
 
-/// A file that may have been imported into a folder.
+/// Checks and records whether one file has been imported into a data folder.
 pub struct ImportMarker {
     folder: Arc<Folder>,
-    /// Nothing for a pipe, which can be read only once.
+    /// `None` for a pipe, which can be read only once and so cannot be fingerprinted.
     fingerprint: Option<String>,
 }
 
 impl ImportMarker {
-    /// The marker of `file`, as it is now, in the folder of `data_set`.
+    /// Fingerprints the current content of `file`, for the data set that is stored in `folder`.
     pub fn new(folder: Arc<Folder>, data_set: u64, file: &Path) -> Result<Self> {
-        let fingerprint = || -> io::Result<_> {
-            let (mut input, mut checksum) =
-                (BufReader::new(File::open(file)?), crc32fast::Hasher::new());
-            while let bytes @ [_, ..] = input.fill_buf()? {
-                checksum.update(bytes);
-                let length = bytes.len();
-                input.consume(length);
-            }
-            Ok(format!("{data_set:016x} {} {:08x}", file.metadata()?.len(), checksum.finalize()))
+        let fingerprint = if file.is_file() {
+            Some(fingerprint(data_set, file).with_context(|| file.display().to_string())?)
+        } else {
+            None
         };
-        let fingerprint = file
-            .is_file()
-            .then(fingerprint)
-            .transpose()
-            .with_context(|| file.display().to_string())?;
         Ok(Self { folder, fingerprint })
     }
 
@@ -47,15 +37,33 @@ impl ImportMarker {
         if !path.try_exists()? {
             return Ok(false);
         }
-        let last = Frames::open(File::open(&path)?, TITLE).and_then(|mut frames| frames.read());
-        Ok(Some(last.with_context(|| path.display().to_string())?) == self.fingerprint)
+        let recorded =
+            Frames::open(File::open(&path)?, MARKER_MAGIC).and_then(|mut frames| frames.read());
+        let recorded: String = recorded.with_context(|| path.display().to_string())?;
+        Ok(self.fingerprint.as_ref() == Some(&recorded))
     }
 
     /// Records that the whole file is stored.
     pub fn mark_done(&self) -> Result<()> {
         let Some(fingerprint) = &self.fingerprint else { return Ok(()) };
-        Ok(self.folder.replace(&self.folder.imported(), |draft| {
-            Frames::create(File::create(draft)?, TITLE)?.write(fingerprint)
+        Ok(self.folder.replace(&self.folder.imported(), |temporary| {
+            Frames::create(File::create(temporary)?, MARKER_MAGIC)?.write(fingerprint)
         })?)
     }
+}
+
+/// The data set's id, and the length and CRC-32 of `file`.
+fn fingerprint(data_set: u64, file: &Path) -> io::Result<String> {
+    let mut input = BufReader::new(File::open(file)?);
+    let mut checksum = crc32fast::Hasher::new();
+    loop {
+        let bytes = input.fill_buf()?;
+        if bytes.is_empty() {
+            break;
+        }
+        checksum.update(bytes);
+        let length = bytes.len();
+        input.consume(length);
+    }
+    Ok(format!("{data_set:016x} {} {:08x}", file.metadata()?.len(), checksum.finalize()))
 }

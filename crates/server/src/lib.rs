@@ -10,15 +10,13 @@ mod admission;
 mod all_in_one;
 pub mod cluster;
 mod grpc;
-
 mod import_marker;
 mod listener;
-
 pub mod telemetry;
 
 pub use self::{
     admission::Tokens,
-    all_in_one::{AllInOne, Tasks},
+    all_in_one::{AllInOne, StoreTasks},
     grpc::GrpcService,
     import_marker::ImportMarker,
     listener::{ListenSettings, Listener, Services},

@@ -1,4 +1,4 @@
-//! What every server role does: listen, admission its calls, report_health its health, and drain on a signal.
+//! What every server role does: listen, admit calls, report its health, and drain on a signal.
 
 use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
@@ -37,7 +37,7 @@ pub struct ListenSettings {
     pub address: SocketAddr,
     /// The tokens that calls must carry.
     pub tokens: Tokens,
-    /// With a certificate and its key, the role serves TLS alone.
+    /// With a certificate and its key, the role accepts only TLS connections.
     pub identity: Option<Identity>,
     /// With an authority, callers need a certificate from it.
     pub client_authority: Option<Certificate>,
@@ -66,7 +66,7 @@ impl<'a> Services<'a> {
     }
 }
 
-/// A port that is bound, and not yet served.
+/// A port that is bound, but not yet served.
 pub struct Listener {
     address: SocketAddr,
     incoming: TcpIncoming,
@@ -102,21 +102,22 @@ impl Listener {
         Ok(Self { address, incoming, builder, admission, stopping: CancellationToken::new() })
     }
 
-    /// The address, with the port that it got.
+    /// The bound address, with the actual port if port 0 was requested.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// Cancelled when a signal to stop has come.
+    /// A token that is cancelled on SIGTERM or SIGINT.
     pub fn stopping(&self) -> CancellationToken {
         self.stopping.clone()
     }
 
-    /// Serves until `work` fails or a signal comes. After a signal, calls get a while to end.
+    /// Serves until `background` fails or a signal arrives. After a signal, open calls have
+    /// [`DRAIN_TIMEOUT`] to finish.
     pub async fn serve(
         self,
         services: Services<'_>,
-        work: impl Future<Output = Result<Infallible>>,
+        background: impl Future<Output = Result<Infallible>>,
     ) -> Result<()> {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -127,11 +128,11 @@ impl Listener {
         let mut serving = self.spawn(routes.add_service(health_service));
         tracing::info!("listening on {address}");
 
-        let mut work = pin!(work);
+        let mut background = pin!(background);
         let mut was_ready = false;
         loop {
             tokio::select! {
-                Err(error) = &mut work => return Err(error),
+                Err(error) = &mut background => return Err(error),
                 ended = &mut serving => return Err(anyhow!("the listener stopped: {ended:?}")),
                 _ = terminate.recv() => break,
                 _ = interrupt.recv() => break,
@@ -146,7 +147,7 @@ impl Listener {
         report_health(&health, services.names, false).await;
         stopping.cancel();
         tokio::select! {
-            Err(error) = work => tracing::warn!("while stopping: {error:#}"),
+            Err(error) = background => tracing::warn!("while stopping: {error:#}"),
             _ = tokio::time::timeout(DRAIN_TIMEOUT, serving) => {}
         }
         Ok(())
@@ -163,16 +164,19 @@ impl Listener {
 /// Adds both versions of the reflection service, which list the services `names` and health.
 fn with_reflection(routes: Routes, names: &[&str], descriptors: &[u8]) -> Result<Routes> {
     let reflection = || {
-        let builder = tonic_reflection::server::Builder::configure()
+        let mut builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(descriptors)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
-        let names = names.iter().chain(&[tonic_health::pb::health_server::SERVICE_NAME]);
-        names.fold(builder, |builder, name| builder.with_service_name(*name))
+        for name in names {
+            builder = builder.with_service_name(*name);
+        }
+        builder.with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
     };
     Ok(routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
 }
 
-/// tonic tries again at once, which would spin while the process has no file to spare.
+/// tonic retries a failed accept at once, which would spin while the process is out of file
+/// descriptors.
 async fn pause_after_failed_accept<T>(error: io::Error) -> io::Result<T> {
     if error.kind() != io::ErrorKind::ConnectionAborted {
         tracing::warn!("cannot accept a connection: {error}");
@@ -184,6 +188,7 @@ async fn pause_after_failed_accept<T>(error: io::Error) -> io::Result<T> {
 async fn report_health(health: &HealthReporter, services: &[&str], is_ready: bool) {
     metrics::gauge!("liverank_ready").set(u8::from(is_ready));
     let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    // The empty name stands for the server as a whole.
     for service in services.iter().chain(&[""]) {
         health.set_service_status(service, status).await;
     }
