@@ -99,7 +99,7 @@ pub(crate) enum Command {
     #[command(
         after_help = "Examples:\n  liverank bench --graph follows.txt.gz\n  liverank bench ingest --users 1000000"
     )]
-    Bench(bench::Bench),
+    Bench(bench::BenchOptions),
     /// Print a script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  source <(liverank completions bash)")]
     Completions {
@@ -114,7 +114,7 @@ impl Command {
             Self::Role(role) => role.run().await,
             Self::Audit(command) => command.run().await,
             Self::Eval(command) => command.run(),
-            Self::Bench(command) => command.run().await,
+            Self::Bench(options) => bench::run(options).await,
             Self::Health(command) => command.run().await,
             Self::Import(command) => command.run().await,
             Self::Export(command) => command.run().await,

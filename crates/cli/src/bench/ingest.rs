@@ -1,38 +1,17 @@
 //! Rates of writing. Each is timed from its first request until the ranks reflect its last.
 
-use std::time::Instant;
-
 use anyhow::Result;
-use futures::stream;
 use liverank_model::{Edge, UserKey};
-use liverank_rpc::v1::Event;
 use liverank_walks::Random;
 use rand::{SeedableRng, seq::SliceRandom};
 
-use super::{Run, Workload};
+use super::{runner::BenchRunner, workload::Workload};
 
 /// The last tenth is followed and unfollowed this often, and the medians count.
 const ROUNDS: usize = 5;
 const CHURN_SAMPLES: u64 = 10;
 
-impl Run<'_> {
-    /// Returns the events each second.
-    pub(super) async fn stream(
-        &self,
-        events: impl Iterator<Item = Event> + Send + 'static,
-    ) -> Result<f64> {
-        let (mut events, size) = (events, self.options.batch.into());
-        let (counter, counts) = std::sync::mpsc::channel();
-        let batches = std::iter::from_fn(move || {
-            let batch: Vec<_> = events.by_ref().take(size).collect();
-            counter.send(batch.len()).ok().and((!batch.is_empty()).then_some(batch))
-        });
-        let (started, mut last) = (Instant::now(), 0);
-        self.client.write_all(stream::iter(batches), |position| last = position).await?;
-        self.client.status(last).await?;
-        Ok(counts.try_iter().sum::<usize>() as f64 / started.elapsed().as_secs_f64())
-    }
-
+impl BenchRunner<'_> {
     /// Writes the whole graph, and measures its last tenth by itself.
     pub(super) async fn load(&mut self, workload: &Workload) -> Result<()> {
         if workload.edges.is_empty() {

@@ -12,7 +12,7 @@ use liverank_walks::{ExactSolver, Random};
 use rand::SeedableRng;
 use tokio::task::JoinSet;
 
-use super::{Run, Workload};
+use super::{runner::BenchRunner, workload::Workload};
 
 const USERS: usize = 100;
 
@@ -37,7 +37,7 @@ where
     Ok(done.into_iter().map(|call| call.1).unzip())
 }
 
-impl Run<'_> {
+impl BenchRunner<'_> {
     /// Records the median and the 99th percentile, and returns the median.
     fn record_times(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
         times.sort_unstable();

@@ -9,7 +9,7 @@ use liverank_rpc::v1::Event;
 use liverank_walks::{MemoryGraph, Random};
 use rand::SeedableRng;
 
-use super::Bench;
+use super::options::BenchOptions;
 use crate::graph_file::{self, Names};
 
 #[derive(Clone, Default)]
@@ -21,7 +21,7 @@ pub(super) struct Workload {
 }
 
 impl Workload {
-    pub(super) fn of(options: &Bench) -> Result<Self> {
+    pub(super) fn of(options: &BenchOptions) -> Result<Self> {
         let Some(path) = &options.graph else {
             let edges = options.edges.map_or(10 * options.users as usize, |edges| edges as usize);
             return Ok(Self::of_edges(power_law_edges(options.users.into(), edges, options.seed)));

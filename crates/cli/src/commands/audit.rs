@@ -8,14 +8,14 @@ use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
 use liverank_walks::MemoryGraph;
 
-use super::Measure;
+use super::choices::MeasureArg;
 use crate::{client::Remote, output::Output};
 
 #[derive(clap::Args)]
 pub(crate) struct Audit {
     /// Which score
     #[arg(long, default_value = "pagerank")]
-    measure: Measure,
+    measure: MeasureArg,
     /// Seeds the fresh walks that the server is compared with
     #[arg(long, value_name = "N")]
     seed: Option<u64>,

@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use liverank_eval::{Findings, Study};
 use liverank_sources::ReadOptions;
 
-use super::Measure;
+use super::choices::MeasureArg;
 use crate::{
     graph_file,
     options::WalkOptions,
@@ -54,7 +54,7 @@ fn share(text: &str) -> Result<f64> {
 pub(crate) struct OfMeasure {
     /// Which score
     #[arg(long, default_value = "pagerank")]
-    measure: Measure,
+    measure: MeasureArg,
     #[command(flatten)]
     common: Common,
 }

@@ -9,7 +9,7 @@ use liverank_sources::{
     numbers::plural,
 };
 
-use super::Measure;
+use super::choices::MeasureArg;
 use crate::{
     client::Source,
     output::{Format, json},
@@ -23,7 +23,7 @@ pub(crate) struct Export {
     scores: bool,
     /// Which score [default: pagerank]
     #[arg(long, requires = "scores")]
-    measure: Option<Measure>,
+    measure: Option<MeasureArg>,
     /// JSON has one Event or Score of the API on each line; a table is CSV here
     #[arg(long, default_value = "csv")]
     format: Format,
@@ -35,7 +35,7 @@ impl Export {
     pub(crate) async fn run(self) -> Result<()> {
         let (client, min_position) = self.source.open().await?;
         let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
-        let measure = self.measure.unwrap_or(Measure::Pagerank).into();
+        let measure = self.measure.unwrap_or(MeasureArg::Pagerank).into();
         let mut output = standard_output();
         let (mut rows, mut header) =
             (0, Some(if self.scores { ["user", "score"] } else { EXPORT_HEADER }));

@@ -5,7 +5,7 @@ use liverank_eval::Cell;
 use liverank_rpc::v1::{self, GetScoresRequest, ListTopRequest, QueryCost, RecommendRequest, Seed};
 use liverank_sources::numbers::plural;
 
-use super::{Estimator, Measure};
+use super::choices::{EstimatorArg, MeasureArg};
 use crate::{
     client::Source,
     output::{Format, Output, Table},
@@ -19,7 +19,7 @@ pub(crate) struct Top {
     limit: u32,
     /// Which score
     #[arg(long, default_value = "pagerank")]
-    measure: Measure,
+    measure: MeasureArg,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -34,7 +34,7 @@ pub(crate) struct Score {
     users: Vec<String>,
     /// Which score
     #[arg(long, default_value = "pagerank")]
-    measure: Measure,
+    measure: MeasureArg,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -55,7 +55,7 @@ pub(crate) struct Recommend {
     limit: u32,
     /// Which score
     #[arg(long, default_value = "pagerank")]
-    measure: Measure,
+    measure: MeasureArg,
     /// Keep the seeds and those whom they follow
     #[arg(long)]
     include_followed: bool,
@@ -73,7 +73,7 @@ pub(crate) struct Recommend {
     walk_length: Option<u32>,
     /// How to estimate [default: the server's choice]
     #[arg(long)]
-    estimator: Option<Estimator>,
+    estimator: Option<EstimatorArg>,
     /// The same value on the same stored state gives the same answer
     #[arg(long, value_name = "N")]
     random_seed: Option<u64>,

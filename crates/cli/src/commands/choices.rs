@@ -1,0 +1,42 @@
+//! The values of `--measure` and `--estimator`, which several commands share.
+
+use liverank_rpc::{convert::measure_number, v1};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum MeasureArg {
+    /// Reputation
+    Pagerank,
+    /// Relevance: whom to follow
+    SalsaAuthority,
+    /// Similarity: who follows the same people
+    SalsaHub,
+}
+
+impl From<MeasureArg> for liverank_model::Measure {
+    fn from(measure: MeasureArg) -> Self {
+        Self::ALL[measure as usize]
+    }
+}
+
+impl From<MeasureArg> for i32 {
+    fn from(measure: MeasureArg) -> Self {
+        measure_number(measure.into())
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum EstimatorArg {
+    /// Exact near the seeds, stored segments beyond
+    Pushed,
+    /// One long walk, stitched from stored segments
+    Stitched,
+}
+
+impl From<EstimatorArg> for v1::Estimator {
+    fn from(estimator: EstimatorArg) -> Self {
+        match estimator {
+            EstimatorArg::Pushed => Self::Pushed,
+            EstimatorArg::Stitched => Self::Stitched,
+        }
+    }
+}
