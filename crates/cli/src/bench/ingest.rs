@@ -1,4 +1,4 @@
-//! Rates of writing. Each is timed from its first request until the ranks reflect its last.
+//! Measures write rates. Each is timed from the first request until the ranks reflect the last.
 
 use anyhow::Result;
 use liverank_model::{Edge, UserKey};
@@ -7,12 +7,13 @@ use rand::{SeedableRng, seq::SliceRandom};
 
 use super::{runner::BenchRunner, workload::Workload};
 
-/// The last tenth is followed and unfollowed this often, and the medians count.
+/// How often the last tenth is unfollowed and followed again. The median rates are reported.
 const ROUNDS: usize = 5;
+/// How often the memory is recorded during churn.
 const CHURN_SAMPLES: u64 = 10;
 
 impl BenchRunner<'_> {
-    /// Writes the whole graph, and measures its last tenth by itself.
+    /// Writes the whole graph, and measures its last tenth separately.
     pub(super) async fn load(&mut self, workload: &Workload) -> Result<()> {
         if workload.edges.is_empty() {
             return Ok(());
@@ -34,12 +35,14 @@ impl BenchRunner<'_> {
 
     pub(super) async fn ingest(&mut self, workload: &Workload) -> Result<()> {
         self.announce("unfollowing and following the last tenth");
-        let mut rates = [Vec::new(), Vec::new()];
-        for added in [false, true].repeat(ROUNDS) {
-            rates[usize::from(added)]
-                .push(self.stream(workload.events(workload.last_tenth(), added)).await?);
+        let (mut unfollow_rates, mut follow_rates) = (Vec::new(), Vec::new());
+        for _ in 0..ROUNDS {
+            unfollow_rates.push(self.stream(workload.events(workload.last_tenth(), false)).await?);
+            follow_rates.push(self.stream(workload.events(workload.last_tenth(), true)).await?);
         }
-        for (name, mut rates) in ["unfollows_per_s", "follows_per_s"].into_iter().zip(rates) {
+        for (name, mut rates) in
+            [("unfollows_per_s", unfollow_rates), ("follows_per_s", follow_rates)]
+        {
             rates.sort_unstable_by(f64::total_cmp);
             self.record(name, rates[ROUNDS / 2]);
         }
@@ -53,32 +56,35 @@ impl BenchRunner<'_> {
         let mut edges: Vec<_> =
             (1..=self.options.users.into()).flat_map(|fan| [edge(fan, 0), edge(0, fan)]).collect();
         let (mut random, mut seconds) = (Random::seed_from_u64(self.options.seed), 0.0);
-        for added in [true, false] {
+        for is_follow in [true, false] {
             edges.shuffle(&mut random);
-            seconds += edges.len() as f64
-                / self
-                    .stream(Workload::of_edges(edges.clone()).events(0..edges.len(), added))
-                    .await?;
+            let events = Workload::from_edges(edges.clone()).events(0..edges.len(), is_follow);
+            seconds += edges.len() as f64 / self.stream(events).await?;
         }
         self.record("star_s", seconds);
         Ok(())
     }
 
-    /// Goes round the graph, a hundredth of the edges at a time.
+    /// Cycles through the edges. Each round unfollows a hundredth of them, and follows them again.
     pub(super) async fn churn(&mut self, workload: &Workload) -> Result<()> {
         self.announce("churn");
-        let (edges, mut turns) = (workload.edges.len(), 0);
-        let slice = edges.div_ceil(100);
+        let edge_count = workload.edges.len();
+        let edges_per_round = edge_count.div_ceil(100);
+        let mut rounds_done = 0;
         for sample in 1..=CHURN_SAMPLES {
-            let goal =
-                (self.options.events / CHURN_SAMPLES * sample).div_ceil(2 * slice as u64) as usize;
+            let events_due = self.options.events / CHURN_SAMPLES * sample;
+            let rounds_due = events_due.div_ceil(2 * edges_per_round as u64) as usize;
+            let rounds = rounds_done..rounds_due;
+            rounds_done = rounds_due;
             let workload = workload.clone();
-            let events = (std::mem::replace(&mut turns, goal)..goal).flat_map(move |turn| {
-                let places = (turn * slice..(turn + 1) * slice).map(move |place| place % edges);
-                workload.events(places.clone(), false).chain(workload.events(places, true))
+            let events = rounds.flat_map(move |round| {
+                let first = round * edges_per_round;
+                let indices = (first..first + edges_per_round).map(move |index| index % edge_count);
+                workload.events(indices.clone(), false).chain(workload.events(indices, true))
             });
             let rate = self.stream(events).await?;
             let mut replicas = self.client.survey().await?.replicas;
+            // The two stores of `serve` share a process, whose memory must count only once.
             replicas.dedup_by(|a, b| a.address == b.address);
             self.record(
                 format!("churn_{}%_memory_mb", 10 * sample),

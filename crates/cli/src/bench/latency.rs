@@ -1,5 +1,5 @@
-//! Latencies at a fixed arrival rate: each call starts on time, whether or not the earlier ones
-//! have been answered, so that a stall shows in every call that it delays.
+//! Measures latencies at a fixed arrival rate. Each call starts on time, whether or not the earlier
+//! ones have been answered, so a stall shows in every call that it delays.
 
 use std::time::{Duration, Instant};
 
@@ -14,10 +14,11 @@ use tokio::task::JoinSet;
 
 use super::{runner::BenchRunner, workload::Workload};
 
-const USERS: usize = 100;
+/// How many different users the queries are made for.
+const QUERY_USERS: usize = 100;
 
-/// Starts `count` calls at `rate` each second. Returns each one's result and time, in order.
-async fn at_rate<T: Send + 'static, F>(
+/// Starts `count` calls, `rate` per second. Returns their results and latencies, in order.
+async fn call_at_rate<T: Send + 'static, F>(
     rate: f64,
     count: usize,
     mut call: impl FnMut(usize) -> F,
@@ -39,56 +40,66 @@ where
 
 impl BenchRunner<'_> {
     /// Records the median and the 99th percentile, and returns the median.
-    fn record_times(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
+    fn record_latencies(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
         times.sort_unstable();
         let percentile =
             |percent: usize| times.get(times.len() * percent / 100).copied().unwrap_or_default();
-        [50, 99].into_iter().for_each(|p| {
-            self.record(format!("{name}_p{p}_ms"), 1e3 * percentile(p).as_secs_f64())
-        });
+        for p in [50, 99] {
+            self.record(format!("{name}_p{p}_ms"), 1e3 * percentile(p).as_secs_f64());
+        }
         percentile(50)
     }
 
-    /// Unfollows up to `count` edges from the end of the graph, so that they can be followed anew.
-    async fn clear(&self, workload: &Workload, count: usize) -> Result<std::ops::Range<usize>> {
-        let places = workload.edges.len().saturating_sub(count).max(workload.edges.len() / 2)
+    /// Unfollows the last `count` edges, but at most half of all, so that they can be followed
+    /// again. Returns their indices.
+    async fn unfollow_tail(
+        &self,
+        workload: &Workload,
+        count: usize,
+    ) -> Result<std::ops::Range<usize>> {
+        let indices = workload.edges.len().saturating_sub(count).max(workload.edges.len() / 2)
             ..workload.edges.len();
-        self.stream(workload.events(places.clone(), false)).await?;
-        Ok(places)
+        self.stream(workload.events(indices.clone(), false)).await?;
+        Ok(indices)
     }
 
     pub(super) async fn freshness(&mut self, workload: &Workload) -> Result<()> {
         self.announce("single follows");
         let rate = self.options.write_rate;
-        let places = self.clear(workload, (rate * self.options.seconds) as usize).await?;
+        let indices = self.unfollow_tail(workload, (rate * self.options.seconds) as usize).await?;
         let call = |number| {
-            let (client, place) = (self.client.clone(), places.start + number);
+            let (client, index) = (self.client.clone(), indices.start + number);
             let (events, users) = (
-                workload.events(place..place + 1, true).collect(),
-                vec![workload.id(workload.edges[place].followee)],
+                workload.events(index..index + 1, true).collect(),
+                vec![workload.id(workload.edges[index].followee)],
             );
             async move {
                 let started = Instant::now();
                 let min_position =
                     client.answer(client.graph().write(WriteRequest { events }).await)?.position;
-                let written = started.elapsed();
+                let write_time = started.elapsed();
                 client.answer(
                     client
                         .ranks()
                         .get_scores(GetScoresRequest { users, measure: 0, min_position })
                         .await,
                 )?;
-                Ok(written)
+                Ok(write_time)
             }
         };
-        let (written, reflected) = at_rate(rate.into(), places.len(), call).await?;
-        self.record_times("write", written);
-        self.record_times("freshness", reflected);
+        let (write_times, freshness_times) = call_at_rate(rate.into(), indices.len(), call).await?;
+        self.record_latencies("write", write_times);
+        self.record_latencies("freshness", freshness_times);
         Ok(())
     }
 
-    fn users(&self, workload: &Workload) -> Result<Vec<UserKey>> {
-        Ok(typical_users(workload.graph(), USERS, &mut Random::seed_from_u64(self.options.seed))?.0)
+    fn query_users(&self, workload: &Workload) -> Result<Vec<UserKey>> {
+        Ok(typical_users(
+            workload.graph(),
+            QUERY_USERS,
+            &mut Random::seed_from_u64(self.options.seed),
+        )?
+        .0)
     }
 
     async fn recommend(
@@ -109,7 +120,7 @@ impl BenchRunner<'_> {
             let client = self.client.clone();
             async move { client.answer(client.ranks().recommend(request).await) }
         };
-        at_rate(
+        call_at_rate(
             self.options.query_rate.into(),
             (self.options.query_rate * self.options.seconds) as usize,
             call,
@@ -117,10 +128,10 @@ impl BenchRunner<'_> {
         .await
     }
 
-    /// Returns the median latency and the precision of each effort.
+    /// Returns the median latency and the precision for each walk length.
     pub(super) async fn queries(&mut self, workload: &Workload) -> Result<Vec<(Duration, f64)>> {
         self.announce("solving for the exact answers");
-        let (graph, users) = (workload.graph(), self.users(workload)?);
+        let (graph, users) = (workload.graph(), self.query_users(workload)?);
         let solver = ExactSolver::new(
             graph,
             PagerankStore::agree([self.client.status(0).await?.settings])?.reset,
@@ -143,7 +154,7 @@ impl BenchRunner<'_> {
                 fetches +=
                     response.cost.unwrap_or_default().fetches as f64 / responses.len() as f64;
             }
-            curve.push((self.record_times(&name, times), precision));
+            curve.push((self.record_latencies(&name, times), precision));
             self.record(format!("{name}_precision"), precision);
             self.record(format!("{name}_fetches"), fetches);
         }
@@ -152,21 +163,27 @@ impl BenchRunner<'_> {
 
     pub(super) async fn busy_queries(&mut self, workload: &Workload) -> Result<()> {
         self.announce("queries while follows stream in");
-        let (users, batch, rate) =
-            (self.users(workload)?, usize::from(self.options.batch), self.options.follow_rate);
-        let places = self.clear(workload, rate as usize * self.options.seconds as usize).await?;
+        let (users, batch, rate) = (
+            self.query_users(workload)?,
+            usize::from(self.options.batch),
+            self.options.follow_rate,
+        );
+        let indices =
+            self.unfollow_tail(workload, rate as usize * self.options.seconds as usize).await?;
         let write = |number: usize| {
             let (client, events) = (
                 self.client.clone(),
-                workload.events(places.clone().skip(number * batch).take(batch), true).collect(),
+                workload.events(indices.clone().skip(number * batch).take(batch), true).collect(),
             );
             async move { client.answer(client.graph().write(WriteRequest { events }).await) }
         };
-        let writes = at_rate(f64::from(rate) / batch as f64, places.len().div_ceil(batch), write);
+        let writes =
+            call_at_rate(f64::from(rate) / batch as f64, indices.len().div_ceil(batch), write);
         let (_, (_, mut times)) = tokio::try_join!(writes, self.recommend(workload, &users, 0))?;
-        // A small graph runs out of edges to follow, and the queries after that are not busy.
-        times.truncate((places.len() * self.options.query_rate as usize).div_ceil(rate as usize));
-        self.record_times("busy_query", times);
+        // A small graph runs out of edges to follow. Drop the queries that ran after the last
+        // write.
+        times.truncate((indices.len() * self.options.query_rate as usize).div_ceil(rate as usize));
+        self.record_latencies("busy_query", times);
         self.client.current_status().await.map(drop)
     }
 }

@@ -27,7 +27,7 @@ pub(crate) async fn run(options: BenchOptions) -> Result<()> {
         plural(users, "user")
     );
     let workload =
-        if options.parts == [Part::Star] { Workload::default() } else { Workload::of(&options)? };
+        if options.parts == [Part::Star] { Workload::default() } else { Workload::new(&options)? };
     runner.load(&workload).await?;
     for part in &options.parts {
         match part {

@@ -1,4 +1,4 @@
-//! The graph that a benchmark writes, as events.
+//! The graph that a benchmark writes, and its edges as events.
 
 use std::sync::{Arc, OnceLock};
 
@@ -21,19 +21,24 @@ pub(super) struct Workload {
 }
 
 impl Workload {
-    pub(super) fn of(options: &BenchOptions) -> Result<Self> {
+    /// Reads the graph of `--graph`, or else generates one.
+    pub(super) fn new(options: &BenchOptions) -> Result<Self> {
         let Some(path) = &options.graph else {
             let edges = options.edges.map_or(10 * options.users as usize, |edges| edges as usize);
-            return Ok(Self::of_edges(power_law_edges(options.users.into(), edges, options.seed)));
+            return Ok(Self::from_edges(power_law_edges(
+                options.users.into(),
+                edges,
+                options.seed,
+            )));
         };
         let (history, names) = graph_file::read(path, &options.reading)?;
         Ok(Self {
             names: names.into(),
-            ..Self::of_edges(history.shuffled_edges(&mut Random::seed_from_u64(options.seed)))
+            ..Self::from_edges(history.shuffled_edges(&mut Random::seed_from_u64(options.seed)))
         })
     }
 
-    pub(super) fn of_edges(edges: Vec<Edge>) -> Self {
+    pub(super) fn from_edges(edges: Vec<Edge>) -> Self {
         Self { edges: edges.into(), ..Self::default() }
     }
 
@@ -41,7 +46,7 @@ impl Workload {
         self.graph.get_or_init(|| MemoryGraph::of(self.edges.iter().copied()))
     }
 
-    /// The places of the last tenth of the edges.
+    /// The indices of the last tenth of the edges.
     pub(super) fn last_tenth(&self) -> std::ops::Range<usize> {
         self.edges.len() * 9 / 10..self.edges.len()
     }
@@ -50,18 +55,22 @@ impl Workload {
         self.names.get(&user).cloned().unwrap_or_else(|| user.0.to_string())
     }
 
-    /// Follows, or unfollows, of the edges at `places`.
+    /// A follow, or an unfollow, for each edge at `indices`.
     pub(super) fn events<P>(
         &self,
-        places: P,
-        added: bool,
+        indices: P,
+        is_follow: bool,
     ) -> impl Iterator<Item = Event> + Send + use<P>
     where
         P: Iterator<Item = usize> + Send,
     {
-        let (all, event) = (self.clone(), if added { Event::follow } else { Event::unfollow });
-        places.map(move |place| {
-            event(all.id(all.edges[place].follower), all.id(all.edges[place].followee))
+        let (workload, event) =
+            (self.clone(), if is_follow { Event::follow } else { Event::unfollow });
+        indices.map(move |index| {
+            event(
+                workload.id(workload.edges[index].follower),
+                workload.id(workload.edges[index].followee),
+            )
         })
     }
 }
