@@ -1,11 +1,10 @@
-//! The commands. Each one's flags stand beside its code.
+//! The list of commands. Each command's flags are defined next to its code.
 
 use std::io::Write;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use liverank_model::Direction;
-use liverank_rpc::v1::{Event, event::Kind};
+use liverank_rpc::v1::{Direction, Event, event::Kind};
 
 use crate::{
     backup, bench,

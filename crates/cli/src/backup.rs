@@ -1,4 +1,4 @@
-//! `backup` and `restore`.
+//! `backup` and `restore`: save a running server's data set to a file, and write it back.
 
 use std::{
     fs::File,
@@ -47,10 +47,11 @@ impl Backup {
         ensure!(!self.file.exists() || self.file.is_file(), "{}: it is no regular file", name());
         let folder =
             self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let draft = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
-        let mut writer = BackupWriter::new(draft)?;
-        // Without the log its end is unknown, and what the stores hold is all there is to save.
-        let status = client.survey().await?;
+        let temporary = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
+        let mut writer = BackupWriter::new(temporary)?;
+        // If the log is down, its position is reported as 0, and the backup saves what the stores
+        // hold.
+        let status = client.status_with_replicas().await?;
         let request = ExportRequest {
             content: ExportContent::Everything.into(),
             measure: 0,
@@ -63,9 +64,9 @@ impl Backup {
         };
         let position = client.export(request, write).await?;
         let finish = || -> Result<()> {
-            let draft = writer.finish(position)?;
-            draft.as_file().sync_all()?;
-            draft.persist(&self.file)?;
+            let temporary = writer.finish(position)?;
+            temporary.as_file().sync_all()?;
+            temporary.persist(&self.file)?;
             Ok(File::open(folder)?.sync_all()?)
         };
         finish().with_context(name)?;
@@ -85,7 +86,8 @@ impl Restore {
             self.file != Path::new("-"),
             "a restore needs a file, which it checks before it writes"
         );
-        read(&self.file, |_| Ok(()))?;
+        // Verify the whole file before anything is written.
+        read_backup(&self.file, |_| Ok(()))?;
         let users = client.current_status().await?.users;
         ensure!(
             users == 0 || self.merge,
@@ -96,10 +98,10 @@ impl Restore {
         let send = move |events| {
             sender.blocking_send(events).map_err(|_| anyhow!("the server ended the stream"))
         };
-        let reading = tokio::task::spawn_blocking(move || read(&self.file, send));
+        let reader = tokio::task::spawn_blocking(move || read_backup(&self.file, send));
         let written = client.write_all(ReceiverStream::new(batches), |_| ()).await;
         written.context("the restore was cut off; run it again with --merge")?;
-        reading.await??;
+        reader.await??;
         let status = client.current_status().await?;
         Ok(writeln!(
             stdout(),
@@ -110,7 +112,7 @@ impl Restore {
     }
 }
 
-fn read(path: &Path, take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
-    let read = input::open(path).and_then(|file| backup::read(file, take));
+fn read_backup(path: &Path, on_batch: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+    let read = input::open(path).and_then(|file| backup::read(file, on_batch));
     read.with_context(|| path.display().to_string())
 }

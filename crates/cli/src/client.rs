@@ -1,6 +1,6 @@
-//! The API as commands call it: on a server, or on a file that is loaded into this process.
+//! The client that commands use. It calls a server, or a file that is loaded into this process.
 
-use std::path::PathBuf;
+use std::{convert::Infallible, path::PathBuf};
 
 use anyhow::{Result, anyhow};
 use futures::{Stream, StreamExt};
@@ -25,7 +25,7 @@ use crate::{
 };
 
 /// A connection to a server, or the services of this process.
-type Link = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
+type Transport = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
 
 /// A running server.
 #[derive(clap::Args)]
@@ -39,11 +39,11 @@ pub(crate) struct Remote {
 
 impl Remote {
     pub(crate) fn connect(&self) -> Result<Client> {
-        let link = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
-        let link = link
+        let transport = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
+        let transport = transport
             .map_response(|response| response.map(Body::new))
             .map_err(|error| Status::from_error(error.into()));
-        Ok(Client { link: Link::new(link), address: self.server.clone() })
+        Ok(Client { transport: Transport::new(transport), address: self.server.clone() })
     }
 }
 
@@ -62,7 +62,7 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) async fn client(&self) -> Result<Client> {
+    pub(crate) async fn connect(&self) -> Result<Client> {
         match &self.graph {
             Some(file) => {
                 Ok(Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?))
@@ -71,24 +71,22 @@ impl Source {
         }
     }
 
-    /// With `--graph`, `--seed` makes the whole command repeatable.
+    /// The value of `--seed`, but only with `--graph`, where it makes the whole command repeatable.
     pub(crate) fn seed(&self) -> Option<u64> {
-        self.walks.seed.filter(|_| self.graph.is_some())
+        if self.graph.is_some() { self.walks.seed } else { None }
     }
 
-    /// A client, and the position that reflects every earlier write.
-    pub(crate) async fn open(&self) -> Result<(Client, u64)> {
-        let client = self.client().await?;
+    /// A client, and the position of the log's end. A read at that position sees every earlier
+    /// write.
+    pub(crate) async fn connect_with_log_end(&self) -> Result<(Client, u64)> {
+        let client = self.connect().await?;
         let end = match client.status(0).await {
             Ok(status) => status.log_position,
-            // The read may not need the part that is down.
-            Err(error) => client
-                .survey()
-                .await
-                .ok()
-                .map(|status| status.log_position)
-                .filter(|&end| end > 0)
-                .ok_or(error)?,
+            // A store may be down that the read does not need. This call still reports the log's end.
+            Err(error) => match client.status_with_replicas().await {
+                Ok(status) if status.log_position > 0 => status.log_position,
+                _ => return Err(error),
+            },
         };
         Ok((client, end))
     }
@@ -96,44 +94,41 @@ impl Source {
 
 #[derive(Clone)]
 pub(crate) struct Client {
-    pub(crate) link: Link,
+    pub(crate) transport: Transport,
     address: String,
 }
 
 impl Client {
     fn in_process(routes: Routes) -> Self {
-        Self {
-            link: Link::new(ServiceExt::<http::Request<Body>>::map_err(
-                routes,
-                |never| match never {},
-            )),
-            address: "this process".into(),
-        }
+        let service =
+            ServiceExt::<http::Request<Body>>::map_err(routes, |never: Infallible| match never {});
+        Self { transport: Transport::new(service), address: "this process".into() }
     }
 
-    pub(crate) fn graph(&self) -> GraphServiceClient<Link> {
-        GraphServiceClient::new(self.link.clone()).max_decoding_message_size(usize::MAX)
+    pub(crate) fn graph(&self) -> GraphServiceClient<Transport> {
+        GraphServiceClient::new(self.transport.clone()).max_decoding_message_size(usize::MAX)
     }
 
-    pub(crate) fn ranks(&self) -> RankServiceClient<Link> {
-        RankServiceClient::new(self.link.clone()).max_decoding_message_size(usize::MAX)
+    pub(crate) fn ranks(&self) -> RankServiceClient<Transport> {
+        RankServiceClient::new(self.transport.clone()).max_decoding_message_size(usize::MAX)
     }
 
-    pub(crate) fn admin(&self) -> AdminServiceClient<Link> {
-        AdminServiceClient::new(self.link.clone()).max_decoding_message_size(usize::MAX)
+    pub(crate) fn admin(&self) -> AdminServiceClient<Transport> {
+        AdminServiceClient::new(self.transport.clone()).max_decoding_message_size(usize::MAX)
     }
 
-    /// The message of a response, or one line that says what to do.
-    pub(crate) fn answer<T>(&self, response: Result<Response<T>, Status>) -> Result<T> {
-        response.map(Response::into_inner).map_err(|status| self.explain(status))
+    /// The message of a response, or its status as an error for the user.
+    pub(crate) fn message_of<T>(&self, response: Result<Response<T>, Status>) -> Result<T> {
+        response.map(Response::into_inner).map_err(|status| self.describe_error(status))
     }
 
-    pub(crate) fn explain(&self, status: Status) -> anyhow::Error {
-        let (address, is_ours) = (&self.address, is_from_liverank(&status));
+    /// A one-line error that says what to do, where that is known.
+    pub(crate) fn describe_error(&self, status: Status) -> anyhow::Error {
+        let (address, from_liverank) = (&self.address, is_from_liverank(&status));
         let error = from_status(status);
         match error.reason() {
             Reason::Unauthenticated => anyhow!("{error}; set LIVERANK_TOKEN, or pass --token-file"),
-            _ if is_ours => error.into(),
+            _ if from_liverank => error.into(),
             Reason::Unavailable => anyhow!(
                 "cannot reach {address}: {error}. Start a server with `liverank serve`, \
                  or check --server, and --tls-ca if it uses TLS"
@@ -143,53 +138,54 @@ impl Client {
     }
 
     pub(crate) async fn status(&self, min_position: u64) -> Result<GetStatusResponse> {
-        self.answer(
+        self.message_of(
             self.admin().get_status(GetStatusRequest { min_position, list_replicas: false }).await,
         )
     }
 
-    /// The status once it reflects every earlier write.
+    /// The status, once the stores have applied every earlier write.
     pub(crate) async fn current_status(&self) -> Result<GetStatusResponse> {
         self.status(self.status(0).await?.log_position).await
     }
 
-    /// The status with each replica, whatever is down.
-    pub(crate) async fn survey(&self) -> Result<GetStatusResponse> {
-        self.answer(
+    /// The status with a row for each replica. It succeeds even if stores or the log are down.
+    pub(crate) async fn status_with_replicas(&self) -> Result<GetStatusResponse> {
+        self.message_of(
             self.admin()
                 .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
                 .await,
         )
     }
 
-    /// Hands over each response of an export, and returns its position.
+    /// Calls `on_response` with each response of an export, and returns the export's position.
     pub(crate) async fn export(
         &self,
         request: ExportRequest,
-        mut take: impl FnMut(ExportResponse) -> Result<()>,
+        mut on_response: impl FnMut(ExportResponse) -> Result<()>,
     ) -> Result<u64> {
-        let (mut responses, mut position) = (self.answer(self.admin().export(request).await)?, 0);
+        let (mut responses, mut position) =
+            (self.message_of(self.admin().export(request).await)?, 0);
         while let Some(response) =
-            responses.message().await.map_err(|status| self.explain(status))?
+            responses.message().await.map_err(|status| self.describe_error(status))?
         {
             position = response.position;
-            take(response)?;
+            on_response(response)?;
         }
         Ok(position)
     }
 
-    /// Streams the batches, and calls `stored` with the position of each.
+    /// Streams the batches, and calls `on_stored` with the position of each.
     pub(crate) async fn write_all(
         &self,
         batches: impl Stream<Item = Vec<Event>> + Send + 'static,
-        mut stored: impl FnMut(u64),
+        mut on_stored: impl FnMut(u64),
     ) -> Result<()> {
         let requests = batches.map(|events| StreamWritesRequest { events });
-        let mut responses = self.answer(self.graph().stream_writes(requests).await)?;
+        let mut responses = self.message_of(self.graph().stream_writes(requests).await)?;
         while let Some(response) =
-            responses.message().await.map_err(|status| self.explain(status))?
+            responses.message().await.map_err(|status| self.describe_error(status))?
         {
-            stored(response.position);
+            on_stored(response.position);
         }
         Ok(())
     }

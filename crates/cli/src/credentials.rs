@@ -1,5 +1,5 @@
-//! Tokens and certificates, read from files or the environment. A token is never a flag, where
-//! other users of the machine could see it.
+//! Tokens and certificates, read from files or the environment. No flag takes a token, since other
+//! users of the machine can see a command line.
 
 use std::{
     env, fs,
@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use liverank_rpc::transport::Dialer;
 use tonic::transport::{Certificate, Identity};
 
-/// What a process shows when it calls another.
+/// The credentials that a process presents when it calls another.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Access")]
 pub(crate) struct Credentials {
@@ -58,8 +58,8 @@ fn read_pem(path: &Path) -> Result<String> {
     Ok(text)
 }
 
-/// The tokens in `file`, or else in `variable`, one on each line. An empty source is refused, since
-/// it would leave a server open that was meant to be guarded.
+/// The tokens in `file`, or else in the environment `variable`, one per line. An empty source is an
+/// error, since it would leave a server open that was meant to be protected.
 pub(crate) fn tokens(file: Option<&Path>, variable: &str) -> Result<Vec<String>> {
     let (source, text) = match (file, env::var_os(variable)) {
         (Some(file), _) => (file.display().to_string(), fs::read_to_string(file)),

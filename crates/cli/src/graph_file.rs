@@ -1,4 +1,4 @@
-//! A file as a plain graph in memory, for experiments and benchmarks.
+//! Reads a file into a plain in-memory graph, for experiments and benchmarks.
 
 use std::path::Path;
 
@@ -21,7 +21,9 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
     let (mut steps, mut names) = (Vec::new(), Names::default());
     let mut key = |id: String| {
         let key = DataSet::LOCAL.key_of(&id);
-        names.extend(key.is_hashed().then_some((key, id)));
+        if key.is_hashed() {
+            names.insert(key, id);
+        }
         key
     };
     let report = input::read_all(path, options, |event| {
@@ -31,18 +33,19 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
                 added,
             })
         };
-        let step = event.kind.map(|kind| match kind {
+        let Some(kind) = event.kind else { return };
+        let step = match kind {
             Kind::Follow(ends) => edge(ends, true),
             Kind::Unfollow(ends) => edge(ends, false),
             Kind::AddUser(id) => Step::User(DataSet::LOCAL.key_of(&id), true),
             Kind::RemoveUser(id) => Step::User(DataSet::LOCAL.key_of(&id), false),
-        });
+        };
         // The reader has checked that the time is in range.
         let time = event.time.and_then(|time| nanoseconds(time).ok());
-        steps.extend(step.map(|step| (time, step)));
+        steps.push((time, step));
     })?;
     let untimed = steps.iter().filter(|step| step.0.is_none()).count();
-    if (1..steps.len()).contains(&untimed) {
+    if untimed > 0 && untimed < steps.len() {
         let events = plural(untimed as u64, "event");
         note(format_args!("{events} without a time: each counts as later than the rows above it."));
     }

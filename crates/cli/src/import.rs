@@ -1,4 +1,4 @@
-//! `import`.
+//! `import`: writes the events of a file to a server, or with `--dry-run` only checks them.
 
 use std::{
     io::{self, Write},
@@ -11,7 +11,7 @@ use liverank_sources::{Distinct, ReadOptions, Report, numbers::plural};
 
 use crate::{
     client::Remote,
-    input::{change_in_edges, load, read_all, summary},
+    input::{describe_edge_change, load, read_all, summary},
 };
 
 #[derive(clap::Args)]
@@ -50,12 +50,13 @@ impl Import {
 
     async fn store(&self) -> Result<(Report, String)> {
         let client = self.remote.connect()?;
-        // Writes go on while a shard is down; only the count of edges does not.
+        // While a shard is down, writes still work but the edge count is unavailable.
         let edges = async || client.current_status().await.map(|status| status.edges).ok();
         let before = edges().await;
-        let write_all =
-            async |batches, stored: &mut dyn FnMut(u64)| client.write_all(batches, stored).await;
+        let write_all = async |batches, on_stored: &mut dyn FnMut(u64)| {
+            client.write_all(batches, on_stored).await
+        };
         let report = load(&self.file, &self.reading, write_all).await?;
-        Ok((report, change_in_edges(before.zip(edges().await))))
+        Ok((report, describe_edge_change(before.zip(edges().await))))
     }
 }

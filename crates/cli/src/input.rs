@@ -1,4 +1,4 @@
-//! Reads a file or standard input for a command, and tells the user of its progress and outcome.
+//! Reads a command's input from a file or standard input, and reports progress and a summary.
 
 use std::{
     fs::File,
@@ -12,9 +12,10 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use liverank_rpc::v1::Event;
 use liverank_sources::{Batches, Interrupted, ReadOptions, Reader, Report, numbers::plural};
 
-use crate::text::{for_terminal, note};
+use crate::text::{escape_for_terminal, note};
 
-pub(crate) fn change_in_edges(before_and_after: Option<(u64, u64)>) -> String {
+/// Describes how the number of edges changed, if the counts before and after are known.
+pub(crate) fn describe_edge_change(before_and_after: Option<(u64, u64)>) -> String {
     match before_and_after {
         Some((before, after)) if after >= before => plural(after - before, "new edge"),
         Some((before, after)) => format!("{} fewer than before", plural(before - after, "edge")),
@@ -22,14 +23,14 @@ pub(crate) fn change_in_edges(before_and_after: Option<(u64, u64)>) -> String {
     }
 }
 
-/// What the file was taken to be, and what came of it.
+/// Describes how the file was interpreted and what it held, ending with `outcome`.
 pub(crate) fn summary(report: &Report, outcome: &str) -> String {
     let text =
         format!("{report}{}, {}, {outcome}.", plural(report.rows, "row"), report.users.of("user"));
-    text.lines().map(for_terminal).collect::<Vec<_>>().join("\n")
+    text.lines().map(escape_for_terminal).collect::<Vec<_>>().join("\n")
 }
 
-/// A file or standard input, which shows its progress on a terminal.
+/// Opens a file, or standard input for `-`. On a terminal, reading it shows a progress bar.
 pub(crate) fn open(path: &Path) -> Result<impl Read + Send + use<>> {
     let (input, length): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
         (Box::new(io::stdin()), None)
@@ -56,22 +57,26 @@ fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
-fn warn(report: &Report) {
-    report.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
+fn print_warnings(report: &Report) {
+    for warning in report.warnings() {
+        note(format_args!("warning: {warning}"));
+    }
 }
 
-/// Hands over every event of a file.
+/// Calls `on_event` with every event of a file.
 pub(crate) fn read_all(
     path: &Path,
     options: &ReadOptions,
-    mut take: impl FnMut(Event),
+    mut on_event: impl FnMut(Event),
 ) -> Result<Report> {
     let mut read = || -> Result<_> {
         let mut reader = Reader::open(open(path)?, options)?;
-        reader.try_for_each(|event| event.map(&mut take))?;
+        for event in &mut reader {
+            on_event(event?);
+        }
         Ok(reader.into_report())
     };
-    read().with_context(|| name_of(path)).inspect(warn)
+    read().with_context(|| name_of(path)).inspect(print_warnings)
 }
 
 /// Sends the events of a file through `write_all`, which reports the position of each batch.
@@ -82,5 +87,5 @@ pub(crate) async fn load(
 ) -> Result<Report, Interrupted> {
     let (file, options) = (path.to_owned(), options.clone());
     let open_reader = move || Reader::open(open(&file)?, &options);
-    liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(warn)
+    liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(print_warnings)
 }

@@ -1,4 +1,4 @@
-//! `--graph`: the API over a file, in this process's memory.
+//! `--graph`: serves the API from a file that is loaded into this process's memory.
 
 use std::{path::Path, sync::Arc, time::Duration};
 
@@ -12,11 +12,11 @@ use tonic::service::Routes;
 
 use crate::{input, options::WalkOptions, text::note};
 
-/// No time is forgotten while a command runs.
+/// The time window is long enough that no event's time expires while a command runs.
 const SETTINGS: ApiSettings =
     ApiSettings { time_window: Duration::from_secs(365 * 24 * 3600), throttle_writers: false };
 
-/// Loads `file`, and grows its walks.
+/// Loads `file`, grows its walks, and returns the services that answer from them.
 pub(crate) async fn load(
     file: &Path,
     reading: &ReadOptions,
@@ -25,16 +25,17 @@ pub(crate) async fn load(
     let log = Arc::new(EmbeddedLog::in_memory(DataSet::LOCAL)?);
     let mut stores =
         AllInOne::recover(log, None, walks.settings(), walks.seed_or_random(), SETTINGS);
-    let write_all = async |batches, stored: &mut dyn FnMut(u64)| stores.load(batches, stored).await;
-    // Nothing lasts here, so an error need not say what is already stored.
+    let write_all =
+        async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
+    // Nothing is persisted here, so the error need not say how much was stored.
     let report =
         input::load(file, reading, write_all).await.map_err(|interrupted| interrupted.cause)?;
     let edges = stores.edge_count().await?;
     let (api, mut tasks) = stores.grow_walks().await?;
     if report.is_remarkable() {
-        note(input::summary(&report, &input::change_in_edges(Some((0, edges)))));
+        note(input::summary(&report, &input::describe_edge_change(Some((0, edges)))));
     }
-    // The stores must outlive this function.
+    // Dropping `tasks` would stop the stores, so a background task keeps them.
     tokio::spawn(async move { tasks.failure().await });
     let service = GrpcService::new(1, Default::default());
     service.open(api);

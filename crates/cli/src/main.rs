@@ -12,7 +12,6 @@ mod input;
 mod local_graph;
 mod options;
 mod output;
-
 mod roles;
 mod text;
 
@@ -26,25 +25,27 @@ static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
     Allocator::configure();
-    let command = args::Cli::parse().command;
-    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
-        let outcome = runtime.block_on(command.run());
-        // The log is the truth, so no thread has anything to finish. They end with the process.
-        std::mem::forget(runtime);
-        outcome
-    });
-    match outcome {
+    match run(args::Cli::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) if error.is::<roles::Logged>() => ExitCode::FAILURE,
+        Err(error) if error.is::<roles::AlreadyLogged>() => ExitCode::FAILURE,
         Err(error) => {
-            text::note(format_args!("error: {}", text::for_terminal(&format!("{error:#}"))));
+            text::note(format_args!("error: {}", text::escape_for_terminal(&format!("{error:#}"))));
             ExitCode::FAILURE
         }
     }
 }
 
-/// As in `liverank export | head`: the reader has all that it wants.
+fn run(command: args::Command) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(command.run());
+    // Exit without waiting for the runtime's threads. Every acknowledged write is already in the
+    // log, so they have nothing to finish.
+    std::mem::forget(runtime);
+    outcome
+}
+
+/// Whether the reader of the output has quit, as in `liverank export | head`. That is no failure.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }

@@ -1,4 +1,4 @@
-//! A response as a table, as JSON or as CSV.
+//! Prints a response as a table, as JSON or as CSV.
 
 use std::{
     io::{self, Write},
@@ -13,7 +13,7 @@ use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
 use unicode_width::UnicodeWidthStr;
 
-use crate::text::{for_terminal, standard_output};
+use crate::text::{escape_for_terminal, standard_output};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -35,22 +35,22 @@ pub(crate) struct Table {
 }
 
 impl Output {
-    /// Prints `table`, or in JSON the `response`, whose message type is `name`.
+    /// Prints `table`. In JSON format it prints `response`, whose message type is `name`.
     pub(crate) fn print(&self, name: &str, response: &impl Message, table: &Table) -> Result<()> {
-        self.print_either(table, || json(name, response))
+        self.print_with_json(table, || json(name, response))
     }
 
-    /// Prints one row that is no response of the API. In JSON it is an object.
+    /// Prints one row that is not a response of the API. In JSON format it is an object.
     pub(crate) fn print_row(&self, headings: &[&'static str], row: Vec<Cell>) -> Result<()> {
         let table = Table::new(headings, [row]);
         let fields = headings.iter().zip(&table.rows[0]);
-        self.print_either(&table, || {
+        self.print_with_json(&table, || {
             fields.map(|(&name, cell)| Ok((name, serde_json::to_value(cell)?))).collect()
         })
     }
 
-    /// Prints `table`, or in JSON what `json` gives.
-    pub(crate) fn print_either(
+    /// Prints `table`. In JSON format it prints the value that `json` returns.
+    pub(crate) fn print_with_json(
         &self,
         table: &Table,
         json: impl FnOnce() -> Result<serde_json::Value>,
@@ -65,7 +65,7 @@ impl Output {
     }
 }
 
-/// A message of the public API in protobuf's JSON mapping, with its zeros written out.
+/// A message of the public API in protobuf's JSON mapping, including fields with default values.
 pub(crate) fn json(name: &str, message: &impl Message) -> Result<serde_json::Value> {
     static POOL: LazyLock<DescriptorPool> =
         LazyLock::new(|| DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap_or_default());
@@ -77,10 +77,10 @@ pub(crate) fn json(name: &str, message: &impl Message) -> Result<serde_json::Val
     Ok(dynamic.serialize_with_options(serde_json::value::Serializer, &options)?)
 }
 
-/// A cell as a table on a terminal shows it.
+/// Formats a cell for an aligned table.
 fn display(cell: &Cell) -> String {
     match *cell {
-        Cell::Text(ref text) => for_terminal(text).into_owned(),
+        Cell::Text(ref text) => escape_for_terminal(text).into_owned(),
         Cell::Count(number) => count(number),
         Cell::Number(number) if number.is_normal() => {
             // Four significant digits.
@@ -100,10 +100,12 @@ impl Table {
     }
 
     /// Drops the column under `heading`, unless it is `wanted`.
-    pub(crate) fn keep_if(mut self, heading: &str, wanted: bool) -> Self {
-        if let Some(column) = self.headings.iter().position(|&other| other == heading && !wanted) {
+    pub(crate) fn keep_column_if(mut self, heading: &str, wanted: bool) -> Self {
+        if !wanted && let Some(column) = self.headings.iter().position(|&other| other == heading) {
             self.headings.remove(column);
-            self.rows.iter_mut().for_each(|row| _ = row.remove(column));
+            for row in &mut self.rows {
+                row.remove(column);
+            }
         }
         self
     }
@@ -119,9 +121,13 @@ impl Table {
             let mut text = String::new();
             for (column, cell) in line.iter().enumerate() {
                 let padding = " ".repeat(widths[column] - cell.width());
-                let is_count =
+                let align_right =
                     self.rows.first().is_some_and(|row| matches!(row[column], Cell::Count(_)));
-                text.extend(if is_count { [&padding, cell, "  "] } else { [cell, &padding, "  "] });
+                text.extend(if align_right {
+                    [&padding, cell, "  "]
+                } else {
+                    [cell, &padding, "  "]
+                });
             }
             writeln!(output, "{}", text.trim_end())?;
         }
@@ -130,7 +136,10 @@ impl Table {
 
     pub(crate) fn write_csv(&self, output: &mut impl Write) -> io::Result<()> {
         let mut csv = CsvWriter::new(output);
-        self.headings.iter().fold(&mut csv, |csv, heading| csv.plain(heading)).end_row()?;
+        for heading in &self.headings {
+            csv.plain(heading);
+        }
+        csv.end_row()?;
         for row in &self.rows {
             for cell in row {
                 match cell {

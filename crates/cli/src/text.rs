@@ -1,13 +1,13 @@
-//! Users' text, written so that it stays text on a terminal.
+//! Writes text that may come from users, escaped so that it cannot control a terminal.
 
 use std::{
     borrow::Cow,
-    fmt::Write as _,
     io::{self, BufWriter, IsTerminal, Write},
 };
 
-/// Escapes what would move the cursor or reorder the line around it.
-pub(crate) fn for_terminal(text: &str) -> Cow<'_, str> {
+/// Escapes control characters, line separators and bidirectional marks, which could move the cursor
+/// or reorder the line.
+pub(crate) fn escape_for_terminal(text: &str) -> Cow<'_, str> {
     let is_unsafe = |c: char| {
         c.is_control()
             || matches!(c, '\u{61C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
@@ -17,24 +17,28 @@ pub(crate) fn for_terminal(text: &str) -> Cow<'_, str> {
     }
     let mut safe = String::new();
     for c in text.chars() {
-        _ = if is_unsafe(c) { write!(safe, "{}", c.escape_unicode()) } else { safe.write_char(c) };
+        if is_unsafe(c) {
+            safe.extend(c.escape_unicode());
+        } else {
+            safe.push(c);
+        }
     }
     safe.into()
 }
 
-/// Standard output, buffered. On a terminal, each line goes through [`for_terminal`].
+/// Standard output, buffered. On a terminal, each line goes through [`escape_for_terminal`].
 pub(crate) fn standard_output() -> Box<dyn Write> {
     let output = BufWriter::new(io::stdout().lock());
-    if io::stdout().is_terminal() { Box::new(Escaping(output)) } else { Box::new(output) }
+    if io::stdout().is_terminal() { Box::new(EscapingWriter(output)) } else { Box::new(output) }
 }
 
-/// Each write must be whole characters.
-struct Escaping<W>(W);
+/// Escapes what is written to it. A write must not end in the middle of a character.
+struct EscapingWriter<W>(W);
 
-impl<W: Write> Write for Escaping<W> {
+impl<W: Write> Write for EscapingWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let text = String::from_utf8_lossy(bytes);
-        let lines: Vec<_> = text.split('\n').map(for_terminal).collect();
+        let lines: Vec<_> = text.split('\n').map(escape_for_terminal).collect();
         self.0.write_all(lines.join("\n").as_bytes()).map(|()| bytes.len())
     }
 
@@ -43,7 +47,7 @@ impl<W: Write> Write for Escaping<W> {
     }
 }
 
-/// Writes a line to standard error, which may be closed.
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub(crate) fn note(message: impl std::fmt::Display) {
     _ = writeln!(io::stderr(), "{message}");
 }

@@ -83,7 +83,7 @@ impl BenchRunner<'_> {
                 workload.events(indices.clone(), false).chain(workload.events(indices, true))
             });
             let rate = self.stream(events).await?;
-            let mut replicas = self.client.survey().await?.replicas;
+            let mut replicas = self.client.status_with_replicas().await?.replicas;
             // The two stores of `serve` share a process, whose memory must count only once.
             replicas.dedup_by(|a, b| a.address == b.address);
             self.record(

@@ -75,10 +75,11 @@ impl BenchRunner<'_> {
             );
             async move {
                 let started = Instant::now();
-                let min_position =
-                    client.answer(client.graph().write(WriteRequest { events }).await)?.position;
+                let min_position = client
+                    .message_of(client.graph().write(WriteRequest { events }).await)?
+                    .position;
                 let write_time = started.elapsed();
-                client.answer(
+                client.message_of(
                     client
                         .ranks()
                         .get_scores(GetScoresRequest { users, measure: 0, min_position })
@@ -118,7 +119,7 @@ impl BenchRunner<'_> {
                 ..Default::default()
             };
             let client = self.client.clone();
-            async move { client.answer(client.ranks().recommend(request).await) }
+            async move { client.message_of(client.ranks().recommend(request).await) }
         };
         call_at_rate(
             self.options.query_rate.into(),
@@ -175,7 +176,7 @@ impl BenchRunner<'_> {
                 self.client.clone(),
                 workload.events(indices.clone().skip(number * batch).take(batch), true).collect(),
             );
-            async move { client.answer(client.graph().write(WriteRequest { events }).await) }
+            async move { client.message_of(client.graph().write(WriteRequest { events }).await) }
         };
         let writes =
             call_at_rate(f64::from(rate) / batch as f64, indices.len().div_ceil(batch), write);

@@ -39,7 +39,7 @@ pub(crate) async fn run(options: BenchOptions) -> Result<()> {
             Part::Churn => runner.churn(&workload).await?,
         }
     }
-    for replica in runner.client.survey().await?.replicas {
+    for replica in runner.client.status_with_replicas().await?.replicas {
         let name = if replica.address.is_empty() {
             String::new()
         } else {
@@ -68,5 +68,5 @@ fn draw(options: &BenchOptions, curve: Vec<(Duration, f64)>) -> Result<()> {
 fn print(options: &BenchOptions, figures: Vec<(String, f64)>) -> Result<()> {
     let rows = figures.iter().map(|(name, value)| [Cell::Text(name.clone()), Cell::Number(*value)]);
     let table = Table::new(&["figure", "value"], rows);
-    options.output.print_either(&table, || Ok(figures.into_iter().collect()))
+    options.output.print_with_json(&table, || Ok(figures.into_iter().collect()))
 }

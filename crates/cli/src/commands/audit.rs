@@ -1,8 +1,8 @@
-//! `audit`.
+//! `audit`: compares a server's scores with an exact solution of its graph.
 
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
-use liverank_eval::{Audit as Errors, Cell};
+use liverank_eval::Cell;
 use liverank_model::{DataSet, Edge};
 use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
@@ -30,36 +30,39 @@ impl Audit {
         let client = self.remote.connect()?;
         let status = client.status(0).await?;
         let settings = PagerankStore::agree([status.settings])?;
-        let (mut edges, mut scores, key) =
-            (Vec::new(), HashMap::default(), |id: &str| DataSet::LOCAL.key_of(id));
-        let take = |response: ExportResponse| {
+        let (mut edges, mut scores) = (Vec::new(), HashMap::default());
+        let key = |id: &str| DataSet::LOCAL.key_of(id);
+        let collect = |response: ExportResponse| {
             scores.extend(response.scores.iter().map(|score| (key(&score.user), score.score)));
-            edges.extend(response.events.iter().filter_map(|event| match &event.kind {
-                Some(Kind::Follow(edge)) => {
-                    Some(Edge { follower: key(&edge.follower), followee: key(&edge.followee) })
+            for event in &response.events {
+                if let Some(Kind::Follow(edge)) = &event.kind {
+                    edges.push(Edge {
+                        follower: key(&edge.follower),
+                        followee: key(&edge.followee),
+                    });
                 }
-                _ => None,
-            }));
+            }
             Ok(())
         };
         let (content, min_position) = (ExportContent::EdgesAndScores.into(), status.log_position);
         let position = client
-            .export(ExportRequest { content, measure: self.measure.into(), min_position }, take)
+            .export(ExportRequest { content, measure: self.measure.into(), min_position }, collect)
             .await?;
 
         let sizes = [position, scores.len() as u64, edges.len() as u64];
         let mut graph = MemoryGraph::of(edges);
-        scores.keys().for_each(|&user| graph.add_user(user));
-        let (seed, score) = (self.seed.unwrap_or_else(rand::random), |user| {
-            scores.get(&user).copied().unwrap_or(0.0)
-        });
-        let Errors { error, expected_error, limit } =
-            Errors::of(&graph, &settings, self.measure.into(), seed, score)?;
+        for &user in scores.keys() {
+            graph.add_user(user);
+        }
+        let seed = self.seed.unwrap_or_else(rand::random);
+        let score = |user| scores.get(&user).copied().unwrap_or(0.0);
+        let liverank_eval::Audit { error, expected_error, limit } =
+            liverank_eval::Audit::of(&graph, &settings, self.measure.into(), seed, score)?;
         let row = sizes
             .map(Cell::Count)
             .into_iter()
             .chain([error, expected_error, limit].map(Cell::Number));
-        // Drift must fail the command even if nobody reads its output.
+        // Return a printing error last: a closed pipe counts as success, and must not hide drift.
         let printed = self.output.print_row(
             &["position", "users", "edges", "error", "expected_error", "limit"],
             row.collect(),

@@ -22,24 +22,24 @@ use crate::{
 #[derive(clap::Subcommand)]
 pub(crate) enum Eval {
     /// The error against power iteration as R grows, and after churn (Theorem 1)
-    Accuracy(OfMeasure),
+    Accuracy(MeasureOptions),
     /// Steps rewritten against the bounds, for each order of arrival (Theorems 4 and 6)
-    UpdateCost(Common),
+    UpdateCost(ExperimentOptions),
     /// Whether edges arrive as if in random order (section 4.2)
-    Arrivals(Common),
+    Arrivals(ExperimentOptions),
     /// The exponents of in-degree, PageRank and personalized PageRank (section 4.3)
-    PowerLaw(Common),
+    PowerLaw(ExperimentOptions),
     /// How much of the true top a short walk finds (section 4.4)
-    Precision(OfMeasure),
+    Precision(MeasureOptions),
     /// Fetches against the walk's length, with the bound (section 4.5)
-    Fetches(Common),
+    Fetches(ExperimentOptions),
     /// Which method finds the most later follows (appendix A)
     LinkPrediction {
         /// The share of the edges that come before the split
         #[arg(long, value_name = "SHARE", default_value_t = 0.6, value_parser = share)]
         split: f64,
         #[command(flatten)]
-        common: Common,
+        options: ExperimentOptions,
     },
 }
 
@@ -51,16 +51,16 @@ fn share(text: &str) -> Result<f64> {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct OfMeasure {
+pub(crate) struct MeasureOptions {
     /// Which score
     #[arg(long, default_value = "pagerank")]
     measure: MeasureArg,
     #[command(flatten)]
-    common: Common,
+    options: ExperimentOptions,
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Common {
+pub(crate) struct ExperimentOptions {
     /// The graph; - is standard input
     #[arg(long, value_name = "FILE")]
     graph: PathBuf,
@@ -81,24 +81,24 @@ pub(crate) struct Common {
 impl Eval {
     pub(crate) fn run(self) -> Result<()> {
         match self {
-            Self::Accuracy(OfMeasure { measure, common }) => {
-                common.run("accuracy", |study| study.accuracy(measure.into()))
+            Self::Accuracy(MeasureOptions { measure, options }) => {
+                options.run("accuracy", |study| study.accuracy(measure.into()))
             }
-            Self::UpdateCost(common) => common.run("update-cost", |study| study.update_cost()),
-            Self::Arrivals(common) => common.run("arrivals", |study| study.arrivals()),
-            Self::PowerLaw(common) => common.run("power-law", |study| study.power_law()),
-            Self::Precision(OfMeasure { measure, common }) => {
-                common.run("precision", |study| study.precision(measure.into()))
+            Self::UpdateCost(options) => options.run("update-cost", |study| study.update_cost()),
+            Self::Arrivals(options) => options.run("arrivals", |study| study.arrivals()),
+            Self::PowerLaw(options) => options.run("power-law", |study| study.power_law()),
+            Self::Precision(MeasureOptions { measure, options }) => {
+                options.run("precision", |study| study.precision(measure.into()))
             }
-            Self::Fetches(common) => common.run("fetches", |study| study.fetches()),
-            Self::LinkPrediction { split, common } => {
-                common.run("link-prediction", |study| study.link_prediction(split))
+            Self::Fetches(options) => options.run("fetches", |study| study.fetches()),
+            Self::LinkPrediction { split, options } => {
+                options.run("link-prediction", |study| study.link_prediction(split))
             }
         }
     }
 }
 
-impl Common {
+impl ExperimentOptions {
     fn run(
         self,
         name: &str,
@@ -110,8 +110,10 @@ impl Common {
         let progress = |what: &str, done: f64| {
             if bar.message() != what {
                 bar.set_message(what.to_owned());
-                // Without a terminal there is no bar.
-                bar.is_hidden().then(|| note(format_args!("{what}...")));
+                // Without a terminal the bar is hidden, so print each stage as a line.
+                if bar.is_hidden() {
+                    note(format_args!("{what}..."));
+                }
             }
             bar.set_position((done * 1000.0) as u64);
         };
@@ -126,11 +128,11 @@ impl Common {
         bar.finish_and_clear();
         let mut findings = findings?;
         findings.notes.push(format!("Repeat it with --seed {seed}."));
-        let picture = self.svg.unwrap_or_else(|| format!("{name}.svg").into());
-        let drawn = fs::write(&picture, liverank_eval::svg(&findings.charts)?);
+        let svg_path = self.svg.unwrap_or_else(|| format!("{name}.svg").into());
+        let drawn = fs::write(&svg_path, liverank_eval::svg(&findings.charts)?);
         print(findings, self.output.format)?;
-        drawn.with_context(|| picture.display().to_string())?;
-        note(format_args!("Drew {}.", picture.display()));
+        drawn.with_context(|| svg_path.display().to_string())?;
+        note(format_args!("Drew {}.", svg_path.display()));
         Ok(())
     }
 }

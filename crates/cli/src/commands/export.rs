@@ -1,4 +1,4 @@
-//! `export`.
+//! `export`: prints every edge, or every score, as of one position.
 
 use std::io::Write;
 
@@ -33,7 +33,7 @@ pub(crate) struct Export {
 
 impl Export {
     pub(crate) async fn run(self) -> Result<()> {
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
         let measure = self.measure.unwrap_or(MeasureArg::Pagerank).into();
         let mut output = standard_output();
@@ -56,9 +56,13 @@ impl Export {
 }
 
 fn write_json(response: &ExportResponse, output: &mut impl Write) -> Result<()> {
-    let events = response.events.iter().map(|event| json("Event", event));
-    let mut lines = events.chain(response.scores.iter().map(|score| json("Score", score)));
-    lines.try_for_each(|line| Ok(writeln!(output, "{}", line?)?))
+    for event in &response.events {
+        writeln!(output, "{}", json("Event", event)?)?;
+    }
+    for score in &response.scores {
+        writeln!(output, "{}", json("Score", score)?)?;
+    }
+    Ok(())
 }
 
 fn write_csv(

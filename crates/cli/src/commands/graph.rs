@@ -2,8 +2,7 @@
 
 use anyhow::Result;
 use liverank_eval::Cell;
-use liverank_model::Direction;
-use liverank_rpc::v1::{self, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
+use liverank_rpc::v1::{Direction, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
 
 use crate::{
     client::Source,
@@ -46,9 +45,9 @@ pub(crate) struct Neighbors {
 
 impl User {
     pub(crate) async fn run(self) -> Result<()> {
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let request = GetUserRequest { user: self.user, min_position };
-        let response = client.answer(client.graph().get_user(request).await)?;
+        let response = client.message_of(client.graph().get_user(request).await)?;
         let row = [response.following, response.followers, response.walk_steps].map(Cell::Count);
         self.output.print(
             "GetUserResponse",
@@ -60,7 +59,7 @@ impl User {
 
 impl Neighbors {
     pub(crate) async fn run(self, direction: Direction) -> Result<()> {
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let limit = self.limit.map_or(usize::MAX, usize::from);
         let mut all = ListNeighborsResponse {
             next_page_token: self.page_token.unwrap_or_default(),
@@ -69,14 +68,13 @@ impl Neighbors {
         loop {
             let request = ListNeighborsRequest {
                 user: self.user.clone(),
-                direction: [v1::Direction::Following, v1::Direction::Followers][direction as usize]
-                    .into(),
+                direction: direction.into(),
                 page_size: PAGE_SIZE.min(limit - all.users.len()) as u32,
                 page_token: all.next_page_token,
                 min_position,
                 also_followed_by: self.also_followed_by.clone().unwrap_or_default(),
             };
-            let page = client.answer(client.graph().list_neighbors(request).await)?;
+            let page = client.message_of(client.graph().list_neighbors(request).await)?;
             all.users.extend(page.users);
             all = ListNeighborsResponse { users: all.users, ..page };
             if all.next_page_token.is_empty() || all.users.len() >= limit {

@@ -91,22 +91,22 @@ fn score_table(scores: &[v1::Score]) -> Table {
 
 impl Top {
     pub(crate) async fn run(self) -> Result<()> {
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let request =
             ListTopRequest { limit: self.limit, measure: self.measure.into(), min_position };
-        let response = client.answer(client.ranks().list_top(request).await)?;
+        let response = client.message_of(client.ranks().list_top(request).await)?;
         self.output.print("ListTopResponse", &response, &score_table(&response.scores))
     }
 }
 
 impl Score {
     pub(crate) async fn run(self) -> Result<()> {
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let request =
             GetScoresRequest { users: self.users, measure: self.measure.into(), min_position };
-        let response = client.answer(client.ranks().get_scores(request).await)?;
+        let response = client.message_of(client.ranks().get_scores(request).await)?;
         self.output.print("GetScoresResponse", &response, &score_table(&response.scores))?;
-        // The JSON names them itself.
+        // JSON output already lists the unknown users.
         if !response.unknown_users.is_empty() && self.output.format != Format::Json {
             let unknown: Vec<_> =
                 response.unknown_users.iter().map(|user| format!("{user:?}")).collect();
@@ -133,7 +133,7 @@ impl Recommend {
             !self.weights.contains(&0.0),
             "--weights: a weight is above 0; leave that seed out"
         );
-        let (client, min_position) = self.source.open().await?;
+        let (client, min_position) = self.source.connect_with_log_end().await?;
         let weights = self.weights.into_iter().chain(std::iter::repeat(1.0));
         let request = RecommendRequest {
             seeds: self
@@ -153,7 +153,7 @@ impl Recommend {
             explain: self.explain,
             fill_from_top: self.fill_from_top,
         };
-        let response = client.answer(client.ranks().recommend(request).await)?;
+        let response = client.message_of(client.ranks().recommend(request).await)?;
         let rows = response.recommendations.iter().map(|entry| {
             [
                 Cell::Text(entry.user.clone()),
@@ -163,8 +163,8 @@ impl Recommend {
             ]
         });
         let table = Table::new(&["user", "score", "from_top", "followed_by"], rows)
-            .keep_if("from_top", self.fill_from_top)
-            .keep_if("followed_by", self.explain > 0);
+            .keep_column_if("from_top", self.fill_from_top)
+            .keep_column_if("followed_by", self.explain > 0);
         self.output.print("RecommendResponse", &response, &table)?;
         if let (Format::Table, Some(QueryCost { steps, fetches, rounds })) =
             (self.output.format, response.cost)

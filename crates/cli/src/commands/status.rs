@@ -32,15 +32,16 @@ pub(crate) struct Status {
 
 impl Status {
     pub(crate) async fn run(self) -> Result<()> {
-        let client = self.source.client().await?;
-        let mut status = client.survey().await?;
+        let client = self.source.connect().await?;
+        let mut status = client.status_with_replicas().await?;
+        // Give the stores a moment to apply earlier writes. If they do not, show the first answer.
         if status.fault.is_empty() && status.applied_position < status.log_position {
             let mut request = Request::new(GetStatusRequest {
                 min_position: status.log_position,
                 list_replicas: true,
             });
             request.set_timeout(STATUS_COMMAND_TIMEOUT);
-            let current = client.answer(client.admin().get_status(request).await);
+            let current = client.message_of(client.admin().get_status(request).await);
             status = current.ok().filter(|current| current.fault.is_empty()).unwrap_or(status);
         }
         if self.output.format == Format::Table && status.fault.is_empty() {
@@ -50,7 +51,7 @@ impl Status {
             Format::Csv => totals_table(&status),
             _ => replica_table(&status.replicas),
         };
-        // A fault must fail the command even if nobody reads its output.
+        // Return a printing error last: a closed pipe counts as success, and must not hide a fault.
         let printed = self.output.print("GetStatusResponse", &status, &table);
         ensure!(status.fault.is_empty(), "{}", status.fault);
         printed
@@ -72,8 +73,8 @@ impl Health {
         let check = async || {
             let mut request = Request::new(HealthCheckRequest::default());
             request.set_timeout(STATUS_COMMAND_TIMEOUT);
-            let response =
-                client.answer(HealthClient::new(client.link.clone()).check(request).await)?;
+            let response = client
+                .message_of(HealthClient::new(client.transport.clone()).check(request).await)?;
             ensure!(response.status() == ServingStatus::Serving, "the server is not ready");
             Ok(())
         };
@@ -140,6 +141,6 @@ fn replica_table(replicas: &[Replica]) -> Table {
         &["store", "shard", "address", "position", "lag", "users", "entries", "memory_MB", "fault"],
         rows,
     )
-    .keep_if("address", replicas.iter().any(|replica| !replica.address.is_empty()))
-    .keep_if("fault", replicas.iter().any(|replica| !replica.fault.is_empty()))
+    .keep_column_if("address", replicas.iter().any(|replica| !replica.address.is_empty()))
+    .keep_column_if("fault", replicas.iter().any(|replica| !replica.fault.is_empty()))
 }

@@ -61,7 +61,7 @@ impl WriteOptions {
     async fn run(self, events: impl IntoIterator<Item = Event>) -> Result<()> {
         let events = events.into_iter().map(|event| Event { time: self.time, ..event }).collect();
         let client = self.remote.connect()?;
-        let response = client.answer(client.graph().write(WriteRequest { events }).await)?;
+        let response = client.message_of(client.graph().write(WriteRequest { events }).await)?;
         if self.output.format == Format::Table {
             return Ok(writeln!(std::io::stdout(), "Stored at position {}.", response.position)?);
         }

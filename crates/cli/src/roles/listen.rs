@@ -97,8 +97,8 @@ impl Telemetry {
         self.log_format == LogFormat::Json
     }
 
-    /// Shows text of several lines to whoever started the server.
-    pub(super) fn tell(&self, text: &str) {
+    /// Shows multi-line text to the operator. With JSON logs, it becomes a log event.
+    pub(super) fn show(&self, text: &str) {
         match self.log_format {
             LogFormat::Text => crate::text::note(text),
             LogFormat::Json => tracing::info!("{text}"),

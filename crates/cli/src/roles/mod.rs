@@ -56,21 +56,21 @@ impl Role {
         match serve.await {
             Err(error) if telemetry.logs_json() => {
                 tracing::error!("{error:#}");
-                Err(Logged.into())
+                Err(AlreadyLogged.into())
             }
             outcome => outcome,
         }
     }
 }
 
-/// An error that is in the log already.
+/// Stands for an error that has been logged, so that `main` does not print it again.
 #[derive(Debug)]
-pub(crate) struct Logged;
+pub(crate) struct AlreadyLogged;
 
-impl std::fmt::Display for Logged {
+impl std::fmt::Display for AlreadyLogged {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("see the log")
     }
 }
 
-impl std::error::Error for Logged {}
+impl std::error::Error for AlreadyLogged {}

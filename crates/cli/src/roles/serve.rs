@@ -1,4 +1,4 @@
-//! `serve`: everything in one process, with a file to import first.
+//! `serve`: runs everything in one process, after importing a file if one is given.
 
 use std::{
     convert::Infallible,
@@ -42,8 +42,8 @@ impl Serve {
         let snapshots = self.disk.lock()?;
         let (listener, _) = self.server.bind()?;
         let service = GrpcService::new(self.api.max_queries.into(), listener.stopping());
-        let work = self.start(snapshots, &service, listener.address());
-        listener.serve(Services::public(service.routes(), &|| service.is_open()), work).await
+        let background = self.start(snapshots, &service, listener.address());
+        listener.serve(Services::public(service.routes(), &|| service.is_open()), background).await
     }
 
     /// Recovers, imports, grows the walks, opens `service`, and then keeps the stores current.
@@ -76,11 +76,11 @@ impl Serve {
         let mut first_user = None;
         if let Some(((report, outcome), marker)) = imported {
             marker.mark_done()?;
-            self.server.telemetry.tell(&input::summary(&report, &outcome));
+            self.server.telemetry.show(&input::summary(&report, &outcome));
             first_user = report.first_user;
         }
         if self.import.is_some() {
-            self.server.telemetry.tell(&hints(address, first_user));
+            self.server.telemetry.show(&hints(address, first_user));
         }
         service.open(api);
         Err(tasks.failure().await)
@@ -90,13 +90,13 @@ impl Serve {
     async fn import_file(&self, stores: &mut AllInOne, file: &Path) -> Result<(Report, String)> {
         let before = stores.edge_count().await?;
         let write_all =
-            async |batches, stored: &mut dyn FnMut(u64)| stores.load(batches, stored).await;
+            async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
         let report = input::load(file, &self.reading, write_all).await?;
-        Ok((report, input::change_in_edges(Some((before, stores.edge_count().await?)))))
+        Ok((report, input::describe_edge_change(Some((before, stores.edge_count().await?)))))
     }
 }
 
-/// What to try next.
+/// Suggests commands to try against the server.
 fn hints(address: SocketAddr, first_user: Option<String>) -> String {
     let program = std::env::args().next().unwrap_or_else(|| "liverank".into());
     let server = if address.to_string() == DEFAULT_ADDRESS {
