@@ -5,11 +5,12 @@ use clap::ValueEnum;
 
 use super::{
     columns::{Columns, Evidence},
+    delimiter::Delimiter,
     header::{self, CONVINCING_ROWS, MAX_TITLE_ROWS, names_both_ends},
     lines::Line,
     names,
     options::ReadOptions,
-    records::{Delimiter, Field, Record, Splitter, is_number},
+    records::{Field, Record, Splitter, is_number},
     report::Report,
 };
 

@@ -5,6 +5,7 @@
 //! the header and the `columns`. JSON Lines take the same columns from each object's keys.
 
 mod columns;
+mod delimiter;
 mod header;
 mod json;
 mod layout;

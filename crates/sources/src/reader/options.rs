@@ -1,6 +1,6 @@
 //! The flags that say how to read a file.
 
-use super::records::Delimiter;
+use super::delimiter::Delimiter;
 
 /// What a file does not say for itself.
 #[derive(Clone, Debug, Default, clap::Args)]

@@ -4,35 +4,10 @@
 use anyhow::{Context, Result, bail, ensure};
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-use super::lines::{Line, MAX_LINE_BYTES};
-
-/// What separates columns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-#[repr(u8)]
-pub enum Delimiter {
-    #[value(alias = "\t")]
-    Tab = b'\t',
-    #[value(alias = "|")]
-    Pipe = b'|',
-    #[value(alias = ";")]
-    Semicolon = b';',
-    #[value(alias = ",")]
-    Comma = b',',
-    #[value(alias = " ")]
-    Space = b' ',
-}
-
-impl Delimiter {
-    pub(super) fn plural(self) -> &'static str {
-        match self {
-            Self::Tab => "tabs",
-            Self::Pipe => "|",
-            Self::Semicolon => "semicolons",
-            Self::Comma => "commas",
-            Self::Space => "spaces",
-        }
-    }
-}
+use super::{
+    delimiter::Delimiter,
+    lines::{Line, MAX_LINE_BYTES},
+};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Field {

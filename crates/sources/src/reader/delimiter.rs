@@ -1,0 +1,29 @@
+//! The characters that can separate columns.
+
+/// What separates columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[repr(u8)]
+pub enum Delimiter {
+    #[value(alias = "\t")]
+    Tab = b'\t',
+    #[value(alias = "|")]
+    Pipe = b'|',
+    #[value(alias = ";")]
+    Semicolon = b';',
+    #[value(alias = ",")]
+    Comma = b',',
+    #[value(alias = " ")]
+    Space = b' ',
+}
+
+impl Delimiter {
+    pub(super) fn plural(self) -> &'static str {
+        match self {
+            Self::Tab => "tabs",
+            Self::Pipe => "|",
+            Self::Semicolon => "semicolons",
+            Self::Comma => "commas",
+            Self::Space => "spaces",
+        }
+    }
+}
