@@ -9,7 +9,7 @@ use liverank_log::Frames;
 use liverank_rpc::v1::{Event, ExportResponse};
 
 /// The first bytes of a backup, once it is decompressed.
-pub(crate) const TITLE: &[u8; 16] = b"liverank backup\n";
+pub(crate) const MAGIC: &[u8; 16] = b"liverank backup\n";
 
 /// Writes a backup from the responses of an export.
 pub struct BackupWriter<W: Write> {
@@ -19,7 +19,7 @@ pub struct BackupWriter<W: Write> {
 impl<W: Write> BackupWriter<W> {
     /// Starts a backup in `output`.
     pub fn new(output: W) -> Result<Self> {
-        Ok(Self { frames: Frames::create(zstd::Encoder::new(output, 0)?, TITLE)? })
+        Ok(Self { frames: Frames::create(zstd::Encoder::new(output, 0)?, MAGIC)? })
     }
 
     /// Adds the events of `response`.
@@ -41,7 +41,7 @@ impl<W: Write> BackupWriter<W> {
 /// Hands over the events of a backup, in batches that each fit one write.
 pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
     let decoder = zstd::Decoder::new(input)?;
-    let mut frames = Frames::open(decoder, TITLE).context("it cannot be read as a backup")?;
+    let mut frames = Frames::open(decoder, MAGIC).context("it cannot be read as a backup")?;
     loop {
         let events = frames.read::<ExportResponse>()?.events;
         if events.is_empty() {

@@ -6,14 +6,14 @@ use std::io::{self, Write};
 pub const EXPORT_HEADER: [&str; 2] = ["follower", "followee"];
 
 /// Whether a spreadsheet would run this as a formula, once its leading apostrophes are gone.
-fn needs_guard(text: &str) -> bool {
+fn looks_like_formula(text: &str) -> bool {
     text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace())
         .starts_with(['=', '+', '-', '@'])
 }
 
 /// The inverse of the guard that [`CsvWriter::text`] adds.
-pub(crate) fn unguard(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(text)
+pub(crate) fn unescape_formula(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
 
 /// Writes CSV in which no cell is a formula, and no id can be taken for a comment or for padding.
@@ -43,7 +43,7 @@ impl<W: Write> CsvWriter<W> {
         {
             return self.plain(text);
         }
-        self.row.extend(if needs_guard(text) { &b"\"'"[..] } else { b"\"" });
+        self.row.extend(if looks_like_formula(text) { &b"\"'"[..] } else { b"\"" });
         let start = self.row.len();
         self.row.resize(start + 2 * text.len(), 0);
         let (_, _, written) =

@@ -32,7 +32,7 @@ pub async fn send(
             let read = events.try_for_each(|event| event.map(|event| batch.push(event)));
             let is_last = batch.len() < EVENTS_PER_WRITE;
             if !batch.is_empty() {
-                row_sender.send(reader.whole_rows())?;
+                row_sender.send(reader.completed_rows())?;
                 sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))?;
             }
             if is_last {

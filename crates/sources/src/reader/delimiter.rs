@@ -17,7 +17,7 @@ pub enum Delimiter {
 }
 
 impl Delimiter {
-    pub(super) fn plural(self) -> &'static str {
+    pub(super) fn plural_name(self) -> &'static str {
         match self {
             Self::Tab => "tabs",
             Self::Pipe => "|",

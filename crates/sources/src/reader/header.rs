@@ -11,22 +11,26 @@ use super::{
 /// The rows that may stand above a header.
 pub(super) const MAX_TITLE_ROWS: usize = 8;
 /// The rows that it takes to show a pattern.
-pub(super) const CONVINCING_ROWS: usize = 3;
+pub(super) const MIN_PATTERN_ROWS: usize = 3;
 
 /// Whether the record is a header beyond doubt: by its names, or by those that the flags give.
-pub(super) fn names_both_ends(record: &Record, options: &ReadOptions) -> bool {
+pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bool {
     let names = record.texts();
-    let wishes =
+    let selectors =
         [&options.from_column, &options.to_column, &options.time_column].into_iter().flatten();
-    let mut wishes = wishes.filter(|wish| !is_number(wish)).peekable();
-    if wishes.peek().is_some() && wishes.all(|wish| names::find(wish, &names).is_some()) {
+    let mut selectors = selectors.filter(|selector| !is_number(selector)).peekable();
+    if selectors.peek().is_some()
+        && selectors.all(|selector| names::find(selector, &names).is_some())
+    {
         return true;
     }
-    let [from, to] = names::ends(&names);
+    let [from, to] = names::endpoints(&names);
     // `user1` and `user2` may as well be two users.
     let is_name = |&column: &usize| {
         let name = &names[column];
-        names::is_end(name) || name.to_lowercase().contains("id") || !name.ends_with(['1', '2'])
+        names::is_endpoint(name)
+            || name.to_lowercase().contains("id")
+            || !name.ends_with(['1', '2'])
     };
     !from.is_empty() && !to.is_empty() && from.iter().chain(&to).all(is_name)
 }
@@ -36,14 +40,14 @@ pub(super) fn find(records: &[Record], options: &ReadOptions) -> Result<Option<u
     if records.is_empty() || options.header == Some(false) {
         return Ok(None);
     }
-    let search = Search { records, options };
+    let search = HeaderSearch { records, options };
     match search.by_names()?.or_else(|| search.below_a_title()) {
-        Some(place) => Ok(Some(place)),
+        Some(index) => Ok(Some(index)),
         None => Ok((options.header == Some(true) || search.is_first_a_header()?).then_some(0)),
     }
 }
 
-struct Search<'a> {
+struct HeaderSearch<'a> {
     records: &'a [Record],
     options: &'a ReadOptions,
 }
@@ -52,46 +56,47 @@ fn is_numeric(row: &Record) -> bool {
     is_number(row.text(0)) && is_number(row.text(1))
 }
 
-impl Search<'_> {
+impl HeaderSearch<'_> {
     /// Whether `text` is an id in the rows after `place`.
-    fn recurs(&self, text: &str, place: usize) -> bool {
+    fn occurs_after(&self, text: &str, index: usize) -> bool {
         let rows =
-            self.records[place + 1..].iter().filter(|row| !names_both_ends(row, self.options));
+            self.records[index + 1..].iter().filter(|row| !names_both_endpoints(row, self.options));
         rows.flat_map(|row| &row.fields).any(|field| field.text == text)
     }
 
     /// Whether some row above `place` is an edge, and no title.
-    fn has_edges_above(&self, place: usize) -> bool {
-        let width = self.records[place].width();
-        let above = self.records[..place]
+    fn has_edges_above(&self, index: usize) -> bool {
+        let width = self.records[index].width();
+        let above = self.records[..index]
             .iter()
             .filter(|row| row.width() == width && !row.text(0).is_empty());
         let is_edge = |row: &Record| {
-            is_numeric(row) || !is_number(row.text(0)) && self.recurs(row.text(0), place)
+            is_numeric(row) || !is_number(row.text(0)) && self.occurs_after(row.text(0), index)
         };
-        let are_ids_words = !self.records[place + 1..].iter().all(is_numeric);
-        above.clone().any(is_edge) || are_ids_words && above.count() >= CONVINCING_ROWS
+        let are_ids_words = !self.records[index + 1..].iter().all(is_numeric);
+        above.clone().any(is_edge) || are_ids_words && above.count() >= MIN_PATTERN_ROWS
     }
 
     fn by_names(&self) -> Result<Option<usize>> {
-        let is_header = |&(place, record): &(usize, &Record)| {
+        let is_header = |&(index, record): &(usize, &Record)| {
             let is_user = |column| {
-                names::is_generic(record.text(column)) && self.recurs(record.text(column), place)
+                names::is_generic(record.text(column))
+                    && self.occurs_after(record.text(column), index)
             };
-            names_both_ends(record, self.options) && !is_user(0) && !is_user(1)
+            names_both_endpoints(record, self.options) && !is_user(0) && !is_user(1)
         };
-        let Some((place, record)) =
+        let Some((index, record)) =
             self.records.iter().enumerate().take(MAX_TITLE_ROWS + 1).find(is_header)
         else {
             return Ok(None);
         };
         ensure!(
-            self.options.header == Some(true) || !self.has_edges_above(place),
+            self.options.header == Some(true) || !self.has_edges_above(index),
             "line {}: the file is ambiguous: this looks like a header, but rows stand above it; \
              pass --header yes if they are a title, or --header no if it is an edge",
             record.line
         );
-        Ok(Some(place))
+        Ok(Some(index))
     }
 
     /// Of several rows of words above rows of numbers, the last is the header.
@@ -102,18 +107,18 @@ impl Search<'_> {
             .position(is_numeric)
             .filter(|words| (2..=MAX_TITLE_ROWS + 1).contains(words))?;
         let (header, rows) = (&self.records[words - 1], &self.records[words..]);
-        let fits = rows.len() >= CONVINCING_ROWS
+        let fits = rows.len() >= MIN_PATTERN_ROWS
             && rows.iter().all(is_numeric)
             && header.width() == rows[0].width();
         let is_title =
-            |row: &Record| !(0..2).any(|column| self.recurs(row.text(column), words - 1));
+            |row: &Record| !(0..2).any(|column| self.occurs_after(row.text(column), words - 1));
         // Rows that are as wide as the edges, and plain words, may be edges with other ids.
-        let is_unlike = |row: &Record| {
+        let is_unlike_an_edge = |row: &Record| {
             row.width() != header.width() || row.fields.iter().any(|field| field.text.contains(' '))
         };
         let above = &self.records[..words - 1];
-        let is_sure =
-            self.options.header == Some(true) || above.iter().all(is_unlike) && is_title(header);
+        let is_sure = self.options.header == Some(true)
+            || above.iter().all(is_unlike_an_edge) && is_title(header);
         (fits && is_sure).then_some(words - 1)
     }
 
@@ -122,22 +127,22 @@ impl Search<'_> {
         let names = first.texts();
         if rest.is_empty()
             || first.width() < 2
-            || names[..2].iter().any(|name| is_number(name) || self.recurs(name, 0))
+            || names[..2].iter().any(|name| is_number(name) || self.occurs_after(name, 0))
         {
             return Ok(false);
         }
-        let heads_numbers = |(column, name): (usize, &String)| {
+        let is_word_above_numbers = |(column, name): (usize, &String)| {
             !name.is_empty()
                 && !is_number(name)
                 && rest.iter().all(|row| is_number(row.text(column)))
         };
-        let has_namesake = rest
+        let has_similar_id = rest
             .iter()
             .any(|row| row.text(0).starts_with(names[0].trim_end_matches(char::is_numeric)));
-        let are_generic = names[..2].iter().all(|name| names::is_generic(name)) && !has_namesake;
-        let is_hinted = are_generic || names.iter().any(|name| names::is_end(name));
-        match (names.iter().enumerate().any(heads_numbers), is_hinted) {
-            (true, _) if is_hinted || rest.len() >= CONVINCING_ROWS => Ok(true),
+        let are_generic = names[..2].iter().all(|name| names::is_generic(name)) && !has_similar_id;
+        let is_hinted = are_generic || names.iter().any(|name| names::is_endpoint(name));
+        match (names.iter().enumerate().any(is_word_above_numbers), is_hinted) {
+            (true, _) if is_hinted || rest.len() >= MIN_PATTERN_ROWS => Ok(true),
             (false, false) => Ok(false),
             _ => bail!(
                 "line {}: the file is ambiguous: {names:?} may be a header or an edge; \

@@ -4,12 +4,12 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Map, Value};
 
 use super::{
-    columns::{Columns, Evidence},
+    columns::{ColumnSample, Columns},
     lines::{Line, Lines},
     names,
     options::ReadOptions,
     report::Report,
-    row::{Row, Verb},
+    row::{Action, Row},
 };
 
 fn is_comment(line: &Line) -> bool {
@@ -34,11 +34,11 @@ pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
 pub(super) struct JsonRows {
     options: ReadOptions,
     /// The actions that the first objects have under keys such as `type`.
-    verbs: Vec<(String, String)>,
+    sampled_actions: Vec<(String, String)>,
     /// Whether any of them has the key of `--time-column`.
     has_times: bool,
     /// The keys of the last object, and what they hold.
-    known: Option<(Vec<String>, Columns)>,
+    cached_columns: Option<(Vec<String>, Columns)>,
 }
 
 impl JsonRows {
@@ -49,11 +49,16 @@ impl JsonRows {
         let has_times = keys.any(|key| {
             options.time_column.as_ref().is_some_and(|time| time.eq_ignore_ascii_case(&key))
         });
-        let verbs = objects.flatten().filter_map(|(key, value)| {
-            let word = value.as_str().filter(|word| Verb::of(word).is_some())?;
-            names::is_perhaps_action(&key).then(|| (key, word.to_owned()))
+        let sampled_actions = objects.flatten().filter_map(|(key, value)| {
+            let word = value.as_str().filter(|word| Action::parse(word).is_some())?;
+            names::may_be_action(&key).then(|| (key, word.to_owned()))
         });
-        Self { options: options.clone(), verbs: verbs.collect(), has_times, known: None }
+        Self {
+            options: options.clone(),
+            sampled_actions: sampled_actions.collect(),
+            has_times,
+            cached_columns: None,
+        }
     }
 
     pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
@@ -74,7 +79,7 @@ impl JsonRows {
         let object: Map<_, _> = serde_json::from_str(&line.text).context("it is no JSON object")?;
         let (mut names, mut values): (Vec<_>, Vec<_>) = flatten(object).into_iter().unzip();
         let is_about_a_user = |value: &Value| {
-            value.as_str().and_then(Verb::of_plain).is_some_and(Verb::is_about_a_user)
+            value.as_str().and_then(Action::parse_canonical).is_some_and(Action::is_about_a_user)
         };
         if values.iter().any(is_about_a_user) && !names.iter().any(|name| name == "followee") {
             names.push("followee".into());
@@ -97,20 +102,23 @@ impl JsonRows {
         };
         let cells: Vec<_> = values.iter().map(text).collect();
         let cell = |column: usize| cells.get(column).map_or("", String::as_str);
-        let columns = match self.known.take() {
-            Some((known, columns)) if known == names => columns,
+        let columns = match self.cached_columns.take() {
+            Some((cached_columns, columns)) if cached_columns == names => columns,
             _ => {
                 ensure!(names.len() > 1, "an edge needs a follower and a followee");
                 let values = names.iter().zip(&cells).map(|(name, cell)| {
-                    let verbs =
-                        self.verbs.iter().filter(|verb| verb.0 == *name).map(|verb| &*verb.1);
-                    verbs.chain([cell.as_str()]).collect()
+                    let sampled_actions = self
+                        .sampled_actions
+                        .iter()
+                        .filter(|action| action.0 == *name)
+                        .map(|action| &*action.1);
+                    sampled_actions.chain([cell.as_str()]).collect()
                 });
                 let columns = Columns::choose(
-                    &Evidence { names: &names, values: values.collect() },
+                    &ColumnSample { names: &names, values: values.collect() },
                     &self.options,
                 )?;
-                report.describe(&columns, &names, names.len());
+                report.record_columns(&columns, &names, names.len());
                 columns
             }
         };
@@ -125,7 +133,7 @@ impl JsonRows {
             }
         }
         let row = columns.row(line.number, cell);
-        self.known = Some((names, columns));
+        self.cached_columns = Some((names, columns));
         row
     }
 }
@@ -134,11 +142,11 @@ impl JsonRows {
 fn flatten(object: Map<String, Value>) -> Vec<(String, Value)> {
     let mut cells = Vec::new();
     for (key, value) in object {
-        match (Verb::of_plain(&key), value) {
+        match (Action::parse_canonical(&key), value) {
             (Some(_), Value::Object(edge)) => {
                 cells.extend([("action".into(), key.into())].into_iter().chain(edge))
             }
-            (Some(verb), id) if verb.is_about_a_user() => {
+            (Some(action), id) if action.is_about_a_user() => {
                 cells.extend([("action".into(), key.into()), ("user".into(), id)]);
             }
             (_, value) => cells.push((key, value)),

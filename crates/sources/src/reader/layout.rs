@@ -4,9 +4,9 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 
 use super::{
-    columns::{Columns, Evidence},
+    columns::{ColumnSample, Columns},
     delimiter::Delimiter,
-    header::{self, CONVINCING_ROWS, MAX_TITLE_ROWS, names_both_ends},
+    header::{self, MAX_TITLE_ROWS, MIN_PATTERN_ROWS, names_both_endpoints},
     lines::Line,
     names,
     options::ReadOptions,
@@ -17,19 +17,19 @@ use super::{
 pub(super) struct Layout {
     pub(super) delimiter: Delimiter,
     /// The rows start after this line.
-    pub(super) preamble: u64,
+    pub(super) preamble_lines: u64,
     pub(super) header: Option<Vec<Field>>,
     /// Nothing for an adjacency list.
     pub(super) columns: Option<Columns>,
     /// The columns of the header or else of the first row, without and with empty ones at its end.
     pub(super) widths: [usize; 2],
     /// Whether flags name both ends, so that rows may differ in length.
-    pub(super) is_settled: bool,
+    pub(super) has_endpoint_flags: bool,
     /// The rows that the file says it has.
-    pub(super) promised_rows: Option<u64>,
+    pub(super) declared_rows: Option<u64>,
 }
 
-pub(super) fn decide(
+pub(super) fn detect(
     sample: &[Line],
     options: &ReadOptions,
     report: &mut Report,
@@ -37,28 +37,28 @@ pub(super) fn decide(
     let banner = sample.first().map(|line| line.text.to_lowercase()).unwrap_or_default();
     let banner: Vec<_> = banner.split_whitespace().collect();
     let is_matrix = matches!(banner[..], ["%%matrixmarket" | "%matrixmarket", ..]);
-    let delimiter = options.delimiter.map_or_else(|| choose_delimiter(sample, options), Ok)?;
+    let delimiter = options.delimiter.map_or_else(|| detect_delimiter(sample, options), Ok)?;
     let mut records = split(sample, delimiter);
     let mut layout = Layout {
         delimiter,
-        preamble: 0,
+        preamble_lines: 0,
         header: None,
         columns: None,
         widths: [0; 2],
-        is_settled: options.from_column.is_some() && options.to_column.is_some(),
-        promised_rows: None,
+        has_endpoint_flags: options.from_column.is_some() && options.to_column.is_some(),
+        declared_rows: None,
     };
-    let mut form = if options.adjacency_list { "an adjacency list" } else { "an edge list" };
+    let mut format = if options.adjacency_list { "an adjacency list" } else { "an edge list" };
     let mut names = Vec::new();
     if is_matrix {
-        form = "a Matrix Market file";
-        read_matrix_head(&banner, &mut records, &mut layout, report)?;
-    } else if let Some(place) = header::find(&records, options)? {
-        let header = records.drain(..=place).next_back().context("no header")?;
-        report.title_rows = place;
+        format = "a Matrix Market file";
+        read_matrix_market_header(&banner, &mut records, &mut layout, report)?;
+    } else if let Some(index) = header::find(&records, options)? {
+        let header = records.drain(..=index).next_back().context("no header")?;
+        report.title_rows = index;
         names = header.texts();
         layout.widths = [header.width(), header.fields.len()];
-        (layout.preamble, layout.header) = (header.line, Some(header.fields));
+        (layout.preamble_lines, layout.header) = (header.line, Some(header.fields));
     } else {
         names = commented_header(sample, &records, delimiter);
     }
@@ -66,8 +66,8 @@ pub(super) fn decide(
         banner[..]
     {
         let kind = kind.trim_start_matches('%');
-        form = "a KONECT file";
-        report.symmetric = kind == "sym";
+        format = "a KONECT file";
+        report.is_symmetric = kind == "sym";
         report.is_bipartite = kind == "bip";
     }
     if let (None, Some(first)) = (&layout.header, records.first()) {
@@ -77,17 +77,17 @@ pub(super) fn decide(
         // A file that is ambiguous from its start is refused before any of it is stored.
         let values = |column| records.iter().map(|record| record.text(column)).collect();
         let values = (0..layout.widths[1]).map(values).collect();
-        let columns = Columns::choose(&Evidence { names: &names, values }, options)?;
+        let columns = Columns::choose(&ColumnSample { names: &names, values }, options)?;
         if layout.header.is_none() && columns.action.is_none() {
             let rows = records
                 .iter()
                 .take_while(|_| layout.widths[0] > 1)
                 .filter(|record| record.width() > 1);
-            rows.take(CONVINCING_ROWS).try_for_each(|record| layout.check_width(record))?;
+            rows.take(MIN_PATTERN_ROWS).try_for_each(|record| layout.check_width(record))?;
         }
-        report.describe(&columns, &names, layout.widths[0]);
+        report.record_columns(&columns, &names, layout.widths[0]);
         if columns.action.is_some() && !columns.is_gephi {
-            form = "an event file";
+            format = "an event file";
         }
         layout.columns = Some(columns);
     } else if !options.adjacency_list {
@@ -95,7 +95,7 @@ pub(super) fn decide(
         layout.widths = [2; 2];
     }
     let header = if layout.header.is_some() { ", with a header" } else { "" };
-    report.form = format!("{form} split by {}{header}", delimiter.plural());
+    report.format = format!("{format} split by {}{header}", delimiter.plural_name());
     Ok(layout)
 }
 
@@ -108,7 +108,7 @@ impl Layout {
                 width <= most,
                 "line {line}: it has {width} columns, and the header {most}; quote an id that holds the delimiter"
             );
-        } else if !self.is_settled && width != least && record.fields.len() != most {
+        } else if !self.has_endpoint_flags && width != least && record.fields.len() != most {
             bail!(
                 "line {line}: the file is ambiguous: this row has {width} columns, and the first {least}. \
                  Pass --adjacency-list if a row is a user and all whom they follow, \
@@ -126,7 +126,7 @@ fn split(sample: &[Line], delimiter: Delimiter) -> Vec<Record> {
     records.flatten().collect()
 }
 
-fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
+fn detect_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
     // NetworkX ends each row with its attributes, and their commas split nothing.
     let is_networkx = |line: &Line| {
         line.text.ends_with('}')
@@ -138,7 +138,7 @@ fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
     let splits: Vec<_> =
         Delimiter::value_variants().iter().map(|&d| (d, split(sample, d))).collect();
     let shows_header = |records: &[Record]| {
-        records.iter().take(MAX_TITLE_ROWS + 1).any(|record| names_both_ends(record, options))
+        records.iter().take(MAX_TITLE_ROWS + 1).any(|record| names_both_endpoints(record, options))
     };
     let rows = splits.iter().map(|(_, records)| records.len()).min().unwrap_or(0);
     let splits_rows = |records: &[Record]| {
@@ -190,7 +190,7 @@ fn choose_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
         ([Delimiter::Tab, ..], [] | [Delimiter::Tab, ..]) => Delimiter::Tab,
         (_, [delimiter, ..]) | ([delimiter], _) => *delimiter,
         _ => {
-            let marks: Vec<_> = marks.iter().map(|mark| mark.plural()).collect();
+            let marks: Vec<_> = marks.iter().map(|mark| mark.plural_name()).collect();
             bail!(
                 "the file is ambiguous: its rows can be split by {}; pass --delimiter",
                 marks.join(" or by ")
@@ -207,13 +207,13 @@ fn commented_header(sample: &[Line], records: &[Record], delimiter: Delimiter) -
         let text = comment.text.trim_start_matches(['#', '%', ' ', '\t']).to_owned();
         let names = split(&[Line { text, ..*comment }], delimiter).first()?.texts();
         let fits = names.len() == first.fields.len()
-            && names::ends(&names).iter().all(|end| end.len() == 1);
+            && names::endpoints(&names).iter().all(|end| end.len() == 1);
         fits.then_some(names)
     };
     names().unwrap_or_default()
 }
 
-fn read_matrix_head(
+fn read_matrix_market_header(
     banner: &[&str],
     records: &mut Vec<Record>,
     layout: &mut Layout,
@@ -226,11 +226,11 @@ fn read_matrix_head(
     ensure!(!records.is_empty(), "the size line is missing");
     let size = records.remove(0);
     let rows = size.text(2).parse().ok();
-    layout.promised_rows = Some(
+    layout.declared_rows = Some(
         rows.with_context(|| format!("line {}: expected rows, columns and entries", size.line))?,
     );
-    layout.preamble = size.line;
-    report.symmetric =
+    layout.preamble_lines = size.line;
+    report.is_symmetric =
         banner.iter().any(|word| word.ends_with("symmetric") || *word == "hermitian");
     report.is_bipartite = size.text(0) != size.text(1);
     Ok(())

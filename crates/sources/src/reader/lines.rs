@@ -17,14 +17,14 @@ pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
 const SAMPLE_ROWS: usize = 200;
 const SAMPLE_BYTES: usize = 2 << 20;
 
-const FOREIGN: [(&[u8], &str); 7] = [
+const UNSUPPORTED_FORMATS: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save it as CSV"),
     (b"\xD0\xCF\x11\xE0", "a workbook; save it as CSV"),
     (b"\xFD7zXZ\0", "compressed with xz; pipe it through xzcat"),
     (b"BZh91AY", "compressed with bzip2; pipe it through bzcat"),
     (b"PAR1\x15", "a Parquet file; convert it to CSV"),
     (b"\xFF\xFE\0\0", "UTF-32; convert it to UTF-8"),
-    (crate::backup::TITLE, "a backup; use liverank restore"),
+    (crate::backup::MAGIC, "a backup; use liverank restore"),
 ];
 
 type Input = Box<dyn Read + Send>;
@@ -79,15 +79,17 @@ impl Lines {
             report.compression = Some("zstd");
             (start, input) = peek(Box::new(zstd::Decoder::new(input)?))?;
         }
-        if let Some((_, kind)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        if let Some((_, kind)) =
+            UNSUPPORTED_FORMATS.iter().find(|(magic, _)| start.starts_with(magic))
+        {
             bail!("it is {kind}");
         }
-        let named = |label: &str| {
+        let from_label = |label: &str| {
             Encoding::for_label(label.as_bytes())
                 .ok_or_else(|| anyhow!("--encoding: {label:?} is unknown"))
         };
-        let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
-        let known = marked.or(encoding.map(named).transpose()?).or(match start[..] {
+        let from_bom = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
+        let known = from_bom.or(encoding.map(from_label).transpose()?).or(match start[..] {
             [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
             [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
             _ => None,

@@ -29,7 +29,7 @@ use liverank_rpc::v1::{Event, event::Kind};
 use self::{
     json::JsonRows,
     lines::Lines,
-    row::{Row, Verb},
+    row::{Action, Row},
     table::TableRows,
 };
 
@@ -62,17 +62,17 @@ impl Reader {
         let mut lines = Lines::open(Box::new(input), options.encoding.as_deref(), &mut report)?;
         let sample = lines.sample();
         let rows = if json::is_json_lines(&sample)? {
-            report.form = "JSON Lines".into();
+            report.format = "JSON Lines".into();
             Rows::Json(Box::new(JsonRows::new(&sample, options)))
         } else {
-            Rows::Table(Box::new(TableRows::new(layout::decide(&sample, options, &mut report)?)))
+            Rows::Table(Box::new(TableRows::new(layout::detect(&sample, options, &mut report)?)))
         };
-        let undirected = options.undirected || report.symmetric;
+        let undirected = options.undirected || report.is_symmetric;
         Ok(Self { lines, rows, undirected, pending: VecDeque::new(), failed: false, report })
     }
 
     /// The rows whose events have all been given.
-    pub fn whole_rows(&self) -> u64 {
+    pub fn completed_rows(&self) -> u64 {
         self.report.rows - u64::from(!self.pending.is_empty())
     }
 
@@ -89,20 +89,21 @@ impl Reader {
             Rows::Json(json) => json.next(&mut self.lines, &mut self.report)?,
         };
         let Some(row) = row else { return Ok(()) };
-        check(&row).with_context(|| format!("line {}", row.line))?;
-        self.report.count(&row);
-        let Row { verb, user, others, time, .. } = row;
+        check_row(&row).with_context(|| format!("line {}", row.line))?;
+        self.report.count_row(&row);
+        let Row { action, user, followees, time, .. } = row;
         let mut push = |event: Event| self.pending.push_back(Event { time, ..event });
-        match verb {
-            Verb::RemoveUser => push(Kind::RemoveUser(user).into()),
-            _ if others.is_empty() => push(Kind::AddUser(user).into()),
+        match action {
+            Action::RemoveUser => push(Kind::RemoveUser(user).into()),
+            _ if followees.is_empty() => push(Kind::AddUser(user).into()),
             _ => {
-                let event = if verb == Verb::Unfollow { Event::unfollow } else { Event::follow };
-                for other in others {
-                    if (self.undirected || verb == Verb::FollowBoth) && other != user {
-                        push(event(other.clone(), user.clone()));
+                let event =
+                    if action == Action::Unfollow { Event::unfollow } else { Event::follow };
+                for followee in followees {
+                    if (self.undirected || action == Action::FollowBoth) && followee != user {
+                        push(event(followee.clone(), user.clone()));
                     }
-                    push(event(user.clone(), other));
+                    push(event(user.clone(), followee));
                 }
             }
         }
@@ -110,11 +111,11 @@ impl Reader {
     }
 }
 
-fn check(row: &Row) -> Result<()> {
-    let first = if row.others.is_empty() { "the user" } else { "the follower" };
+fn check_row(row: &Row) -> Result<()> {
+    let first = if row.followees.is_empty() { "the user" } else { "the follower" };
     check_id(&row.user).context(first)?;
-    row.others.iter().try_for_each(|id| check_id(id)).context("the followee")?;
-    if row.verb.is_about_a_user() && !row.others.is_empty() {
+    row.followees.iter().try_for_each(|id| check_id(id)).context("the followee")?;
+    if row.action.is_about_a_user() && !row.followees.is_empty() {
         bail!("it adds or removes a user, but names two");
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! What the name of a column says. Names are compared without case or punctuation.
 
 /// The surest first. [`GENERIC`] words around them do not count.
-const FROM: &[&str] = &[
+const FOLLOWER_NAMES: &[&str] = &[
     "follower",
     "source",
     "src",
@@ -14,7 +14,7 @@ const FROM: &[&str] = &[
     "voter",
     "rater",
 ];
-const TO: &[&str] = &[
+const FOLLOWEE_NAMES: &[&str] = &[
     "followee",
     "followed",
     "following",
@@ -34,7 +34,7 @@ const TO: &[&str] = &[
     "ratee",
 ];
 /// Words for a user that do not say which end of the edge they are.
-const GENERIC: &[&str] = &[
+const GENERIC_WORDS: &[&str] = &[
     "id",
     "username",
     "screenname",
@@ -49,10 +49,10 @@ const GENERIC: &[&str] = &[
     "uid",
 ];
 /// `source` may also be the app that an event came from. Beside these it is an end.
-const OPPOSITE_OF_SOURCE: &[&str] = &["target", "dst", "dest", "destination", "to", "tgt", "end"];
-const MEASURES: &[&str] = &["weight", "rating", "score", "count", "value", "label"];
+const OPPOSITES_OF_SOURCE: &[&str] = &["target", "dst", "dest", "destination", "to", "tgt", "end"];
+const EDGE_ATTRIBUTES: &[&str] = &["weight", "rating", "score", "count", "value", "label"];
 
-pub(super) fn squash(name: &str) -> String {
+pub(super) fn normalize(name: &str) -> String {
     // Neo4j writes `name:START_ID(Label)`.
     let name = name.split('(').next().unwrap_or(name);
     let name = name
@@ -64,10 +64,10 @@ pub(super) fn squash(name: &str) -> String {
 
 /// The name without its generic words: `from` for `FromNodeId`, and nothing for `user_id`.
 fn stem(name: &str) -> String {
-    let squashed = squash(name);
-    let mut stem = &squashed[..];
+    let normalized = normalize(name);
+    let mut stem = &normalized[..];
     while let Some(rest) =
-        GENERIC.iter().find_map(|word| stem.strip_suffix(word).or(stem.strip_prefix(word)))
+        GENERIC_WORDS.iter().find_map(|word| stem.strip_suffix(word).or(stem.strip_prefix(word)))
     {
         stem = rest;
     }
@@ -77,65 +77,69 @@ fn stem(name: &str) -> String {
 /// Such as `user`, `node1` or `Person.id`.
 pub(super) fn is_generic(name: &str) -> bool {
     let stem = stem(name);
-    stem != squash(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
+    stem != normalize(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
         || name.to_lowercase().ends_with(".id")
 }
 
-pub(super) fn is_end(name: &str) -> bool {
+pub(super) fn is_endpoint(name: &str) -> bool {
     let stem = stem(name);
-    FROM.contains(&&*stem) || TO.contains(&&*stem)
+    FOLLOWER_NAMES.contains(&&*stem) || FOLLOWEE_NAMES.contains(&&*stem)
 }
 
 pub(super) fn is_action(name: &str) -> bool {
-    matches!(&*squash(name), "action" | "op" | "operation")
+    matches!(&*normalize(name), "action" | "op" | "operation")
 }
 
 /// These hold actions in some files, and anything in others.
-pub(super) fn is_perhaps_action(name: &str) -> bool {
-    matches!(&*squash(name), "type" | "kind" | "event" | "eventtype")
+pub(super) fn may_be_action(name: &str) -> bool {
+    matches!(&*normalize(name), "type" | "kind" | "event" | "eventtype")
 }
 
 pub(super) fn is_time(name: &str) -> bool {
-    let squashed = squash(name);
-    let has_ending = ["time", "timestamp", "date"].iter().any(|ending| squashed.ends_with(ending));
-    has_ending || squashed == "ts" || name.ends_with("At") || name.to_lowercase().ends_with("_at")
+    let normalized = normalize(name);
+    let has_ending =
+        ["time", "timestamp", "date"].iter().any(|ending| normalized.ends_with(ending));
+    has_ending || normalized == "ts" || name.ends_with("At") || name.to_lowercase().ends_with("_at")
 }
 
-pub(super) fn is_measure(name: &str) -> bool {
-    MEASURES.contains(&&*squash(name))
+pub(super) fn is_edge_attribute(name: &str) -> bool {
+    EDGE_ATTRIBUTES.contains(&&*normalize(name))
 }
 
 /// The candidates for the follower's column and for the followee's.
-pub(super) fn ends(names: &[String]) -> [Vec<usize>; 2] {
+pub(super) fn endpoints(names: &[String]) -> [Vec<usize>; 2] {
     // In `user_id,friend_id,source` the ids are the ends.
     let ids = (0..names.len())
-        .filter(|&i| squash(&names[i]).trim_end_matches(['1', '2']).ends_with("id"));
-    let by_ids = ends_among(names, &ids.collect::<Vec<_>>());
+        .filter(|&i| normalize(&names[i]).trim_end_matches(['1', '2']).ends_with("id"));
+    let by_ids = endpoints_among(names, &ids.collect::<Vec<_>>());
     if by_ids.iter().all(|end| end.len() == 1) {
         return by_ids;
     }
-    ends_among(names, &(0..names.len()).collect::<Vec<_>>())
+    endpoints_among(names, &(0..names.len()).collect::<Vec<_>>())
 }
 
-fn ends_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
+fn endpoints_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
     let stems: Vec<_> = names.iter().map(|name| stem(name)).collect();
-    let those = |fits: &dyn Fn(usize) -> bool| {
+    let columns_where = |fits: &dyn Fn(usize) -> bool| {
         columns.iter().copied().filter(|&i| fits(i)).collect::<Vec<_>>()
     };
-    let [from, to] = [FROM, TO].map(|words| {
+    let [from, to] = [FOLLOWER_NAMES, FOLLOWEE_NAMES].map(|words| {
         words
             .iter()
-            .map(|word| those(&|i| stems[i] == *word))
+            .map(|word| columns_where(&|i| stems[i] == *word))
             .find(|named| !named.is_empty())
             .unwrap_or_default()
     });
     // A bare `id` is usually the row's own.
-    let others = those(&|i| {
-        is_generic(&names[i]) && squash(&names[i]) != "id" && !from.contains(&i) && !to.contains(&i)
+    let others = columns_where(&|i| {
+        is_generic(&names[i])
+            && normalize(&names[i]) != "id"
+            && !from.contains(&i)
+            && !to.contains(&i)
     });
     let is_app = |from: usize, to: usize| {
-        matches!(&*squash(&names[from]), "source" | "origin")
-            && !OPPOSITE_OF_SOURCE.contains(&&*stems[to])
+        matches!(&*normalize(&names[from]), "source" | "origin")
+            && !OPPOSITES_OF_SOURCE.contains(&&*stems[to])
     };
     match (&from[..], &to[..], &others[..]) {
         ([], [], &[first, second]) => [vec![first], vec![second]],
@@ -147,8 +151,9 @@ fn ends_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
 }
 
 /// The column that a flag names.
-pub(super) fn find(wish: &str, names: &[String]) -> Option<usize> {
-    let by_name = names.iter().position(|name| name == wish);
-    let by_name = by_name.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(wish)));
-    by_name.or_else(|| wish.parse::<usize>().ok()?.checked_sub(1))
+pub(super) fn find(selector: &str, names: &[String]) -> Option<usize> {
+    let by_name = names.iter().position(|name| name == selector);
+    let by_name =
+        by_name.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(selector)));
+    by_name.or_else(|| selector.parse::<usize>().ok()?.checked_sub(1))
 }

@@ -79,7 +79,7 @@ impl Splitter {
     fn split(
         &mut self,
         line: Line,
-        more: &mut impl FnMut() -> Result<Option<Line>>,
+        next_line: &mut impl FnMut() -> Result<Option<Line>>,
     ) -> Result<Record> {
         let by_spaces = self.delimiter == Delimiter::Space;
         let padding: &[char] = if self.delimiter == Delimiter::Tab {
@@ -99,9 +99,9 @@ impl Splitter {
             start = text.len() - text[start..].trim_start_matches(padding).len();
             // NetworkX ends a row with its attributes, and people with a remark.
             let rest = &text[start..];
-            let is_remark =
+            let is_trailer =
                 record.fields.len() >= 2 && (rest.starts_with('{') || rest.starts_with("# "));
-            if by_spaces && (rest == "\n" || is_remark) {
+            if by_spaces && (rest == "\n" || is_trailer) {
                 self.parser.read_field(b"\n", &mut [0]);
                 return Ok(record);
             }
@@ -116,7 +116,8 @@ impl Splitter {
                 if let ReadFieldResult::Field { record_end } = result {
                     break record_end;
                 }
-                let Some(next) = more()?.filter(|_| quoted && text.len() <= MAX_LINE_BYTES) else {
+                let Some(next) = next_line()?.filter(|_| quoted && text.len() <= MAX_LINE_BYTES)
+                else {
                     bail!("a quote is not closed");
                 };
                 record.spans_lines = true;
@@ -124,16 +125,18 @@ impl Splitter {
             };
             let raw = &text[start..end - 1];
             let value = if quoted {
-                let bare = raw.trim_end_matches(padding);
+                let trimmed = raw.trim_end_matches(padding);
                 let value = std::str::from_utf8(
-                    &self.output[..written.saturating_sub(raw.len() - bare.len())],
+                    &self.output[..written.saturating_sub(raw.len() - trimmed.len())],
                 )?;
                 let quotes = value.matches('"').count();
-                let is_whole = bare.ends_with('"') && bare.len() == value.len() + quotes + 2;
+                let is_well_quoted =
+                    trimmed.ends_with('"') && trimmed.len() == value.len() + quotes + 2;
                 // Files split by tabs often quote nothing, and a quote there is just a character.
-                let is_plain = self.delimiter == Delimiter::Tab && !bare.contains(['\t', '\n']);
-                ensure!(is_whole || is_plain, "text follows a closing quote");
-                if is_whole { value } else { bare }
+                let is_literal =
+                    self.delimiter == Delimiter::Tab && !trimmed.contains(['\t', '\n']);
+                ensure!(is_well_quoted || is_literal, "text follows a closing quote");
+                if is_well_quoted { value } else { trimmed }
             } else {
                 raw.trim_end_matches(padding)
             };

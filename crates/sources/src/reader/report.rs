@@ -8,7 +8,7 @@ use super::{columns::Columns, row::Row};
 use crate::numbers::{count, plural};
 
 /// Distinct users are counted up to here, by their hashes, so that memory stays bounded.
-const MAX_COUNTED: usize = 25_000_000;
+const MAX_DISTINCT_VALUES: usize = 25_000_000;
 const MAX_IGNORED_NAMES: usize = 20;
 
 /// Counts distinct values.
@@ -18,14 +18,14 @@ pub struct Distinct(HashSet<u64>);
 impl Distinct {
     /// Counts `value`, unless it has been counted.
     pub fn add(&mut self, value: impl std::hash::Hash) {
-        if self.0.len() < MAX_COUNTED {
+        if self.0.len() < MAX_DISTINCT_VALUES {
             self.0.insert(FixedState::default().hash_one(value));
         }
     }
 
     /// The count with its noun, such as "3 users".
     pub fn of(&self, noun: &str) -> String {
-        let over = if self.0.len() == MAX_COUNTED { "over " } else { "" };
+        let over = if self.0.len() == MAX_DISTINCT_VALUES { "over " } else { "" };
         format!("{over}{}", plural(self.0.len() as u64, noun))
     }
 }
@@ -33,13 +33,13 @@ impl Distinct {
 /// How a file was read, and what it held.
 #[derive(Debug, Default)]
 pub struct Report {
-    pub(super) form: String,
+    pub(super) format: String,
     pub(super) compression: Option<&'static str>,
     pub(super) encoding: Option<&'static str>,
-    pub(super) symmetric: bool,
+    pub(super) is_symmetric: bool,
     pub(super) is_bipartite: bool,
-    read: String,
-    ignored: Vec<String>,
+    column_roles: String,
+    ignored_columns: Vec<String>,
     pub(super) title_rows: usize,
     pub(super) comments: u64,
     pub(super) repeated_headers: u64,
@@ -55,27 +55,31 @@ pub struct Report {
 }
 
 impl Report {
-    pub(super) fn describe(&mut self, columns: &Columns, names: &[String], width: usize) {
+    pub(super) fn record_columns(&mut self, columns: &Columns, names: &[String], width: usize) {
         let name = |column: usize| match names.get(column) {
             Some(name) if !name.is_empty() => format!("{name:?}"),
             _ => format!("column {}", column + 1),
         };
-        if self.read.is_empty() {
-            self.read = format!("{} follows {}", name(columns.from), name(columns.to));
-            self.read.extend(columns.action.map(|column| format!("; actions in {}", name(column))));
-            self.read.extend(columns.time.map(|column| format!("; times in {}", name(column))));
+        if self.column_roles.is_empty() {
+            self.column_roles = format!("{} follows {}", name(columns.from), name(columns.to));
+            self.column_roles
+                .extend(columns.action.map(|column| format!("; actions in {}", name(column))));
+            self.column_roles
+                .extend(columns.time.map(|column| format!("; times in {}", name(column))));
         }
         for name in (0..width).filter(|&column| !columns.is_read(column)).map(name) {
-            if !self.ignored.contains(&name) && self.ignored.len() < MAX_IGNORED_NAMES {
-                self.ignored.push(name);
+            if !self.ignored_columns.contains(&name)
+                && self.ignored_columns.len() < MAX_IGNORED_NAMES
+            {
+                self.ignored_columns.push(name);
             }
         }
     }
 
-    pub(super) fn count(&mut self, row: &Row) {
+    pub(super) fn count_row(&mut self, row: &Row) {
         self.rows += 1;
         self.first_user.get_or_insert_with(|| row.user.clone());
-        for id in std::iter::once(&row.user).chain(&row.others) {
+        for id in std::iter::once(&row.user).chain(&row.followees) {
             self.users.add(id);
             if looks_rounded(id) {
                 self.rounded.get_or_insert_with(|| (0, id.clone(), row.line)).0 += 1;
@@ -85,7 +89,9 @@ impl Report {
 
     /// Whether the reading took a decision that its user may want to hear of.
     pub fn is_remarkable(&self) -> bool {
-        !self.ignored.is_empty() || self.title_rows > 0 || self.encoding == Some("windows-1252")
+        !self.ignored_columns.is_empty()
+            || self.title_rows > 0
+            || self.encoding == Some("windows-1252")
     }
 
     /// What may have been read wrongly.
@@ -121,19 +127,24 @@ fn looks_rounded(id: &str) -> bool {
 /// What the file was taken to be, in a few lines.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let traits = [
+        let properties = [
             self.compression,
             self.encoding,
-            self.symmetric.then_some("symmetric: both directions"),
+            self.is_symmetric.then_some("symmetric: both directions"),
         ];
-        let traits: Vec<_> = traits.into_iter().flatten().collect();
-        write!(f, "Read as {}", self.form)?;
-        if !traits.is_empty() {
-            write!(f, " ({})", traits.join(", "))?;
+        let properties: Vec<_> = properties.into_iter().flatten().collect();
+        write!(f, "Read as {}", self.format)?;
+        if !properties.is_empty() {
+            write!(f, " ({})", properties.join(", "))?;
         }
-        writeln!(f, "{}{}.", if self.read.is_empty() { "" } else { ": " }, self.read)?;
-        if !self.ignored.is_empty() {
-            writeln!(f, "Ignored {}.", self.ignored.join(", "))?;
+        writeln!(
+            f,
+            "{}{}.",
+            if self.column_roles.is_empty() { "" } else { ": " },
+            self.column_roles
+        )?;
+        if !self.ignored_columns.is_empty() {
+            writeln!(f, "Ignored {}.", self.ignored_columns.join(", "))?;
         }
         let skipped = [
             (self.title_rows as u64, "title line"),

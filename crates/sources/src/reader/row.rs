@@ -5,16 +5,16 @@ use prost_types::Timestamp;
 /// What one row says.
 pub(super) struct Row {
     pub(super) line: u64,
-    pub(super) verb: Verb,
+    pub(super) action: Action,
     pub(super) user: String,
     /// None where the row is about the user alone; several in an adjacency list.
-    pub(super) others: Vec<String>,
+    pub(super) followees: Vec<String>,
     pub(super) time: Option<Timestamp>,
 }
 
 /// What a row does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verb {
+pub(super) enum Action {
     Follow,
     FollowBoth,
     Unfollow,

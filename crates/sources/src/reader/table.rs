@@ -7,9 +7,9 @@ use super::{
     lines::Lines,
     records::{Field, Record, Splitter},
     report::Report,
-    row::{Row, Verb},
+    row::{Action, Row},
 };
-use crate::csv::{EXPORT_HEADER, unguard};
+use crate::csv::{EXPORT_HEADER, unescape_formula};
 
 pub(super) struct TableRows {
     layout: Layout,
@@ -26,10 +26,10 @@ impl TableRows {
     }
 
     pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
-        let preamble = self.layout.preamble;
+        let preamble_lines = self.layout.preamble_lines;
         let mut next_line = || loop {
             let line = lines.next()?;
-            if line.as_ref().is_none_or(|line| line.number > preamble || line.is_comment()) {
+            if line.as_ref().is_none_or(|line| line.number > preamble_lines || line.is_comment()) {
                 return Ok(line);
             }
         };
@@ -37,11 +37,11 @@ impl TableRows {
             let record = self.splitter.next(&mut next_line)?;
             report.comments = self.splitter.comments;
             let Some(record) = record else {
-                if let Some(promised) =
-                    self.layout.promised_rows.filter(|&rows| rows != report.rows)
+                if let Some(declared) =
+                    self.layout.declared_rows.filter(|&rows| rows != report.rows)
                 {
                     bail!(
-                        "line {preamble} promises {promised} entries, and the file has {}",
+                        "line {preamble_lines} promises {declared} entries, and the file has {}",
                         report.rows
                     );
                 }
@@ -84,20 +84,26 @@ impl TableRows {
             }
             let mut ids = record.fields.into_iter().map(|field| field.text);
             let user = ids.next().unwrap_or_default();
-            return Ok(Row { line, verb: Verb::Follow, user, others: ids.collect(), time: None });
+            return Ok(Row {
+                line,
+                action: Action::Follow,
+                user,
+                followees: ids.collect(),
+                time: None,
+            });
         };
         let cell = |column| match record.fields.get(column) {
-            Some(Field { text, quoted: true }) if self.is_export => unguard(text),
+            Some(Field { text, quoted: true }) if self.is_export => unescape_formula(text),
             _ => record.text(column),
         };
         let mut row = columns.row(line, cell).with_context(|| format!("line {line}"))?;
         if self.is_export
             && matches!(&record.fields[..], [_, Field { text, quoted: true }] if text.is_empty())
         {
-            row.others.clear();
-        } else if !row.verb.is_about_a_user() {
+            row.followees.clear();
+        } else if !row.action.is_about_a_user() {
             let (found, needed) = (record.fields.len(), columns.from.max(columns.to) + 1);
-            let delimiter = self.layout.delimiter.plural();
+            let delimiter = self.layout.delimiter.plural_name();
             let hint =
                 if record.line == 1 { "; is it an adjacency list (--adjacency-list)?" } else { "" };
             ensure!(

@@ -272,7 +272,7 @@ proptest! {
     ) {
         let Ok((_, report)) = read(&file, flags) else { return Ok(()) };
         let lines = file.split(['\n', '\r']).filter(|line| line.contains(char::is_alphanumeric)).count() as u64;
-        let header = u64::from(report.form.ends_with("header"));
+        let header = u64::from(report.format.ends_with("header"));
         let counted = report.rows + report.comments + report.title_rows as u64 + header + report.repeated_headers;
         prop_assert!(counted >= lines || report.warnings().count() > 0, "{report:?}");
     }

@@ -5,7 +5,7 @@ use jiff::{civil::DateTime, tz::TimeZone};
 use liverank_rpc::convert::timestamp;
 use prost_types::Timestamp;
 
-const NANOS: i128 = 1_000_000_000;
+const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// Nothing for an empty cell.
 pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
@@ -14,16 +14,19 @@ pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
 
 /// Reads Unix time or ISO 8601.
 pub fn parse_time(text: &str) -> Result<Timestamp> {
-    let nanoseconds = unix(text).or_else(|| iso_8601(text)).ok_or_else(|| {
-        anyhow!("the time {text:?} is neither Unix time nor ISO 8601, such as 2026-01-31T08:00:00Z")
-    })?;
+    let nanoseconds =
+        unix_nanoseconds(text).or_else(|| iso_8601_nanoseconds(text)).ok_or_else(|| {
+            anyhow!(
+                "the time {text:?} is neither Unix time nor ISO 8601, such as 2026-01-31T08:00:00Z"
+            )
+        })?;
     let time = i64::try_from(nanoseconds)
         .map_err(|_| anyhow!("the time {text:?} is outside the years 1678 to 2261"))?;
     Ok(timestamp(time))
 }
 
 /// Seconds, or by its size milliseconds (from 10^11), microseconds (10^14) or nanoseconds (10^17).
-fn unix(text: &str) -> Option<i128> {
+fn unix_nanoseconds(text: &str) -> Option<i128> {
     let digits = text.strip_prefix('-').unwrap_or(text);
     let (whole, fraction) = digits.split_once(['.', ',']).unwrap_or((digits, ""));
     if !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
@@ -31,23 +34,25 @@ fn unix(text: &str) -> Option<i128> {
     }
     let whole = i128::from(whole.parse::<u64>().ok()?);
     let billionths: i128 = format!("{fraction:0<9.9}").parse().ok()?;
-    let per_second = [11, 14, 17].iter().filter(|&&power| whole >= 10_i128.pow(power)).count();
-    let nanoseconds = (whole * NANOS + billionths) / 1000_i128.pow(per_second as u32);
+    let powers_of_1000 = [11, 14, 17].iter().filter(|&&power| whole >= 10_i128.pow(power)).count();
+    let nanoseconds =
+        (whole * NANOS_PER_SECOND + billionths) / 1000_i128.pow(powers_of_1000 as u32);
     Some(if digits.len() < text.len() { -nanoseconds } else { nanoseconds })
 }
 
 /// Without an offset it is taken as UTC.
-fn iso_8601(text: &str) -> Option<i128> {
+fn iso_8601_nanoseconds(text: &str) -> Option<i128> {
     let text = text.strip_suffix(" UTC").unwrap_or(text);
     let civil = || text.parse::<DateTime>().and_then(|time| TimeZone::UTC.to_timestamp(time));
     Some(text.parse::<jiff::Timestamp>().or_else(|_| civil()).ok()?.as_nanosecond())
 }
 
 pub(super) fn is_date(text: &str) -> bool {
-    text.contains('-') && iso_8601(text).is_some()
+    text.contains('-') && iso_8601_nanoseconds(text).is_some()
 }
 
 /// From 2001 to 2100. Many other numbers are too, so this is weak evidence.
 pub(super) fn is_recent_unix_time(text: &str) -> bool {
-    unix(text).is_some_and(|time| (1_000_000_000..4_100_000_000).contains(&(time / NANOS)))
+    unix_nanoseconds(text)
+        .is_some_and(|time| (1_000_000_000..4_100_000_000).contains(&(time / NANOS_PER_SECOND)))
 }
