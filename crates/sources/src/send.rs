@@ -28,8 +28,7 @@ pub async fn send(
         loop {
             // The events before a bad row are still sent.
             let mut batch = Vec::with_capacity(EVENTS_PER_WRITE);
-            let mut events = reader.by_ref().take(EVENTS_PER_WRITE);
-            let read = events.try_for_each(|event| event.map(|event| batch.push(event)));
+            let read = fill_batch(&mut reader, &mut batch);
             let is_last = batch.len() < EVENTS_PER_WRITE;
             if !batch.is_empty() {
                 row_sender.send(reader.completed_rows())?;
@@ -41,15 +40,28 @@ pub async fn send(
         }
     });
     let mut stored_rows = 0;
-    let mut stored = |_| stored_rows = rows_after_batch.try_recv().unwrap_or(stored_rows);
-    if let Err(cause) = write_all(ReceiverStream::new(batches), &mut stored).await {
+    let mut on_stored = |_position| {
+        if let Ok(rows) = rows_after_batch.try_recv() {
+            stored_rows = rows;
+        }
+    };
+    if let Err(cause) = write_all(ReceiverStream::new(batches), &mut on_stored).await {
         return Err(Interrupted { cause, stored_rows, is_exact: false });
     }
-    reading.await.map_err(Into::into).flatten().map_err(|cause| Interrupted {
-        cause: cause.context(name.to_owned()),
-        stored_rows,
-        is_exact: true,
-    })
+    let cause = match reading.await {
+        Ok(Ok(report)) => return Ok(report),
+        Ok(Err(read_error)) => read_error,
+        Err(join_error) => join_error.into(),
+    };
+    Err(Interrupted { cause: cause.context(name.to_owned()), stored_rows, is_exact: true })
+}
+
+/// Reads up to one write's events into `batch`. After an error, it holds the events before it.
+fn fill_batch(reader: &mut Reader, batch: &mut Vec<Event>) -> Result<()> {
+    for event in reader.take(EVENTS_PER_WRITE) {
+        batch.push(event?);
+    }
+    Ok(())
 }
 
 /// An import that did not reach the end of its file.

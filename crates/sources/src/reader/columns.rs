@@ -1,43 +1,13 @@
 //! Which column holds what: by a flag, by its name, or by its values.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::{
-    names::{self, normalize},
+    names,
     options::ReadOptions,
     row::{Action, Row},
     time,
 };
-
-impl Action {
-    pub(super) fn is_about_a_user(self) -> bool {
-        matches!(self, Self::AddUser | Self::RemoveUser)
-    }
-
-    /// The words that mean an action in whatever column they stand.
-    pub(super) fn parse_canonical(word: &str) -> Option<Self> {
-        Some(match &*normalize(word) {
-            "follow" => Self::Follow,
-            "unfollow" => Self::Unfollow,
-            "adduser" => Self::AddUser,
-            "removeuser" => Self::RemoveUser,
-            _ => return None,
-        })
-    }
-
-    pub(super) fn of(word: &str) -> Option<Self> {
-        Self::parse_canonical(word).or_else(|| match &*word.to_lowercase() {
-            "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {
-                Some(Self::Follow)
-            }
-            "-" | "remove" | "removed" | "delete" | "deleted" | "unfollows" | "unfollowed" => {
-                Some(Self::Unfollow)
-            }
-            "undirected" | "mutual" => Some(Self::FollowBoth),
-            _ => None,
-        })
-    }
-}
 
 /// The columns that are read, counted from 0.
 #[derive(Clone, Debug, Default)]
@@ -70,56 +40,66 @@ impl ColumnSample<'_> {
             > self.values[column].len()
     }
 
+    /// The column that `flag` selects by name or number, if the flag was given.
     fn column_of_flag(&self, flag: &str, selector: Option<&String>) -> Result<Option<usize>> {
-        let (Some(selector), names, width) = (selector, self.names, self.values.len()) else {
-            return Ok(None);
-        };
-        let missing = || match names {
-            [] => {
-                anyhow!(
+        let Some(selector) = selector else { return Ok(None) };
+        let (names, width) = (self.names, self.values.len());
+        match names::find(selector, names) {
+            Some(column) if column < width => Ok(Some(column)),
+            _ if names.is_empty() => {
+                bail!(
                     "{flag}: there is no column {selector:?}; the rows have {width}, and no header"
                 )
             }
-            _ => anyhow!("{flag}: there is no column {selector:?}; the columns are {names:?}"),
-        };
-        names::find(selector, names).filter(|&column| column < width).ok_or_else(missing).map(Some)
+            _ => bail!("{flag}: there is no column {selector:?}; the columns are {names:?}"),
+        }
     }
 
     fn holds_actions(&self, column: usize) -> bool {
-        // FOLLOWS alone may be one kind of relationship among others.
-        let is_verb =
+        if self.name_matches(column, names::is_action) {
+            return true;
+        }
+        // FOLLOWS proves nothing: it may be one type of relationship among others.
+        let is_action =
             |value: &&str| Action::parse(value).is_some() && !value.eq_ignore_ascii_case("follows");
-        let is_plain = |value: &str| {
-            Action::parse_canonical(value).is_some() || column == 0 && matches!(value, "+" | "-")
+        if self.name_matches(column, names::may_be_action)
+            && self.values[column].iter().any(is_action)
+        {
+            return true;
+        }
+        let is_unambiguous_action = |value: &str| {
+            Action::parse_canonical(value).is_some() || (column == 0 && matches!(value, "+" | "-"))
         };
-        let has_room = self.values.len() > 2 && !self.name_matches(column, names::is_endpoint);
-        self.name_matches(column, names::is_action)
-            || self.name_matches(column, names::may_be_action)
-                && self.values[column].iter().any(is_verb)
-            || has_room && self.most_values_match(column, is_plain)
+        let can_be_spared = self.values.len() > 2 && !self.name_matches(column, names::is_endpoint);
+        can_be_spared && self.most_values_match(column, is_unambiguous_action)
     }
 
-    /// Without a header, dates are times anywhere, and Unix times in an event file.
+    /// With a header, the time column is found by its name. Without one, it is a column of dates,
+    /// or of Unix times if the file has actions.
     fn find_time_column(&self, free: &[usize], has_actions: bool) -> Result<Option<usize>> {
         if !self.names.is_empty() {
-            let parses = |column| {
-                has_actions || self.most_values_match(column, |value| time::parse(value).is_ok())
+            let holds_times = |&column: &usize| {
+                self.name_matches(column, names::is_time)
+                    && (has_actions
+                        || self.most_values_match(column, |value| time::parse(value).is_ok()))
             };
-            return Ok(free
-                .iter()
-                .copied()
-                .find(|&column| self.name_matches(column, names::is_time) && parses(column)));
+            return Ok(free.iter().copied().find(holds_times));
+        }
+        // The follower and the followee need two of the free columns.
+        if free.len() <= 2 {
+            return Ok(None);
         }
         let is_time =
-            |value: &str| time::is_date(value) || has_actions && time::is_recent_unix_time(value);
-        match free
+            |value: &str| time::is_date(value) || (has_actions && time::is_recent_unix_time(value));
+        let candidates: Vec<_> = free
             .iter()
             .copied()
-            .filter(|&column| free.len() > 2 && self.most_values_match(column, is_time))
-            .collect::<Vec<_>>()[..]
-        {
+            .filter(|&column| self.most_values_match(column, is_time))
+            .collect();
+        match candidates[..] {
             [] => Ok(None),
             [column] => Ok(Some(column)),
+            // All of them come after the two endpoints, so they are ignored like any extra column.
             [first, ..] if free.len() > 3 && first > free[1] => Ok(None),
             _ => {
                 bail!("the file is ambiguous: several columns look like times; pass --time-column")
@@ -130,13 +110,13 @@ impl ColumnSample<'_> {
 
 impl Columns {
     pub(super) fn choose(sample: &ColumnSample, options: &ReadOptions) -> Result<Self> {
-        let (names, wanted_action) =
-            (sample.names, options.action_column.as_ref().filter(|selector| *selector != "none"));
+        let names = sample.names;
+        let action_selector = options.action_column.as_ref().filter(|selector| *selector != "none");
         let mut endpoints = [
             sample.column_of_flag("--from-column", options.from_column.as_ref())?,
             sample.column_of_flag("--to-column", options.to_column.as_ref())?,
         ];
-        let mut action = sample.column_of_flag("--action-column", wanted_action)?;
+        let mut action = sample.column_of_flag("--action-column", action_selector)?;
         let mut time = sample.column_of_flag("--time-column", options.time_column.as_ref())?;
         let free = |taken: [Option<usize>; 4]| {
             (0..sample.values.len()).filter(|&c| !taken.contains(&Some(c))).collect::<Vec<_>>()
@@ -152,32 +132,35 @@ impl Columns {
                 action.is_some(),
             )?;
         }
-        for (end, candidates) in names::endpoints(names).into_iter().enumerate() {
+        for (endpoint, candidates) in names::endpoints(names).into_iter().enumerate() {
             let free = free([endpoints[0], endpoints[1], action, time]);
-            if let (None, &[column]) = (endpoints[end], &candidates[..]) {
-                endpoints[end] = free.contains(&column).then_some(column);
+            if let (None, &[column]) = (endpoints[endpoint], &candidates[..]) {
+                endpoints[endpoint] = free.contains(&column).then_some(column);
             }
         }
 
         // Without names to go by, the order decides; with names, only if nothing else is left.
-        let mut left = free([endpoints[0], endpoints[1], action, time]);
-        left.retain(|&column| !sample.name_matches(column, names::is_edge_attribute));
-        let missing = endpoints.iter().filter(|end| end.is_none()).count();
+        let mut remaining = free([endpoints[0], endpoints[1], action, time]);
+        remaining.retain(|&column| !sample.name_matches(column, names::is_edge_attribute));
+        let missing = endpoints.iter().filter(|endpoint| endpoint.is_none()).count();
         ensure!(
-            missing == 0 || names.is_empty() || left.len() == missing,
+            missing == 0 || names.is_empty() || remaining.len() == missing,
             "it is ambiguous which of {names:?} are the follower and the followee; pass --from-column and --to-column"
         );
         // A row that is too short is reported when it is read.
-        let mut left = left.into_iter().chain(sample.values.len()..);
-        let [from, to] = endpoints.map(|end| end.or_else(|| left.next()).unwrap_or_default());
+        let mut remaining = remaining.into_iter().chain(sample.values.len()..);
+        let [from, to] =
+            endpoints.map(|endpoint| endpoint.or_else(|| remaining.next()).unwrap_or_default());
         ensure!(from != to, "--from-column and --to-column are the same column");
 
-        let mut possible_action_columns = free([Some(from), Some(to), action, time]);
-        possible_action_columns.retain(|&column| {
-            options.action_column.is_none() && sample.name_matches(column, names::may_be_action)
-        });
-        let is_type = |value: &&str| value.to_lowercase().ends_with("directed");
-        let is_gephi = action.is_some_and(|column| sample.values[column].iter().any(is_type));
+        let mut possible_action_columns = Vec::new();
+        if options.action_column.is_none() {
+            possible_action_columns = free([Some(from), Some(to), action, time]);
+            possible_action_columns
+                .retain(|&column| sample.name_matches(column, names::may_be_action));
+        }
+        let is_gephi_type = |value: &&str| value.to_lowercase().ends_with("directed");
+        let is_gephi = action.is_some_and(|column| sample.values[column].iter().any(is_gephi_type));
         Ok(Self { from, to, action, time, is_gephi, possible_action_columns })
     }
 
@@ -187,25 +170,31 @@ impl Columns {
 
     /// The row whose cells `cell` gives.
     pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
-        let is_no_follow =
-            |word: &&str| Action::parse(word).is_some_and(|action| action != Action::Follow);
-        if let Some(word) =
-            self.possible_action_columns.iter().map(|&column| cell(column)).find(is_no_follow)
-        {
-            bail!(
-                "{word:?} stands in a column that was not taken for actions; pass --action-column"
-            );
+        for &column in &self.possible_action_columns {
+            let word = cell(column);
+            if Action::parse(word).is_some_and(|action| action != Action::Follow) {
+                bail!(
+                    "{word:?} stands in a column that was not taken for actions; pass --action-column"
+                );
+            }
         }
-        let word = self.action.map(&cell).filter(|word| !(self.is_gephi && word.is_empty()));
-        let action = word.map_or(Ok(Action::Follow), |word| {
-            Action::parse(word).with_context(|| {
+        let action = match self.action.map(&cell) {
+            None => Action::Follow,
+            Some("") if self.is_gephi => Action::Follow,
+            Some(word) => Action::parse(word).with_context(|| {
                 format!("the action {word:?} is none of follow, unfollow, add_user and remove_user")
-            })
-        })?;
-        let time = self.time.map_or(Ok(None), |column| time::parse(cell(column)))?;
-        let followee = Some(cell(self.to))
-            .filter(|followee| !(followee.is_empty() && action.is_about_a_user()));
-        let followees = followee.map(str::to_owned).into_iter().collect();
+            })?,
+        };
+        let time = match self.time {
+            Some(column) => time::parse(cell(column))?,
+            None => None,
+        };
+        let followee = cell(self.to);
+        let followees = if followee.is_empty() && action.is_about_a_user() {
+            Vec::new()
+        } else {
+            vec![followee.to_owned()]
+        };
         Ok(Row { line, action, user: cell(self.from).to_owned(), followees, time })
     }
 }

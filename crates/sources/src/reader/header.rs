@@ -41,10 +41,13 @@ pub(super) fn find(records: &[Record], options: &ReadOptions) -> Result<Option<u
         return Ok(None);
     }
     let search = HeaderSearch { records, options };
-    match search.by_names()?.or_else(|| search.below_a_title()) {
-        Some(index) => Ok(Some(index)),
-        None => Ok((options.header == Some(true) || search.is_first_a_header()?).then_some(0)),
+    if let Some(index) = search.by_names()?.or_else(|| search.below_a_title()) {
+        return Ok(Some(index));
     }
+    if options.header == Some(true) || search.is_first_a_header()? {
+        return Ok(Some(0));
+    }
+    Ok(None)
 }
 
 struct HeaderSearch<'a> {
@@ -101,25 +104,24 @@ impl HeaderSearch<'_> {
 
     /// Of several rows of words above rows of numbers, the last is the header.
     fn below_a_title(&self) -> Option<usize> {
-        let words = self
-            .records
-            .iter()
-            .position(is_numeric)
-            .filter(|words| (2..=MAX_TITLE_ROWS + 1).contains(words))?;
-        let (header, rows) = (&self.records[words - 1], &self.records[words..]);
+        let first_numeric = self.records.iter().position(is_numeric)?;
+        if !(2..=MAX_TITLE_ROWS + 1).contains(&first_numeric) {
+            return None;
+        }
+        let index = first_numeric - 1;
+        let (header, rows) = (&self.records[index], &self.records[first_numeric..]);
         let fits = rows.len() >= MIN_PATTERN_ROWS
             && rows.iter().all(is_numeric)
             && header.width() == rows[0].width();
-        let is_title =
-            |row: &Record| !(0..2).any(|column| self.occurs_after(row.text(column), words - 1));
+        let names_no_user = !(0..2).any(|column| self.occurs_after(header.text(column), index));
         // Rows that are as wide as the edges, and plain words, may be edges with other ids.
         let is_unlike_an_edge = |row: &Record| {
             row.width() != header.width() || row.fields.iter().any(|field| field.text.contains(' '))
         };
-        let above = &self.records[..words - 1];
+        let above = &self.records[..index];
         let is_sure = self.options.header == Some(true)
-            || above.iter().all(is_unlike_an_edge) && is_title(header);
-        (fits && is_sure).then_some(words - 1)
+            || (above.iter().all(is_unlike_an_edge) && names_no_user);
+        (fits && is_sure).then_some(index)
     }
 
     fn is_first_a_header(&self) -> Result<bool> {
@@ -140,15 +142,18 @@ impl HeaderSearch<'_> {
             .iter()
             .any(|row| row.text(0).starts_with(names[0].trim_end_matches(char::is_numeric)));
         let are_generic = names[..2].iter().all(|name| names::is_generic(name)) && !has_similar_id;
-        let is_hinted = are_generic || names.iter().any(|name| names::is_endpoint(name));
-        match (names.iter().enumerate().any(is_word_above_numbers), is_hinted) {
-            (true, _) if is_hinted || rest.len() >= MIN_PATTERN_ROWS => Ok(true),
-            (false, false) => Ok(false),
-            _ => bail!(
-                "line {}: the file is ambiguous: {names:?} may be a header or an edge; \
-                 pass --header yes or --header no",
-                first.line
-            ),
+        let has_header_names = are_generic || names.iter().any(|name| names::is_endpoint(name));
+        let is_above_numbers = names.iter().enumerate().any(is_word_above_numbers);
+        if is_above_numbers && (has_header_names || rest.len() >= MIN_PATTERN_ROWS) {
+            return Ok(true);
         }
+        if !is_above_numbers && !has_header_names {
+            return Ok(false);
+        }
+        bail!(
+            "line {}: the file is ambiguous: {names:?} may be a header or an edge; \
+             pass --header yes or --header no",
+            first.line
+        )
     }
 }

@@ -43,22 +43,23 @@ pub(super) struct JsonRows {
 
 impl JsonRows {
     pub(super) fn new(sample: &[Line], options: &ReadOptions) -> Self {
-        let objects =
-            sample.iter().filter_map(|line| serde_json::from_str::<Map<_, _>>(&line.text).ok());
-        let mut keys = objects.clone().flatten().map(|(key, _)| key);
-        let has_times = keys.any(|key| {
-            options.time_column.as_ref().is_some_and(|time| time.eq_ignore_ascii_case(&key))
-        });
-        let sampled_actions = objects.flatten().filter_map(|(key, value)| {
-            let word = value.as_str().filter(|word| Action::parse(word).is_some())?;
-            names::may_be_action(&key).then(|| (key, word.to_owned()))
-        });
-        Self {
-            options: options.clone(),
-            sampled_actions: sampled_actions.collect(),
-            has_times,
-            cached_columns: None,
+        let mut has_times = false;
+        let mut sampled_actions = Vec::new();
+        for line in sample {
+            let Ok(object) = serde_json::from_str::<Map<_, _>>(&line.text) else { continue };
+            for (key, value) in object {
+                if let Some(time_key) = &options.time_column {
+                    has_times |= time_key.eq_ignore_ascii_case(&key);
+                }
+                if let Value::String(word) = value
+                    && Action::parse(&word).is_some()
+                    && names::may_be_action(&key)
+                {
+                    sampled_actions.push((key, word));
+                }
+            }
         }
+        Self { options: options.clone(), sampled_actions, has_times, cached_columns: None }
     }
 
     pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
@@ -86,13 +87,11 @@ impl JsonRows {
             values.push(Value::Null);
         }
         // An object may be without a time, as a cell may be empty.
-        if let Some(time) = self
-            .options
-            .time_column
-            .clone()
-            .filter(|time| self.has_times && names::find(time, &names).is_none())
+        if let Some(time_key) = &self.options.time_column
+            && self.has_times
+            && names::find(time_key, &names).is_none()
         {
-            names.push(time);
+            names.push(time_key.clone());
             values.push(Value::Null);
         }
         let text = |value: &Value| match value {
@@ -103,21 +102,9 @@ impl JsonRows {
         let cells: Vec<_> = values.iter().map(text).collect();
         let cell = |column: usize| cells.get(column).map_or("", String::as_str);
         let columns = match self.cached_columns.take() {
-            Some((cached_columns, columns)) if cached_columns == names => columns,
+            Some((cached_names, columns)) if cached_names == names => columns,
             _ => {
-                ensure!(names.len() > 1, "an edge needs a follower and a followee");
-                let values = names.iter().zip(&cells).map(|(name, cell)| {
-                    let sampled_actions = self
-                        .sampled_actions
-                        .iter()
-                        .filter(|action| action.0 == *name)
-                        .map(|action| &*action.1);
-                    sampled_actions.chain([cell.as_str()]).collect()
-                });
-                let columns = Columns::choose(
-                    &ColumnSample { names: &names, values: values.collect() },
-                    &self.options,
-                )?;
+                let columns = self.choose_columns(&names, &cells)?;
                 report.record_columns(&columns, &names, names.len());
                 columns
             }
@@ -135,6 +122,17 @@ impl JsonRows {
         let row = columns.row(line.number, cell);
         self.cached_columns = Some((names, columns));
         row
+    }
+
+    /// Chooses by one object's cells, and by the actions that the sample has under the same keys.
+    fn choose_columns(&self, names: &[String], cells: &[String]) -> Result<Columns> {
+        ensure!(names.len() > 1, "an edge needs a follower and a followee");
+        let mut values = Vec::new();
+        for (name, cell) in names.iter().zip(cells) {
+            let actions = self.sampled_actions.iter().filter(|(key, _)| key == name);
+            values.push(actions.map(|(_, word)| word.as_str()).chain([cell.as_str()]).collect());
+        }
+        Columns::choose(&ColumnSample { names, values }, &self.options)
     }
 }
 

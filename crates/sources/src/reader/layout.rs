@@ -21,8 +21,10 @@ pub(super) struct Layout {
     pub(super) header: Option<Vec<Field>>,
     /// Nothing for an adjacency list.
     pub(super) columns: Option<Columns>,
-    /// The columns of the header or else of the first row, without and with empty ones at its end.
-    pub(super) widths: [usize; 2],
+    /// The number of fields in the header, or else in the first row.
+    field_count: usize,
+    /// The same without the empty fields at its end.
+    width: usize,
     /// Whether flags name both ends, so that rows may differ in length.
     pub(super) has_endpoint_flags: bool,
     /// The rows that the file says it has.
@@ -37,14 +39,18 @@ pub(super) fn detect(
     let banner = sample.first().map(|line| line.text.to_lowercase()).unwrap_or_default();
     let banner: Vec<_> = banner.split_whitespace().collect();
     let is_matrix = matches!(banner[..], ["%%matrixmarket" | "%matrixmarket", ..]);
-    let delimiter = options.delimiter.map_or_else(|| detect_delimiter(sample, options), Ok)?;
+    let delimiter = match options.delimiter {
+        Some(delimiter) => delimiter,
+        None => detect_delimiter(sample, options)?,
+    };
     let mut records = split(sample, delimiter);
     let mut layout = Layout {
         delimiter,
         preamble_lines: 0,
         header: None,
         columns: None,
-        widths: [0; 2],
+        field_count: 0,
+        width: 0,
         has_endpoint_flags: options.from_column.is_some() && options.to_column.is_some(),
         declared_rows: None,
     };
@@ -57,42 +63,42 @@ pub(super) fn detect(
         let header = records.drain(..=index).next_back().context("no header")?;
         report.title_rows = index;
         names = header.texts();
-        layout.widths = [header.width(), header.fields.len()];
-        (layout.preamble_lines, layout.header) = (header.line, Some(header.fields));
+        layout.set_width_from(&header);
+        layout.preamble_lines = header.line;
+        layout.header = Some(header.fields);
     } else {
-        names = commented_header(sample, &records, delimiter);
+        names = commented_header(sample, &records, delimiter).unwrap_or_default();
     }
-    if let ["%", kind @ ("sym" | "asym" | "bip"), ..] | [kind @ ("%sym" | "%asym" | "%bip"), ..] =
-        banner[..]
-    {
-        let kind = kind.trim_start_matches('%');
+    if let Some(kind) = konect_kind(&banner) {
         format = "a KONECT file";
         report.is_symmetric = kind == "sym";
         report.is_bipartite = kind == "bip";
     }
-    if let (None, Some(first)) = (&layout.header, records.first()) {
-        layout.widths = [first.width(), first.fields.len()];
+    if layout.header.is_none()
+        && let Some(first) = records.first()
+    {
+        layout.set_width_from(first);
     }
     if !options.adjacency_list && (!records.is_empty() || !names.is_empty()) {
-        // A file that is ambiguous from its start is refused before any of it is stored.
         let values = |column| records.iter().map(|record| record.text(column)).collect();
-        let values = (0..layout.widths[1]).map(values).collect();
+        let values = (0..layout.field_count).map(values).collect();
         let columns = Columns::choose(&ColumnSample { names: &names, values }, options)?;
-        if layout.header.is_none() && columns.action.is_none() {
-            let rows = records
-                .iter()
-                .take_while(|_| layout.widths[0] > 1)
-                .filter(|record| record.width() > 1);
-            rows.take(MIN_PATTERN_ROWS).try_for_each(|record| layout.check_width(record))?;
+        if layout.header.is_none() && columns.action.is_none() && layout.width > 1 {
+            // A file that is ambiguous from its start is refused before any of it is stored.
+            for record in records.iter().filter(|record| record.width() > 1).take(MIN_PATTERN_ROWS)
+            {
+                layout.check_width(record)?;
+            }
         }
-        report.record_columns(&columns, &names, layout.widths[0]);
+        report.record_columns(&columns, &names, layout.width);
         if columns.action.is_some() && !columns.is_gephi {
             format = "an event file";
         }
         layout.columns = Some(columns);
     } else if !options.adjacency_list {
         layout.columns = Some(Columns { to: 1, ..Columns::default() });
-        layout.widths = [2; 2];
+        layout.field_count = 2;
+        layout.width = 2;
     }
     let header = if layout.header.is_some() { ", with a header" } else { "" };
     report.format = format!("{format} split by {}{header}", delimiter.plural_name());
@@ -100,17 +106,26 @@ pub(super) fn detect(
 }
 
 impl Layout {
+    fn set_width_from(&mut self, record: &Record) {
+        self.field_count = record.fields.len();
+        self.width = record.width();
+    }
+
     /// A row of another length than the first may be a list, or hold a delimiter in an id.
     pub(super) fn check_width(&self, record: &Record) -> Result<()> {
-        let (line, width, [least, most]) = (record.line, record.width(), self.widths);
+        let (line, width) = (record.line, record.width());
+        let (first_width, field_count) = (self.width, self.field_count);
         if self.header.is_some() {
             ensure!(
-                width <= most,
-                "line {line}: it has {width} columns, and the header {most}; quote an id that holds the delimiter"
+                width <= field_count,
+                "line {line}: it has {width} columns, and the header {field_count}; quote an id that holds the delimiter"
             );
-        } else if !self.has_endpoint_flags && width != least && record.fields.len() != most {
+        } else if !self.has_endpoint_flags
+            && width != first_width
+            && record.fields.len() != field_count
+        {
             bail!(
-                "line {line}: the file is ambiguous: this row has {width} columns, and the first {least}. \
+                "line {line}: the file is ambiguous: this row has {width} columns, and the first {first_width}. \
                  Pass --adjacency-list if a row is a user and all whom they follow, \
                  or --from-column and --to-column to read two columns"
             );
@@ -164,55 +179,86 @@ fn detect_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
         };
         return Ok(splits.iter().map(|split| split.0).find(holds).unwrap_or(Delimiter::Space));
     }
-    // Among several, the delimiter is the one whose ids hold none of the others but a space.
-    let is_clean = |(delimiter, records): &&(Delimiter, Vec<Record>)| {
-        let others = viable
-            .iter()
-            .map(|other| other.0)
-            .filter(|other| ![*delimiter, Delimiter::Space].contains(other));
-        let others: Vec<_> = others.map(|other| other as u8 as char).collect();
-        let is_clean = |field: &Field| match delimiter {
-            Delimiter::Space => {
-                field.quoted || is_number(&field.text) && !field.text.contains(&others[..])
-            }
-            _ => field.quoted || !field.text.contains(&others[..]),
-        };
-        2 * records.iter().filter(|record| record.fields.iter().take(2).all(is_clean)).count()
-            > records.len()
+    let non_spaces: Vec<_> = viable
+        .iter()
+        .map(|(delimiter, _)| *delimiter)
+        .filter(|&delimiter| delimiter != Delimiter::Space)
+        .collect();
+    let clean: Vec<_> = viable
+        .iter()
+        .filter(|(delimiter, records)| gives_clean_ids(*delimiter, records, &non_spaces))
+        .map(|(delimiter, _)| *delimiter)
+        .collect();
+    choose_among_viable(&non_spaces, &clean)
+}
+
+/// Whether the ids in most of `records`, which `delimiter` split, hold none of the other `rivals`.
+/// A quoted id may hold anything. Between spaces, any other id must also be a number.
+fn gives_clean_ids(delimiter: Delimiter, records: &[Record], rivals: &[Delimiter]) -> bool {
+    let others: Vec<_> = rivals
+        .iter()
+        .filter(|&&rival| rival != delimiter)
+        .map(|&rival| rival as u8 as char)
+        .collect();
+    let is_clean = |field: &Field| {
+        if field.quoted {
+            return true;
+        }
+        !field.text.contains(&others[..])
+            && (delimiter != Delimiter::Space || is_number(&field.text))
     };
-    let marks: Vec<_> =
-        viable.iter().map(|split| split.0).filter(|&d| d != Delimiter::Space).collect();
-    let clean: Vec<_> = viable.iter().copied().filter(is_clean).map(|split| split.0).collect();
-    Ok(match (&marks[..], &clean[..]) {
-        ([], _) | (_, [.., Delimiter::Space]) if !marks.contains(&Delimiter::Tab) => {
-            Delimiter::Space
-        }
-        ([Delimiter::Tab, ..], [] | [Delimiter::Tab, ..]) => Delimiter::Tab,
-        (_, [delimiter, ..]) | ([delimiter], _) => *delimiter,
-        _ => {
-            let marks: Vec<_> = marks.iter().map(|mark| mark.plural_name()).collect();
-            bail!(
-                "the file is ambiguous: its rows can be split by {}; pass --delimiter",
-                marks.join(" or by ")
-            )
-        }
-    })
+    let clean_records = records.iter().filter(|record| record.fields.iter().take(2).all(is_clean));
+    2 * clean_records.count() > records.len()
+}
+
+/// `non_spaces` are the viable delimiters other than the space, and `clean` are the viable ones
+/// that give clean ids. Both are in the order of [`Delimiter`], which starts with the tab.
+fn choose_among_viable(non_spaces: &[Delimiter], clean: &[Delimiter]) -> Result<Delimiter> {
+    if non_spaces.contains(&Delimiter::Tab) {
+        return Ok(clean.first().copied().unwrap_or(Delimiter::Tab));
+    }
+    if non_spaces.is_empty() || clean.contains(&Delimiter::Space) {
+        return Ok(Delimiter::Space);
+    }
+    if let Some(&delimiter) = clean.first() {
+        return Ok(delimiter);
+    }
+    if let [delimiter] = non_spaces {
+        return Ok(*delimiter);
+    }
+    let names: Vec<_> = non_spaces.iter().map(|delimiter| delimiter.plural_name()).collect();
+    bail!(
+        "the file is ambiguous: its rows can be split by {}; pass --delimiter",
+        names.join(" or by ")
+    )
 }
 
 /// SNAP and others name the columns in the last comment above the rows.
-fn commented_header(sample: &[Line], records: &[Record], delimiter: Delimiter) -> Vec<String> {
-    let names = || {
-        let first = records.first()?;
-        let comment = sample.iter().rfind(|line| line.number < first.line && line.is_comment())?;
-        let text = comment.text.trim_start_matches(['#', '%', ' ', '\t']).to_owned();
-        let names = split(&[Line { text, ..*comment }], delimiter).first()?.texts();
-        let fits = names.len() == first.fields.len()
-            && names::endpoints(&names).iter().all(|end| end.len() == 1);
-        fits.then_some(names)
-    };
-    names().unwrap_or_default()
+fn commented_header(
+    sample: &[Line],
+    records: &[Record],
+    delimiter: Delimiter,
+) -> Option<Vec<String>> {
+    let first = records.first()?;
+    let comment = sample.iter().rfind(|line| line.number < first.line && line.is_comment())?;
+    let text = comment.text.trim_start_matches(['#', '%', ' ', '\t']).to_owned();
+    let names = split(&[Line { text, ..*comment }], delimiter).first()?.texts();
+    let fits = names.len() == first.fields.len()
+        && names::endpoints(&names).iter().all(|candidates| candidates.len() == 1);
+    fits.then_some(names)
 }
 
+/// `sym`, `asym` or `bip`, if `banner` is the first line of a KONECT file.
+fn konect_kind<'a>(banner: &[&'a str]) -> Option<&'a str> {
+    let kind = match *banner {
+        ["%", kind, ..] => kind,
+        [first, ..] => first.strip_prefix('%')?,
+        [] => return None,
+    };
+    matches!(kind, "sym" | "asym" | "bip").then_some(kind)
+}
+
+/// Reads the banner, which is the first line, and takes the size line out of `records`.
 fn read_matrix_market_header(
     banner: &[&str],
     records: &mut Vec<Record>,

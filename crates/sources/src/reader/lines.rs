@@ -84,16 +84,9 @@ impl Lines {
         {
             bail!("it is {kind}");
         }
-        let from_label = |label: &str| {
-            Encoding::for_label(label.as_bytes())
-                .ok_or_else(|| anyhow!("--encoding: {label:?} is unknown"))
-        };
+        let from_flag = encoding.map(encoding_by_label).transpose()?;
         let from_bom = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
-        let known = from_bom.or(encoding.map(from_label).transpose()?).or(match start[..] {
-            [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
-            [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
-            _ => None,
-        });
+        let known = from_bom.or(from_flag).or(guess_utf_16(&start));
         if known.is_some_and(|encoding| encoding != UTF_8) {
             input = Box::new(DecodeReaderBytesBuilder::new().encoding(known).build(input));
         }
@@ -128,7 +121,10 @@ impl Lines {
     }
 
     pub(super) fn next(&mut self) -> Result<Option<Line>> {
-        self.sampled.pop_front().map_or_else(|| self.read(), |line| line.map(Some))
+        match self.sampled.pop_front() {
+            Some(line) => line.map(Some),
+            None => self.read(),
+        }
     }
 
     /// The encoding, where it is worth saying.
@@ -144,9 +140,10 @@ impl Lines {
     fn read(&mut self) -> Result<Option<Line>> {
         self.number += 1;
         let number = self.number;
-        let text =
-            self.read_bytes().and_then(|bytes| bytes.map(|bytes| self.decode(bytes)).transpose());
-        Ok(text.with_context(|| format!("line {number}"))?.map(|text| Line { number, text }))
+        let location = || format!("line {number}");
+        let Some(bytes) = self.read_bytes().with_context(location)? else { return Ok(None) };
+        let text = self.decode(bytes).with_context(location)?;
+        Ok(Some(Line { number, text }))
     }
 
     fn read_bytes(&mut self) -> Result<Option<Vec<u8>>> {
@@ -207,7 +204,20 @@ impl Lines {
     }
 }
 
-/// The first bytes of `input`, and all of it again.
+fn encoding_by_label(label: &str) -> Result<&'static Encoding> {
+    Encoding::for_label(label.as_bytes()).ok_or_else(|| anyhow!("--encoding: {label:?} is unknown"))
+}
+
+/// Recognizes UTF-16 without a byte-order mark, if it starts with two ASCII characters.
+fn guess_utf_16(start: &[u8]) -> Option<&'static Encoding> {
+    match start {
+        [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
+        [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// Returns the first bytes of `input`, and a reader that still starts with them.
 fn peek(mut input: Input) -> Result<(Vec<u8>, Input)> {
     let mut start = Vec::new();
     input.by_ref().take(16).read_to_end(&mut start).context("it cannot be read")?;

@@ -116,9 +116,9 @@ impl Splitter {
                 if let ReadFieldResult::Field { record_end } = result {
                     break record_end;
                 }
-                let Some(next) = next_line()?.filter(|_| quoted && text.len() <= MAX_LINE_BYTES)
-                else {
-                    bail!("a quote is not closed");
+                let next = match next_line()? {
+                    Some(next) if quoted && text.len() <= MAX_LINE_BYTES => next,
+                    _ => bail!("a quote is not closed"),
                 };
                 record.spans_lines = true;
                 text.extend([&next.text, "\n"]);

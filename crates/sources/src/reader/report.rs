@@ -50,8 +50,15 @@ pub struct Report {
     pub users: Distinct,
     /// The first user of the file.
     pub first_user: Option<String>,
-    /// How many ids look rounded, and the first with its line.
-    rounded: Option<(u64, String, u64)>,
+    rounded_ids: Option<RoundedIds>,
+}
+
+/// The ids that look like numbers which a spreadsheet has rounded.
+#[derive(Debug)]
+struct RoundedIds {
+    occurrences: u64,
+    first_id: String,
+    first_line: u64,
 }
 
 impl Report {
@@ -82,7 +89,12 @@ impl Report {
         for id in std::iter::once(&row.user).chain(&row.followees) {
             self.users.add(id);
             if looks_rounded(id) {
-                self.rounded.get_or_insert_with(|| (0, id.clone(), row.line)).0 += 1;
+                let rounded = self.rounded_ids.get_or_insert_with(|| RoundedIds {
+                    occurrences: 0,
+                    first_id: id.clone(),
+                    first_line: row.line,
+                });
+                rounded.occurrences += 1;
             }
         }
     }
@@ -96,11 +108,12 @@ impl Report {
 
     /// What may have been read wrongly.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let rounded = self.rounded.as_ref().map(|(ids, id, line)| {
+        let rounded = self.rounded_ids.as_ref().map(|rounded| {
+let (id, line) = (&rounded.first_id, rounded.first_line);
             format!(
                 "line {line}: the id {id:?} looks like a number that a spreadsheet rounded ({} in all); \
                  such ids may merge different users, so export that column as text",
-                count(*ids)
+                count(rounded.occurrences)
             )
         });
         let spanning = (self.rows_that_span_lines > 0).then(|| {
@@ -151,8 +164,11 @@ impl fmt::Display for Report {
             (self.comments, "comment line"),
             (self.repeated_headers, "repeated header"),
         ];
-        let skipped: Vec<_> =
-            skipped.iter().filter(|kind| kind.0 > 0).map(|kind| plural(kind.0, kind.1)).collect();
+        let skipped: Vec<_> = skipped
+            .into_iter()
+            .filter(|&(lines, _)| lines > 0)
+            .map(|(lines, noun)| plural(lines, noun))
+            .collect();
         if !skipped.is_empty() {
             writeln!(f, "Skipped {}.", skipped.join(" and "))?;
         }

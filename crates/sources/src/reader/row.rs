@@ -2,6 +2,8 @@
 
 use prost_types::Timestamp;
 
+use super::names::normalize;
+
 /// What one row says.
 pub(super) struct Row {
     pub(super) line: u64,
@@ -20,4 +22,34 @@ pub(super) enum Action {
     Unfollow,
     AddUser,
     RemoveUser,
+}
+
+impl Action {
+    pub(super) fn is_about_a_user(self) -> bool {
+        matches!(self, Self::AddUser | Self::RemoveUser)
+    }
+
+    /// The words that mean an action in whatever column they stand.
+    pub(super) fn parse_canonical(word: &str) -> Option<Self> {
+        Some(match &*normalize(word) {
+            "follow" => Self::Follow,
+            "unfollow" => Self::Unfollow,
+            "adduser" => Self::AddUser,
+            "removeuser" => Self::RemoveUser,
+            _ => return None,
+        })
+    }
+
+    pub(super) fn parse(word: &str) -> Option<Self> {
+        Self::parse_canonical(word).or_else(|| match &*word.to_lowercase() {
+            "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {
+                Some(Self::Follow)
+            }
+            "-" | "remove" | "removed" | "delete" | "deleted" | "unfollows" | "unfollowed" => {
+                Some(Self::Unfollow)
+            }
+            "undirected" | "mutual" => Some(Self::FollowBoth),
+            _ => None,
+        })
+    }
 }

@@ -37,8 +37,8 @@ impl TableRows {
             let record = self.splitter.next(&mut next_line)?;
             report.comments = self.splitter.comments;
             let Some(record) = record else {
-                if let Some(declared) =
-                    self.layout.declared_rows.filter(|&rows| rows != report.rows)
+                if let Some(declared) = self.layout.declared_rows
+                    && declared != report.rows
                 {
                     bail!(
                         "line {preamble_lines} promises {declared} entries, and the file has {}",
@@ -74,23 +74,10 @@ impl TableRows {
         Ok(has_all)
     }
 
-    fn row(&self, mut record: Record) -> Result<Row> {
+    fn row(&self, record: Record) -> Result<Row> {
         let line = record.line;
         let Some(columns) = &self.layout.columns else {
-            record.fields.truncate(record.width());
-            // As in `1: 2 3`.
-            if let [Field { text, quoted: false }, ..] = &mut record.fields[..] {
-                text.truncate(text.strip_suffix(':').unwrap_or(text).len());
-            }
-            let mut ids = record.fields.into_iter().map(|field| field.text);
-            let user = ids.next().unwrap_or_default();
-            return Ok(Row {
-                line,
-                action: Action::Follow,
-                user,
-                followees: ids.collect(),
-                time: None,
-            });
+            return Ok(adjacency_row(record));
         };
         let cell = |column| match record.fields.get(column) {
             Some(Field { text, quoted: true }) if self.is_export => unescape_formula(text),
@@ -116,4 +103,18 @@ impl TableRows {
         }
         Ok(row)
     }
+}
+
+/// A row of an adjacency list: a user, and then all whom they follow.
+fn adjacency_row(mut record: Record) -> Row {
+    record.fields.truncate(record.width());
+    // A colon may follow the user, as in `1: 2 3`.
+    if let [Field { text, quoted: false }, ..] = &mut record.fields[..]
+        && text.ends_with(':')
+    {
+        text.pop();
+    }
+    let mut ids = record.fields.into_iter().map(|field| field.text);
+    let user = ids.next().unwrap_or_default();
+    Row { line: record.line, action: Action::Follow, user, followees: ids.collect(), time: None }
 }
