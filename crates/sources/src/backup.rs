@@ -1,4 +1,4 @@
-//! The backup file: the events that rebuild a data set, so it fits a server of any shape.
+//! The backup file: the events that rebuild a data set. It does not depend on the number of shards.
 //!
 //! It is a zstd stream of frames: `ExportResponse`s with events, and then one without.
 
@@ -31,14 +31,14 @@ impl<W: Write> BackupWriter<W> {
         Ok(())
     }
 
-    /// Marks the backup as whole, and gives the output back.
+    /// Writes the frame that marks the end, and returns the output.
     pub fn finish(mut self, position: u64) -> Result<W> {
         self.frames.write(&ExportResponse { position, ..Default::default() })?;
         Ok(self.frames.into_inner().finish()?)
     }
 }
 
-/// Hands over the events of a backup, in batches that each fit one write.
+/// Calls `take` with the events of a backup, in batches that each fit one write.
 pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
     let decoder = zstd::Decoder::new(input)?;
     let mut frames = Frames::open(decoder, MAGIC).context("it cannot be read as a backup")?;

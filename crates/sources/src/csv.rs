@@ -1,8 +1,9 @@
-//! CSV as liverank writes it: safe to open in a spreadsheet, and read back by import as it was.
+//! The CSV that liverank writes. It is safe to open in a spreadsheet, and import reads it back
+//! unchanged. Text that looks like a formula is escaped with a leading apostrophe.
 
 use std::io::{self, Write};
 
-/// The header of exported edges. By it, import knows to take the guards off again.
+/// The header of exported edges. Under this header, import removes the escapes again.
 pub const EXPORT_HEADER: [&str; 2] = ["follower", "followee"];
 
 /// Whether a spreadsheet would run this as a formula, once its leading apostrophes are gone.
@@ -11,7 +12,7 @@ fn looks_like_formula(text: &str) -> bool {
         .starts_with(['=', '+', '-', '@'])
 }
 
-/// The inverse of the guard that [`CsvWriter::text`] adds.
+/// Removes the apostrophe that [`CsvWriter::text`] puts before a formula.
 pub(crate) fn unescape_formula(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
@@ -28,13 +29,13 @@ impl<W: Write> CsvWriter<W> {
         Self { output, row: Vec::new() }
     }
 
-    /// A cell of our own, such as a heading or a number.
+    /// Adds a cell that needs no quoting, such as a heading or a number.
     pub fn plain(&mut self, text: &str) -> &mut Self {
         self.row.extend(text.bytes().chain([b',']));
         self
     }
 
-    /// A cell that a user wrote.
+    /// Adds a cell of untrusted text, quoted and escaped where needed.
     pub fn text(&mut self, text: &str) -> &mut Self {
         let is_plain = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@');
         if text.starts_with(char::is_alphanumeric)

@@ -15,7 +15,7 @@ const EVENTS_PER_WRITE: usize = 5_000;
 pub type Batches = ReceiverStream<Vec<Event>>;
 
 /// Reads the file called `name` on a thread of its own, and hands its batches to `write_all`.
-/// That calls its second argument with the position of each batch, once the batch is stored.
+/// Once a batch is stored, `write_all` must call its second argument with the batch's position.
 pub async fn send(
     name: &str,
     open: impl FnOnce() -> Result<Reader> + Send + 'static,
@@ -69,7 +69,7 @@ pub struct Interrupted {
     /// Why it stopped.
     pub cause: anyhow::Error,
     stored_rows: u64,
-    /// After a failed write, more rows may have landed.
+    /// False after a failed write, when more than `stored_rows` may have been stored.
     is_exact: bool,
 }
 

@@ -1,4 +1,5 @@
-//! Which column holds what: by a flag, by its name, or by its values.
+//! Finds the columns of the follower and the followee (the *endpoints*), the action and the time.
+//! A flag decides first, then the names of the columns, then their values.
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -18,11 +19,12 @@ pub(super) struct Columns {
     pub(super) time: Option<usize>,
     /// Whether the actions are Gephi's types of edge, where an empty cell means directed.
     pub(super) is_gephi: bool,
-    /// Ignored columns such as `type`. An unfollow there must not pass for a follow.
+    /// Ignored columns such as `type`. An unfollow in one is an error, or its row would be stored
+    /// as a follow.
     pub(super) possible_action_columns: Vec<usize>,
 }
 
-/// What the columns are chosen by.
+/// The names and first values from which the columns are chosen.
 pub(super) struct ColumnSample<'a> {
     /// Empty without a header.
     pub(super) names: &'a [String],
@@ -139,7 +141,8 @@ impl Columns {
             }
         }
 
-        // Without names to go by, the order decides; with names, only if nothing else is left.
+        // Endpoints that are still missing take the remaining columns in order. With a header, that
+        // is allowed only if exactly as many columns remain.
         let mut remaining = free([endpoints[0], endpoints[1], action, time]);
         remaining.retain(|&column| !sample.name_matches(column, names::is_edge_attribute));
         let missing = endpoints.iter().filter(|endpoint| endpoint.is_none()).count();
@@ -168,7 +171,7 @@ impl Columns {
         [Some(self.from), Some(self.to), self.action, self.time].contains(&Some(column))
     }
 
-    /// The row whose cells `cell` gives.
+    /// Parses one row. `cell` returns the text of a column.
     pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
         for &column in &self.possible_action_columns {
             let word = cell(column);

@@ -1,6 +1,6 @@
 //! The characters that can separate columns.
 
-/// What separates columns.
+/// What separates columns. Detection prefers the earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[repr(u8)]
 pub enum Delimiter {
@@ -17,6 +17,7 @@ pub enum Delimiter {
 }
 
 impl Delimiter {
+    /// As in "split by tabs".
     pub(super) fn plural_name(self) -> &'static str {
         match self {
             Self::Tab => "tabs",

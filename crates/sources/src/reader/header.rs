@@ -8,12 +8,12 @@ use super::{
     records::{Record, is_number},
 };
 
-/// The rows that may stand above a header.
+/// The most title rows that may stand above a header.
 pub(super) const MAX_TITLE_ROWS: usize = 8;
-/// The rows that it takes to show a pattern.
+/// The fewest rows that count as evidence of a pattern.
 pub(super) const MIN_PATTERN_ROWS: usize = 3;
 
-/// Whether the record is a header beyond doubt: by its names, or by those that the flags give.
+/// Whether the record has known names for both endpoints, or every column name that the flags give.
 pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bool {
     let names = record.texts();
     let selectors =
@@ -35,7 +35,7 @@ pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bo
     !from.is_empty() && !to.is_empty() && from.iter().chain(&to).all(is_name)
 }
 
-/// The place of the header among the records.
+/// The index of the header among the records.
 pub(super) fn find(records: &[Record], options: &ReadOptions) -> Result<Option<usize>> {
     if records.is_empty() || options.header == Some(false) {
         return Ok(None);
@@ -55,19 +55,20 @@ struct HeaderSearch<'a> {
     options: &'a ReadOptions,
 }
 
+/// Whether the first two fields are numbers.
 fn is_numeric(row: &Record) -> bool {
     is_number(row.text(0)) && is_number(row.text(1))
 }
 
 impl HeaderSearch<'_> {
-    /// Whether `text` is an id in the rows after `place`.
+    /// Whether `text` is a field of a row after `index`, which suggests that it is an id.
     fn occurs_after(&self, text: &str, index: usize) -> bool {
         let rows =
             self.records[index + 1..].iter().filter(|row| !names_both_endpoints(row, self.options));
         rows.flat_map(|row| &row.fields).any(|field| field.text == text)
     }
 
-    /// Whether some row above `place` is an edge, and no title.
+    /// Whether the rows above `index` look like edges rather than a title.
     fn has_edges_above(&self, index: usize) -> bool {
         let width = self.records[index].width();
         let above = self.records[..index]
@@ -80,6 +81,7 @@ impl HeaderSearch<'_> {
         above.clone().any(is_edge) || are_ids_words && above.count() >= MIN_PATTERN_ROWS
     }
 
+    /// The first row that names both endpoints, unless those names are also ids further down.
     fn by_names(&self) -> Result<Option<usize>> {
         let is_header = |&(index, record): &(usize, &Record)| {
             let is_user = |column| {
@@ -114,7 +116,7 @@ impl HeaderSearch<'_> {
             && rows.iter().all(is_numeric)
             && header.width() == rows[0].width();
         let names_no_user = !(0..2).any(|column| self.occurs_after(header.text(column), index));
-        // Rows that are as wide as the edges, and plain words, may be edges with other ids.
+        // A row of single words that is as wide as the header may be an edge with non-numeric ids.
         let is_unlike_an_edge = |row: &Record| {
             row.width() != header.width() || row.fields.iter().any(|field| field.text.contains(' '))
         };
@@ -124,6 +126,8 @@ impl HeaderSearch<'_> {
         (fits && is_sure).then_some(index)
     }
 
+    /// Whether the first row is a header although it does not name both endpoints. It is an error
+    /// if the evidence is too weak to tell.
     fn is_first_a_header(&self) -> Result<bool> {
         let (first, rest) = (&self.records[0], &self.records[1..]);
         let names = first.texts();

@@ -33,11 +33,11 @@ pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
 
 pub(super) struct JsonRows {
     options: ReadOptions,
-    /// The actions that the first objects have under keys such as `type`.
+    /// Each key such as `type` that holds an action in the sample, with that action.
     sampled_actions: Vec<(String, String)>,
-    /// Whether any of them has the key of `--time-column`.
+    /// Whether any object of the sample has the key of `--time-column`.
     has_times: bool,
-    /// The keys of the last object, and what they hold.
+    /// The keys of the previous object, and the columns that were chosen for them.
     cached_columns: Option<(Vec<String>, Columns)>,
 }
 
@@ -86,7 +86,7 @@ impl JsonRows {
             names.push("followee".into());
             values.push(Value::Null);
         }
-        // An object may be without a time, as a cell may be empty.
+        // A missing time counts as an empty cell.
         if let Some(time_key) = &self.options.time_column
             && self.has_times
             && names::find(time_key, &names).is_none()

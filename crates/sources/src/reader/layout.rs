@@ -1,4 +1,4 @@
-//! Decides from its first lines what a table is: the delimiter, the header and the columns.
+//! Detects a table's delimiter, header and columns from its first lines.
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
@@ -19,15 +19,15 @@ pub(super) struct Layout {
     /// The rows start after this line.
     pub(super) preamble_lines: u64,
     pub(super) header: Option<Vec<Field>>,
-    /// Nothing for an adjacency list.
+    /// `None` for an adjacency list.
     pub(super) columns: Option<Columns>,
     /// The number of fields in the header, or else in the first row.
     field_count: usize,
     /// The same without the empty fields at its end.
     width: usize,
-    /// Whether flags name both ends, so that rows may differ in length.
+    /// Whether flags select both endpoints. Then rows may differ in length.
     pub(super) has_endpoint_flags: bool,
-    /// The rows that the file says it has.
+    /// The number of entries on a Matrix Market file's size line.
     pub(super) declared_rows: Option<u64>,
 }
 
@@ -111,7 +111,8 @@ impl Layout {
         self.width = record.width();
     }
 
-    /// A row of another length than the first may be a list, or hold a delimiter in an id.
+    /// Refuses a row of unexpected length. It may be from an adjacency list, or have an unquoted
+    /// delimiter in an id.
     pub(super) fn check_width(&self, record: &Record) -> Result<()> {
         let (line, width) = (record.line, record.width());
         let (first_width, field_count) = (self.width, self.field_count);
@@ -134,7 +135,7 @@ impl Layout {
     }
 }
 
-/// The records of the sample. Those that cannot be read are left for the reading proper to report.
+/// The records of the sample. Bad ones are skipped here, and reported when the rows are read.
 fn split(sample: &[Line], delimiter: Delimiter) -> Vec<Record> {
     let (mut splitter, mut lines) = (Splitter::new(delimiter), sample.iter().cloned());
     let records = std::iter::from_fn(|| splitter.next(|| Ok(lines.next())).transpose());
@@ -142,7 +143,7 @@ fn split(sample: &[Line], delimiter: Delimiter) -> Vec<Record> {
 }
 
 fn detect_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
-    // NetworkX ends each row with its attributes, and their commas split nothing.
+    // NetworkX ends each row with its attributes, whose commas are not delimiters.
     let is_networkx = |line: &Line| {
         line.text.ends_with('}')
             && line.text.split(' ').nth(2).is_some_and(|rest| rest.starts_with('{'))
@@ -160,6 +161,7 @@ fn detect_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
         let split = records.iter().filter(|record| record.fields.len() > 1).count();
         split > 0 && (options.adjacency_list || 2 * split >= rows)
     };
+    // A delimiter is viable if it splits half the rows, or any row of an adjacency list.
     let viable: Vec<_> = splits.iter().filter(|(_, records)| splits_rows(records)).collect();
     if let Some((delimiter, _)) = viable.iter().find(|(_, records)| shows_header(records)) {
         return Ok(*delimiter);
@@ -172,7 +174,7 @@ fn detect_delimiter(sample: &[Line], options: &ReadOptions) -> Result<Delimiter>
         return Ok(Delimiter::Space);
     }
     if viable.is_empty() {
-        // The first row is bad by any delimiter. Its own gives the clearest message.
+        // No delimiter fits. One that occurs in the first row gives the clearest error later.
         let first = sample.iter().find(|line| !line.is_blank() && !line.is_comment());
         let holds = |delimiter: &Delimiter| {
             first.is_some_and(|line| line.text.contains(*delimiter as u8 as char))

@@ -13,10 +13,12 @@ use super::report::Report;
 
 /// The longest line, and the longest row that spans lines.
 pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
-/// The first rows decide what a file is. Comments before them count towards the bytes alone.
+/// The size of the sample from which the format is detected. Comments and blank lines count only
+/// towards `SAMPLE_BYTES`.
 const SAMPLE_ROWS: usize = 200;
 const SAMPLE_BYTES: usize = 2 << 20;
 
+/// The first bytes of formats that cannot be imported, each with its error message.
 const UNSUPPORTED_FORMATS: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save it as CSV"),
     (b"\xD0\xCF\x11\xE0", "a workbook; save it as CSV"),
@@ -45,10 +47,10 @@ impl Line {
     }
 }
 
-/// How lines become text.
+/// What is known of the file's encoding.
 #[derive(Clone, Copy)]
 enum Decoding {
-    /// All has been ASCII. The first other line decides.
+    /// Every line so far was ASCII. The first other line decides.
     Undecided,
     Guessed {
         encoding: &'static Encoding,
@@ -99,7 +101,7 @@ impl Lines {
         })
     }
 
-    /// The first lines, up to any that cannot be read. [`Lines::next`] gives them again.
+    /// The first lines, up to any that cannot be read. [`Lines::next`] returns them again.
     pub(super) fn sample(&mut self) -> Vec<Line> {
         let (mut sample, mut rows, mut bytes) = (Vec::new(), 0, 0);
         while rows < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
@@ -127,7 +129,7 @@ impl Lines {
         }
     }
 
-    /// The encoding, where it is worth saying.
+    /// The name of the encoding, unless it is UTF-8 or ASCII.
     pub(super) fn encoding(&self) -> Option<&'static str> {
         match self.decoding {
             Decoding::Guessed { encoding, .. } | Decoding::Known(encoding) if encoding != UTF_8 => {
@@ -196,7 +198,7 @@ impl Lines {
                 ensure!(found == UTF_8 && !replaced, "it is not valid {}", encoding.name());
             }
         }
-        // Files that were joined have a byte-order mark at each joint.
+        // Concatenated files may have a byte-order mark at the start of each part.
         if let Some(rest) = text.strip_prefix('\u{FEFF}') {
             text = rest.to_owned();
         }

@@ -1,8 +1,9 @@
-//! Reads a graph or event file as a stream of events, whatever wrote it. `docs/import.md` has the
-//! rules. Where a file could mean two things, it stops and says which flag settles it.
+//! Reads an edge list or event file as a stream of events, and detects its format. `docs/import.md`
+//! has the rules. An ambiguous file is an error that names the flag which settles it.
 //!
-//! Bytes become `lines`, and those `records`. The first lines decide the `layout`: the delimiter,
-//! the header and the `columns`. JSON Lines take the same columns from each object's keys.
+//! `lines` turns bytes into lines, `records` splits those into fields, and `table` makes a `row` of
+//! each record. From the first lines, `layout` detects the delimiter, the `header` and the `columns`.
+//! `json` reads JSON Lines, with each object's keys as the column names.
 
 mod columns;
 mod delimiter;
@@ -44,7 +45,7 @@ enum Rows {
     Json(Box<JsonRows>),
 }
 
-/// The events of one file. After an error it gives no more.
+/// The events of one file. The iterator ends after the first error.
 pub struct Reader {
     lines: Lines,
     rows: Rows,
@@ -56,7 +57,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Reads the first lines, to decide what the file is.
+    /// Reads the first lines, to detect the format.
     pub fn open(input: impl Read + Send + 'static, options: &ReadOptions) -> Result<Self> {
         let mut report = Report::default();
         let mut lines = Lines::open(Box::new(input), options.encoding.as_deref(), &mut report)?;
@@ -71,12 +72,12 @@ impl Reader {
         Ok(Self { lines, rows, undirected, pending: VecDeque::new(), failed: false, report })
     }
 
-    /// The rows whose events have all been given.
+    /// The number of rows whose events have all been returned.
     pub fn completed_rows(&self) -> u64 {
         self.report.rows - u64::from(!self.pending.is_empty())
     }
 
-    /// What has been read so far.
+    /// The report on what has been read so far.
     pub fn into_report(mut self) -> Report {
         self.report.encoding = self.lines.encoding();
         self.report

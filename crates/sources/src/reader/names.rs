@@ -1,6 +1,6 @@
-//! What the name of a column says. Names are compared without case or punctuation.
+//! Recognizes columns by their names. Names are compared without case or punctuation.
 
-/// The surest first. [`GENERIC`] words around them do not count.
+/// In both lists an earlier name wins. [`GENERIC_WORDS`] before or after a name are ignored.
 const FOLLOWER_NAMES: &[&str] = &[
     "follower",
     "source",
@@ -48,10 +48,11 @@ const GENERIC_WORDS: &[&str] = &[
     "handle",
     "uid",
 ];
-/// `source` may also be the app that an event came from. Beside these it is an end.
+/// `source` may also be the app that an event came from. Beside one of these it is the follower.
 const OPPOSITES_OF_SOURCE: &[&str] = &["target", "dst", "dest", "destination", "to", "tgt", "end"];
 const EDGE_ATTRIBUTES: &[&str] = &["weight", "rating", "score", "count", "value", "label"];
 
+/// The letters and digits of `name`, in lower case.
 pub(super) fn normalize(name: &str) -> String {
     // Neo4j writes `name:START_ID(Label)`.
     let name = name.split('(').next().unwrap_or(name);
@@ -74,7 +75,7 @@ fn stem(name: &str) -> String {
     stem.to_owned()
 }
 
-/// Such as `user`, `node1` or `Person.id`.
+/// Whether the name means a user but neither endpoint, such as `user`, `node1` or `Person.id`.
 pub(super) fn is_generic(name: &str) -> bool {
     let stem = stem(name);
     stem != normalize(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
@@ -90,7 +91,7 @@ pub(super) fn is_action(name: &str) -> bool {
     matches!(&*normalize(name), "action" | "op" | "operation")
 }
 
-/// These hold actions in some files, and anything in others.
+/// Columns with these names hold actions in some files, and other data in others.
 pub(super) fn may_be_action(name: &str) -> bool {
     matches!(&*normalize(name), "type" | "kind" | "event" | "eventtype")
 }
@@ -108,7 +109,7 @@ pub(super) fn is_edge_attribute(name: &str) -> bool {
 
 /// The candidates for the follower's column and for the followee's.
 pub(super) fn endpoints(names: &[String]) -> [Vec<usize>; 2] {
-    // In `user_id,friend_id,source` the ids are the ends.
+    // In `user_id,friend_id,source` the ids are the endpoints.
     let ids = (0..names.len())
         .filter(|&i| normalize(&names[i]).trim_end_matches(['1', '2']).ends_with("id"));
     let by_ids = endpoints_among(names, &ids.collect::<Vec<_>>());
@@ -130,7 +131,7 @@ fn endpoints_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
             .find(|named| !named.is_empty())
             .unwrap_or_default()
     });
-    // A bare `id` is usually the row's own.
+    // A bare `id` usually identifies the row, not a user.
     let others = columns_where(&|i| {
         is_generic(&names[i])
             && normalize(&names[i]) != "id"
@@ -150,7 +151,7 @@ fn endpoints_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
     }
 }
 
-/// The column that a flag names.
+/// The column that a flag's value selects: by exact name, by name in any case, or by number from 1.
 pub(super) fn find(selector: &str, names: &[String]) -> Option<usize> {
     let by_name = names.iter().position(|name| name == selector);
     let by_name =

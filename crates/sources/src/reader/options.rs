@@ -2,7 +2,7 @@
 
 use super::delimiter::Delimiter;
 
-/// What a file does not say for itself.
+/// Overrides for what the reader detects, and settings that it cannot detect.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading the file")]
 pub struct ReadOptions {

@@ -1,5 +1,5 @@
-//! From lines to records of fields. `csv-core` parses; this adds padding, comments and strictness,
-//! since a stray quote must not swallow the rows after it.
+//! Splits lines into records of fields. `csv-core` does the parsing. This module trims padding, skips
+//! comments, and refuses a stray quote, which would otherwise swallow the rows after it.
 
 use anyhow::{Context, Result, bail, ensure};
 use csv_core::{ReadFieldResult, ReaderBuilder};
@@ -33,7 +33,7 @@ impl Record {
         self.fields.iter().map(|field| field.text.clone()).collect()
     }
 
-    /// The columns up to the last that is not empty.
+    /// The number of fields, without the empty ones at the end.
     pub(super) fn width(&self) -> usize {
         self.fields.iter().rposition(|field| !field.text.is_empty()).map_or(0, |last| last + 1)
     }
@@ -76,6 +76,7 @@ impl Splitter {
         Ok(None)
     }
 
+    /// Splits `line`. While a quoted field is open, it reads on from `next_line`.
     fn split(
         &mut self,
         line: Line,
@@ -97,7 +98,7 @@ impl Splitter {
         let mut start = 0;
         loop {
             start = text.len() - text[start..].trim_start_matches(padding).len();
-            // NetworkX ends a row with its attributes, and people with a remark.
+            // A row split by spaces may end with NetworkX's attributes, or with a comment.
             let rest = &text[start..];
             let is_trailer =
                 record.fields.len() >= 2 && (rest.starts_with('{') || rest.starts_with("# "));

@@ -1,4 +1,4 @@
-//! What a file was taken to be, and what it held.
+//! The report on a file: its detected format, counts of its content, and warnings.
 
 use std::{fmt, hash::BuildHasher};
 
@@ -7,7 +7,7 @@ use foldhash::{HashSet, quality::FixedState};
 use super::{columns::Columns, row::Row};
 use crate::numbers::{count, plural};
 
-/// Distinct users are counted up to here, by their hashes, so that memory stays bounded.
+/// [`Distinct`] keeps a hash of each value, and stops at this many so that memory stays bounded.
 const MAX_DISTINCT_VALUES: usize = 25_000_000;
 const MAX_IGNORED_NAMES: usize = 20;
 
@@ -38,6 +38,7 @@ pub struct Report {
     pub(super) encoding: Option<&'static str>,
     pub(super) is_symmetric: bool,
     pub(super) is_bipartite: bool,
+    /// Such as `"Source" follows "Target"`.
     column_roles: String,
     ignored_columns: Vec<String>,
     pub(super) title_rows: usize,
@@ -99,14 +100,15 @@ impl Report {
         }
     }
 
-    /// Whether the reading took a decision that its user may want to hear of.
+    /// Whether the user should see the report even unasked: a column was ignored, a title was
+    /// skipped, or the encoding is Windows-1252.
     pub fn is_remarkable(&self) -> bool {
         !self.ignored_columns.is_empty()
             || self.title_rows > 0
             || self.encoding == Some("windows-1252")
     }
 
-    /// What may have been read wrongly.
+    /// A message for each thing that may have been misread.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let rounded = self.rounded_ids.as_ref().map(|rounded| {
 let (id, line) = (&rounded.first_id, rounded.first_line);
@@ -137,7 +139,7 @@ fn looks_rounded(id: &str) -> bool {
         && exponent.parse::<u8>().is_ok()
 }
 
-/// What the file was taken to be, in a few lines.
+/// The detected format, and what was ignored or skipped.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let properties = [

@@ -4,12 +4,12 @@ use prost_types::Timestamp;
 
 use super::names::normalize;
 
-/// What one row says.
+/// One parsed row. It may stand for several events.
 pub(super) struct Row {
     pub(super) line: u64,
     pub(super) action: Action,
     pub(super) user: String,
-    /// None where the row is about the user alone; several in an adjacency list.
+    /// Empty where the row is about the user alone; several in an adjacency list.
     pub(super) followees: Vec<String>,
     pub(super) time: Option<Timestamp>,
 }
@@ -18,6 +18,7 @@ pub(super) struct Row {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Action {
     Follow,
+    /// A follow in both directions.
     FollowBoth,
     Unfollow,
     AddUser,
@@ -25,11 +26,12 @@ pub(super) enum Action {
 }
 
 impl Action {
+    /// Whether it takes one user, and no edge.
     pub(super) fn is_about_a_user(self) -> bool {
         matches!(self, Self::AddUser | Self::RemoveUser)
     }
 
-    /// The words that mean an action in whatever column they stand.
+    /// Accepts only the API's own four words, which mean an action in any column.
     pub(super) fn parse_canonical(word: &str) -> Option<Self> {
         Some(match &*normalize(word) {
             "follow" => Self::Follow,
@@ -40,6 +42,7 @@ impl Action {
         })
     }
 
+    /// Also accepts the synonyms that other programs write.
     pub(super) fn parse(word: &str) -> Option<Self> {
         Self::parse_canonical(word).or_else(|| match &*word.to_lowercase() {
             "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {

@@ -1,4 +1,4 @@
-//! The rows of a table whose layout is decided.
+//! The rows of a table whose layout has been detected.
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -14,7 +14,8 @@ use crate::csv::{EXPORT_HEADER, unescape_formula};
 pub(super) struct TableRows {
     layout: Layout,
     splitter: Splitter,
-    /// An export guards ids against spreadsheets, and gives a user without edges `""` as followee.
+    /// Whether the header is that of `liverank export`, which escapes ids that look like formulas,
+    /// and writes `""` as the followee of a user without edges.
     is_export: bool,
 }
 
@@ -56,7 +57,7 @@ impl TableRows {
         }
     }
 
-    /// Files that were joined have a header each. An export quotes an id that looks like one.
+    /// Concatenated files repeat the header. In an export, a quoted field is always an id.
     fn repeats_the_header(&self, record: &Record) -> Result<bool> {
         let Some(header) = &self.layout.header else { return Ok(false) };
         let is_same = |a: &Field, b: &Field| {

@@ -1,4 +1,4 @@
-//! Each form of a file, each refusal, and that no row is lost in silence.
+//! Tests each file format and each error, and that no row is dropped without a report.
 
 use std::io::{Cursor, Write};
 

@@ -1,4 +1,4 @@
-//! Times, as files write them. Dates such as 01/02/2024 are refused, since they have two readings.
+//! Parses Unix time and ISO 8601. Dates such as 01/02/2024 are refused, since they are ambiguous.
 
 use anyhow::{Result, anyhow};
 use jiff::{civil::DateTime, tz::TimeZone};
@@ -7,7 +7,7 @@ use prost_types::Timestamp;
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
-/// Nothing for an empty cell.
+/// `None` for an empty cell.
 pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
     (!text.is_empty()).then(|| parse_time(text)).transpose()
 }
@@ -25,7 +25,8 @@ pub fn parse_time(text: &str) -> Result<Timestamp> {
     Ok(timestamp(time))
 }
 
-/// Seconds, or by its size milliseconds (from 10^11), microseconds (10^14) or nanoseconds (10^17).
+/// The unit of `text` follows from its size: seconds, milliseconds (from 10^11), microseconds
+/// (from 10^14) or nanoseconds (from 10^17).
 fn unix_nanoseconds(text: &str) -> Option<i128> {
     let digits = text.strip_prefix('-').unwrap_or(text);
     let (whole, fraction) = digits.split_once(['.', ',']).unwrap_or((digits, ""));
@@ -51,7 +52,7 @@ pub(super) fn is_date(text: &str) -> bool {
     text.contains('-') && iso_8601_nanoseconds(text).is_some()
 }
 
-/// From 2001 to 2100. Many other numbers are too, so this is weak evidence.
+/// Whether it is a Unix time from 2001 to 2100. Many ids are in that range, so this is weak evidence.
 pub(super) fn is_recent_unix_time(text: &str) -> bool {
     unix_nanoseconds(text)
         .is_some_and(|time| (1_000_000_000..4_100_000_000).contains(&(time / NANOS_PER_SECOND)))
