@@ -18,7 +18,10 @@ use tonic_health::pb::{
 use tonic_types::StatusExt;
 use tower::ServiceExt;
 
-use super::{Outcome, PATIENCE, assert_contains, liverank};
+use super::{
+    checks::{PATIENCE, assert_contains},
+    command::{Outcome, liverank},
+};
 
 pub(crate) type Edges = BTreeSet<(String, String)>;
 pub(crate) type Scores = BTreeMap<String, f64>;

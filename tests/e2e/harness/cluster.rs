@@ -5,7 +5,15 @@ use std::{collections::BTreeMap, path::PathBuf, process::Command};
 use async_nats::jetstream::{self, stream::Info};
 use tempfile::TempDir;
 
-use super::{Api, Process, eventually, free_address, liverank, network::Network, root, tool};
+use super::{
+    api::Api,
+    checks::eventually,
+    command::liverank,
+    environment::{root, tool},
+    network::Network,
+    ports::free_address,
+    process::Process,
+};
 
 /// Processes by name: `nats-0`, `social-1/2-a`, `pagerank-0/1-b`, `query-a`.
 pub(crate) struct Cluster {

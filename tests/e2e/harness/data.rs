@@ -17,7 +17,10 @@ use liverank_rpc::{
 use liverank_walks::{ExactSolver, MemoryGraph, Random, WalkSettings};
 use rand::{SeedableRng, seq::SliceRandom};
 
-use super::{Api, Scores, l1, names, root, seeded, skip};
+use super::{
+    api::{Api, Scores, l1, names, seeded},
+    environment::{root, skip},
+};
 
 /// A file of the real graphs, which `docs/testing.md` lists.
 pub(crate) fn data_file(name: &str) -> Option<PathBuf> {

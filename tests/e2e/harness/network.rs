@@ -12,7 +12,7 @@ use tokio::{
     sync::watch,
 };
 
-use super::free_address;
+use super::ports::free_address;
 
 /// A link is cut if it has all these processes among its ends.
 #[derive(Clone, Default)]

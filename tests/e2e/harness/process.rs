@@ -1,105 +1,14 @@
-//! Child processes: servers that run until they are dropped, and commands that run to their end.
+//! Servers as child processes. Dropping one kills it, and fails the test if its log shows a panic.
 
 use std::{
     fs,
-    io::Write,
-    net::TcpListener,
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Stdio},
-    sync::atomic::{AtomicU32, Ordering},
 };
 
 use tempfile::{NamedTempFile, TempDir};
 
-use super::{Api, eventually};
-
-pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_liverank");
-
-/// The first of `count` free ports in a row, below those that the system hands out by itself.
-pub(crate) fn free_ports(count: u32) -> u32 {
-    static NEXT: AtomicU32 = AtomicU32::new(0);
-    let next = || {
-        12_000
-            + (std::process::id() % 18 * 1000 + NEXT.fetch_add(count, Ordering::Relaxed)) % 18_000
-    };
-    let is_free = |port| TcpListener::bind(format!("127.0.0.1:{port}")).is_ok();
-    std::iter::repeat_with(next).find(|&first| (first..first + count).all(is_free)).unwrap()
-}
-
-pub(crate) fn free_address() -> String {
-    format!("127.0.0.1:{}", free_ports(1))
-}
-
-/// The binary with `arguments`, which spaces separate.
-pub(crate) fn liverank(arguments: &str) -> Command {
-    let mut command = Command::new(BINARY);
-    command.args(arguments.split_whitespace());
-    for (name, _) in std::env::vars().filter(|variable| variable.0.starts_with("LIVERANK_")) {
-        command.env_remove(name);
-    }
-    command
-}
-
-/// The same, after a line of shell such as `ulimit -f 100`.
-pub(crate) fn liverank_after(shell: &str, arguments: &str) -> Command {
-    let mut command = Command::new("sh");
-    command
-        .args(["-c", &format!("{shell}; exec \"$0\" \"$@\""), BINARY])
-        .args(arguments.split_whitespace());
-    command
-}
-
-#[derive(Debug)]
-pub(crate) struct Outcome {
-    pub(crate) status: ExitStatus,
-    pub(crate) stdout: String,
-    pub(crate) stderr: String,
-}
-
-impl Outcome {
-    pub(crate) fn of(command: &mut Command, input: &[u8]) -> Self {
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let mut stdin = child.stdin.take().unwrap();
-        let output = std::thread::scope(|scope| {
-            scope.spawn(move || stdin.write_all(input));
-            child.wait_with_output().unwrap()
-        });
-        let [stdout, stderr] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Self { status: output.status, stdout, stderr }
-    }
-
-    /// Standard output, of a command that must succeed.
-    #[track_caller]
-    pub(crate) fn success(self) -> String {
-        assert!(self.status.success(), "{self:?}");
-        self.stdout
-    }
-
-    /// Standard error, of a command that must fail without a panic.
-    #[track_caller]
-    pub(crate) fn failure(self) -> String {
-        assert!(
-            matches!(self.status.code(), Some(1 | 2)) && !self.stderr.contains("panicked"),
-            "{self:?}"
-        );
-        self.stderr
-    }
-
-    #[track_caller]
-    pub(crate) fn json(self) -> serde_json::Value {
-        serde_json::from_str(&self.success()).unwrap()
-    }
-}
-
-pub(crate) fn run(arguments: &str) -> Outcome {
-    Outcome::of(&mut liverank(arguments), b"")
-}
+use super::{api::Api, checks::eventually, command::liverank, ports::free_address};
 
 pub(crate) struct Process {
     command: Command,

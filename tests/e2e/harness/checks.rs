@@ -1,0 +1,23 @@
+//! Waiting for a condition, and assertions that every test shares.
+
+use std::time::{Duration, Instant};
+
+/// Far above what anything takes. It only keeps a broken test from hanging.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(180);
+
+/// Asks until there is an answer.
+pub(crate) async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(answer) = ask().await {
+            return answer;
+        }
+        assert!(started.elapsed() < PATIENCE, "waited in vain until {what}");
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
+#[track_caller]
+pub(crate) fn assert_contains(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in {text:?}");
+}
