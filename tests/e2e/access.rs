@@ -12,24 +12,24 @@ use tonic::{Code, body::Body};
 
 use crate::harness::*;
 
-const WRITE: &str = "write-secret";
-const READ: &str = "read-secret";
+const WRITE_TOKEN: &str = "write-secret";
+const READ_TOKEN: &str = "read-secret";
 
-fn guarded(arguments: &str) -> Command {
+fn liverank_with_tokens(arguments: &str) -> Command {
     let mut command = liverank(&format!("{arguments} --log-level trace"));
     command
-        .env("LIVERANK_WRITE_TOKEN", format!("older-secret\n{WRITE}"))
-        .env("LIVERANK_READ_TOKEN", READ);
+        .env("LIVERANK_WRITE_TOKEN", format!("older-secret\n{WRITE_TOKEN}"))
+        .env("LIVERANK_READ_TOKEN", READ_TOKEN);
     command
 }
 
-fn with_token(mut command: Command, token: &str) -> Outcome {
-    Outcome::of(command.env("LIVERANK_TOKEN", token), b"")
+fn with_token(mut command: Command, token: &str) -> CommandOutput {
+    CommandOutput::of(command.env("LIVERANK_TOKEN", token), b"")
 }
 
 /// Whether the guard refuses a call without a body, and how.
-async fn refusal(address: &str, path: &str, token: Option<&str>) -> Option<Code> {
-    let api = Api::through(&Dialer::new(token, None, None).unwrap(), address);
+async fn auth_error(address: &str, path: &str, token: Option<&str>) -> Option<Code> {
+    let api = Api::with_dialer(&Dialer::new(token, None, None).unwrap(), address);
     let response = api.call(path, Body::empty()).await;
     let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
     assert_ne!(code, Some(Code::Unimplemented), "{path}");
@@ -41,18 +41,19 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     cluster.start_nats("");
     let (nats, folder) = (cluster.nats_urls("test"), cluster.folder_of("social"));
-    let social = Process::listen(guarded(&format!(
+    let social = Process::listen(liverank_with_tokens(&format!(
         "social-store --nats {nats} --data-dir {}",
         folder.display()
     )));
     let stores = format!("--social-store {}", social.address);
-    let pagerank = Process::listen(guarded(&format!("pagerank-store {stores}")));
-    let mut query = Process::listen(guarded(&format!(
+    let pagerank = Process::listen(liverank_with_tokens(&format!("pagerank-store {stores}")));
+    let mut query = Process::listen(liverank_with_tokens(&format!(
         "query --nats {nats} {stores} --pagerank-store {}",
         pagerank.address
     )));
     let folder = cluster.folder_of("serve");
-    let mut serve = Process::listen(guarded(&format!("serve --data-dir {}", folder.display())));
+    let mut serve =
+        Process::listen(liverank_with_tokens(&format!("serve --data-dir {}", folder.display())));
     tokio::join!(query.ready(), serve.ready());
 
     let mut pool = DescriptorPool::decode(FILE_DESCRIPTOR_SET).unwrap();
@@ -74,11 +75,11 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
             for (token, expected) in [
                 (None, Some(Code::Unauthenticated)),
                 (Some("write-secre"), Some(Code::Unauthenticated)),
-                (Some(READ), needs_write.then_some(Code::PermissionDenied)),
-                (Some(WRITE), None),
+                (Some(READ_TOKEN), needs_write.then_some(Code::PermissionDenied)),
+                (Some(WRITE_TOKEN), None),
             ] {
                 assert_eq!(
-                    refusal(&role.address, &path, token).await,
+                    auth_error(&role.address, &path, token).await,
                     expected,
                     "{path} with {token:?}"
                 );
@@ -90,13 +91,20 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
 
     let command = |arguments| liverank(&format!("{arguments} --server {}", query.address));
     assert_contains(&query.api().run("top").failure(), "LIVERANK_TOKEN");
-    assert_contains(&with_token(command("follow a b"), READ).failure(), "needs a write token");
-    with_token(command("follow a b"), WRITE).success();
-    assert_contains(&with_token(command("top"), READ).success(), "b ");
-    let stranger = Process::listen(liverank(&format!("pagerank-store {stores}"))).refusal().await;
+    assert_contains(
+        &with_token(command("follow a b"), READ_TOKEN).failure(),
+        "needs a write token",
+    );
+    with_token(command("follow a b"), WRITE_TOKEN).success();
+    assert_contains(&with_token(command("top"), READ_TOKEN).success(), "b ");
+    let stranger =
+        Process::listen(liverank(&format!("pagerank-store {stores}"))).wait_for_failure().await;
     assert_contains(&stranger, "no bearer token");
     assert!([&social, &pagerank, &query, &serve].iter().all(|role| !role.log().contains("secre")));
-    let help = Outcome::of(guarded("query --help").env("LIVERANK_NATS", "nats://secret@n"), b"");
+    let help = CommandOutput::of(
+        liverank_with_tokens("query --help").env("LIVERANK_NATS", "nats://secret@n"),
+        b"",
+    );
     assert!(!help.success().contains("secret"));
 }
 
@@ -119,12 +127,12 @@ async fn an_open_address_beyond_loopback_gets_a_warning_and_an_empty_token_is_re
         !log("0.0.0.0", &format!("--write-token-file {}", token.display())).await.contains("WARN")
     );
     let refused = serve_in(folder.path(), &format!("--read-token-file {}", empty.display()));
-    assert_contains(&Process::listen(refused).refusal().await, "holds no token");
+    assert_contains(&Process::listen(refused).wait_for_failure().await, "holds no token");
     assert_contains(&run("serve --help").success(), "127.0.0.1:50051]");
 }
 
 /// A folder with `ca.pem`, and `cert.pem` and `key.pem` for 127.0.0.1.
-fn authority() -> TempDir {
+fn certificate_authority() -> TempDir {
     let mut params = CertificateParams::default();
     params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     params.distinguished_name.push(DnType::CommonName, "test authority");
@@ -145,7 +153,7 @@ fn authority() -> TempDir {
 #[tokio::test]
 async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
-    let (ours, theirs) = (authority(), authority());
+    let (ours, theirs) = (certificate_authority(), certificate_authority());
     let [ours, theirs] = [&ours, &theirs].map(|folder| folder.path().display());
     cluster.start_nats(&format!(
         "authorization {{ user: liverank, password: \"p@ss-secret\" }}\n\
@@ -183,7 +191,7 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
     store.run(&format!("health {trust}")).failure();
 
     let refusal = Process::listen(liverank(&format!("query {} {stores}", nats("wrong-secret"))))
-        .refusal()
+        .wait_for_failure()
         .await;
     assert_contains(&refusal, "NATS refuses the credentials");
     assert!(![refusal, social.log(), query.log()].concat().contains("-secret"));
@@ -202,7 +210,7 @@ async fn nats_takes_a_token() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     cluster.start_nats("authorization { token: s3cret }");
     assert_contains(
-        &social_store(&mut cluster, "wrong@", "").refusal().await,
+        &social_store(&mut cluster, "wrong@", "").wait_for_failure().await,
         "refuses the credentials",
     );
     social_store(&mut cluster, "s3cret@", "").ready().await;
@@ -252,8 +260,8 @@ async fn nats_takes_a_credentials_file() {
             .map(|(name, text)| format!("-----BEGIN {name}-----\n{text}\n------END {name}------\n"))
             .concat()
     };
-    assert_contains(&start("no credentials").refusal().await, "user.creds");
+    assert_contains(&start("no credentials").wait_for_failure().await, "user.creds");
     let stolen = credentials(&nkeys::KeyPair::new_user());
-    assert_contains(&start(&stolen).refusal().await, "refuses the credentials");
+    assert_contains(&start(&stolen).wait_for_failure().await, "refuses the credentials");
     start(&credentials(&user)).ready().await;
 }

@@ -10,7 +10,7 @@ use crate::harness::*;
 const EVENTS: &str =
     "+ada>grace +grace>7 +7>ada@50 +7>8@10 -7>8@20 +é,\"x\">ada +lone +gone>ada -gone -9@30";
 
-async fn holds_the_events(api: &Api) {
+async fn assert_holds_the_events(api: &Api) {
     // Remembered times turn these away.
     api.write("+7>8@15 -7>ada@40 +9>ada@25").await;
     assert_eq!(api.edges().await, edges("ada>grace grace>7 7>ada é,\"x\">ada"));
@@ -29,7 +29,7 @@ async fn a_backup_carries_a_data_set_from_serve_to_a_cluster_and_back() {
     }
     assert_contains(&last.api.run(&format!("restore {file}")).failure(), "not empty");
     last.api.run(&format!("restore --merge {file}")).success();
-    holds_the_events(&last.api).await;
+    assert_holds_the_events(&last.api).await;
 }
 
 #[tokio::test]
@@ -53,18 +53,19 @@ async fn a_damaged_or_newer_backup_is_refused_before_anything_is_written() {
         fs::write(&file, bytes).unwrap();
         assert_contains(&target.api.run(&format!("restore {}", file.display())).failure(), cause);
     }
-    assert_eq!(target.api.end().await, 0);
+    assert_eq!(target.api.log_end().await, 0);
 }
 
 #[tokio::test]
 async fn a_data_folder_and_a_backup_of_format_1_open() {
-    let (fixture, folder) = (root().join("tests/fixtures/format-1"), tempfile::tempdir().unwrap());
+    let (fixture, folder) =
+        (repository_root().join("tests/fixtures/format-1"), tempfile::tempdir().unwrap());
     fs::copy(fixture.join("snapshot"), folder.path().join("snapshot")).unwrap();
     let log = zstd::decode_all(fs::File::open(fixture.join("log.redb.zst")).unwrap()).unwrap();
     fs::write(folder.path().join("log.redb"), log).unwrap();
-    holds_the_events(&Process::listen(serve_in(folder.path(), "")).ready().await).await;
+    assert_holds_the_events(&Process::listen(serve_in(folder.path(), "")).ready().await).await;
 
     let Serve { api, .. } = &Serve::start("").await;
     api.run(&format!("restore {}", fixture.join("backup").display())).success();
-    holds_the_events(api).await;
+    assert_holds_the_events(api).await;
 }

@@ -22,7 +22,7 @@ fn flags() -> String {
 }
 
 /// Over n users, N independent walks give an L1 error below √(2n/N).
-async fn meets_every_case(api: &Api) {
+async fn check_every_case(api: &Api) {
     let file: Value = serde_json::from_str(include_str!("../cases.json")).unwrap();
     for (case, batch) in
         file["cases"].as_array().unwrap().iter().flat_map(|case| [(case, 1), (case, 99)])
@@ -42,7 +42,7 @@ async fn meets_every_case(api: &Api) {
         );
         for (measure, key) in MEASURES.into_iter().zip(["pagerank", "salsa-authority", "salsa-hub"])
         {
-            let error = api.error(measure, &scores(&case["global"][key])).await;
+            let error = api.l1_error(measure, &scores(&case["global"][key])).await;
             assert!(error < (2.0 / f64::from(WALKS)).sqrt(), "{name}, {key}: {error}");
             for estimator in [Estimator::Stitched, Estimator::Pushed] {
                 let request = RecommendRequest {
@@ -54,7 +54,7 @@ async fn meets_every_case(api: &Api) {
                     estimator: estimator.into(),
                     include_followed: true,
                     walk_length: WALK_LENGTH,
-                    ..seeded("")
+                    ..request_for("")
                 };
                 let found = api.recommend(request).await.recommendations.into_iter();
                 let found: Scores = found.map(|entry| (entry.user, entry.score)).collect();
@@ -71,11 +71,11 @@ async fn meets_every_case(api: &Api) {
 
 #[tokio::test]
 async fn serve_meets_every_case() {
-    meets_every_case(&Serve::start(&flags()).await.api).await;
+    check_every_case(&Serve::start(&flags()).await.api).await;
 }
 
 #[tokio::test]
 async fn a_cluster_meets_every_case() {
     let Some((_cluster, api)) = Cluster::start(Layout(2, 1), "", &flags()).await else { return };
-    meets_every_case(&api).await;
+    check_every_case(&api).await;
 }

@@ -19,14 +19,14 @@ async fn roles_start_in_any_order_and_are_healthy_only_when_ready() {
     cluster.start_social(two, "");
     for name in cluster.names("") {
         let role = cluster.get(&name);
-        role.logs("waiting for").await;
+        role.wait_for_log("waiting for").await;
         assert_eq!(role.api().health().await.unwrap().as_str_name(), "NOT_SERVING");
         assert_contains(&role.api().run("health").failure(), "not ready");
     }
     cluster.start_nats("");
     let api = cluster.ready("query-a").await;
     api.write("+a>b +b>c").await;
-    assert_eq!(names(&api.recommend(seeded("a")).await), ["c"]);
+    assert_eq!(recommended_users(&api.recommend(request_for("a")).await), ["c"]);
     assert_eq!(api.run("health").success(), "ready\n");
 }
 
@@ -43,7 +43,8 @@ async fn what_does_not_agree_is_refused_by_name() {
     let stores = format!(
         "--social-store {s0} --social-store {s1} --pagerank-store {p0} --pagerank-store {p1}"
     );
-    let refusal = async |arguments: String| Process::listen(liverank(&arguments)).refusal().await;
+    let refusal =
+        async |arguments: String| Process::listen(liverank(&arguments)).wait_for_failure().await;
     for (arguments, cause) in [
         (format!("pagerank-store --social-store {s0}"), "the shard count differs"),
         (
@@ -84,7 +85,10 @@ async fn what_does_not_agree_is_refused_by_name() {
     assert_contains(&refusal(format!("{social} --nats-stream foreign")).await, "no liverank log");
     jetstream.delete_stream("liverank").await.unwrap();
     cluster.start_query("query-b", two, two);
-    assert_contains(&cluster.get("social-1/2-a").refusal().await, "the stream was replaced");
+    assert_contains(
+        &cluster.get("social-1/2-a").wait_for_failure().await,
+        "the stream was replaced",
+    );
     assert_fails(
         api.try_write(events("+a>c")).await,
         Code::FailedPrecondition,
@@ -100,15 +104,19 @@ async fn callers_fail_over_and_a_lost_shard_stops_only_the_reads_that_need_it() 
     cluster.get("social-1/2-a").kill();
     cluster.get("pagerank-0/2-a").signal("STOP");
     api.write("+a>0").await;
-    assert_eq!(names(&api.recommend(seeded("a")).await).len(), 10);
+    assert_eq!(recommended_users(&api.recommend(request_for("a")).await).len(), 10);
     let table = api.run("status").success();
     assert_eq!(table.lines().filter(|line| line.contains("-store ")).count(), 8, "{table}");
-    let is_told = async || {
-        let faults =
-            api.survey().await.replicas.into_iter().map(|replica| !replica.fault.is_empty());
+    let shows_both_faults = async || {
+        let faults = api
+            .replica_status()
+            .await
+            .replicas
+            .into_iter()
+            .map(|replica| !replica.fault.is_empty());
         faults.eq([false, false, true, false, true, false, false, false]).then_some(())
     };
-    eventually("status names the two", is_told).await;
+    eventually("status names the two", shows_both_faults).await;
 
     cluster.stop("pagerank-0");
     assert_fails(
@@ -131,7 +139,7 @@ async fn callers_fail_over_and_a_lost_shard_stops_only_the_reads_that_need_it() 
     }
     assert_eq!(codes, [None, Some((Code::Unavailable as i32, true))].into());
     assert_fails(
-        api.ranks().recommend(seeded("0")).await,
+        api.ranks().recommend(request_for("0")).await,
         Code::Unavailable,
         "social-store shard 1/2",
     );
@@ -166,7 +174,7 @@ async fn callers_leave_a_replica_that_is_cut_off_from_the_log_or_comes_back_as_a
     network.cut_between("social-0/1-a", "nats-0");
     api.write("+a>b").await;
     eventually("a fresher replica answers", async || follows("b").await).await;
-    network.cut_off(None);
+    network.heal();
 
     cluster.stop("social-0/1-b");
     let (address, folder) = (cluster.address("social-0/1-b"), cluster.folder_of("other"));
@@ -179,7 +187,7 @@ async fn callers_leave_a_replica_that_is_cut_off_from_the_log_or_comes_back_as_a
     other.ready().await;
     api.write("+a>c").await;
     eventually("the right replica answers", async || follows("c").await).await;
-    assert_contains(&api.survey().await.replicas[1].fault, "the shard count differs");
+    assert_contains(&api.replica_status().await.replicas[1].fault, "the shard count differs");
 }
 
 #[tokio::test]
@@ -194,7 +202,7 @@ async fn a_log_that_has_lost_entries_stops_its_readers() {
     std::fs::remove_dir_all(&store).and_then(|()| std::fs::rename(&copy, &store)).unwrap();
     cluster.get("nats-0").restart();
     assert_eq!(api.write("+a>d").await, 2);
-    assert_contains(&cluster.get("social-0/1-a").refusal().await, "NATS has lost entries");
+    assert_contains(&cluster.get("social-0/1-a").wait_for_failure().await, "NATS has lost entries");
 }
 
 #[tokio::test]
@@ -217,8 +225,9 @@ async fn a_full_nats_refuses_writes_until_it_has_room() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn both_stores_change_their_shard_counts_while_writes_go_on() {
-    let eager = "--snapshot-interval 300ms";
-    let Some((mut cluster, mut api)) = Cluster::start(Layout(2, 1), eager, "").await else {
+    let frequent_snapshots = "--snapshot-interval 300ms";
+    let Some((mut cluster, mut api)) = Cluster::start(Layout(2, 1), frequent_snapshots, "").await
+    else {
         return;
     };
     let graph = Graph::power_law(5000, 60_000);
@@ -228,7 +237,7 @@ async fn both_stores_change_their_shard_counts_while_writes_go_on() {
     for (query, social, pagerank) in
         [("query-b", Layout(3, 1), Layout(4, 1)), ("query-c", Layout(1, 1), Layout(1, 1))]
     {
-        cluster.trimmed_past(api.end().await).await;
+        cluster.wait_until_trimmed_past(api.log_end().await).await;
         let (writer, part) = (api.clone(), parts.next().unwrap());
         let writing = tokio::spawn(async move {
             for edges in part.chunks(100) {
@@ -245,7 +254,7 @@ async fn both_stores_change_their_shard_counts_while_writes_go_on() {
                     .unwrap();
             }
         });
-        cluster.start_social(social, eager);
+        cluster.start_social(social, frequent_snapshots);
         cluster.start_pagerank(pagerank, social, "");
         cluster.start_query(query, social, pagerank);
         api = cluster.ready(query).await;
@@ -263,9 +272,9 @@ async fn both_stores_change_their_shard_counts_while_writes_go_on() {
     let mut model = Edges::new();
     apply(&mut model, &graph.edges.iter().copied().map(follow).collect::<Vec<_>>());
     assert!(api.edges().await == model);
-    assert_eq!(api.survey().await.replicas[0].entries, 2 * model.len() as u64);
-    let ratio = api.error(Measure::Pagerank, &graph.exact(Measure::Pagerank)).await
-        / graph.fresh_error(Measure::Pagerank);
+    assert_eq!(api.replica_status().await.replicas[0].entries, 2 * model.len() as u64);
+    let ratio = api.l1_error(Measure::Pagerank, &graph.exact(Measure::Pagerank)).await
+        / graph.fresh_l1_error(Measure::Pagerank);
     assert!((0.9..1.1).contains(&ratio), "{ratio}");
 }
 
@@ -309,20 +318,20 @@ async fn a_shard_held_far_behind_gives_new_edges_no_extra_weight() {
     )
     .await;
     eventually("the Social Store has moved on", async || {
-        (api.survey().await.replicas[0].lag == 0).then_some(())
+        (api.replica_status().await.replicas[0].lag == 0).then_some(())
     })
     .await;
     behind.signal("CONT");
-    behind.logs("growing the walks again").await;
+    behind.wait_for_log("growing the walks again").await;
     eventually("it is back", async || api.run("top").status.success().then_some(())).await;
     assert_eq!(api.top(Measure::Pagerank, 1).await[0].user, "7");
 }
 
 #[tokio::test]
 async fn the_script_starts_the_cluster_as_plain_processes() {
-    let Some(nats) = tool("nats-server") else { return };
+    let Some(nats) = find_tool("nats-server") else { return };
     let (folder, address) = (tempfile::tempdir().unwrap(), free_address());
-    let mut command = Command::new(root().join("deploy/cluster.sh"));
+    let mut command = Command::new(repository_root().join("deploy/cluster.sh"));
     command.arg(folder.path()).env("LIVERANK", BINARY).env("NATS_SERVER", nats);
     command
         .env("LIVERANK_PORT", address.rsplit(':').next().unwrap())
@@ -330,7 +339,7 @@ async fn the_script_starts_the_cluster_as_plain_processes() {
     let mut script = Process::spawn(command, &address).ended_by_sigterm();
     let api = script.ready().await;
     api.write("+a>b +b>c").await;
-    assert_eq!((api.size().await, api.survey().await.replicas.len()), ((3, 2), 4));
+    assert_eq!((api.size().await, api.replica_status().await.replicas.len()), ((3, 2), 4));
     script.signal("TERM");
-    assert!(script.exit().await.success() && api.health().await.is_err());
+    assert!(script.wait_for_exit().await.success() && api.health().await.is_err());
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::harness::*;
 
 fn example() -> String {
-    root().join("docs/example.csv").display().to_string()
+    repository_root().join("docs/example.csv").display().to_string()
 }
 
 #[tokio::test]
@@ -75,11 +75,13 @@ fn a_graph_file_needs_no_server_and_a_seed_repeats_the_answer() {
         |flags| run(&format!("recommend ada --graph {} --format csv {flags}", example())).success();
     assert!(recommend("").starts_with("user,score\nelif,0.17"), "{}", recommend(""));
     assert_eq!(recommend("--seed 5"), recommend("--seed 5"));
-    let status =
-        Outcome::of(&mut liverank("status --graph - --undirected --format csv"), b"a b\nb c\n");
+    let status = CommandOutput::of(
+        &mut liverank("status --graph - --undirected --format csv"),
+        b"a b\nb c\n",
+    );
     assert_contains(&status.success(), "\n3,4,");
     assert_contains(
-        &Outcome::of(&mut liverank("top --graph -"), b"a,b\nb,c\nc\n").failure(),
+        &CommandOutput::of(&mut liverank("top --graph -"), b"a,b\nb,c\nc\n").failure(),
         "line 3",
     );
 }
@@ -139,7 +141,8 @@ async fn the_environment_stands_in_for_flags() {
     let mut server = Process::spawn(serve, &address);
     server.ready().await;
     let status =
-        Outcome::of(liverank("status --format json").env("LIVERANK_SERVER", &address), b"").json();
+        CommandOutput::of(liverank("status --format json").env("LIVERANK_SERVER", &address), b"")
+            .json();
     assert_eq!(status["settings"]["walks"], 7);
     assert!(folder.path().join("log.redb").exists());
 }

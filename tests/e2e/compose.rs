@@ -10,7 +10,7 @@ COPY . /
 RUN ["/bin/busybox", "--install", "-s", "/bin"]
 RUN mkdir -m 1777 /tmp && chmod +x /bin/cargo
 "#;
-const CARGO: &str = "#!/bin/sh\ntest -f \"$4/Cargo.toml\" -a -d crates/proto/proto/liverank && mkdir -p \"$6/bin\" && cp /built \"$6/bin/liverank\"\n";
+const FAKE_CARGO: &str = "#!/bin/sh\ntest -f \"$4/Cargo.toml\" -a -d crates/proto/proto/liverank && mkdir -p \"$6/bin\" && cp /built \"$6/bin/liverank\"\n";
 
 /// One compose project and its images, all removed when it is dropped.
 struct Project {
@@ -19,22 +19,22 @@ struct Project {
     port: u32,
 }
 
-fn output(program: &[&str], arguments: &str) -> Outcome {
-    Outcome::of(Command::new(program[0]).args(&program[1..]).args(arguments.split(' ')), b"")
+fn output(program: &[&str], arguments: &str) -> CommandOutput {
+    CommandOutput::of(Command::new(program[0]).args(&program[1..]).args(arguments.split(' ')), b"")
 }
 
 impl Project {
-    fn compose(&self, arguments: &str) -> Outcome {
+    fn compose(&self, arguments: &str) -> CommandOutput {
         let mut command = Command::new(self.compose[0]);
         command
             .args(&self.compose[1..])
             .args(["--project-name", &self.name])
             .args(arguments.split(' '))
-            .current_dir(root());
+            .current_dir(repository_root());
         command.envs(
             ["NATS", "BUILD", "RUNTIME"].map(|kind| (format!("LIVERANK_{kind}_IMAGE"), &self.name)),
         );
-        Outcome::of(
+        CommandOutput::of(
             command.env("LIVERANK_PORT", self.port.to_string()).env_remove("LIVERANK_WRITE_TOKEN"),
             b"",
         )
@@ -75,7 +75,7 @@ fn make_base_image(tag: &str, busybox: &Path, nats: &Path) {
         fs::create_dir_all(folder.path().join(place).parent().unwrap()).unwrap();
         fs::copy(source, folder.path().join(place)).unwrap();
     }
-    fs::write(folder.path().join("bin/cargo"), CARGO).unwrap();
+    fs::write(folder.path().join("bin/cargo"), FAKE_CARGO).unwrap();
     fs::write(folder.path().join("Dockerfile"), BASE_IMAGE).unwrap();
     output(&["docker", "build", "--tag", tag], folder.path().to_str().unwrap()).success();
 }
@@ -94,7 +94,9 @@ async fn compose_starts_a_healthy_cluster_that_keeps_its_data() {
         .into_iter()
         .find(|compose| works(&["docker"], "info") && works(compose, "version"));
     let Some(compose) = compose.or_else(|| skip("Docker with Compose")) else { return };
-    let (Some(busybox), Some(nats)) = (tool("busybox"), tool("nats-server")) else { return };
+    let (Some(busybox), Some(nats)) = (find_tool("busybox"), find_tool("nats-server")) else {
+        return;
+    };
     let project = Project {
         name: format!("liverank-test-{}", std::process::id()),
         compose,
@@ -118,15 +120,15 @@ async fn compose_starts_a_healthy_cluster_that_keeps_its_data() {
     assert_eq!(jetstream["config"]["sync_always"], true);
     assert_eq!(jetstream["account_details"][0]["stream_detail"][0]["config"]["num_replicas"], 3);
 
-    api.run(&format!("import {}", root().join("docs/example.csv").display())).success();
+    api.run(&format!("import {}", repository_root().join("docs/example.csv").display())).success();
     let before = api.edges().await;
-    assert_eq!((before.len(), api.survey().await.replicas.len()), (31, 4));
+    assert_eq!((before.len(), api.replica_status().await.replicas.len()), (31, 4));
     project.compose("down").success();
     project.compose("up --detach").success();
     api.run("health --wait 3m").success();
     let api = Api::at(&api.address);
     assert_eq!(
-        (api.edges().await, names(&api.recommend(seeded("ada")).await)[0]),
+        (api.edges().await, recommended_users(&api.recommend(request_for("ada")).await)[0]),
         (before, "elif")
     );
 }

@@ -115,10 +115,10 @@ async fn an_append_that_is_held_up_on_its_way_lands_once() {
     let (log, network) = (jetstream_log(&mut cluster).await, cluster.network.clone().unwrap());
     let mut expected = Vec::new();
     for payloads in [vec![vec![1].into()], vec![vec![2].into(), vec![3].into()]] {
-        network.cut_off(Some("test"));
+        network.cut_off("test");
         let heal = async {
             tokio::time::sleep(Duration::from_secs(5)).await;
-            network.cut_off(None);
+            network.heal();
         };
         let (positions, ()) = tokio::join!(log.append(payloads.clone()), heal);
         expected.extend(
@@ -150,7 +150,7 @@ async fn store_contract(
         actions.into_iter().for_each(|action| entry.push(action, None));
         let positions =
             log.append(vec![entry.finish(SystemTime::now(), Duration::ZERO)]).await.unwrap();
-        Wait { min_position: positions[0], deadline: Instant::now() + PATIENCE }
+        Wait { min_position: positions[0], deadline: Instant::now() + WAIT_TIMEOUT }
     };
     let following = |user| Node { user: UserKey(user), direction: Direction::Following };
     let keys = |keys: &[u64]| keys.iter().copied().map(UserKey).collect::<Vec<_>>();

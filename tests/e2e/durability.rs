@@ -10,7 +10,7 @@ use tonic::Code;
 
 use crate::harness::*;
 
-const EAGER: &str = "--snapshot-interval 1ms --walks 1 --salsa-walks 0";
+const FREQUENT_SNAPSHOTS: &str = "--snapshot-interval 1ms --walks 1 --salsa-walks 0";
 
 /// Request `n` makes a user with 40 edges, and takes 30 from the one before.
 fn request(n: usize) -> Vec<Event> {
@@ -33,7 +33,8 @@ async fn stored_requests(api: &Api) -> usize {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn kill_9_loses_no_acknowledged_event_and_keeps_no_half_request() {
-    let (mut server, mut random) = (Serve::start(EAGER).await, Random::seed_from_u64(1));
+    let (mut server, mut random) =
+        (Serve::start(FREQUENT_SNAPSHOTS).await, Random::seed_from_u64(1));
     let (mut stored, mut during_a_snapshot) = (0, 0);
     for round in 0.. {
         let api = server.api.clone();
@@ -61,16 +62,16 @@ async fn kill_9_loses_no_acknowledged_event_and_keeps_no_half_request() {
     }
 }
 
-async fn refusal(folder: &Path) -> String {
-    Process::listen(serve_in(folder, "")).refusal().await
+async fn startup_failure(folder: &Path) -> String {
+    Process::listen(serve_in(folder, "")).wait_for_failure().await
 }
 
 #[tokio::test]
 async fn damaged_or_missing_data_is_refused_by_name() {
-    let mut server = Serve::start(EAGER).await;
+    let mut server = Serve::start(FREQUENT_SNAPSHOTS).await;
     server.api.try_write(request(0)).await.unwrap();
-    server.process.logs("wrote a snapshot").await;
-    assert_contains(&refusal(&server.file("")).await, "in use by another liverank process");
+    server.process.wait_for_log("wrote a snapshot").await;
+    assert_contains(&startup_failure(&server.file("")).await, "in use by another liverank process");
     server.process.kill();
 
     let mut plain = Process::listen(serve_in(&server.file(""), ""));
@@ -85,8 +86,8 @@ async fn damaged_or_missing_data_is_refused_by_name() {
         assert!(!places.is_empty());
         places.into_iter().for_each(|i| bytes[i] ^= 1);
     };
-    type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
-    let harms: [(&str, Option<Harm>, &str); 7] = [
+    type Damage<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let damages: [(&str, Option<Damage>, &str); 7] = [
         ("snapshot", Some(&|bytes| flip(bytes, b"user-0")), "snapshot: it is damaged: a checksum"),
         (
             "snapshot",
@@ -99,18 +100,18 @@ async fn damaged_or_missing_data_is_refused_by_name() {
         ("log.redb", Some(&|bytes| bytes.truncate(100)), "log.redb: it is damaged"),
         ("log.redb", None, "log.redb: it is missing"),
     ];
-    for (name, harm, message) in harms {
+    for (name, damage, message) in damages {
         let copy = TempDir::new().unwrap();
         ["snapshot", "log.redb"]
             .iter()
             .for_each(|name| _ = fs::copy(server.file(name), copy.path().join(name)).unwrap());
         let (file, mut bytes) = (copy.path().join(name), fs::read(server.file(name)).unwrap());
         fs::remove_file(&file).unwrap();
-        if let Some(harm) = harm {
-            harm(&mut bytes);
+        if let Some(damage) = damage {
+            damage(&mut bytes);
             fs::write(&file, bytes).unwrap();
         }
-        assert_contains(&refusal(copy.path()).await, message);
+        assert_contains(&startup_failure(copy.path()).await, message);
     }
     server.restart().await;
     assert_eq!(stored_requests(&server.api).await, 4);
@@ -121,15 +122,16 @@ async fn a_full_disk_refuses_writes_and_loses_nothing() {
     let folder = TempDir::new().unwrap();
     // No file may pass 3 MB, and the write that would is refused as on a full disk.
     let arguments = format!("serve --walks 1 --data-dir {}", folder.path().display());
-    let mut full = Process::listen(liverank_after("trap '' XFSZ; ulimit -f 6000", &arguments));
+    let mut full =
+        Process::listen(liverank_after_shell("trap '' XFSZ; ulimit -f 6000", &arguments));
     let api = full.ready().await;
     let (positions, outcome) = api.try_stream((0..20_000).map(request)).await;
     assert_fails(outcome, Code::ResourceExhausted, "the disk is full");
     assert!(stored_requests(&api).await >= positions.len());
     full.kill();
 
-    let mut roomy = Process::listen(serve_in(folder.path(), ""));
-    let api = roomy.ready().await;
+    let mut unlimited = Process::listen(serve_in(folder.path(), ""));
+    let api = unlimited.ready().await;
     let stored = stored_requests(&api).await;
     assert!(stored >= positions.len() && stored > 0);
     api.try_write(request(stored)).await.unwrap();
@@ -137,10 +139,10 @@ async fn a_full_disk_refuses_writes_and_loses_nothing() {
 
 #[tokio::test]
 async fn a_snapshot_that_cannot_be_written_leaves_the_log_whole() {
-    let mut server = Serve::start(EAGER).await;
+    let mut server = Serve::start(FREQUENT_SNAPSHOTS).await;
     fs::create_dir(server.file("snapshot.draft")).unwrap();
     server.api.try_write(request(0)).await.unwrap();
-    server.process.logs("a snapshot failed").await;
+    server.process.wait_for_log("a snapshot failed").await;
     server.process.kill();
     fs::remove_dir(server.file("snapshot.draft")).unwrap();
     server.restart().await;

@@ -12,7 +12,7 @@ fn experiment(arguments: &str, file: &str) -> (Value, String) {
     let picture = folder.path().join("picture.svg");
     let arguments =
         format!("eval {arguments} --graph - --users 10 --format json --svg {}", picture.display());
-    let outcome = Outcome::of(&mut liverank(&arguments), file.as_bytes());
+    let outcome = CommandOutput::of(&mut liverank(&arguments), file.as_bytes());
     assert!(outcome.stderr.lines().any(|line| line.ends_with("...")), "no progress: {outcome:?}");
     (outcome.json(), std::fs::read_to_string(&picture).unwrap())
 }
@@ -164,7 +164,7 @@ fn a_graph_too_small_for_an_experiment_is_no_panic() {
         "link-prediction",
     ] {
         let run = |file: &[u8]| {
-            Outcome::of(
+            CommandOutput::of(
                 liverank(&format!("eval {experiment} --graph -")).current_dir(&folder),
                 file,
             )

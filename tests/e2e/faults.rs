@@ -11,7 +11,7 @@ use std::{
 };
 
 use futures::{StreamExt, stream};
-use liverank_model::Edge as Keys;
+use liverank_model::Edge as KeyEdge;
 use liverank_rpc::v1::*;
 use liverank_walks::Random;
 use rand::{
@@ -38,16 +38,16 @@ enum Fault {
 
 /// One request. Its last event is a follow by a new user, which tells afterwards whether it landed.
 #[derive(Clone)]
-struct Sent {
-    changes: Vec<(Keys, bool)>,
-    marker: Keys,
+struct SentWrite {
+    changes: Vec<(KeyEdge, bool)>,
+    marker: KeyEdge,
     /// Whether it was acknowledged.
-    is_sure: bool,
+    is_acknowledged: bool,
     /// Whether it followed the one before on a stream.
     is_pipelined: bool,
 }
 
-impl Sent {
+impl SentWrite {
     fn events(&self) -> Vec<Event> {
         let changes = self
             .changes
@@ -58,7 +58,7 @@ impl Sent {
 }
 
 /// A failure during a fault must be one that invites a retry.
-fn tolerated<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
+fn ok_or_retryable<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
     let failure = |status: Status| {
         let is_transport =
             std::error::Error::source(&status).is_some() || status.code() == Code::Cancelled;
@@ -71,15 +71,15 @@ fn tolerated<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
 }
 
 /// Writes the edges of its own followers, and reads each write back through the other query service.
-async fn write(
+async fn run_writer(
     writer: u64,
     seed: u64,
     apis: [Api; 2],
     stop: CancellationToken,
     fresh_reads: Arc<AtomicU64>,
-) -> Vec<Sent> {
+) -> Vec<SentWrite> {
     let mut random = Random::seed_from_u64(seed * WRITERS + writer);
-    let (mut history, mut touched) = (Vec::<Sent>::new(), Vec::new());
+    let (mut history, mut touched) = (Vec::<SentWrite>::new(), Vec::new());
     // A request that timed out may land at any time, so its edges are left alone from then on.
     let mut in_doubt = HashSet::new();
     while !stop.is_cancelled() {
@@ -99,26 +99,31 @@ async fn write(
                 changes.filter(|change| !in_doubt.contains(&change.0)).take(60).collect();
             touched.extend(changes.iter().map(|change| change.0));
             let marker = edge(USERS + history.len() as u64 * WRITERS + writer, writer);
-            history.push(Sent { changes, marker, is_sure: false, is_pipelined: place > 0 });
+            history.push(SentWrite {
+                changes,
+                marker,
+                is_acknowledged: false,
+                is_pipelined: place > 0,
+            });
         }
-        let (door, sent) = (random.random_range(0..2), &mut history[start..]);
-        let requests: Vec<_> = sent.iter().map(Sent::events).collect();
+        let (service, sent) = (random.random_range(0..2), &mut history[start..]);
+        let requests: Vec<_> = sent.iter().map(SentWrite::events).collect();
         let positions = match &requests[..] {
-            [only] => timeout(CALL_TIMEOUT, apis[door].try_write(only.clone()))
+            [only] => timeout(CALL_TIMEOUT, apis[service].try_write(only.clone()))
                 .await
                 .map(|p| p.into_iter().collect()),
-            _ => timeout(CALL_TIMEOUT, apis[door].try_stream(requests.into_iter()))
+            _ => timeout(CALL_TIMEOUT, apis[service].try_stream(requests.into_iter()))
                 .await
                 .map(|outcome| outcome.0),
         };
         let positions: Vec<u64> = positions.unwrap_or_default();
-        sent.iter_mut().take(positions.len()).for_each(|sent| sent.is_sure = true);
+        sent.iter_mut().take(positions.len()).for_each(|sent| sent.is_acknowledged = true);
         in_doubt.extend(
             sent[positions.len()..].iter().flat_map(|sent| &sent.changes).map(|change| change.0),
         );
         if let Some((last, &min_position)) = sent.last().zip(positions.get(sent.len() - 1)) {
             let is_fresh =
-                timeout(CALL_TIMEOUT, read_back(&apis[1 - door], last, min_position)).await;
+                timeout(CALL_TIMEOUT, read_back(&apis[1 - service], last, min_position)).await;
             fresh_reads.fetch_add(u64::from(is_fresh == Ok(Some(()))), Relaxed);
         }
         sleep(Duration::from_millis(30)).await;
@@ -126,12 +131,12 @@ async fn write(
     history
 }
 
-async fn read_back(api: &Api, sent: &Sent, min_position: u64) -> Option<()> {
+async fn read_back(api: &Api, sent: &SentWrite, min_position: u64) -> Option<()> {
     let expected: BTreeMap<_, _> = sent.changes.iter().copied().collect();
     let edges = expected
         .keys()
         .map(|edge| Edge::new(edge.follower.0.to_string(), edge.followee.0.to_string()));
-    let checked = tolerated(
+    let checked = ok_or_retryable(
         api.graph()
             .check_follows(CheckFollowsRequest { edges: edges.collect(), min_position })
             .await,
@@ -142,35 +147,39 @@ async fn read_back(api: &Api, sent: &Sent, min_position: u64) -> Option<()> {
     );
     let newcomer = sent.marker.follower.0.to_string();
     let scores = GetScoresRequest { users: vec![newcomer.clone()], measure: 0, min_position };
-    assert_eq!(tolerated(api.ranks().get_scores(scores).await)?.scores.len(), 1, "stale walks");
+    assert_eq!(
+        ok_or_retryable(api.ranks().get_scores(scores).await)?.scores.len(),
+        1,
+        "stale walks"
+    );
     let request = RecommendRequest {
         min_position,
         include_followed: true,
         walk_length: 2000,
-        ..seeded(&newcomer)
+        ..request_for(&newcomer)
     };
-    let response = tolerated(api.ranks().recommend(request).await)?;
+    let response = ok_or_retryable(api.ranks().recommend(request).await)?;
     assert!(
-        names(&response).contains(&&*sent.marker.followee.0.to_string()),
+        recommended_users(&response).contains(&&*sent.marker.followee.0.to_string()),
         "a stale recommendation"
     );
     Some(())
 }
 
-async fn inflict(cluster: &mut Cluster, name: &str, fault: Fault, duration: Duration) {
+async fn inject_fault(cluster: &mut Cluster, name: &str, fault: Fault, duration: Duration) {
     let network = cluster.network.clone().unwrap();
     match fault {
         Fault::Kill | Fault::Wipe => cluster.get(name).kill(),
         Fault::Pause => cluster.get(name).signal("STOP"),
-        Fault::CutOff => network.cut_off(Some(name)),
+        Fault::CutOff => network.cut_off(name),
     }
     sleep(duration).await;
     match fault {
         Fault::Kill => cluster.get(name).restart(),
         Fault::Pause => cluster.get(name).signal("CONT"),
-        Fault::CutOff => network.cut_off(None),
+        Fault::CutOff => network.heal(),
         Fault::Wipe => {
-            cluster.trimmed_past(1).await;
+            cluster.wait_until_trimmed_past(1).await;
             std::fs::remove_dir_all(cluster.folder_of(name)).unwrap();
             cluster.get(name).restart();
         }
@@ -190,8 +199,9 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
     ["query-a", "query-b"].iter().for_each(|name| cluster.start_query(name, layout, layout));
     let apis = [cluster.ready("query-a").await, cluster.ready("query-b").await];
     let (stop, fresh_reads) = (CancellationToken::new(), Arc::new(AtomicU64::new(0)));
-    let writer =
-        |writer| tokio::spawn(write(writer, seed, apis.clone(), stop.clone(), fresh_reads.clone()));
+    let writer = |writer| {
+        tokio::spawn(run_writer(writer, seed, apis.clone(), stop.clone(), fresh_reads.clone()))
+    };
     let writers: Vec<_> = (0..WRITERS).map(writer).collect();
 
     let mut random = Random::seed_from_u64(seed);
@@ -209,20 +219,20 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
                 name = cluster.log_info().await.cluster.unwrap().leader.unwrap();
             }
             eprintln!("{fault:?} {name} for {duration} ms");
-            inflict(&mut cluster, &name, fault, Duration::from_millis(duration)).await;
+            inject_fault(&mut cluster, &name, fault, Duration::from_millis(duration)).await;
             cluster.ready("query-a").await;
             let goal = fresh_reads.load(Relaxed) + 10;
-            let is_at_work = || {
+            let has_progressed = || {
                 fresh_reads.load(Relaxed) >= goal
                     || writers.iter().any(|writer| writer.is_finished())
             };
-            eventually("writes and reads go on", async || is_at_work().then_some(())).await;
+            eventually("writes and reads go on", async || has_progressed().then_some(())).await;
         }
     }
     stop.cancel();
     let history = futures::future::try_join_all(writers).await.unwrap().concat();
     let is_settled = async || {
-        let status = apis[0].survey().await;
+        let status = apis[0].replica_status().await;
         (status.fault.is_empty()
             && status.replicas.iter().all(|r| r.fault.is_empty() && r.lag == 0))
         .then_some(())
@@ -231,11 +241,11 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
     // Between them, the two services prefer every replica once they start anew.
     for name in ["query-a", "query-b"] {
         cluster.get(name).restart();
-        check(&cluster.ready(name).await, &history).await;
+        check_final_state(&cluster.ready(name).await, &history).await;
     }
 }
 
-async fn check(api: &Api, history: &[Sent]) {
+async fn check_final_state(api: &Api, history: &[SentWrite]) {
     let stored: BTreeSet<_> = api
         .edges()
         .await
@@ -245,7 +255,7 @@ async fn check(api: &Api, history: &[Sent]) {
     let (mut model, mut users, mut last_landed) = (BTreeSet::new(), BTreeSet::new(), true);
     for sent in history {
         let landed = stored.contains(&sent.marker);
-        assert!(landed || !sent.is_sure, "an acknowledged write is lost");
+        assert!(landed || !sent.is_acknowledged, "an acknowledged write is lost");
         assert!(!landed || last_landed || !sent.is_pipelined, "a stream has a hole");
         last_landed = landed;
         for &(edge, added) in sent.changes.iter().chain([&(sent.marker, true)]).filter(|_| landed) {
@@ -256,7 +266,7 @@ async fn check(api: &Api, history: &[Sent]) {
     eprintln!(
         "{} requests, {} in doubt",
         history.len(),
-        history.iter().filter(|sent| !sent.is_sure).count()
+        history.iter().filter(|sent| !sent.is_acknowledged).count()
     );
     assert!(
         stored == model,
@@ -264,7 +274,7 @@ async fn check(api: &Api, history: &[Sent]) {
         stored.symmetric_difference(&model).take(5).collect::<Vec<_>>()
     );
 
-    let min_position = api.end().await;
+    let min_position = api.log_end().await;
     let followers = async |user: u64| {
         let direction = Direction::Followers.into();
         let request = ListNeighborsRequest {
@@ -284,7 +294,7 @@ async fn check(api: &Api, history: &[Sent]) {
 
     // Over thousands of users, the error varies by about 2% from seed to seed.
     let graph = Graph::with_users(model.into_iter().collect(), users);
-    let ratio = api.error(Measure::Pagerank, &graph.exact(Measure::Pagerank)).await
-        / graph.fresh_error(Measure::Pagerank);
+    let ratio = api.l1_error(Measure::Pagerank, &graph.exact(Measure::Pagerank)).await
+        / graph.fresh_l1_error(Measure::Pagerank);
     assert!((0.88..1.12).contains(&ratio), "{ratio}");
 }

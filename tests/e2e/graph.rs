@@ -17,7 +17,7 @@ fn followers_of(user: &str) -> ListNeighborsRequest {
     }
 }
 
-async fn pages_lists(api: &Api) {
+async fn check_paging(api: &Api) {
     let fan = |i: u32| if i.is_multiple_of(2) { format!("fan-{i}") } else { i.to_string() };
     let all = |sign: char, fans: std::ops::Range<u32>| {
         fans.map(|i| format!("{sign}{}>star ", fan(i))).collect::<String>()
@@ -27,9 +27,9 @@ async fn pages_lists(api: &Api) {
         (ListNeighborsRequest { page_size: 90, ..followers_of("star") }, Vec::new());
     for turn in 0.. {
         // Between two pages, some leave and others come.
-        let (leavers, comers) = (1000 + turn * 20, 2000 + turn * 20);
+        let (leavers, joiners) = (1000 + turn * 20, 2000 + turn * 20);
         request.min_position =
-            api.write(&(all('-', leavers..leavers + 20) + &all('+', comers..comers + 20))).await;
+            api.write(&(all('-', leavers..leavers + 20) + &all('+', joiners..joiners + 20))).await;
         let page = api.graph().list_neighbors(request.clone()).await.unwrap().into_inner();
         assert!(page.users.len() == 90 || page.next_page_token.is_empty());
         seen.extend(page.users);
@@ -65,13 +65,13 @@ async fn pages_lists(api: &Api) {
 
 #[tokio::test]
 async fn serve_pages_lists_while_they_change() {
-    pages_lists(&Serve::start("").await.api).await;
+    check_paging(&Serve::start("").await.api).await;
 }
 
 #[tokio::test]
 async fn a_cluster_pages_lists_while_they_change() {
     let Some((_cluster, api)) = Cluster::start(Layout(3, 1), "", "").await else { return };
-    pages_lists(&api).await;
+    check_paging(&api).await;
 }
 
 #[tokio::test]
@@ -100,7 +100,7 @@ async fn timed_events_give_one_graph_in_any_order_across_restarts_and_shards() {
     timed.shuffle(&mut random);
     let mut server = Serve::start("--snapshot-events 1").await;
     server.api.write(&text(&timed[..300])).await;
-    server.process.logs("wrote a snapshot").await;
+    server.process.wait_for_log("wrote a snapshot").await;
     server.restart().await;
     server.api.write(&text(&timed[200..])).await;
     assert_eq!(server.api.edges().await, model);
@@ -112,7 +112,7 @@ async fn timed_events_give_one_graph_in_any_order_across_restarts_and_shards() {
         return;
     };
     let position = api.write(&text(&timed[..300])).await;
-    cluster.trimmed_past(position).await;
+    cluster.wait_until_trimmed_past(position).await;
     cluster.start_social(Layout(3, 1), "");
     cluster.start_query("query-b", Layout(3, 1), Layout(2, 1));
     let resharded = cluster.ready("query-b").await;
@@ -140,7 +140,7 @@ async fn a_removed_user_s_name_leaves_the_disk_with_the_next_snapshot() {
         files.into_iter().any(|bytes| bytes.windows(10).any(|window| window == b"forget-me!"))
     };
     server.api.write("+forget-me!>b@5 +b>forget-me! +b>c").await;
-    server.process.logs("wrote a snapshot").await;
+    server.process.wait_for_log("wrote a snapshot").await;
     assert!(is_on_disk());
     server.api.write("-forget-me!").await;
     eventually("the name is gone", async || (!is_on_disk()).then_some(())).await;
@@ -157,8 +157,10 @@ async fn a_user_with_a_million_followers_is_removed_whole_through_a_crash_and_ne
     };
     let fans = |range: std::ops::Range<u64>| range.map(|fan| follow(edge(fan, 0)));
     api.stream(fans(1..FANS + 1)).await;
-    let hub =
-        liverank_rpc::v1::RecommendRequest { measure: Measure::SalsaHub.into(), ..seeded("1") };
+    let hub = liverank_rpc::v1::RecommendRequest {
+        measure: Measure::SalsaHub.into(),
+        ..request_for("1")
+    };
     assert!(api.recommend(hub).await.cost.unwrap().steps < FANS);
 
     // Those who follow after the removal make the user anew.

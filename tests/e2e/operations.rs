@@ -66,8 +66,8 @@ async fn every_role_offers_both_versions_of_reflection() {
 /// `buf curl` stands in for grpcurl: it takes the same JSON, and asks by reflection too.
 #[tokio::test]
 async fn the_calls_of_the_manual_work_by_reflection() {
-    let Some(buf) = tool("buf") else { return };
-    let example = root().join("docs/example.csv");
+    let Some(buf) = find_tool("buf") else { return };
+    let example = repository_root().join("docs/example.csv");
     let Serve { api, .. } = &Serve::start(&format!("--import {}", example.display())).await;
     let calls = include_str!("../../docs/api.md")
         .lines()
@@ -83,8 +83,10 @@ async fn the_calls_of_the_manual_work_by_reflection() {
             "--data",
             json.trim_matches('\''),
         ]);
-        let response =
-            Outcome::of(curl.arg(format!("http://{}/liverank.v1.{method}", api.address)), b"");
+        let response = CommandOutput::of(
+            curl.arg(format!("http://{}/liverank.v1.{method}", api.address)),
+            b"",
+        );
         assert_contains(&response.success(), "osition\"");
     }
 }
@@ -96,7 +98,7 @@ async fn serve_is_healthy_only_between_its_start_and_a_signal() {
     assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
     let flags = format!("--import {}", pipe.display());
     let mut server = Process::listen(serve_in(&folder.path().join("data"), &flags));
-    server.logs("listening").await;
+    server.wait_for_log("listening").await;
     let mut health = HealthClient::new(server.api().link);
     let mut watch = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
     let mut next = async || watch.message().await.unwrap().unwrap().status().as_str_name();
@@ -122,7 +124,7 @@ async fn every_role_of_a_cluster_shows_whether_it_is_ready() {
     let query =
         role(2, &format!("query --nats {nats} {stores} --pagerank-store {}", pagerank.address));
     for (role, address) in [&social, &pagerank, &query].into_iter().zip(&addresses) {
-        role.logs("listening").await;
+        role.wait_for_log("listening").await;
         assert_eq!(metric(&scrape(address), "liverank_ready"), 0.0);
     }
     cluster.start_nats("");
@@ -144,12 +146,13 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
     let address = free_address();
     let server = Serve::start(&format!("--metrics-listen {address} --log-format json")).await;
     let Serve { api, process, .. } = &server;
-    process.logs("\"ready\"").await;
+    process.wait_for_log("\"ready\"").await;
     let before = process.log();
     let graph = Graph::power_law(500, 5000);
     graph.load(api).await;
-    let cost = api.recommend(seeded(&graph.edges[0].follower.0.to_string())).await.cost.unwrap();
-    assert_fails(api.ranks().recommend(seeded("nobody")).await, Code::NotFound, "nobody");
+    let cost =
+        api.recommend(request_for(&graph.edges[0].follower.0.to_string())).await.cost.unwrap();
+    assert_fails(api.ranks().recommend(request_for("nobody")).await, Code::NotFound, "nobody");
     let (_, outcome) = api.try_stream([vec![Event::default()]].into_iter()).await;
     assert_fails(outcome, Code::InvalidArgument, "kind");
     let (status, position) =
@@ -176,14 +179,15 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
         assert_eq!(metric(&text, series), value as f64, "{series}");
     }
     assert!(metric(&text, "process_resident_memory_bytes") > 1e6);
-    let rules = std::fs::read_to_string(root().join("deploy/alerts.yml")).unwrap();
+    let rules = std::fs::read_to_string(repository_root().join("deploy/alerts.yml")).unwrap();
     let words = rules.split(|c: char| !c.is_ascii_lowercase() && c != '_');
     words
         .filter(|word| word.starts_with("liverank_"))
         .for_each(|name| assert_contains(&text, name));
 
     assert_eq!(process.log(), before);
-    let refusal = Process::listen(serve_in(&server.file(""), "--log-format json")).refusal().await;
+    let refusal =
+        Process::listen(serve_in(&server.file(""), "--log-format json")).wait_for_failure().await;
     assert_contains(&refusal, "in use");
     before.lines().chain(refusal.lines()).for_each(|line| {
         assert!(serde_json::from_str::<serde_json::Value>(line).unwrap()["level"].is_string())
@@ -192,23 +196,26 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
 
 #[test]
 fn promtool_accepts_the_configuration_and_each_alert_fires() {
-    let Some(promtool) = tool("promtool") else { return };
+    let Some(promtool) = find_tool("promtool") else { return };
     for arguments in
         [["check", "config", "deploy/prometheus.yml"], ["test", "rules", "tests/alerts_test.yml"]]
     {
         assert_contains(
-            &Outcome::of(Command::new(&promtool).args(arguments).current_dir(root()), b"")
-                .success(),
+            &CommandOutput::of(
+                Command::new(&promtool).args(arguments).current_dir(repository_root()),
+                b"",
+            )
+            .success(),
             "SUCCESS",
         );
     }
 }
 
 /// Passes on a real server's answers, but its scores lean towards the first users.
-struct Drifting(Api);
+struct DriftingServer(Api);
 
 #[tonic::async_trait]
-impl AdminService for Drifting {
+impl AdminService for DriftingServer {
     type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
 
     async fn get_status(
@@ -251,7 +258,7 @@ async fn audit_passes_a_real_server_and_fails_one_that_drifts() {
     let address = free_address();
     tokio::spawn(
         tonic::transport::Server::builder()
-            .serve(address.parse().unwrap(), AdminServiceServer::new(Drifting(api.clone()))),
+            .serve(address.parse().unwrap(), AdminServiceServer::new(DriftingServer(api.clone()))),
     );
     eventually("the mock listens", async || TcpStream::connect(&address).ok()).await;
     assert_contains(&Api::at(&address).run("audit --seed 1").failure(), "drifted");
@@ -265,7 +272,9 @@ async fn sigterm_drains_open_streams_and_exits_0_within_10_seconds() {
     let stop = async |process: &mut Process| {
         let started = Instant::now();
         process.signal("TERM");
-        assert!(process.exit().await.success() && started.elapsed() < Duration::from_secs(10));
+        assert!(
+            process.wait_for_exit().await.success() && started.elapsed() < Duration::from_secs(10)
+        );
     };
     let mut server = Serve::start("").await;
     let api = server.api.clone();
@@ -277,7 +286,7 @@ async fn sigterm_drains_open_streams_and_exits_0_within_10_seconds() {
     let mut export = server.api.admin().export(never).await.unwrap();
     let mut health = HealthClient::new(server.api.link.clone());
     let _watch = health.watch(HealthCheckRequest::default()).await.unwrap();
-    eventually("writes flow", async || (server.api.end().await > 1000).then_some(())).await;
+    eventually("writes flow", async || (server.api.log_end().await > 1000).then_some(())).await;
     stop(&mut server.process).await;
     assert_fails(idle.get_mut().message().await, Code::Unavailable, "stopping");
     assert_fails(export.get_mut().message().await, Code::Unavailable, "stopping");
@@ -299,7 +308,7 @@ async fn sigterm_drains_open_streams_and_exits_0_within_10_seconds() {
 async fn a_server_pings_a_silent_client() {
     let Serve { api, .. } = &Serve::start("").await;
     let mut socket = TcpStream::connect(&api.address).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     socket.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").unwrap();
     let kinds = std::iter::from_fn(|| {
         let mut head = [0; 9];

@@ -16,7 +16,7 @@ use tower::ServiceExt;
 
 use crate::harness::*;
 
-fn endless(batch: u64) -> impl Iterator<Item = Vec<Event>> {
+fn endless_writes(batch: u64) -> impl Iterator<Item = Vec<Event>> {
     let event = |n: u64| if (n / 50_000).is_multiple_of(2) { follow } else { unfollow }(edge(n % 50_000 % 997, n % 50_000 / 97));
     (0..).map(move |i| (i * batch..(i + 1) * batch).map(event).collect())
 }
@@ -24,7 +24,7 @@ fn endless(batch: u64) -> impl Iterator<Item = Vec<Event>> {
 #[tokio::test(flavor = "multi_thread")]
 async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() {
     let folder = tempfile::tempdir().unwrap();
-    let mut capped = liverank_after(
+    let mut capped = liverank_after_shell(
         "ulimit -d 400000",
         &format!("serve --max-queries 4 --data-dir {}", folder.path().display()),
     );
@@ -38,14 +38,14 @@ async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() 
 
     // These two never read a response.
     let requests =
-        stream::iter(endless(1).take(400_000)).map(|events| StreamWritesRequest { events });
-    let _deaf_writer = server.api().graph().stream_writes(requests).await.unwrap();
-    let _deaf_exporter = server.api().admin().export(ExportRequest::default()).await.unwrap();
+        stream::iter(endless_writes(1).take(400_000)).map(|events| StreamWritesRequest { events });
+    let _unread_writes = server.api().graph().stream_writes(requests).await.unwrap();
+    let _unread_export = server.api().admin().export(ExportRequest::default()).await.unwrap();
 
-    let writers = [(); 3]
-        .map(|()| server.api())
-        .map(|api| tokio::spawn(async move { api.try_stream(endless(5000).take(300)).await }));
-    let heavy = RecommendRequest { walk_length: 5_000_000, min_position: 1, ..seeded("1") };
+    let writers = [(); 3].map(|()| server.api()).map(|api| {
+        tokio::spawn(async move { api.try_stream(endless_writes(5000).take(300)).await })
+    });
+    let heavy = RecommendRequest { walk_length: 5_000_000, min_position: 1, ..request_for("1") };
     let (mut answered, mut refused) = (0, 0);
     while !writers.iter().all(|writer| writer.is_finished()) {
         for outcome in
@@ -75,9 +75,9 @@ async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() 
 #[tokio::test]
 async fn a_writer_is_held_to_the_speed_of_the_ranks() {
     let Serve { api, .. } = &Serve::start("--walks 100 --salsa-walks 0").await;
-    let (_, outcome) = api.try_stream(endless(1000).take(150)).await;
+    let (_, outcome) = api.try_stream(endless_writes(1000).take(150)).await;
     outcome.unwrap();
-    let status = api.survey().await;
+    let status = api.replica_status().await;
     // The backlog of 32,768 events, and one append of 9 requests.
     assert!(status.log_position - status.applied_position <= 33 + 9, "{status:?}");
 }
@@ -85,8 +85,11 @@ async fn a_writer_is_held_to_the_speed_of_the_ranks() {
 #[tokio::test]
 async fn large_requests_that_pile_up_are_refused() {
     let Serve { api, .. } = &Serve::start("").await;
-    let request =
-        RecommendRequest { exclude: vec!["x".repeat(256); 40_000], min_position: 1, ..seeded("a") };
+    let request = RecommendRequest {
+        exclude: vec!["x".repeat(256); 40_000],
+        min_position: 1,
+        ..request_for("a")
+    };
     let calls = (0..8).map(|_| Box::pin(async { api.ranks().recommend(request.clone()).await }));
     assert_fails(
         futures::future::select_all(calls).await.0,
@@ -107,8 +110,8 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
     )));
     let api = query.ready().await;
     api.write("+a>b +b>c").await;
-    let never = RecommendRequest { min_position: 99, ..seeded("a") };
-    let is_free = async || api.ranks().recommend(seeded("a")).await.is_ok();
+    let never = RecommendRequest { min_position: 99, ..request_for("a") };
+    let is_free = async || api.ranks().recommend(request_for("a")).await.is_ok();
 
     let mut ranks = api.ranks();
     let is_taken = eventually("its place is taken", async || (!is_free().await).then_some(()));
@@ -126,13 +129,16 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
 
     // The store's own words show that it was given the deadline. They have 20 ms to come back, so
     // on a busy machine it may take some tries.
-    let is_told = async || {
-        let mut hurried = Request::new(never.clone());
-        hurried.set_timeout(Duration::from_millis(600));
-        let status = api.ranks().recommend(hurried).await.unwrap_err();
+    let store_times_out = async || {
+        let mut with_deadline = Request::new(never.clone());
+        with_deadline.set_timeout(Duration::from_millis(600));
+        let status = api.ranks().recommend(with_deadline).await.unwrap_err();
         status.message().contains("position 99 was not reached in time").then_some(status.code())
     };
-    assert_eq!(eventually("the store gives up first", is_told).await, Code::DeadlineExceeded);
+    assert_eq!(
+        eventually("the store gives up first", store_times_out).await,
+        Code::DeadlineExceeded
+    );
     eventually("its place is free", async || is_free().await.then_some(())).await;
 }
 
@@ -140,11 +146,11 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
 async fn a_client_that_reads_no_responses_is_refused_and_nobody_else() {
     let Serve { api, process, .. } = &Serve::start("--walks 1 --salsa-walks 0").await;
     api.stream((0..10_000).map(|i| Event::follow(format!("{i:x>256}"), "y"))).await;
-    let top = ListTopRequest { limit: 10_000, min_position: api.end().await, measure: 0 };
+    let top = ListTopRequest { limit: 10_000, min_position: api.log_end().await, measure: 0 };
     // Each response has 2.7 MB, and the client's own buffers take 5 MB.
-    let (deaf, mut unread) = (process.api(), Vec::new());
+    let (non_reader, mut unread) = (process.api(), Vec::new());
     let refusal = loop {
-        let response = deaf.call("/liverank.v1.RankService/ListTop", framed(&top)).await;
+        let response = non_reader.call("/liverank.v1.RankService/ListTop", framed(&top)).await;
         match Status::from_header_map(response.headers()) {
             Some(status) => break status,
             None => unread.push(response),
@@ -154,7 +160,7 @@ async fn a_client_that_reads_no_responses_is_refused_and_nobody_else() {
     assert_fails(Err::<(), _>(refusal), Code::ResourceExhausted, "has not read");
     assert_eq!(api.top(Measure::Pagerank, 10_000).await.len(), 10_000);
     drop(unread);
-    eventually("it is served again", async || deaf.ranks().list_top(top).await.ok()).await;
+    eventually("it is served again", async || non_reader.ranks().list_top(top).await.ok()).await;
 }
 
 #[tokio::test]
@@ -220,10 +226,10 @@ async fn writes_that_pile_up_are_refused() {
 async fn a_server_without_a_file_to_spare_says_so_and_recovers() {
     let folder = tempfile::tempdir().unwrap();
     let serve = format!("serve --data-dir {}", folder.path().display());
-    let mut server = Process::listen(liverank_after("ulimit -n 64", &serve));
+    let mut server = Process::listen(liverank_after_shell("ulimit -n 64", &serve));
     server.ready().await;
     let idle: Vec<_> = (0..64).map(|_| TcpStream::connect(&server.address).unwrap()).collect();
-    server.logs("cannot accept a connection").await;
+    server.wait_for_log("cannot accept a connection").await;
     drop(idle);
     assert_eq!(server.api().write("+a>b").await, 1);
 }

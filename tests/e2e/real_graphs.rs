@@ -9,7 +9,7 @@ use crate::harness::*;
 struct Twitter {
     graph: Graph,
     pagerank: Scores,
-    truth: Truth,
+    exact_answers: ExactAnswers,
 }
 
 fn twitter() -> Option<&'static Twitter> {
@@ -19,7 +19,7 @@ fn twitter() -> Option<&'static Twitter> {
         let graph = Graph::read("twitter.txt.gz").unwrap();
         Twitter {
             pagerank: graph.exact(Measure::Pagerank),
-            truth: graph.truth(Measure::Pagerank, 100),
+            exact_answers: graph.exact_answers(Measure::Pagerank, 100),
             graph,
         }
     }))
@@ -47,14 +47,14 @@ impl Twitter {
     }
 
     async fn check_personalized(&self, api: &Api) {
-        let (precision, _) = self.truth.precision(api, RecommendRequest::default()).await;
+        let (precision, _) = self.exact_answers.precision(api, RecommendRequest::default()).await;
         assert!(precision >= 0.95, "{precision}");
         let stitched = RecommendRequest {
             estimator: Estimator::Stitched.into(),
             walk_length: 50_000,
             ..Default::default()
         };
-        let (precision, costs) = self.truth.precision(api, stitched).await;
+        let (precision, costs) = self.exact_answers.precision(api, stitched).await;
         let fetches = costs.iter().map(|cost| cost.fetches).sum::<u64>() / costs.len() as u64;
         assert!(
             precision >= 0.90 && (800..=1200).contains(&fetches),
@@ -68,7 +68,7 @@ impl Twitter {
 async fn twitter_on_one_machine_before_and_after_churn() {
     let Some(twitter) = twitter() else { return };
     // Solved first, since a client that is busy for long misses the server's pings.
-    let authority = twitter.graph.truth(Measure::SalsaAuthority, 100);
+    let authority = twitter.graph.exact_answers(Measure::SalsaAuthority, 100);
     let Serve { api, .. } = &Serve::start("").await;
     twitter.graph.load(api).await;
     twitter.check_global(api).await;
@@ -76,7 +76,7 @@ async fn twitter_on_one_machine_before_and_after_churn() {
     let mut greatest_lag = 0;
     let watch = async {
         loop {
-            let replicas = api.survey().await.replicas;
+            let replicas = api.replica_status().await.replicas;
             greatest_lag =
                 greatest_lag.max(replicas[0].position.saturating_sub(replicas[1].position));
             tokio::time::sleep(std::time::Duration::from_millis(50)).await;
@@ -111,7 +111,7 @@ async fn twitter_on_one_two_and_three_shards() {
                 .max()
                 .unwrap()
         }));
-        let replicas = api.survey().await.replicas;
+        let replicas = api.replica_status().await.replicas;
         assert!(
             replicas
                 .iter()
@@ -132,7 +132,8 @@ async fn on_wiki_vote_churn_leaves_the_error_of_fresh_walks() {
         graph.churn(api).await;
     }
     for measure in MEASURES {
-        let ratio = api.error(measure, &graph.exact(measure)).await / graph.fresh_error(measure);
+        let ratio =
+            api.l1_error(measure, &graph.exact(measure)).await / graph.fresh_l1_error(measure);
         assert!((0.9..1.1).contains(&ratio), "{measure:?}: {ratio}");
     }
 
@@ -144,7 +145,7 @@ async fn on_wiki_vote_churn_leaves_the_error_of_fresh_walks() {
     let mut paths = 0;
     for seed in graph.edges.iter().take(30).map(|edge| edge.follower.0.to_string()) {
         for entry in api
-            .recommend(RecommendRequest { limit: 50, explain: 4, ..seeded(&seed) })
+            .recommend(RecommendRequest { limit: 50, explain: 4, ..request_for(&seed) })
             .await
             .recommendations
         {
@@ -180,7 +181,7 @@ async fn the_default_effort_serves_graphs_of_other_shapes() {
         graph.load(api).await;
         for (measure, least) in [(Measure::Pagerank, 0.90), (Measure::SalsaAuthority, 0.85)] {
             let (precision, _) =
-                graph.truth(measure, 32).precision(api, RecommendRequest::default()).await;
+                graph.exact_answers(measure, 32).precision(api, RecommendRequest::default()).await;
             eprintln!("{name}, {measure:?}: {precision:.3}");
             assert!(precision >= least, "{name}, {measure:?}: {precision}");
         }
@@ -206,6 +207,6 @@ async fn graphalytics_published_ranks_are_met() {
         .map(|(user, x)| (user.into(), x.parse().unwrap()));
     let Serve { api, .. } = &Serve::start(&flags).await;
     assert_eq!(api.size().await, (50, 246));
-    let error = api.error(Measure::Pagerank, &published.collect()).await;
+    let error = api.l1_error(Measure::Pagerank, &published.collect()).await;
     assert!(error < (2.0_f64 / 100_000.0).sqrt(), "{error}");
 }

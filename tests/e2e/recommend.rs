@@ -14,9 +14,9 @@ async fn the_list_leaves_out_the_followed_the_excluded_and_the_unreachable() {
     let Serve { api, .. } = &Serve::start("").await;
     api.write(GRAPH).await;
     for estimator in ESTIMATORS.map(i32::from) {
-        let ada = RecommendRequest { estimator, walk_length: 20_000, ..seeded("ada") };
+        let ada = RecommendRequest { estimator, walk_length: 20_000, ..request_for("ada") };
         let all = api.recommend(RecommendRequest { explain: 5, ..ada.clone() }).await;
-        assert_eq!(names(&all), ["di", "flo", "ed"]);
+        assert_eq!(recommended_users(&all), ["di", "flo", "ed"]);
         let mut witnesses: Vec<_> =
             all.recommendations.iter().map(|entry| entry.followed_by.clone()).collect();
         witnesses[0].sort();
@@ -32,11 +32,11 @@ async fn the_list_leaves_out_the_followed_the_excluded_and_the_unreachable() {
                 ..ada.clone()
             })
             .await;
-        assert_eq!(names(&rest), ["flo", "ed"]);
+        assert_eq!(recommended_users(&rest), ["flo", "ed"]);
         assert_eq!(rest.recommendations[0].score, all.recommendations[1].score);
 
         let plain = api.recommend(RecommendRequest { include_followed: true, ..ada.clone() }).await;
-        assert_eq!((names(&plain)[0], names(&plain).len()), ("ada", 6));
+        assert_eq!((recommended_users(&plain)[0], recommended_users(&plain).len()), ("ada", 6));
         assert!(
             (plain.recommendations.iter().map(|entry| entry.score).sum::<f64>() - 1.0).abs() < 1e-9
         );
@@ -47,7 +47,7 @@ async fn the_list_leaves_out_the_followed_the_excluded_and_the_unreachable() {
                 .zip(weights)
                 .map(|(user, weight)| Seed { user: user.into(), weight });
             assert_eq!(
-                names(
+                recommended_users(
                     &api.recommend(RecommendRequest { seeds: seeds.collect(), ..ada.clone() })
                         .await
                 )[0],
@@ -68,16 +68,16 @@ async fn new_and_unknown_users_get_nothing_or_the_global_top() {
             measure: measure.into(),
             estimator: estimator.into(),
             limit: 3,
-            ..seeded(user)
+            ..request_for(user)
         };
         let nothing = api.recommend(request("lone")).await;
-        assert_eq!((names(&nothing), nothing.cost.unwrap().rounds), (vec![], 1));
+        assert_eq!((recommended_users(&nothing), nothing.cost.unwrap().rounds), (vec![], 1));
         for user in ["lone", "nobody"] {
             let filled =
                 api.recommend(RecommendRequest { fill_from_top: true, ..request(user) }).await;
             let top =
                 api.top(measure, 4).await.into_iter().map(|top| top.user).filter(|top| top != user);
-            assert_eq!(names(&filled), top.take(3).collect::<Vec<_>>());
+            assert_eq!(recommended_users(&filled), top.take(3).collect::<Vec<_>>());
             assert!(
                 filled.recommendations.iter().all(|entry| entry.from_top && entry.score == 0.0)
             );
@@ -88,10 +88,10 @@ async fn new_and_unknown_users_get_nothing_or_the_global_top() {
             fill_from_top: true,
             limit: 100,
             exclude: vec!["y".into()],
-            ..seeded("ada")
+            ..request_for("ada")
         })
         .await;
-    assert_eq!(names(&mixed)[..5], ["di", "flo", "ed", "x", "star"]);
+    assert_eq!(recommended_users(&mixed)[..5], ["di", "flo", "ed", "x", "star"]);
     assert_eq!(
         mixed.recommendations.iter().map(|entry| entry.from_top).collect::<Vec<_>>(),
         [false, false, false, true, true, true, true]
@@ -105,27 +105,33 @@ async fn a_random_seed_repeats_the_answer_and_ties_keep_their_order() {
     api.write("+tied>9 +tied>30000 +30000>30003 +30000>30001 +30000>30002").await;
     for estimator in ESTIMATORS.map(i32::from) {
         let ask = async |random_seed| {
-            api.recommend(RecommendRequest { estimator, random_seed, limit: 50, ..seeded("tied") })
-                .await
+            api.recommend(RecommendRequest {
+                estimator,
+                random_seed,
+                limit: 50,
+                ..request_for("tied")
+            })
+            .await
         };
         assert_eq!(ask(Some(0)).await, ask(Some(0)).await);
         assert_ne!(ask(Some(0)).await, ask(Some(1)).await);
         assert_ne!(ask(None).await, ask(None).await);
     }
-    assert_eq!(names(&api.recommend(seeded("30000")).await), [""; 0]);
-    let tied = api.recommend(RecommendRequest { include_followed: true, ..seeded("30000") }).await;
-    assert_eq!(names(&tied), ["30000", "30001", "30002", "30003"]);
+    assert_eq!(recommended_users(&api.recommend(request_for("30000")).await), [""; 0]);
+    let tied =
+        api.recommend(RecommendRequest { include_followed: true, ..request_for("30000") }).await;
+    assert_eq!(recommended_users(&tied), ["30000", "30001", "30002", "30003"]);
 }
 
 #[tokio::test]
 async fn without_salsa_walks_only_global_salsa_is_refused() {
     let graph = Graph::power_law(3000, 40_000);
-    let truth = graph.truth(Measure::SalsaAuthority, 8);
+    let exact_answers = graph.exact_answers(Measure::SalsaAuthority, 8);
     let mut fetches = Vec::new();
     for flags in ["--salsa-walks 10", "--salsa-walks 0"] {
         let Serve { api, .. } = &Serve::start(flags).await;
         graph.load(api).await;
-        let (precision, costs) = truth.precision(api, RecommendRequest::default()).await;
+        let (precision, costs) = exact_answers.precision(api, RecommendRequest::default()).await;
         assert!(precision > 0.85, "{flags}: {precision}");
         fetches.push(costs.iter().map(|cost| cost.fetches).sum::<u64>());
         if flags.ends_with(" 0") {
@@ -139,7 +145,7 @@ async fn without_salsa_walks_only_global_salsa_is_refused() {
             let cold = RecommendRequest {
                 measure: Measure::SalsaAuthority.into(),
                 fill_from_top: true,
-                ..seeded("new")
+                ..request_for("new")
             };
             assert_eq!(api.recommend(cold).await.recommendations.len(), 10);
         }
@@ -156,11 +162,13 @@ async fn a_seed_who_follows_50_000_is_recommended_none_of_them() {
     api.stream(edges.chain((1..=20).map(|user| edge(user, 60_000 + user))).map(follow)).await;
     for estimator in ESTIMATORS.map(i32::from) {
         let response = api
-            .recommend(RecommendRequest { estimator, limit: 100, explain: 1, ..seeded("0") })
+            .recommend(RecommendRequest { estimator, limit: 100, explain: 1, ..request_for("0") })
             .await;
         assert!(
-            names(&response).len() >= 15
-                && names(&response).iter().all(|user| user.parse::<u64>().unwrap() > 60_000)
+            recommended_users(&response).len() >= 15
+                && recommended_users(&response)
+                    .iter()
+                    .all(|user| user.parse::<u64>().unwrap() > 60_000)
         );
     }
 }

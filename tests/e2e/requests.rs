@@ -42,7 +42,7 @@ async fn a_bad_event_is_named_and_nothing_of_its_request_is_stored() {
         "events: 20001 is above the maximum",
     );
     assert_invalid(api.try_write(vec![Event::default(); 1_000_000]).await, "above every maximum");
-    assert_eq!((api.size().await, api.end().await), ((0, 0), 0));
+    assert_eq!((api.size().await, api.log_end().await), ((0, 0), 0));
 
     let requests = [events("+a>b"), events("+a>c"), events("+a>d +>e"), events("+a>f")];
     let (positions, outcome) = api.try_stream(requests.into_iter()).await;
@@ -54,24 +54,32 @@ async fn a_bad_event_is_named_and_nothing_of_its_request_is_stored() {
 async fn a_bad_read_is_named() {
     let Serve { api, .. } = &Serve::start("").await;
     api.write("+a>b").await;
-    let weighted =
-        |weight| RecommendRequest { seeds: vec![Seed { user: "a".into(), weight }], ..seeded("") };
+    let weighted = |weight| RecommendRequest {
+        seeds: vec![Seed { user: "a".into(), weight }],
+        ..request_for("")
+    };
     for (request, cause) in [
         (RecommendRequest::default(), "seeds: at least one"),
-        (seeded(""), "seeds[0].user"),
+        (request_for(""), "seeds[0].user"),
         (weighted(-1.0), "seeds[0].weight"),
         (weighted(f64::NAN), "seeds[0].weight"),
         (weighted(f64::INFINITY), "seeds[0].weight"),
         (
-            RecommendRequest { seeds: vec![seeded("a").seeds.remove(0); 1001], ..seeded("") },
+            RecommendRequest {
+                seeds: vec![request_for("a").seeds.remove(0); 1001],
+                ..request_for("")
+            },
             "seeds: 1001",
         ),
-        (RecommendRequest { measure: 9, ..seeded("a") }, "measure: 9"),
-        (RecommendRequest { estimator: 9, ..seeded("a") }, "estimator: 9"),
-        (RecommendRequest { limit: 10_001, ..seeded("a") }, "limit: 10001"),
-        (RecommendRequest { explain: 101, ..seeded("a") }, "explain: 101"),
-        (RecommendRequest { walk_length: 5_000_001, ..seeded("a") }, "walk_length: 5000001"),
-        (RecommendRequest { exclude: vec!["b".into(), "\0".into()], ..seeded("a") }, "exclude[1]"),
+        (RecommendRequest { measure: 9, ..request_for("a") }, "measure: 9"),
+        (RecommendRequest { estimator: 9, ..request_for("a") }, "estimator: 9"),
+        (RecommendRequest { limit: 10_001, ..request_for("a") }, "limit: 10001"),
+        (RecommendRequest { explain: 101, ..request_for("a") }, "explain: 101"),
+        (RecommendRequest { walk_length: 5_000_001, ..request_for("a") }, "walk_length: 5000001"),
+        (
+            RecommendRequest { exclude: vec!["b".into(), "\0".into()], ..request_for("a") },
+            "exclude[1]",
+        ),
     ] {
         assert_invalid(api.ranks().recommend(request).await, cause);
     }
@@ -104,7 +112,7 @@ async fn a_bad_read_is_named() {
         "page_token",
     );
 
-    assert_fails(api.ranks().recommend(seeded("nobody")).await, Code::NotFound, "\"nobody\"");
+    assert_fails(api.ranks().recommend(request_for("nobody")).await, Code::NotFound, "\"nobody\"");
     assert_fails(
         api.graph().get_user(GetUserRequest { user: "c".into(), min_position: 1 }).await,
         Code::NotFound,
@@ -120,7 +128,7 @@ async fn an_empty_graph_and_empty_requests_are_fine() {
     assert_eq!((api.size().await, api.edges().await), ((0, 0), Edges::new()));
     assert_eq!(api.top(Measure::SalsaHub, 0).await, []);
     assert_eq!(
-        api.recommend(RecommendRequest { fill_from_top: true, ..seeded("a") })
+        api.recommend(RecommendRequest { fill_from_top: true, ..request_for("a") })
             .await
             .recommendations,
         []
@@ -135,7 +143,7 @@ async fn an_empty_graph_and_empty_requests_are_fine() {
 }
 
 /// In a cluster, the write is many NATS messages.
-async fn takes_the_largest_requests(api: &Api) {
+async fn check_largest_requests(api: &Api) {
     let id = |number: u32| format!("{number:x>256}");
     api.try_write((0..20_000).map(|i| Event::follow(id(i), id(20_000 + i % 9000))).collect())
         .await
@@ -147,29 +155,29 @@ async fn takes_the_largest_requests(api: &Api) {
         10_000
     );
     assert_eq!(api.top(Measure::Pagerank, 10_000).await.len(), 10_000);
-    let request = RecommendRequest { limit: 10_000, walk_length: 5_000_000, ..seeded(&id(0)) };
+    let request = RecommendRequest { limit: 10_000, walk_length: 5_000_000, ..request_for(&id(0)) };
     assert_eq!(api.recommend(request).await.recommendations.len(), 10_000);
 }
 
 #[tokio::test]
 async fn serve_takes_the_largest_requests() {
-    takes_the_largest_requests(&Serve::start("").await.api).await;
+    check_largest_requests(&Serve::start("").await.api).await;
 }
 
 #[tokio::test]
 async fn a_cluster_takes_the_largest_requests() {
     let Some((_cluster, api)) = Cluster::start(Layout(2, 1), "", "").await else { return };
-    takes_the_largest_requests(&api).await;
+    check_largest_requests(&api).await;
 }
 
 #[tokio::test]
 async fn a_read_waits_for_its_position_until_its_deadline() {
     let Serve { api, .. } = &Serve::start("").await;
     let request = GetUserRequest { user: "a".into(), min_position: 2 };
-    let mut hurried = Request::new(request.clone());
-    hurried.set_timeout(Duration::from_secs(1));
+    let mut with_deadline = Request::new(request.clone());
+    with_deadline.set_timeout(Duration::from_secs(1));
     // On a busy machine the client's own timer may be first, which tonic calls cancelled.
-    let code = api.graph().get_user(hurried).await.unwrap_err().code();
+    let code = api.graph().get_user(with_deadline).await.unwrap_err().code();
     assert!(matches!(code, Code::DeadlineExceeded | Code::Cancelled), "{code:?}");
 
     let mut graph = api.graph();

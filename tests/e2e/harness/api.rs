@@ -19,8 +19,8 @@ use tonic_types::StatusExt;
 use tower::ServiceExt;
 
 use super::{
-    checks::{PATIENCE, assert_contains},
-    command::{Outcome, liverank},
+    checks::{WAIT_TIMEOUT, assert_contains},
+    command::{CommandOutput, liverank},
 };
 
 pub(crate) type Edges = BTreeSet<(String, String)>;
@@ -65,7 +65,7 @@ pub(crate) fn edges(text: &str) -> Edges {
         .collect()
 }
 
-pub(crate) fn seeded(user: &str) -> RecommendRequest {
+pub(crate) fn request_for(user: &str) -> RecommendRequest {
     RecommendRequest {
         seeds: vec![Seed { user: user.into(), weight: 0.0 }],
         random_seed: Some(1),
@@ -73,7 +73,7 @@ pub(crate) fn seeded(user: &str) -> RecommendRequest {
     }
 }
 
-pub(crate) fn names(response: &RecommendResponse) -> Vec<&str> {
+pub(crate) fn recommended_users(response: &RecommendResponse) -> Vec<&str> {
     response.recommendations.iter().map(|entry| &*entry.user).collect()
 }
 
@@ -122,11 +122,11 @@ pub(crate) struct Api {
 
 impl Api {
     pub(crate) fn at(address: &str) -> Self {
-        Self::through(&Dialer::default(), address)
+        Self::with_dialer(&Dialer::default(), address)
     }
 
-    pub(crate) fn through(dialer: &Dialer, address: &str) -> Self {
-        Self { link: dialer.dial(address, PATIENCE).unwrap(), address: address.to_owned() }
+    pub(crate) fn with_dialer(dialer: &Dialer, address: &str) -> Self {
+        Self { link: dialer.dial(address, WAIT_TIMEOUT).unwrap(), address: address.to_owned() }
     }
 
     pub(crate) fn graph(&self) -> GraphServiceClient<Link> {
@@ -148,12 +148,12 @@ impl Api {
     }
 
     /// A command of the binary, against this server.
-    pub(crate) fn run(&self, arguments: &str) -> Outcome {
+    pub(crate) fn run(&self, arguments: &str) -> CommandOutput {
         self.pipe(arguments, b"")
     }
 
-    pub(crate) fn pipe(&self, arguments: &str, input: &[u8]) -> Outcome {
-        Outcome::of(liverank(arguments).args(["--server", &self.address]), input)
+    pub(crate) fn pipe(&self, arguments: &str, input: &[u8]) -> CommandOutput {
+        CommandOutput::of(liverank(arguments).args(["--server", &self.address]), input)
     }
 
     pub(crate) async fn health(&self) -> Result<ServingStatus, Status> {
@@ -208,7 +208,7 @@ impl Api {
         assert!(positions.is_sorted_by(|a, b| a < b));
     }
 
-    pub(crate) async fn survey(&self) -> GetStatusResponse {
+    pub(crate) async fn replica_status(&self) -> GetStatusResponse {
         self.admin()
             .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
             .await
@@ -216,12 +216,12 @@ impl Api {
             .into_inner()
     }
 
-    pub(crate) async fn end(&self) -> u64 {
+    pub(crate) async fn log_end(&self) -> u64 {
         self.admin().get_status(GetStatusRequest::default()).await.unwrap().get_ref().log_position
     }
 
     pub(crate) async fn status(&self) -> GetStatusResponse {
-        let request = GetStatusRequest { min_position: self.end().await, list_replicas: false };
+        let request = GetStatusRequest { min_position: self.log_end().await, list_replicas: false };
         self.admin().get_status(request).await.unwrap().into_inner()
     }
 
@@ -239,7 +239,7 @@ impl Api {
         let request = ExportRequest {
             content: content.into(),
             measure: measure.into(),
-            min_position: self.end().await,
+            min_position: self.log_end().await,
         };
         self.admin().export(request).await.unwrap().into_inner().try_collect().await.unwrap()
     }
@@ -263,7 +263,7 @@ impl Api {
             let request = GetScoresRequest {
                 users: users.to_vec(),
                 measure: measure.into(),
-                min_position: self.end().await,
+                min_position: self.log_end().await,
             };
             let response = self.ranks().get_scores(request).await.unwrap().into_inner();
             assert_eq!(response.unknown_users, [""; 0]);
@@ -273,24 +273,24 @@ impl Api {
     }
 
     /// The L1 distance from the `exact` scores.
-    pub(crate) async fn error(&self, measure: Measure, exact: &Scores) -> f64 {
+    pub(crate) async fn l1_error(&self, measure: Measure, exact: &Scores) -> f64 {
         l1(&self.scores(measure, exact.keys()).await, exact)
     }
 
     pub(crate) async fn top(&self, measure: Measure, limit: u32) -> Vec<Score> {
         let request =
-            ListTopRequest { limit, measure: measure.into(), min_position: self.end().await };
+            ListTopRequest { limit, measure: measure.into(), min_position: self.log_end().await };
         self.ranks().list_top(request).await.unwrap().into_inner().scores
     }
 
     pub(crate) async fn recommend(&self, request: RecommendRequest) -> RecommendResponse {
-        let request = RecommendRequest { min_position: self.end().await, ..request };
+        let request = RecommendRequest { min_position: self.log_end().await, ..request };
         self.ranks().recommend(request).await.unwrap().into_inner()
     }
 
     /// Every page of a list.
     pub(crate) async fn neighbors(&self, mut request: ListNeighborsRequest) -> Vec<String> {
-        request.min_position = self.end().await;
+        request.min_position = self.log_end().await;
         let mut users = Vec::new();
         loop {
             let page = self.graph().list_neighbors(request.clone()).await.unwrap().into_inner();

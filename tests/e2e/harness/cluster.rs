@@ -9,7 +9,7 @@ use super::{
     api::Api,
     checks::eventually,
     command::liverank,
-    environment::{root, tool},
+    environment::{find_tool, repository_root},
     network::Network,
     ports::free_address,
     process::Process,
@@ -46,7 +46,7 @@ impl Layout {
 impl Cluster {
     /// No process runs yet.
     pub(crate) fn new(nats_servers: usize, has_relays: bool) -> Option<Self> {
-        tool("nats-server")?;
+        find_tool("nats-server")?;
         let (processes, addresses) = Default::default();
         let network = has_relays.then(Network::default);
         Some(Self { processes, addresses, network, nats_servers, folder: TempDir::new().unwrap() })
@@ -109,13 +109,13 @@ impl Cluster {
         let file = self.folder_of("nats.conf");
         std::fs::write(
             &file,
-            std::fs::read_to_string(root().join("deploy/nats.conf")).unwrap() + config,
+            std::fs::read_to_string(repository_root().join("deploy/nats.conf")).unwrap() + config,
         )
         .unwrap();
         let names: Vec<_> = (0..self.nats_servers).map(|i| format!("nats-{i}")).collect();
         for name in &names {
             let address = self.address(name);
-            let mut command = Command::new(tool("nats-server").unwrap());
+            let mut command = Command::new(find_tool("nats-server").unwrap());
             command.arg("--config").arg(&file).arg("--store_dir").arg(self.folder_of(name));
             command.args([
                 "--name",
@@ -230,7 +230,7 @@ impl Cluster {
     }
 
     /// Waits until the log no longer holds `position`.
-    pub(crate) async fn trimmed_past(&mut self, position: u64) {
+    pub(crate) async fn wait_until_trimmed_past(&mut self, position: u64) {
         eventually("the log is trimmed", async || {
             (self.log_info().await.state.first_sequence > position).then_some(())
         })

@@ -18,7 +18,7 @@ pub(crate) fn liverank(arguments: &str) -> Command {
 }
 
 /// The same, after a line of shell such as `ulimit -f 100`.
-pub(crate) fn liverank_after(shell: &str, arguments: &str) -> Command {
+pub(crate) fn liverank_after_shell(shell: &str, arguments: &str) -> Command {
     let mut command = Command::new("sh");
     command
         .args(["-c", &format!("{shell}; exec \"$0\" \"$@\""), BINARY])
@@ -27,13 +27,13 @@ pub(crate) fn liverank_after(shell: &str, arguments: &str) -> Command {
 }
 
 #[derive(Debug)]
-pub(crate) struct Outcome {
+pub(crate) struct CommandOutput {
     pub(crate) status: ExitStatus,
     pub(crate) stdout: String,
     pub(crate) stderr: String,
 }
 
-impl Outcome {
+impl CommandOutput {
     pub(crate) fn of(command: &mut Command, input: &[u8]) -> Self {
         let mut child = command
             .stdin(Stdio::piped())
@@ -74,6 +74,6 @@ impl Outcome {
     }
 }
 
-pub(crate) fn run(arguments: &str) -> Outcome {
-    Outcome::of(&mut liverank(arguments), b"")
+pub(crate) fn run(arguments: &str) -> CommandOutput {
+    CommandOutput::of(&mut liverank(arguments), b"")
 }

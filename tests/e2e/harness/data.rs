@@ -18,14 +18,14 @@ use liverank_walks::{ExactSolver, MemoryGraph, Random, WalkSettings};
 use rand::{SeedableRng, seq::SliceRandom};
 
 use super::{
-    api::{Api, Scores, l1, names, seeded},
-    environment::{root, skip},
+    api::{Api, Scores, l1, recommended_users, request_for},
+    environment::{repository_root, skip},
 };
 
 /// A file of the real graphs, which `docs/testing.md` lists.
 pub(crate) fn data_file(name: &str) -> Option<PathBuf> {
     let folder = env::var_os("LIVERANK_TEST_DATA")
-        .map_or_else(|| root().join("../shared/data"), PathBuf::from);
+        .map_or_else(|| repository_root().join("../shared/data"), PathBuf::from);
     Some(folder.join(name))
         .filter(|path| path.is_file())
         .or_else(|| skip(&format!("the graph {name}")))
@@ -51,7 +51,7 @@ pub(crate) struct Graph {
 }
 
 /// Seeds, each with their exact answer.
-pub(crate) struct Truth(Measure, Vec<(UserKey, ExactTop)>);
+pub(crate) struct ExactAnswers(Measure, Vec<(UserKey, ExactTop)>);
 
 impl Graph {
     pub(crate) fn of(edges: Vec<Edge>) -> Self {
@@ -103,7 +103,7 @@ impl Graph {
     }
 
     /// The L1 error of walks that are grown on the finished graph.
-    pub(crate) fn fresh_error(&self, measure: Measure) -> f64 {
+    pub(crate) fn fresh_l1_error(&self, measure: Measure) -> f64 {
         let store = self.lists.grow(&WalkSettings::DEFAULT, ShardId::ONLY, 2).unwrap();
         let (walks, model) = (store.walks().read(), convert::measure(measure.into()).unwrap());
         let score = |user: UserKey| {
@@ -116,7 +116,7 @@ impl Graph {
     }
 
     /// For `count` users who follow 20 to 30.
-    pub(crate) fn truth(&self, measure: Measure, count: usize) -> Truth {
+    pub(crate) fn exact_answers(&self, measure: Measure, count: usize) -> ExactAnswers {
         let (seeds, chosen) =
             typical_users(&self.lists, count, &mut Random::seed_from_u64(1)).unwrap();
         assert_eq!(chosen, format!("{count} users who follow 20 to 30."));
@@ -126,11 +126,11 @@ impl Graph {
             convert::measure(measure.into()).unwrap(),
             &seeds,
         );
-        Truth(measure, seeds.iter().copied().zip(tops).collect())
+        ExactAnswers(measure, seeds.iter().copied().zip(tops).collect())
     }
 }
 
-impl Truth {
+impl ExactAnswers {
     /// The mean precision@100 of requests like `request`, and the cost of each.
     pub(crate) async fn precision(
         &self,
@@ -139,7 +139,7 @@ impl Truth {
     ) -> (f64, Vec<QueryCost>) {
         let (mut sum, mut costs) = (0.0, Vec::new());
         for (seed, top) in &self.1 {
-            let RecommendRequest { seeds, random_seed, .. } = seeded(&seed.0.to_string());
+            let RecommendRequest { seeds, random_seed, .. } = request_for(&seed.0.to_string());
             let request = RecommendRequest {
                 seeds,
                 random_seed,
@@ -148,8 +148,10 @@ impl Truth {
                 ..request.clone()
             };
             let response = api.recommend(request).await;
-            let list: Vec<_> =
-                names(&response).iter().map(|name| UserKey(name.parse().unwrap())).collect();
+            let list: Vec<_> = recommended_users(&response)
+                .iter()
+                .map(|name| UserKey(name.parse().unwrap()))
+                .collect();
             sum += top.precision(&list);
             costs.extend(response.cost);
         }

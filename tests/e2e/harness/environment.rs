@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-pub(crate) fn root() -> PathBuf {
+pub(crate) fn repository_root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap()
 }
 
@@ -19,8 +19,8 @@ pub(crate) fn skip<T>(missing: &str) -> Option<T> {
 }
 
 /// A program that `tests/run` installs, or that is on the path.
-pub(crate) fn tool(name: &str) -> Option<PathBuf> {
-    let mut folders = vec![root().join("target/tools/bin")];
+pub(crate) fn find_tool(name: &str) -> Option<PathBuf> {
+    let mut folders = vec![repository_root().join("target/tools/bin")];
     folders.extend(env::split_paths(&env::var_os("PATH").unwrap_or_default()));
     folders
         .iter()

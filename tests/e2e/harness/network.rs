@@ -19,8 +19,13 @@ use super::ports::free_address;
 pub(crate) struct Network(Arc<watch::Sender<Option<Vec<String>>>>);
 
 impl Network {
-    pub(crate) fn cut_off(&self, name: Option<&str>) {
-        self.0.send_replace(name.map(|name| vec![name.to_owned()]));
+    /// Cuts every link of one process. A cut replaces the previous one.
+    pub(crate) fn cut_off(&self, name: &str) {
+        self.0.send_replace(Some(vec![name.to_owned()]));
+    }
+
+    pub(crate) fn heal(&self) {
+        self.0.send_replace(None);
     }
 
     pub(crate) fn cut_between(&self, one: &str, other: &str) {
@@ -36,20 +41,21 @@ impl Network {
         let (network, ends, target) =
             (self.clone(), [from, to].map(str::to_owned), target.to_owned());
         tokio::spawn(async move {
-            while let Ok((near, _)) = listener.accept().await {
-                let Ok(far) = TcpStream::connect(&target).await else { continue };
-                let [(near_in, near_out), (far_in, far_out)] = [near, far].map(|socket| {
-                    _ = socket.set_nodelay(true);
-                    socket.into_split()
-                });
-                tokio::spawn(network.clone().carry(ends.clone(), near_in, far_out));
-                tokio::spawn(network.clone().carry(ends.clone(), far_in, near_out));
+            while let Ok((client, _)) = listener.accept().await {
+                let Ok(server) = TcpStream::connect(&target).await else { continue };
+                let [(client_in, client_out), (server_in, server_out)] =
+                    [client, server].map(|socket| {
+                        _ = socket.set_nodelay(true);
+                        socket.into_split()
+                    });
+                tokio::spawn(network.clone().forward(ends.clone(), client_in, server_out));
+                tokio::spawn(network.clone().forward(ends.clone(), server_in, client_out));
             }
         });
         address
     }
 
-    async fn carry(self, ends: [String; 2], mut from: OwnedReadHalf, mut to: OwnedWriteHalf) {
+    async fn forward(self, ends: [String; 2], mut from: OwnedReadHalf, mut to: OwnedWriteHalf) {
         let (mut buffer, mut cut) = (vec![0; 1 << 16], self.0.subscribe());
         loop {
             let length = from.read(&mut buffer).await.unwrap_or(0);

@@ -14,7 +14,7 @@ pub(crate) struct Process {
     command: Command,
     child: Child,
     log: NamedTempFile,
-    has_children: bool,
+    stops_with_sigterm: bool,
     pub(crate) address: String,
 }
 
@@ -23,7 +23,7 @@ impl Process {
         let log = NamedTempFile::new().unwrap();
         let output = || fs::OpenOptions::new().append(true).open(log.path()).unwrap();
         let child = command.stdin(Stdio::null()).stdout(output()).stderr(output()).spawn().unwrap();
-        Self { command, child, log, has_children: false, address: address.to_owned() }
+        Self { command, child, log, stops_with_sigterm: false, address: address.to_owned() }
     }
 
     /// A role of liverank, on a free address.
@@ -35,7 +35,7 @@ impl Process {
 
     /// For a script, which must get the chance to end its own children.
     pub(crate) fn ended_by_sigterm(mut self) -> Self {
-        self.has_children = true;
+        self.stops_with_sigterm = true;
         self
     }
 
@@ -70,13 +70,13 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
-    pub(crate) async fn exit(&mut self) -> ExitStatus {
+    pub(crate) async fn wait_for_exit(&mut self) -> ExitStatus {
         eventually("the process ends", async || self.child.try_wait().unwrap()).await
     }
 
     /// The log of a process that must end with an error.
-    pub(crate) async fn refusal(&mut self) -> String {
-        assert_eq!(self.exit().await.code(), Some(1));
+    pub(crate) async fn wait_for_failure(&mut self) -> String {
+        assert_eq!(self.wait_for_exit().await.code(), Some(1));
         self.log()
     }
 
@@ -84,7 +84,7 @@ impl Process {
         fs::read_to_string(self.log.path()).unwrap()
     }
 
-    pub(crate) async fn logs(&self, part: &str) {
+    pub(crate) async fn wait_for_log(&self, part: &str) {
         eventually(part, async || self.log().contains(part).then_some(())).await;
     }
 
@@ -96,7 +96,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        if self.has_children && self.child.try_wait().unwrap().is_none() {
+        if self.stops_with_sigterm && self.child.try_wait().unwrap().is_none() {
             self.signal("TERM");
             self.child.wait().unwrap();
         }
