@@ -201,7 +201,8 @@ impl Api {
     ) {
         let mut events = events.into_iter();
         let batches = std::iter::from_fn(move || {
-            Some(events.by_ref().take(1000).collect::<Vec<_>>()).filter(|b| !b.is_empty())
+            let batch: Vec<_> = events.by_ref().take(1000).collect();
+            if batch.is_empty() { None } else { Some(batch) }
         });
         let (positions, outcome) = self.try_stream(batches).await;
         outcome.unwrap();
@@ -246,8 +247,8 @@ impl Api {
 
     pub(crate) async fn edges(&self) -> Edges {
         let responses = self.export(ExportContent::Edges, Measure::Unspecified).await;
-        let (mut edges, events) =
-            (Edges::new(), responses.iter().flat_map(|response| &response.events));
+        let events = responses.iter().flat_map(|response| &response.events);
+        let mut edges = Edges::new();
         apply(&mut edges, events.filter(|event| matches!(event.kind, Some(Kind::Follow(_)))));
         edges
     }

@@ -47,9 +47,15 @@ impl Cluster {
     /// No process runs yet.
     pub(crate) fn new(nats_servers: usize, has_relays: bool) -> Option<Self> {
         find_tool("nats-server")?;
-        let (processes, addresses) = Default::default();
+
         let network = has_relays.then(Network::default);
-        Some(Self { processes, addresses, network, nats_servers, folder: TempDir::new().unwrap() })
+        Some(Self {
+            processes: BTreeMap::new(),
+            addresses: BTreeMap::new(),
+            network,
+            nats_servers,
+            folder: TempDir::new().unwrap(),
+        })
     }
 
     /// One NATS server, both stores in `layout`, and a query service.
@@ -99,9 +105,10 @@ impl Cluster {
     /// Where `from` finds the port named `to`, of which the part before any colon is its process.
     fn route(&mut self, from: &str, to: &str) -> String {
         let (target, process) = (self.address(to), to.split(':').next().unwrap());
-        self.network
-            .as_ref()
-            .map_or(target.clone(), |network| network.relay(from, process, &target))
+        match &self.network {
+            Some(network) => network.relay(from, process, &target),
+            None => target,
+        }
     }
 
     /// With the settings that the project deploys, and `config` after them.
@@ -191,11 +198,9 @@ impl Cluster {
     }
 
     pub(crate) fn start_pagerank(&mut self, layout: Layout, social: Layout, flags: &str) {
-        layout
-            .shards("pagerank")
-            .concat()
-            .iter()
-            .for_each(|name| self.start_one_pagerank(name, social, flags));
+        for name in layout.shards("pagerank").concat() {
+            self.start_one_pagerank(&name, social, flags);
+        }
     }
 
     pub(crate) fn start_one_pagerank(&mut self, name: &str, social: Layout, flags: &str) {

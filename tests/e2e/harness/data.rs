@@ -26,9 +26,8 @@ use super::{
 pub(crate) fn data_file(name: &str) -> Option<PathBuf> {
     let folder = env::var_os("LIVERANK_TEST_DATA")
         .map_or_else(|| repository_root().join("../shared/data"), PathBuf::from);
-    Some(folder.join(name))
-        .filter(|path| path.is_file())
-        .or_else(|| skip(&format!("the graph {name}")))
+    let path = folder.join(name);
+    if path.is_file() { Some(path) } else { skip(&format!("the graph {name}")) }
 }
 
 pub(crate) fn edge(follower: u64, followee: u64) -> Edge {
@@ -51,7 +50,10 @@ pub(crate) struct Graph {
 }
 
 /// Seeds, each with their exact answer.
-pub(crate) struct ExactAnswers(Measure, Vec<(UserKey, ExactTop)>);
+pub(crate) struct ExactAnswers {
+    measure: Measure,
+    tops: Vec<(UserKey, ExactTop)>,
+}
 
 impl Graph {
     pub(crate) fn of(edges: Vec<Edge>) -> Self {
@@ -126,7 +128,7 @@ impl Graph {
             convert::measure(measure.into()).unwrap(),
             &seeds,
         );
-        ExactAnswers(measure, seeds.iter().copied().zip(tops).collect())
+        ExactAnswers { measure, tops: seeds.iter().copied().zip(tops).collect() }
     }
 }
 
@@ -138,13 +140,13 @@ impl ExactAnswers {
         request: RecommendRequest,
     ) -> (f64, Vec<QueryCost>) {
         let (mut sum, mut costs) = (0.0, Vec::new());
-        for (seed, top) in &self.1 {
+        for (seed, top) in &self.tops {
             let RecommendRequest { seeds, random_seed, .. } = request_for(&seed.0.to_string());
             let request = RecommendRequest {
                 seeds,
                 random_seed,
                 limit: 100,
-                measure: self.0.into(),
+                measure: self.measure.into(),
                 ..request.clone()
             };
             let response = api.recommend(request).await;
@@ -155,6 +157,6 @@ impl ExactAnswers {
             sum += top.precision(&list);
             costs.extend(response.cost);
         }
-        (sum / self.1.len() as f64, costs)
+        (sum / self.tops.len() as f64, costs)
     }
 }
