@@ -27,7 +27,7 @@ fn with_token(mut command: Command, token: &str) -> CommandOutput {
     CommandOutput::of(command.env("LIVERANK_TOKEN", token), b"")
 }
 
-/// Whether the guard refuses a call without a body, and how.
+/// Makes a call with an empty body. Returns its code if the token check refuses it.
 async fn auth_error(address: &str, path: &str, token: Option<&str>) -> Option<Code> {
     let api = Api::with_dialer(&Dialer::new(token, None, None).unwrap(), address);
     let response = api.call(path, Body::empty()).await;

@@ -6,12 +6,12 @@ use liverank_rpc::v1::Measure;
 
 use crate::harness::*;
 
-/// What `tests/fixtures/format-1` holds, and what the backups here do.
+/// The events in `tests/fixtures/format-1`, and in the backups that these tests make.
 const EVENTS: &str =
     "+ada>grace +grace>7 +7>ada@50 +7>8@10 -7>8@20 +é,\"x\">ada +lone +gone>ada -gone -9@30";
 
 async fn assert_holds_the_events(api: &Api) {
-    // Remembered times turn these away.
+    // These are older than the remembered times, so they change nothing.
     api.write("+7>8@15 -7>ada@40 +9>ada@25").await;
     assert_eq!(api.edges().await, edges("ada>grace grace>7 7>ada é,\"x\">ada"));
     assert_eq!((api.size().await.0, api.top(Measure::Pagerank, 10).await.len()), (6, 6));

@@ -144,7 +144,7 @@ async fn callers_fail_over_and_a_lost_shard_stops_only_the_reads_that_need_it() 
         "social-store shard 1/2",
     );
 
-    // More than the backlog that writers would wait for.
+    // More events than the backlog at which writers are throttled.
     api.stream((0..300_000).map(|i| follow(edge(1000 + i % 1000, 2000 + i / 1000)))).await;
     cluster.start_social(Layout(2, 2), "");
     cluster.ready("query-a").await;
@@ -307,7 +307,7 @@ async fn a_shard_held_far_behind_gives_new_edges_no_extra_weight() {
     let share = scores["new"] / (scores["new"] + scores["old"]);
     assert!((share - 0.5).abs() < 0.007, "{share}");
 
-    // Further behind than the window reaches, it starts again.
+    // Once its position has left the window, the shard grows its walks again.
     behind.signal("STOP");
     tokio::time::sleep(Duration::from_secs(5)).await;
     api.stream(

@@ -1,5 +1,5 @@
 //! The real `docker-compose.yml` and Dockerfiles, on base images that are made here from BusyBox.
-//! Their `cargo` hands over the binary under test.
+//! Their `cargo` is a script that copies the binary under test.
 
 use std::{fs, path::Path, process::Command};
 

@@ -42,7 +42,7 @@ async fn read(log: &dyn Log, after: Position, count: usize) -> liverank_model::R
 async fn log_contract(log: &dyn Log) -> Entry {
     assert_eq!(log.end().await, Ok(Position(0)));
     let payloads = vec![vec![1].into(), vec![2; 3 << 20].into(), vec![3; 9].into()];
-    // A reader that is there first waits for the entries.
+    // A reader that starts before the append waits for the entries.
     let (entries, positions) =
         tokio::join!(read(log, Position(0), 3), log.append(payloads.clone()));
     let positions = positions.unwrap();
@@ -54,7 +54,7 @@ async fn log_contract(log: &dyn Log) -> Entry {
     assert!(entries.unwrap() == expected && positions[0] == Position(1) && positions.is_sorted());
     assert!(read(log, positions[0], 2).await.unwrap() == expected[1..]);
 
-    // Appends that run at once stay whole.
+    // The entries of concurrent appends do not interleave.
     let appends = (0..20).map(|i| log.append(vec![vec![i].into(); 3]));
     let appended = futures::future::try_join_all(appends).await.unwrap();
     let entries = read(log, positions[2], 60).await.unwrap();
@@ -212,7 +212,7 @@ async fn store_contract(
     assert_eq!((segments[0].lengths.len(), segments[1].lengths.len()), (0, 7));
     assert!(segments[1].users.iter().all(|&user| user == UserKey(2)));
 
-    // A hold reads the past, while the store moves on.
+    // A hold keeps reading its own position while the store applies later ones.
     let hold = Hold::new(social.clone(), first.min_position).await.unwrap();
     let second = write(vec![
         Action::Unfollow(edge(1, 2)),

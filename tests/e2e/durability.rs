@@ -1,4 +1,4 @@
-//! What `serve` keeps through crashes, and how it meets damaged data and a full disk.
+//! What `serve` keeps through crashes, and how it handles damaged data and a full disk.
 
 use std::{fs, path::Path, time::Duration};
 
@@ -12,7 +12,7 @@ use crate::harness::*;
 
 const FREQUENT_SNAPSHOTS: &str = "--snapshot-interval 1ms --walks 1 --salsa-walks 0";
 
-/// Request `n` makes a user with 40 edges, and takes 30 from the one before.
+/// Request `n` adds a user with 40 edges, and removes 30 of the previous user's.
 fn request(n: usize) -> Vec<Event> {
     let follows = (0..40).map(|i| Event::follow(format!("user-{n}"), i.to_string()));
     follows
@@ -22,7 +22,7 @@ fn request(n: usize) -> Vec<Event> {
         .collect()
 }
 
-/// How many requests the server holds. They must be the first so many, and whole.
+/// How many requests the server holds. Asserts that they are a prefix, with none applied in part.
 async fn stored_requests(api: &Api) -> usize {
     let count = api.size().await.0.saturating_sub(40) as usize;
     let mut model = Edges::new();
@@ -120,7 +120,7 @@ async fn damaged_or_missing_data_is_refused_by_name() {
 #[tokio::test]
 async fn a_full_disk_refuses_writes_and_loses_nothing() {
     let folder = TempDir::new().unwrap();
-    // No file may pass 3 MB, and the write that would is refused as on a full disk.
+    // Files are limited to 3 MB. A write beyond that fails as on a full disk.
     let arguments = format!("serve --walks 1 --data-dir {}", folder.path().display());
     let mut full =
         Process::listen(liverank_after_shell("trap '' XFSZ; ulimit -f 6000", &arguments));

@@ -104,12 +104,13 @@ fn the_experiments_find_what_holds_on_a_generated_graph() {
 
     let hidden = findings("link-prediction", &file);
     assert_contains(hidden["notes"][2].as_str().unwrap(), "no times");
-    // Followees are drawn by popularity alone, which the fifth method knows best.
+    // Followees are drawn by popularity alone, so the fifth method (most followed) does best.
     let [behind, margins] = ["top_100", "margin_100"].map(|name| column(&hidden, 1, name));
     assert!(behind.contains(&0.0) && behind[4] <= margins[4], "{hidden}");
 }
 
-/// A hundred users follow nine each, and then the one whom all follow makes the last tenth of the follows.
+/// A hundred users each follow user 0 and eight others. User 0 follows them all back later, although
+/// those rows come first in the file.
 #[test]
 fn arrivals_go_by_the_times_and_not_by_the_rows() {
     let mut file: String = (1..=100).map(|user| format!("0,{user},2\n")).collect();
@@ -144,7 +145,7 @@ fn link_prediction_finds_what_the_past_suggests_and_nothing_else() {
         column(&findings, 0, "top_100")
     };
     let (near, far) = (found(0), found(80));
-    // The fifth is the most followed, which knows nothing of circles.
+    // The fifth method ranks by followers and ignores circles, so it is left out.
     assert!(
         [0, 1, 2, 3, 5].iter().all(|&method| near[method] == 8.0 && far[method] == 0.0),
         "{near:?} {far:?}"

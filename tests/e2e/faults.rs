@@ -1,4 +1,4 @@
-//! Writers and readers at work, while each role and the NATS leader is killed, paused and cut off,
+//! Writes and reads go on while each role and the NATS leader is killed, paused and cut off,
 //! and a replica loses its disk. `FAULT_SEED` and `FAULT_ROUNDS` give other and longer runs.
 
 use std::{
@@ -41,7 +41,6 @@ enum Fault {
 struct SentWrite {
     changes: Vec<(KeyEdge, bool)>,
     marker: KeyEdge,
-    /// Whether it was acknowledged.
     is_acknowledged: bool,
     /// Whether it followed the one before on a stream.
     is_pipelined: bool,
@@ -57,7 +56,7 @@ impl SentWrite {
     }
 }
 
-/// A failure during a fault must be one that invites a retry.
+/// Returns the response, or `None` after a retryable error. Any other error fails the test.
 fn ok_or_retryable<T>(outcome: Result<tonic::Response<T>, Status>) -> Option<T> {
     let failure = |status: Status| {
         let is_transport =
@@ -238,7 +237,7 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
         .then_some(())
     };
     eventually("every replica has caught up", is_settled).await;
-    // Between them, the two services prefer every replica once they start anew.
+    // After a restart the two services prefer different replicas, so every replica is checked.
     for name in ["query-a", "query-b"] {
         cluster.get(name).restart();
         check_final_state(&cluster.ready(name).await, &history).await;

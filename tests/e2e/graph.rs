@@ -163,13 +163,13 @@ async fn a_user_with_a_million_followers_is_removed_whole_through_a_crash_and_ne
     };
     assert!(api.recommend(hub).await.cost.unwrap().steps < FANS);
 
-    // Those who follow after the removal make the user anew.
+    // Follows after the removal create the user again.
     api.stream(
         fans(FANS + 1..FANS + 5001).chain(events("-0")).chain(fans(FANS + 5001..FANS + 10_001)),
     )
     .await;
     cluster.get("social-0/2-a").restart();
-    // The replay may outrun the walks, which then grow anew.
+    // The replay may leave the PageRank Store behind the window. It then grows its walks again.
     eventually("the walks have caught up", async || api.run("top").status.success().then_some(()))
         .await;
     assert_eq!(api.size().await, (FANS + 10_001, 5000));

@@ -211,7 +211,7 @@ fn promtool_accepts_the_configuration_and_each_alert_fires() {
     }
 }
 
-/// Passes on a real server's answers, but its scores lean towards the first users.
+/// Forwards to a real server, but raises half of the exported scores by 10% and lowers the rest.
 struct DriftingServer(Api);
 
 #[tonic::async_trait]

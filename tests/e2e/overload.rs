@@ -1,4 +1,4 @@
-//! More than a server can take: what it slows, what it refuses, and what it gives up.
+//! Overload: which calls a server slows, refuses or abandons.
 
 use std::{
     net::TcpStream,
@@ -98,7 +98,7 @@ async fn large_requests_that_pile_up_are_refused() {
     );
 }
 
-/// A query that waits for a position holds the only place, until it is given up.
+/// A query that waits for a position holds the only query slot until it is abandoned.
 #[tokio::test]
 async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
     let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
@@ -127,7 +127,7 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
     eventually("its place is free", async || is_free().await.then_some(())).await;
     assert!(left.elapsed() < Duration::from_secs(50), "it ran until the server's own limit");
 
-    // The store's own words show that it was given the deadline. They have 20 ms to come back, so
+    // The store's own error text shows that it got the deadline. It has 20 ms to come back, so
     // on a busy machine it may take some tries.
     let store_times_out = async || {
         let mut with_deadline = Request::new(never.clone());

@@ -26,7 +26,7 @@ fn twitter() -> Option<&'static Twitter> {
 }
 
 impl Twitter {
-    /// Fresh walks give 0.082.
+    /// Fresh walks have an L1 error of 0.082.
     async fn check_global(&self, api: &Api) {
         assert_eq!(api.size().await, (81_306, 1_768_149));
         let scores = api.scores(Measure::Pagerank, self.pagerank.keys()).await;

@@ -1,4 +1,4 @@
-//! What a product team asks of `Recommend`.
+//! `Recommend`: exclusions, explanations, new users and repeatable answers.
 
 use liverank_rpc::v1::{Estimator, ListTopRequest, Measure, RecommendRequest, Seed};
 use tonic::Code;

@@ -65,6 +65,7 @@ pub(crate) fn edges(text: &str) -> Edges {
         .collect()
 }
 
+/// A repeatable request for the recommendations of `user`.
 pub(crate) fn request_for(user: &str) -> RecommendRequest {
     RecommendRequest {
         seeds: vec![Seed { user: user.into(), weight: 0.0 }],
@@ -98,7 +99,7 @@ pub(crate) fn assert_fails<T: std::fmt::Debug>(
     status
 }
 
-/// The reason of `status`, its code and whether to retry are a row of the manual's table.
+/// Asserts that a row in `docs/api.md` has the reason, code and retry advice of `status`.
 #[track_caller]
 pub(crate) fn assert_documented(status: &Status) {
     let info = status.get_details_error_info().unwrap_or_else(|| panic!("no reason: {status:?}"));
@@ -108,7 +109,7 @@ pub(crate) fn assert_documented(status: &Status) {
     assert!(info.domain == "liverank" && manual.contains(&(row + retry)), "{info:?} {status:?}");
 }
 
-/// A message as gRPC sends it.
+/// A message with gRPC's length prefix.
 pub(crate) fn framed(message: &impl prost::Message) -> Body {
     let length = (message.encoded_len() as u32).to_be_bytes();
     Body::new(axum::body::Body::from([&[0], &length[..], &message.encode_to_vec()].concat()))
@@ -141,17 +142,18 @@ impl Api {
         AdminServiceClient::new(self.link.clone())
     }
 
-    /// Any call, up to the headers of its response.
+    /// Calls any method by its path, and returns once the response headers arrive.
     pub(crate) async fn call(&self, path: &str, body: Body) -> http::Response<Body> {
         let request = http::Request::post(path).header("content-type", "application/grpc");
         self.link.clone().oneshot(request.body(body).unwrap()).await.unwrap().map(Body::new)
     }
 
-    /// A command of the binary, against this server.
+    /// Runs a command of the binary against this server.
     pub(crate) fn run(&self, arguments: &str) -> CommandOutput {
         self.pipe(arguments, b"")
     }
 
+    /// Like [`Self::run`], with `input` on standard input.
     pub(crate) fn pipe(&self, arguments: &str, input: &[u8]) -> CommandOutput {
         CommandOutput::of(liverank(arguments).args(["--server", &self.address]), input)
     }
@@ -176,7 +178,7 @@ impl Api {
         self.try_write(events(text)).await.unwrap()
     }
 
-    /// Streams the requests. Returns the positions that came, and the error after them.
+    /// Streams the requests. Returns the acknowledged positions, and how the stream ended.
     pub(crate) async fn try_stream(
         &self,
         requests: impl Iterator<Item = Vec<Event>> + Send + 'static,
@@ -209,6 +211,7 @@ impl Api {
         assert!(positions.is_sorted_by(|a, b| a < b));
     }
 
+    /// The status with every replica's, without waiting for any write.
     pub(crate) async fn replica_status(&self) -> GetStatusResponse {
         self.admin()
             .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
@@ -217,16 +220,18 @@ impl Api {
             .into_inner()
     }
 
+    /// The position of the log's last entry.
     pub(crate) async fn log_end(&self) -> u64 {
         self.admin().get_status(GetStatusRequest::default()).await.unwrap().get_ref().log_position
     }
 
+    /// The status, once every earlier write is applied.
     pub(crate) async fn status(&self) -> GetStatusResponse {
         let request = GetStatusRequest { min_position: self.log_end().await, list_replicas: false };
         self.admin().get_status(request).await.unwrap().into_inner()
     }
 
-    /// The users and the edges.
+    /// The numbers of users and of edges.
     pub(crate) async fn size(&self) -> (u64, u64) {
         let status = self.status().await;
         (status.users, status.edges)

@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-/// Far above what anything takes. It only keeps a broken test from hanging.
+/// How long a test waits for anything. It is far more than needed, and only keeps a broken test
+/// from hanging.
 pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(180);
 
-/// Asks until there is an answer.
+/// Polls `ask` until it returns `Some`. `what` names the condition in the time-out message.
 pub(crate) async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
     let started = Instant::now();
     loop {

@@ -20,13 +20,13 @@ pub(crate) struct Cluster {
     processes: BTreeMap<String, Process>,
     /// Every address is chosen before its process starts, so that they may start in any order.
     addresses: BTreeMap<String, String>,
-    /// With one, every connection goes through a relay.
+    /// If set, every connection goes through a relay that can be cut.
     pub(crate) network: Option<Network>,
     nats_servers: usize,
     folder: TempDir,
 }
 
-/// The shards of a store, and the replicas of each.
+/// A store's number of shards, and the number of replicas of each.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout(pub(crate) u32, pub(crate) usize);
 
@@ -44,7 +44,7 @@ impl Layout {
 }
 
 impl Cluster {
-    /// No process runs yet.
+    /// A cluster without processes. `None` if `nats-server` is missing.
     pub(crate) fn new(nats_servers: usize, has_relays: bool) -> Option<Self> {
         find_tool("nats-server")?;
 
@@ -102,7 +102,7 @@ impl Cluster {
         self.addresses.entry(name.to_owned()).or_insert_with(free_address).clone()
     }
 
-    /// Where `from` finds the port named `to`, of which the part before any colon is its process.
+    /// The address at which `from` reaches `to`, which is `process` or `process:purpose`.
     fn route(&mut self, from: &str, to: &str) -> String {
         let (target, process) = (self.address(to), to.split(':').next().unwrap());
         match &self.network {
@@ -111,7 +111,7 @@ impl Cluster {
         }
     }
 
-    /// With the settings that the project deploys, and `config` after them.
+    /// Starts the NATS servers with `deploy/nats.conf`, followed by `config`.
     pub(crate) fn start_nats(&mut self, config: &str) {
         let file = self.folder_of("nats.conf");
         std::fs::write(
@@ -142,7 +142,7 @@ impl Cluster {
                     "--cluster",
                     &format!("nats://{}", self.address(&format!("{name}:routes"))),
                 ]);
-                // Nobody may learn a way around the relays: this address leads nowhere.
+                // Advertise a dead address, so that no peer can bypass the relays.
                 command.args([
                     "--no_advertise",
                     "--cluster_advertise",
@@ -224,7 +224,7 @@ impl Cluster {
         )
     }
 
-    /// What NATS says of the log.
+    /// The state of the log's stream, once it has a leader.
     pub(crate) async fn log_info(&mut self) -> Info {
         let context = self.jetstream().await;
         let info = async || Some(context.get_stream("liverank").await.ok()?.cached_info().clone());

@@ -7,7 +7,7 @@ use std::{
 
 pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_liverank");
 
-/// The binary with `arguments`, which spaces separate.
+/// The binary with space-separated `arguments`, and without inherited `LIVERANK_` variables.
 pub(crate) fn liverank(arguments: &str) -> Command {
     let mut command = Command::new(BINARY);
     command.args(arguments.split_whitespace());
@@ -17,7 +17,7 @@ pub(crate) fn liverank(arguments: &str) -> Command {
     command
 }
 
-/// The same, after a line of shell such as `ulimit -f 100`.
+/// Runs a line of shell such as `ulimit -f 100`, and then the binary in the same process.
 pub(crate) fn liverank_after_shell(shell: &str, arguments: &str) -> Command {
     let mut command = Command::new("sh");
     command
@@ -34,6 +34,7 @@ pub(crate) struct CommandOutput {
 }
 
 impl CommandOutput {
+    /// Runs `command` to its end, with `input` on standard input.
     pub(crate) fn of(command: &mut Command, input: &[u8]) -> Self {
         let mut child = command
             .stdin(Stdio::piped())

@@ -117,7 +117,7 @@ impl Graph {
         l1(&self.lists.users().into_iter().map(score).collect(), &self.exact(measure))
     }
 
-    /// For `count` users who follow 20 to 30.
+    /// The exact recommendations for `count` users who each follow 20 to 30 others.
     pub(crate) fn exact_answers(&self, measure: Measure, count: usize) -> ExactAnswers {
         let (seeds, chosen) =
             typical_users(&self.lists, count, &mut Random::seed_from_u64(1)).unwrap();

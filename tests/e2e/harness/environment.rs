@@ -10,7 +10,7 @@ pub(crate) fn repository_root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap()
 }
 
-/// Says that a test is skipped, past the capture of its output. Under `CI=true` it fails.
+/// Reports a skipped test on standard error, bypassing output capture. Under `CI=true` it fails.
 pub(crate) fn skip<T>(missing: &str) -> Option<T> {
     assert!(env::var("CI").as_deref() != Ok("true"), "{missing} is missing");
     let test = std::thread::current().name().unwrap_or_default().to_owned();

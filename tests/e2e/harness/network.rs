@@ -1,5 +1,5 @@
 //! Relays between the processes of one test, so that a process can be cut off. What is sent during
-//! a cut arrives after it, as on a real network, and so a retry can be overtaken by its first copy.
+//! a cut arrives after it, as on a real network, and so both a request and its retry may arrive.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use tokio::{
 
 use super::ports::free_address;
 
-/// A link is cut if it has all these processes among its ends.
+/// Holds the current cut: one process, which loses all its links, or the two ends of one link.
 #[derive(Clone, Default)]
 pub(crate) struct Network(Arc<watch::Sender<Option<Vec<String>>>>);
 

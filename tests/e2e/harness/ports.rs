@@ -5,7 +5,7 @@ use std::{
     sync::atomic::{AtomicU32, Ordering},
 };
 
-/// The first of `count` free ports in a row, below those that the system hands out by itself.
+/// The first of `count` free ports in a row, below the system's ephemeral range.
 pub(crate) fn free_ports(count: u32) -> u32 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
     let next = || {

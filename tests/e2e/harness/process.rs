@@ -26,14 +26,14 @@ impl Process {
         Self { command, child, log, stops_with_sigterm: false, address: address.to_owned() }
     }
 
-    /// A role of liverank, on a free address.
+    /// Starts a role of liverank on a free address.
     pub(crate) fn listen(mut command: Command) -> Self {
         let address = free_address();
         command.args(["--listen", &address]);
         Self::spawn(command, &address)
     }
 
-    /// For a script, which must get the chance to end its own children.
+    /// On drop, sends SIGTERM first, so that a script can end its own children.
     pub(crate) fn ended_by_sigterm(mut self) -> Self {
         self.stops_with_sigterm = true;
         self
@@ -43,6 +43,7 @@ impl Process {
         Api::at(&self.address)
     }
 
+    /// Waits until the health check says that it is serving, and returns a client.
     pub(crate) async fn ready(&mut self) -> Api {
         let api = self.api();
         let is_ready = async || {
@@ -74,7 +75,7 @@ impl Process {
         eventually("the process ends", async || self.child.try_wait().unwrap()).await
     }
 
-    /// The log of a process that must end with an error.
+    /// Waits for the process to exit with status 1, and returns its log.
     pub(crate) async fn wait_for_failure(&mut self) -> String {
         assert_eq!(self.wait_for_exit().await.code(), Some(1));
         self.log()
