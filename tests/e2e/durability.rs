@@ -45,9 +45,12 @@ async fn kill_9_loses_no_acknowledged_event_and_keeps_no_half_request() {
         if round % 2 == 0 {
             tokio::time::sleep(Duration::from_millis(random.random_range(5..150))).await;
         } else {
-            (0..5000)
-                .take_while(|_| !draft.exists())
-                .for_each(|_| std::thread::sleep(Duration::from_micros(200)));
+            for _ in 0..5000 {
+                if draft.exists() {
+                    break;
+                }
+                std::thread::sleep(Duration::from_micros(200));
+            }
         }
         server.process.kill();
         during_a_snapshot += usize::from(server.file("snapshot.draft").exists());

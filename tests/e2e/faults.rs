@@ -257,9 +257,16 @@ async fn check_final_state(api: &Api, history: &[SentWrite]) {
         assert!(landed || !sent.is_acknowledged, "an acknowledged write is lost");
         assert!(!landed || last_landed || !sent.is_pipelined, "a stream has a hole");
         last_landed = landed;
-        for &(edge, added) in sent.changes.iter().chain([&(sent.marker, true)]).filter(|_| landed) {
-            _ = if added { model.insert(edge) } else { model.remove(&edge) };
-            users.extend([edge.follower, edge.followee].into_iter().filter(|_| added));
+        if !landed {
+            continue;
+        }
+        for &(edge, added) in sent.changes.iter().chain([&(sent.marker, true)]) {
+            if added {
+                model.insert(edge);
+                users.extend([edge.follower, edge.followee]);
+            } else {
+                model.remove(&edge);
+            }
         }
     }
     eprintln!(

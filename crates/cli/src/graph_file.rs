@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
-use liverank_eval::{History, Step};
+use liverank_eval::{GraphEvent, History};
 use liverank_model::{DataSet, Direction, Edge, EdgeChange, UserKey};
 use liverank_rpc::{
     convert::nanoseconds,
@@ -28,7 +28,7 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
     };
     let report = input::read_all(path, options, |event| {
         let mut edge = |ends: v1::Edge, added| {
-            Step::Edge(EdgeChange {
+            GraphEvent::Edge(EdgeChange {
                 edge: Edge { follower: key(ends.follower), followee: key(ends.followee) },
                 added,
             })
@@ -37,8 +37,8 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<(History, Names
         let step = match kind {
             Kind::Follow(ends) => edge(ends, true),
             Kind::Unfollow(ends) => edge(ends, false),
-            Kind::AddUser(id) => Step::User(DataSet::LOCAL.key_of(&id), true),
-            Kind::RemoveUser(id) => Step::User(DataSet::LOCAL.key_of(&id), false),
+            Kind::AddUser(id) => GraphEvent::User(DataSet::LOCAL.key_of(&id), true),
+            Kind::RemoveUser(id) => GraphEvent::User(DataSet::LOCAL.key_of(&id), false),
         };
         // The reader has checked that the time is in range.
         let time = event.time.and_then(|time| nanoseconds(time).ok());

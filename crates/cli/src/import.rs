@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::Result;
 use liverank_rpc::v1::event::Kind;
-use liverank_sources::{Distinct, ReadOptions, Report, numbers::plural};
+use liverank_sources::{DistinctCounter, ReadOptions, Report, numbers::plural};
 
 use crate::{
     client::Remote,
@@ -34,7 +34,7 @@ impl Import {
     }
 
     fn check(&self) -> Result<(Report, String)> {
-        let (mut edges, mut unfollows) = (Distinct::default(), 0);
+        let (mut edges, mut unfollows) = (DistinctCounter::default(), 0);
         let report = read_all(&self.file, &self.reading, |event| match event.kind {
             Some(Kind::Follow(edge)) => edges.add(edge),
             Some(Kind::Unfollow(_)) => unfollows += 1,

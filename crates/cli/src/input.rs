@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use liverank_rpc::v1::Event;
-use liverank_sources::{Batches, Interrupted, ReadOptions, Reader, Report, numbers::plural};
+use liverank_sources::{Batches, ImportError, ReadOptions, Reader, Report, numbers::plural};
 
 use crate::text::{escape_for_terminal, note};
 
@@ -84,7 +84,7 @@ pub(crate) async fn load(
     path: &Path,
     options: &ReadOptions,
     write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
-) -> Result<Report, Interrupted> {
+) -> Result<Report, ImportError> {
     let (file, options) = (path.to_owned(), options.clone());
     let open_reader = move || Reader::open(open(&file)?, &options);
     liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(print_warnings)

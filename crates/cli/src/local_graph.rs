@@ -32,7 +32,7 @@ pub(crate) async fn load(
         input::load(file, reading, write_all).await.map_err(|interrupted| interrupted.cause)?;
     let edges = stores.edge_count().await?;
     let (api, mut tasks) = stores.grow_walks().await?;
-    if report.is_remarkable() {
+    if report.is_worth_showing() {
         note(input::summary(&report, &input::describe_edge_change(Some((0, edges)))));
     }
     // Dropping `tasks` would stop the stores, so a background task keeps them.

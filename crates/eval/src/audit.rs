@@ -15,7 +15,7 @@ const MIN_MARGIN: f64 = 0.03;
 
 /// L1 distances from the exact scores.
 #[derive(Clone, Copy, Debug)]
-pub struct Audit {
+pub struct AuditErrors {
     /// The error of the given scores.
     pub error: f64,
     /// The mean error of fresh walks with the same settings.
@@ -24,7 +24,7 @@ pub struct Audit {
     pub limit: f64,
 }
 
-impl Audit {
+impl AuditErrors {
     /// Compares `score`, of every user of `graph`, with the exact solution.
     pub fn of(
         graph: &MemoryGraph,

@@ -90,7 +90,7 @@ mod tests {
     use super::*;
 
     fn baselines(edges: &[(u64, u64)]) -> Baselines {
-        Baselines::of(&MemoryGraph::of(
+        Baselines::of(&MemoryGraph::from_edges(
             edges.iter().map(|&(a, b)| Edge { follower: UserKey(a), followee: UserKey(b) }),
         ))
     }

@@ -6,7 +6,7 @@ use rand::seq::SliceRandom;
 
 /// One event of a file.
 #[derive(Clone, Copy, Debug)]
-pub enum Step {
+pub enum GraphEvent {
     /// A follow, or an unfollow.
     Edge(EdgeChange),
     /// A user is added (`true`) or removed (`false`).
@@ -35,13 +35,15 @@ pub struct History {
 impl History {
     /// Applies the events in order of time. An event without a time comes after all the events that
     /// precede it in the file.
-    pub fn of(steps: Vec<(Option<i64>, Step)>) -> Self {
-        let has_times = steps.iter().any(|(time, _)| time.is_some());
+    pub fn of(events: Vec<(Option<i64>, GraphEvent)>) -> Self {
+        let has_times = events.iter().any(|(time, _)| time.is_some());
         let mut latest = i64::MIN;
-        let mut ordered = Vec::with_capacity(steps.len());
-        for (row, (time, step)) in steps.into_iter().enumerate() {
-            let is_removal =
-                matches!(step, Step::Edge(EdgeChange { added: false, .. }) | Step::User(_, false));
+        let mut ordered = Vec::with_capacity(events.len());
+        for (row, (time, event)) in events.into_iter().enumerate() {
+            let is_removal = matches!(
+                event,
+                GraphEvent::Edge(EdgeChange { added: false, .. }) | GraphEvent::User(_, false)
+            );
             let (time, tie_break) = match time {
                 Some(time) if is_removal => (time, TieBreak::Removal),
                 Some(time) => (time, TieBreak::Addition),
@@ -49,15 +51,15 @@ impl History {
                 None => (row as i64, TieBreak::Untimed),
             };
             latest = latest.max(time);
-            ordered.push((time, tie_break, step));
+            ordered.push((time, tie_break, event));
         }
         ordered.sort_by_key(|&(time, tie_break, _)| (time, tie_break));
         let (mut graph, mut changes) = (MemoryGraph::default(), Vec::new());
-        for (time, _, step) in ordered {
-            match step {
-                Step::Edge(change) => graph.apply(change),
-                Step::User(user, true) => graph.add_user(user),
-                Step::User(user, false) => graph.remove_user(user),
+        for (time, _, event) in ordered {
+            match event {
+                GraphEvent::Edge(change) => graph.apply(change),
+                GraphEvent::User(user, true) => graph.add_user(user),
+                GraphEvent::User(user, false) => graph.remove_user(user),
             }
             changes.extend(graph.take_changes().edges.into_iter().map(|change| (time, change)));
         }
@@ -119,7 +121,7 @@ mod tests {
 
     #[test]
     fn nothing_from_the_time_of_the_split_on_is_in_the_graph_before_it() {
-        let steps = [
+        let events = [
             (30, 4, 5, true),
             (20, 2, 3, true),
             (10, 1, 2, true),
@@ -128,9 +130,9 @@ mod tests {
             (50, 2, 3, true),
         ];
         let history = History::of(
-            steps
+            events
                 .map(|(time, a, b, added)| {
-                    (Some(time), Step::Edge(EdgeChange { edge: edge(a, b), added }))
+                    (Some(time), GraphEvent::Edge(EdgeChange { edge: edge(a, b), added }))
                 })
                 .into(),
         );
@@ -141,10 +143,11 @@ mod tests {
     }
 
     #[test]
-    fn a_step_without_a_time_comes_after_those_before_it() {
-        let steps = [(None, 1, true), (Some(9), 1, false), (Some(5), 2, true), (None, 1, true)];
-        let step = |(time, a, added)| (time, Step::Edge(EdgeChange { edge: edge(a, 0), added }));
-        let history = History::of(steps.map(step).into());
+    fn an_event_without_a_time_comes_after_those_before_it() {
+        let events = [(None, 1, true), (Some(9), 1, false), (Some(5), 2, true), (None, 1, true)];
+        let event =
+            |(time, a, added)| (time, GraphEvent::Edge(EdgeChange { edge: edge(a, 0), added }));
+        let history = History::of(events.map(event).into());
         let order = history.changes.iter().map(|(_, c)| (c.edge.follower.0, c.added));
         assert!(order.eq([(1, true), (2, true), (1, false), (1, true)]));
     }

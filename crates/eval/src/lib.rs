@@ -20,10 +20,10 @@ mod study;
 mod update_cost;
 
 pub use self::{
-    audit::Audit,
+    audit::AuditErrors,
     chart::{Chart, Scale, svg},
     findings::{Cell, Findings, Table},
     generate::power_law_edges,
-    history::{History, Step},
+    history::{GraphEvent, History},
     study::{ExactTop, Study, typical_users},
 };

@@ -189,7 +189,7 @@ impl Study<'_> {
                 [edge(v, (v + 1) % size), edge(v, u), edge(x, u), edge(v_1, y), edge(y, v_1)];
             always.into_iter().chain(u_follows_the_x.then(|| edge(u, x)))
         });
-        let mut graph = MemoryGraph::of(edges);
+        let mut graph = MemoryGraph::from_edges(edges);
         let mut store = self.grow(&graph, self.settings.only(Chain::PageRank), size)?.store;
         graph.follow(edge(u, v_1));
         Ok(store.repair(&graph.take_changes(), &graph, || ())?.steps_rewritten as f64)

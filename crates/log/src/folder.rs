@@ -60,7 +60,7 @@ impl Folder {
     }
 
     /// Calls `work` with the path of a temporary file, and deletes that file afterwards.
-    pub fn with_scratch<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+    pub fn with_temp_file<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let outcome = work(&draft_of(&self.scratch()));
         discard_draft(&self.scratch())?;
         outcome

@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 use liverank_model::{Error, Reason, Result};
 use prost::Message;
 
-use crate::format::{FORMAT, check_format};
+use crate::format::{FORMAT_VERSION, check_format};
 
 const MAX_FRAME_BYTES: u32 = 64 << 20;
 
@@ -36,7 +36,7 @@ impl<F: Write> Frames<F> {
     /// Writes the title and the format version.
     pub fn create(mut file: F, title: &[u8; 16]) -> Result<Self> {
         file.write_all(title)?;
-        file.write_all(&FORMAT.to_le_bytes())?;
+        file.write_all(&FORMAT_VERSION.to_le_bytes())?;
         Ok(Self { file, checksum: crc32fast::Hasher::new() })
     }
 

@@ -14,7 +14,7 @@ pub use self::{
     embedded::EmbeddedLog,
     event_log::{Entry, Log},
     folder::Folder,
-    format::{FORMAT, check_format},
+    format::{FORMAT_VERSION, check_format},
     frames::Frames,
-    jetstream::{Archive, Archived, JetStreamLog, NatsSettings},
+    jetstream::{Archive, ArchivedSnapshot, JetStreamLog, NatsSettings},
 };

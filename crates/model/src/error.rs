@@ -139,7 +139,7 @@ impl Error {
     }
 
     /// The same error, with `field.` before the field path that starts its message.
-    pub fn within(self, field: impl fmt::Display) -> Self {
+    pub fn in_field(self, field: impl fmt::Display) -> Self {
         self.with_message(format!("{field}.{}", self.message))
     }
 }

@@ -103,7 +103,7 @@ impl Measure {
 
 /// A user with their degrees, indexed by [`Direction`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Member {
+pub struct UserDegrees {
     /// The user.
     pub user: UserKey,
     /// How many they follow, then how many follow them.

@@ -10,8 +10,8 @@ mod shared_slice;
 
 pub use error::{Error, Expired, Reason, Result};
 pub use graph::{
-    Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node,
-    SegmentRequest, StoredSegments, UserChange,
+    Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node,
+    SegmentRequest, StoredSegments, UserChange, UserDegrees,
 };
 pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
 pub use shard::ShardId;

@@ -6,13 +6,13 @@
 use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 
 use futures::TryStreamExt;
-use liverank_model::{Member, Node, Position, Result, ShardId, UserKey, Wait};
+use liverank_model::{Node, Position, Result, ShardId, UserDegrees, UserKey, Wait};
 use liverank_rpc::{
     Worker,
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT},
 };
 use liverank_social_store::{Hold, Section, SocialStore};
-use liverank_walks::{Sampler, WalkSettings, WalkStore, WalkStoreBuilder, Work};
+use liverank_walks::{RepairCost, Sampler, WalkSettings, WalkStore, WalkStoreBuilder};
 use metrics::counter;
 
 use crate::{LocalPagerankShard, local::GrownWalks};
@@ -94,7 +94,7 @@ impl Feed {
             WalkStoreBuilder::new(&self.shard.settings, self.shard.shard, position, self.seed);
         let mut pages = pin!(sampler.hold.pages(Section::Users));
         while let Some(page) = sampler.worker.block_on(pages.try_next())? {
-            let members = page.users.iter().map(|user| Member {
+            let members = page.users.iter().map(|user| UserDegrees {
                 user: user.key,
                 degrees: [user.following_count, user.followers_count],
             });
@@ -108,7 +108,7 @@ impl Feed {
     }
 }
 
-fn record_metrics(work: Work) {
+fn record_metrics(work: RepairCost) {
     counter!("liverank_gate_total", "outcome" => "shut").increment(work.skipped);
     counter!("liverank_gate_total", "outcome" => "open")
         .increment(work.edge_changes - work.skipped);

@@ -7,7 +7,7 @@ use liverank_model::{
     Chain, Expired, Measure, Position, Reason, Result, SegmentRequest, ShardId, UserKey,
 };
 use liverank_rpc::{Progress, convert, internal::*, v1};
-use liverank_walks::{FlatSegments, WalkSettings, Walks, Work};
+use liverank_walks::{FlatSegments, RepairCost, WalkSettings, Walks};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::oneshot;
 
@@ -103,9 +103,10 @@ impl PagerankShard for LocalPagerankShard {
         request: CountWalksRequest,
         deadline: Instant,
     ) -> Result<CountWalksResponse> {
-        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.progress.wait_for(Position(request.min_position), deadline).await?;
         self.with_walks(|walks, origin| {
-            let Work { edge_changes, skipped, walks_rerouted, steps_rewritten, .. } = walks.work();
+            let RepairCost { edge_changes, skipped, walks_rerouted, steps_rewritten, .. } =
+                walks.work();
             let size = walks.size();
             CountWalksResponse {
                 origin,
@@ -130,7 +131,7 @@ impl PagerankShard for LocalPagerankShard {
         deadline: Instant,
     ) -> Result<GetVisitsResponse> {
         let measure = self.stored_measure(request.measure)?;
-        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.progress.wait_for(Position(request.min_position), deadline).await?;
         let users = request.users.iter().map(|&user| UserKey(user));
         self.with_walks(|walks, origin| GetVisitsResponse {
             origin,
@@ -147,7 +148,7 @@ impl PagerankShard for LocalPagerankShard {
         deadline: Instant,
     ) -> Result<ListVisitedResponse> {
         let measure = self.stored_measure(request.measure)?;
-        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.progress.wait_for(Position(request.min_position), deadline).await?;
         self.with_walks(|walks, origin| {
             let top = walks.top(measure, request.limit as usize).into_iter();
             let (users, visits) = top.map(|(user, visits)| (user.0, visits)).unzip();
@@ -166,7 +167,7 @@ impl PagerankShard for LocalPagerankShard {
         let (reply, answer) = oneshot::channel();
         self.pending_dumps.lock().push(PendingDump { position, measure, reply });
         self.answer_dumps();
-        self.progress.reach(position, deadline).await?;
+        self.progress.wait_for(position, deadline).await?;
         answer.await.map_err(|_| Reason::Unavailable.because("it is stopping"))?
     }
 
@@ -175,7 +176,7 @@ impl PagerankShard for LocalPagerankShard {
         request: FetchSegmentsRequest,
         deadline: Instant,
     ) -> Result<FetchSegmentsResponse> {
-        self.progress.reach(Position(request.min_position), deadline).await?;
+        self.progress.wait_for(Position(request.min_position), deadline).await?;
         let chain = if request.salsa { Chain::Salsa } else { Chain::PageRank };
         let nodes = request.nodes.iter().flat_map(Nodes::iter).zip(&request.limits);
         let requests: Vec<_> = nodes.map(|(node, &limit)| SegmentRequest { node, limit }).collect();

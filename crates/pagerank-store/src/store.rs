@@ -10,7 +10,7 @@ use liverank_model::{
 use liverank_rpc::{
     convert::{measure_number, pack, unpack},
     internal::*,
-    scatter::{Shards, reflected},
+    scatter::{Shards, reflected_position},
     v1,
 };
 use liverank_walks::{FlatSegments, ResetProbability, WalkSettings};
@@ -57,7 +57,7 @@ impl PagerankStore {
 
     /// The settings that all of `reported` share. Fails if they differ, since the visits of walks
     /// with different settings cannot be summed.
-    pub fn agree(
+    pub fn common_settings(
         reported: impl IntoIterator<Item = Option<v1::WalkSettings>>,
     ) -> Result<WalkSettings> {
         let mut reported = reported.into_iter().map(Option::unwrap_or_default);
@@ -82,7 +82,7 @@ impl PagerankStore {
     pub async fn summary(&self, wait: Wait) -> Result<(Summary, Position)> {
         let request = CountWalksRequest { min_position: wait.min_position.0, with_memory: false };
         let answers = self.shards.all(|shard| shard.count_walks(request, wait.deadline)).await?;
-        let settings = Self::agree(answers.iter().map(|answer| answer.settings))?;
+        let settings = Self::common_settings(answers.iter().map(|answer| answer.settings))?;
         let mut work = v1::UpdateWork::default();
         for part in answers.iter().filter_map(|answer| answer.work) {
             work.edge_changes += part.edge_changes;
@@ -91,7 +91,7 @@ impl PagerankStore {
             work.steps_rewritten += part.steps_rewritten;
         }
         let users = answers.iter().map(|answer| answer.users).max().unwrap_or(0);
-        Ok((Summary { settings, users, work }, reflected(&answers, wait)))
+        Ok((Summary { settings, users, work }, reflected_position(&answers, wait)))
     }
 
     /// The visits to `users`.
@@ -108,7 +108,7 @@ impl PagerankStore {
         };
         let answers =
             self.shards.all(|shard| shard.get_visits(request.clone(), wait.deadline)).await?;
-        Self::agree(answers.iter().map(|answer| answer.settings))?;
+        Self::common_settings(answers.iter().map(|answer| answer.settings))?;
         let mut sum =
             Visits { visits: vec![0; users.len()], steps: vec![0; users.len()], total: 0 };
         for answer in &answers {
@@ -116,7 +116,7 @@ impl PagerankStore {
             sum.steps.iter_mut().zip(&answer.steps).for_each(|(sum, part)| *sum += part);
             sum.total += answer.total_visits;
         }
-        Ok((sum, reflected(&answers, wait)))
+        Ok((sum, reflected_position(&answers, wait)))
     }
 
     /// The `limit` highest scores. The merge of the shards is exact, and the lower key wins a tie.
@@ -137,7 +137,7 @@ impl PagerankStore {
         loop {
             let mut answers =
                 self.shards.all(|shard| shard.list_visited(request, wait.deadline)).await?;
-            let position = reflected(&answers, wait);
+            let position = reflected_position(&answers, wait);
             if let [only] = &mut answers[..] {
                 let users = unpack(std::mem::take(&mut only.users));
                 return Ok((
@@ -176,7 +176,7 @@ impl PagerankStore {
     ) -> Result<HashMap<UserKey, f64>> {
         let request = DumpVisitsRequest { position: position.0, measure: measure_number(measure) };
         let answers = self.shards.all(|shard| shard.dump_visits(request, deadline)).await?;
-        Self::agree(answers.iter().map(|answer| answer.settings))?;
+        Self::common_settings(answers.iter().map(|answer| answer.settings))?;
         let total: u64 = answers.iter().flat_map(|answer| &answer.visits).sum();
         let mut scores = HashMap::<UserKey, f64>::default();
         for answer in answers {
@@ -210,7 +210,7 @@ impl PagerankStore {
         );
         let gathered = gathered.await?;
         if !gathered.answers.is_empty() {
-            Self::agree(gathered.answers.iter().map(|answer| answer.settings))?;
+            Self::common_settings(gathered.answers.iter().map(|answer| answer.settings))?;
         }
         gathered.in_order(|FetchSegmentsResponse { counts, lengths, users, .. }| {
             FlatSegments { counts, lengths, users: unpack(users) }.split()

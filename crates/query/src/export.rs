@@ -45,7 +45,7 @@ impl Api {
         worker: &Worker,
         wait: Wait,
     ) -> Result<impl Iterator<Item = Result<ExportResponse>> + use<>> {
-        let content = convert::known("content", request.content)?;
+        let content = convert::decode_enum("content", request.content)?;
         let measure = convert::measure(request.measure)?;
         worker.block_on(self.social.counts(wait))?;
         let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;

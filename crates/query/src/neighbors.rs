@@ -5,7 +5,7 @@
 
 use liverank_model::{Direction, Node, Result, UserKey, Wait};
 use liverank_rpc::{
-    convert::known,
+    convert::decode_enum,
     v1::{self, ListNeighborsRequest, ListNeighborsResponse},
 };
 
@@ -27,7 +27,7 @@ impl Api {
         request: ListNeighborsRequest,
         wait: Wait,
     ) -> Result<ListNeighborsResponse> {
-        let direction = match known("direction", request.direction)? {
+        let direction = match decode_enum("direction", request.direction)? {
             v1::Direction::Unspecified | v1::Direction::Following => Direction::Following,
             v1::Direction::Followers => Direction::Followers,
         };

@@ -100,7 +100,7 @@ impl Api {
             }
         }
         if !settings.is_empty() {
-            PagerankStore::agree(settings.into_iter().map(Some))?;
+            PagerankStore::common_settings(settings.into_iter().map(Some))?;
         }
         let min_position: Position = self.log.end().await?;
         self.totals(Wait { min_position, deadline: Instant::now() + STORE_CALL_TIMEOUT })

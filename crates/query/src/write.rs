@@ -128,7 +128,7 @@ impl Api {
         let mut entry = EntryBuilder::new(self.data_set);
         for (i, event) in events.iter().enumerate() {
             add_event(&mut entry, event)
-                .map_err(|error| error.within(format_args!("events[{i}]")))?;
+                .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
         let entry = entry.finish(SystemTime::now(), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
@@ -147,8 +147,8 @@ fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
         key.map_err(|error| error.at(field))
     };
     let mut edge = |field: &str, edge: &'a v1::Edge| -> Result<Edge> {
-        let follower = key("follower", &edge.follower).map_err(|error| error.within(field))?;
-        let followee = key("followee", &edge.followee).map_err(|error| error.within(field))?;
+        let follower = key("follower", &edge.follower).map_err(|error| error.in_field(field))?;
+        let followee = key("followee", &edge.followee).map_err(|error| error.in_field(field))?;
         Ok(Edge { follower, followee })
     };
     let action = match &event.kind {

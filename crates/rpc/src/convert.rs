@@ -10,7 +10,7 @@ use crate::{
 
 /// Decodes the enum field `measure`. Unspecified means PageRank.
 pub fn measure(number: i32) -> Result<Measure> {
-    Ok(match known("measure", number)? {
+    Ok(match decode_enum("measure", number)? {
         v1::Measure::Unspecified | v1::Measure::Pagerank => Measure::PageRank,
         v1::Measure::SalsaAuthority => Measure::SalsaAuthority,
         v1::Measure::SalsaHub => Measure::SalsaHub,
@@ -27,7 +27,7 @@ pub fn measure_number(measure: Measure) -> i32 {
 }
 
 /// Decodes an enum field, and refuses a value that this version does not know.
-pub fn known<T: TryFrom<i32>>(field: &str, number: i32) -> Result<T> {
+pub fn decode_enum<T: TryFrom<i32>>(field: &str, number: i32) -> Result<T> {
     T::try_from(number).map_err(|_| {
         Reason::InvalidArgument.because(format!("{field}: {number} is no known value"))
     })

@@ -21,7 +21,7 @@ impl Progress {
     }
 
     /// Waits until the store is ready and has applied `position`.
-    pub async fn reach(&self, position: Position, deadline: Instant) -> Result<()> {
+    pub async fn wait_for(&self, position: Position, deadline: Instant) -> Result<()> {
         if self.get() >= Some(position) {
             return Ok(());
         }

@@ -32,7 +32,7 @@ answers! {
 }
 
 /// The position that all `answers` reflect: their lowest, or the requested one if there are none.
-pub fn reflected(answers: &[impl Answer], wait: Wait) -> Position {
+pub fn reflected_position(answers: &[impl Answer], wait: Wait) -> Position {
     let positions = answers.iter().map(|answer| Position(answer.origin().position));
     positions.min().unwrap_or(wait.min_position)
 }
@@ -197,6 +197,9 @@ impl<A> Gathered<A> {
 }
 
 /// Splits `items` into consecutive slices of the given lengths.
-pub fn runs<'a, T>(lengths: &'a [u32], mut items: &'a [T]) -> impl Iterator<Item = &'a [T]> {
+pub fn split_by_lengths<'a, T>(
+    lengths: &'a [u32],
+    mut items: &'a [T],
+) -> impl Iterator<Item = &'a [T]> {
     lengths.iter().map_while(move |&length| items.split_off(..length as usize))
 }

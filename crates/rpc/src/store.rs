@@ -1,6 +1,6 @@
 //! The trait of a store's shard, and its two gRPC adapters.
 //!
-//! A shard in this process implements the trait itself. [`Served`] offers such a shard over gRPC,
+//! A shard in this process implements the trait itself. [`ShardServer`] offers such a shard over gRPC,
 //! and [`Replicas`] implements the trait by calling whichever replica of a shard answers.
 
 use std::{
@@ -69,7 +69,7 @@ macro_rules! store_api {
         }
 
         /// The gRPC service of a shard in this process.
-        pub struct $adapter(pub $crate::store::Served<dyn $shard>);
+        pub struct $adapter(pub $crate::store::ShardServer<dyn $shard>);
 
         #[tonic::async_trait]
         impl $service for $adapter {
@@ -88,14 +88,14 @@ macro_rules! store_api {
 }
 
 /// A shard in this process that is served to other processes.
-pub struct Served<S: ?Sized> {
+pub struct ShardServer<S: ?Sized> {
     /// The shard.
     pub shard: Arc<S>,
     /// While this is false, calls fail at once, so that the caller can try another replica.
     pub is_ready: Box<dyn Fn() -> bool + Send + Sync>,
 }
 
-impl<S: ?Sized> Served<S> {
+impl<S: ?Sized> ShardServer<S> {
     /// Answers one call.
     pub async fn answer<'a, Q, A, F: Future<Output = Result<A>>>(
         &'a self,

@@ -99,7 +99,9 @@ impl AllInOne {
             (self.api(self.settings), self.feed.shard(), self.log.end().await?);
         self.tasks.0.spawn(self.feed.run(log_end).err_into());
         self.tasks
-            .run_unless_failed(pagerank_shard.progress().reach(log_end, no_deadline()).err_into())
+            .run_unless_failed(
+                pagerank_shard.progress().wait_for(log_end, no_deadline()).err_into(),
+            )
             .await?;
         Ok((Arc::new(api), self.tasks))
     }

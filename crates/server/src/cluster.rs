@@ -21,7 +21,7 @@ use liverank_rpc::{
         pagerank_store_service_server as pagerank_server,
         social_store_service_server as social_server,
     },
-    store::{Replicas, Served},
+    store::{Replicas, ShardServer},
     timeouts::LAG_PROBE_TIMEOUT,
 };
 use liverank_social_store::{
@@ -45,8 +45,10 @@ pub async fn serve_social_store(
     let shard = Arc::new(LocalSocialShard::new(shard));
     let watched = shard.clone();
     let is_ready = move || watched.progress().get().is_some();
-    let service =
-        SocialShardService(Served { shard: shard.clone(), is_ready: Box::new(is_ready.clone()) });
+    let service = SocialShardService(ShardServer {
+        shard: shard.clone(),
+        is_ready: Box::new(is_ready.clone()),
+    });
     let service = social_server::SocialStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
     let background = async {
@@ -76,8 +78,10 @@ pub async fn serve_pagerank_store(
     let feed = Feed::new(shard, walks, seed, social.clone());
     let (shard, watched) = (feed.shard(), feed.shard());
     let is_ready = move || watched.progress().get().is_some();
-    let service =
-        PagerankShardService(Served { shard: shard.clone(), is_ready: Box::new(is_ready.clone()) });
+    let service = PagerankShardService(ShardServer {
+        shard: shard.clone(),
+        is_ready: Box::new(is_ready.clone()),
+    });
     let service = pagerank_server::PagerankStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
     let social_position = || async {

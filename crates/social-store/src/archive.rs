@@ -7,7 +7,7 @@
 
 use std::time::Duration;
 
-use liverank_log::{Archive, Archived, Folder, Log};
+use liverank_log::{Archive, ArchivedSnapshot, Folder, Log};
 use liverank_model::{Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
@@ -17,7 +17,7 @@ use crate::{log_reader::LogReader, snapshot, state::State};
 /// shard, it picks the one whose earliest position is latest.
 ///
 /// `archived` must be sorted by shard count, shard and position.
-fn latest_complete_layout(archived: &[Archived]) -> Vec<&Archived> {
+fn latest_complete_layout(archived: &[ArchivedSnapshot]) -> Vec<&ArchivedSnapshot> {
     let mut complete = Vec::new();
     for layout in archived.chunk_by(|a, b| a.shard.count() == b.shard.count()) {
         let by_shard = layout.chunk_by(|a, b| a.shard == b.shard);
@@ -29,7 +29,7 @@ fn latest_complete_layout(archived: &[Archived]) -> Vec<&Archived> {
     complete.into_iter().max_by_key(|layout| earliest_position(layout)).unwrap_or_default()
 }
 
-fn earliest_position(layout: &[&Archived]) -> Position {
+fn earliest_position(layout: &[&ArchivedSnapshot]) -> Position {
     layout.iter().map(|snapshot| snapshot.position).min().unwrap_or_default()
 }
 
@@ -101,8 +101,8 @@ impl SharedSnapshots<'_> {
     }
 
     /// Loads this shard's users from `source`, and replays the log up to `target`.
-    fn load_part(&self, source: &Archived, target: Position) -> Result<State> {
-        let mut part = self.folder.with_scratch(|file| {
+    fn load_part(&self, source: &ArchivedSnapshot, target: Position) -> Result<State> {
+        let mut part = self.folder.with_temp_file(|file| {
             self.worker.block_on(self.archive.get(source, file))?;
             snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
         })?;

@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use liverank_log::{FORMAT, check_format};
+use liverank_log::{FORMAT_VERSION, check_format};
 use liverank_model::{DataSet, Reason, Result, UserKey};
 use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
@@ -59,7 +59,7 @@ impl<'a> EntryBuilder<'a> {
             milliseconds(now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default());
         let names = self.names.into_iter().map(|(key, id)| Name { key: key.0, id: id.to_owned() });
         let entry = Entry {
-            format: FORMAT,
+            format: FORMAT_VERSION,
             names: names.collect(),
             written_at,
             times_expire_at: written_at.saturating_add(milliseconds(time_window)),

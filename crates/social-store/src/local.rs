@@ -63,7 +63,7 @@ impl LocalSocialShard {
         min_position: u64,
         deadline: Instant,
     ) -> Result<(RwLockReadGuard<'_, State>, Option<Origin>)> {
-        self.progress.reach(Position(min_position), deadline).await?;
+        self.progress.wait_for(Position(min_position), deadline).await?;
         let state = self.state.read();
         // Since the wait, the applier may have dropped the state to load a newer snapshot.
         if self.progress.get().is_none() {

@@ -10,7 +10,7 @@ use liverank_model::{
 use liverank_rpc::{
     convert::{pack, unpack},
     internal::*,
-    scatter::{Answer, Shards, reflected, runs},
+    scatter::{Answer, Shards, reflected_position, split_by_lengths},
 };
 
 use crate::{Profile, SocialShard};
@@ -46,7 +46,7 @@ impl SocialStore {
         let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
         let users = answers.iter().map(|answer| answer.users).sum();
         let edges = answers.iter().map(|answer| answer.following).sum();
-        Ok((Counts { users, edges }, reflected(&answers, wait)))
+        Ok((Counts { users, edges }, reflected_position(&answers, wait)))
     }
 
     /// Each user's name and degrees.
@@ -65,7 +65,7 @@ impl SocialStore {
             },
         );
         let gathered = gathered.await?;
-        let position = reflected(&gathered.answers, wait);
+        let position = reflected_position(&gathered.answers, wait);
         Ok((
             gathered.in_order(|answer| answer.profiles.into_iter().map(Profile::from).collect())?,
             position,
@@ -86,7 +86,7 @@ impl SocialStore {
             },
         );
         let gathered = gathered.await?;
-        let position = reflected(&gathered.answers, wait);
+        let position = reflected_position(&gathered.answers, wait);
         Ok((gathered.in_order(|answer| answer.present)?, position))
     }
 
@@ -167,7 +167,9 @@ impl SocialStore {
             },
         );
         gathered.await?.in_order(|answer| {
-            runs(&answer.lengths, &answer.users).map(|users| unpack(users.to_vec())).collect()
+            split_by_lengths(&answer.lengths, &answer.users)
+                .map(|users| unpack(users.to_vec()))
+                .collect()
         })
     }
 }

@@ -10,6 +10,6 @@ mod reader;
 mod send;
 
 pub use self::{
-    reader::{Distinct, ReadOptions, Reader, Report, parse_time},
-    send::{Batches, Interrupted, send},
+    reader::{DistinctCounter, ReadOptions, Reader, Report, parse_time},
+    send::{Batches, ImportError, send},
 };

@@ -20,7 +20,7 @@ pub async fn send(
     name: &str,
     open: impl FnOnce() -> Result<Reader> + Send + 'static,
     write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
-) -> Result<Report, Interrupted> {
+) -> Result<Report, ImportError> {
     let (sender, batches) = mpsc::channel(2);
     let (row_sender, rows_after_batch) = std_mpsc::channel();
     let reading = tokio::task::spawn_blocking(move || {
@@ -46,14 +46,14 @@ pub async fn send(
         }
     };
     if let Err(cause) = write_all(ReceiverStream::new(batches), &mut on_stored).await {
-        return Err(Interrupted { cause, stored_rows, is_exact: false });
+        return Err(ImportError { cause, stored_rows, is_exact: false });
     }
     let cause = match reading.await {
         Ok(Ok(report)) => return Ok(report),
         Ok(Err(read_error)) => read_error,
         Err(join_error) => join_error.into(),
     };
-    Err(Interrupted { cause: cause.context(name.to_owned()), stored_rows, is_exact: true })
+    Err(ImportError { cause: cause.context(name.to_owned()), stored_rows, is_exact: true })
 }
 
 /// Reads up to one write's events into `batch`. After an error, it holds the events before it.
@@ -65,7 +65,7 @@ fn fill_batch(reader: &mut Reader, batch: &mut Vec<Event>) -> Result<()> {
 }
 
 /// An import that did not reach the end of its file.
-pub struct Interrupted {
+pub struct ImportError {
     /// Why it stopped.
     pub cause: anyhow::Error,
     stored_rows: u64,
@@ -73,8 +73,8 @@ pub struct Interrupted {
     is_exact: bool,
 }
 
-impl From<Interrupted> for anyhow::Error {
-    fn from(Interrupted { cause, stored_rows, is_exact }: Interrupted) -> Self {
+impl From<ImportError> for anyhow::Error {
+    fn from(ImportError { cause, stored_rows, is_exact }: ImportError) -> Self {
         let rows = plural(stored_rows, "row");
         match (stored_rows, is_exact) {
             (0, false) => cause,

@@ -16,7 +16,8 @@ static EDGES: LazyLock<Vec<Edge>> = LazyLock::new(|| {
     let mut user = |power| UserKey((random.random::<f64>().powi(power) * USERS) as u64);
     (0..2_000_000).map(|_| Edge { follower: user(2), followee: user(4) }).collect()
 });
-static GRAPH: LazyLock<MemoryGraph> = LazyLock::new(|| MemoryGraph::of(EDGES.iter().copied()));
+static GRAPH: LazyLock<MemoryGraph> =
+    LazyLock::new(|| MemoryGraph::from_edges(EDGES.iter().copied()));
 
 fn main() {
     divan::main();

@@ -18,4 +18,4 @@ pub use exact::ExactSolver;
 pub use memory::{MemoryFetcher, MemoryGraph};
 pub use random::Random;
 pub use settings::{ResetProbability, WalkSettings};
-pub use store::{FlatSegments, Sampler, Size, WalkStore, WalkStoreBuilder, Walks, Work};
+pub use store::{FlatSegments, RepairCost, Sampler, ShardSize, WalkStore, WalkStoreBuilder, Walks};

@@ -3,8 +3,8 @@
 
 use foldhash::HashMap;
 use liverank_model::{
-    Changes, Direction, Edge, EdgeChange, ListRequest, Member, Neighbors, Node, Position, Result,
-    ShardId, UserChange, UserKey,
+    Changes, Direction, Edge, EdgeChange, ListRequest, Neighbors, Node, Position, Result, ShardId,
+    UserChange, UserDegrees, UserKey,
 };
 use rand::{RngExt, SeedableRng};
 
@@ -24,7 +24,7 @@ pub struct MemoryGraph {
 
 impl MemoryGraph {
     /// The graph of `edges`, with no pending changes.
-    pub fn of(edges: impl IntoIterator<Item = Edge>) -> Self {
+    pub fn from_edges(edges: impl IntoIterator<Item = Edge>) -> Self {
         let mut graph = Self::default();
         for (node, neighbor) in edges.into_iter().flat_map(Edge::ends) {
             graph.lists.entry(node.user).or_default()[node.direction as usize].push(neighbor);
@@ -104,7 +104,7 @@ impl MemoryGraph {
 
     /// Builds fresh walks for `shard` on this graph.
     pub fn grow(&self, settings: &WalkSettings, shard: ShardId, seed: u64) -> Result<WalkStore> {
-        let member = |user| Member {
+        let member = |user| UserDegrees {
             user,
             degrees: Direction::BOTH.map(|direction| self.list(user, direction).len() as u32),
         };

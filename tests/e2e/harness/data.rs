@@ -67,7 +67,7 @@ impl Graph {
         edges.sort_unstable();
         edges.dedup();
         edges.shuffle(&mut Random::seed_from_u64(1));
-        let mut lists = MemoryGraph::of(edges.iter().copied());
+        let mut lists = MemoryGraph::from_edges(edges.iter().copied());
         users.into_iter().for_each(|user| lists.add_user(user));
         Self { edges, solver: ExactSolver::new(&lists, WalkSettings::DEFAULT.reset), lists }
     }

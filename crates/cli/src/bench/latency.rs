@@ -135,7 +135,7 @@ impl BenchRunner<'_> {
         let (graph, users) = (workload.graph(), self.query_users(workload)?);
         let solver = ExactSolver::new(
             graph,
-            PagerankStore::agree([self.client.status(0).await?.settings])?.reset,
+            PagerankStore::common_settings([self.client.status(0).await?.settings])?.reset,
         );
         let exact: Vec<_> =
             ExactTop::of_each(graph, &solver, self.options.measure.into(), &users).collect();

@@ -43,7 +43,7 @@ impl Workload {
     }
 
     pub(super) fn graph(&self) -> &MemoryGraph {
-        self.graph.get_or_init(|| MemoryGraph::of(self.edges.iter().copied()))
+        self.graph.get_or_init(|| MemoryGraph::from_edges(self.edges.iter().copied()))
     }
 
     /// The indices of the last tenth of the edges.

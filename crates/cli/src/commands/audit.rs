@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use foldhash::HashMap;
-use liverank_eval::Cell;
+use liverank_eval::{AuditErrors, Cell};
 use liverank_model::{DataSet, Edge};
 use liverank_pagerank_store::PagerankStore;
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
@@ -29,7 +29,7 @@ impl Audit {
     pub(crate) async fn run(self) -> Result<()> {
         let client = self.remote.connect()?;
         let status = client.status(0).await?;
-        let settings = PagerankStore::agree([status.settings])?;
+        let settings = PagerankStore::common_settings([status.settings])?;
         let (mut edges, mut scores) = (Vec::new(), HashMap::default());
         let key = |id: &str| DataSet::LOCAL.key_of(id);
         let collect = |response: ExportResponse| {
@@ -50,14 +50,14 @@ impl Audit {
             .await?;
 
         let sizes = [position, scores.len() as u64, edges.len() as u64];
-        let mut graph = MemoryGraph::of(edges);
+        let mut graph = MemoryGraph::from_edges(edges);
         for &user in scores.keys() {
             graph.add_user(user);
         }
         let seed = self.seed.unwrap_or_else(rand::random);
         let score = |user| scores.get(&user).copied().unwrap_or(0.0);
-        let liverank_eval::Audit { error, expected_error, limit } =
-            liverank_eval::Audit::of(&graph, &settings, self.measure.into(), seed, score)?;
+        let AuditErrors { error, expected_error, limit } =
+            AuditErrors::of(&graph, &settings, self.measure.into(), seed, score)?;
         let row = sizes
             .map(Cell::Count)
             .into_iter()

@@ -10,7 +10,7 @@ use redb::{
 
 use crate::{
     event_log::{Entry, trimmed_error},
-    format::{FORMAT, check_format},
+    format::{FORMAT_VERSION, check_format},
 };
 
 const SETTINGS: TableDefinition<&str, u128> = TableDefinition::new("settings");
@@ -43,7 +43,7 @@ impl Tables {
         transaction.open_table(ENTRIES).map_err(from_redb)?;
         let mut settings = transaction.open_table(SETTINGS).map_err(from_redb)?;
         for (name, value) in [
-            ("format", FORMAT.into()),
+            ("format", FORMAT_VERSION.into()),
             ("data_set", data_set.id.into()),
             ("hash_key", u128::from_le_bytes(data_set.hash_key)),
             ("trimmed", trimmed.0.into()),

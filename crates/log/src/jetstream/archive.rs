@@ -33,7 +33,7 @@ pub struct Archive {
 
 /// One snapshot in the archive. Snapshots sort by shard, then by position.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Archived {
+pub struct ArchivedSnapshot {
     /// The shard that wrote it.
     pub shard: ShardId,
     /// The last log position that it includes.
@@ -69,7 +69,7 @@ impl Archive {
     }
 
     /// Every completely uploaded snapshot, sorted.
-    pub async fn list(&self) -> Result<Vec<Archived>> {
+    pub async fn list(&self) -> Result<Vec<ArchivedSnapshot>> {
         let (mut objects, mut all) = (with_timeout(self.objects.list()).await?, Vec::new());
         while let Some(object) = with_timeout(objects.try_next()).await? {
             all.extend(self.parse_name(object.name));
@@ -79,12 +79,16 @@ impl Archive {
     }
 
     /// Parses `DATASET_I/N_POSITION_RANDOM`. `None` for any other name, or another data set.
-    fn parse_name(&self, name: String) -> Option<Archived> {
+    fn parse_name(&self, name: String) -> Option<ArchivedSnapshot> {
         let [data_set, shard, position, _] = name.split('_').collect::<Vec<_>>()[..] else {
             return None;
         };
         let (shard, position) = (shard.parse().ok()?, Position(position.parse().ok()?));
-        (data_set == self.data_set.to_string()).then_some(Archived { shard, position, name })
+        (data_set == self.data_set.to_string()).then_some(ArchivedSnapshot {
+            shard,
+            position,
+            name,
+        })
     }
 
     /// Uploads a snapshot file. It is listed only once the upload is complete.
@@ -101,7 +105,7 @@ impl Archive {
     }
 
     /// Copies a snapshot to a file.
-    pub async fn get(&self, snapshot: &Archived, file: &Path) -> Result<()> {
+    pub async fn get(&self, snapshot: &ArchivedSnapshot, file: &Path) -> Result<()> {
         let mut object = with_timeout(self.objects.get(&snapshot.name)).await?;
         let (mut file, mut chunk) = (File::create(file).await?, vec![0; CHUNK_BYTES]);
         loop {
@@ -147,7 +151,7 @@ impl Archive {
     }
 
     /// Deletes a snapshot.
-    pub async fn delete(&self, snapshot: &Archived) -> Result<()> {
+    pub async fn delete(&self, snapshot: &ArchivedSnapshot) -> Result<()> {
         with_timeout(self.objects.delete(&snapshot.name)).await
     }
 }

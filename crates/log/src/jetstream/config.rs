@@ -6,7 +6,7 @@ use liverank_rpc::timeouts::DUPLICATE_WINDOW;
 
 use crate::{
     event_log::new_data_set,
-    format::{FORMAT, check_format},
+    format::{FORMAT_VERSION, check_format},
 };
 
 pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
@@ -17,7 +17,7 @@ pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
 pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     let data_set = new_data_set();
     let metadata = [
-        ("liverank.format", FORMAT.to_string()),
+        ("liverank.format", FORMAT_VERSION.to_string()),
         ("liverank.data_set", data_set.to_string()),
         ("liverank.hash_key", format!("{:032x}", u128::from_le_bytes(data_set.hash_key))),
     ];

@@ -13,7 +13,7 @@ mod read;
 mod request;
 
 pub use self::{
-    archive::{Archive, Archived},
+    archive::{Archive, ArchivedSnapshot},
     connect::NatsSettings,
     log::JetStreamLog,
 };

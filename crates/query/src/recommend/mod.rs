@@ -106,7 +106,7 @@ impl Api {
         Ok(Query {
             seeds: seeds.collect::<Result<_>>()?,
             measure: convert::measure(request.measure)?,
-            estimator: match convert::known("estimator", request.estimator)? {
+            estimator: match convert::decode_enum("estimator", request.estimator)? {
                 v1::Estimator::Unspecified | v1::Estimator::Pushed => Estimator::Pushed,
                 v1::Estimator::Stitched => Estimator::Stitched,
             },

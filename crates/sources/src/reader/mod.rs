@@ -36,7 +36,7 @@ use self::{
 
 pub use self::{
     options::ReadOptions,
-    report::{Distinct, Report},
+    report::{DistinctCounter, Report},
     time::parse_time,
 };
 

@@ -7,15 +7,15 @@ use foldhash::{HashSet, quality::FixedState};
 use super::{columns::Columns, row::Row};
 use crate::numbers::{count, plural};
 
-/// [`Distinct`] keeps a hash of each value, and stops at this many so that memory stays bounded.
+/// [`DistinctCounter`] keeps a hash of each value, and stops at this many so that memory stays bounded.
 const MAX_DISTINCT_VALUES: usize = 25_000_000;
 const MAX_IGNORED_NAMES: usize = 20;
 
 /// Counts distinct values.
 #[derive(Debug, Default)]
-pub struct Distinct(HashSet<u64>);
+pub struct DistinctCounter(HashSet<u64>);
 
-impl Distinct {
+impl DistinctCounter {
     /// Counts `value`, unless it has been counted.
     pub fn add(&mut self, value: impl std::hash::Hash) {
         if self.0.len() < MAX_DISTINCT_VALUES {
@@ -48,7 +48,7 @@ pub struct Report {
     /// The rows that gave events.
     pub rows: u64,
     /// The users that they name.
-    pub users: Distinct,
+    pub users: DistinctCounter,
     /// The first user of the file.
     pub first_user: Option<String>,
     rounded_ids: Option<RoundedIds>,
@@ -102,7 +102,7 @@ impl Report {
 
     /// Whether the user should see the report even unasked: a column was ignored, a title was
     /// skipped, or the encoding is Windows-1252.
-    pub fn is_remarkable(&self) -> bool {
+    pub fn is_worth_showing(&self) -> bool {
         !self.ignored_columns.is_empty()
             || self.title_rows > 0
             || self.encoding == Some("windows-1252")

@@ -89,7 +89,7 @@ fn a_very_long_list_is_sampled_without_bias() {
     const WALK_LENGTH: u32 = 5_000;
     let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
     let fans = (10..10 + FANS).flat_map(|fan| [edge(0, fan), edge(fan, 0), edge(fan, 1 + fan % 3)]);
-    let graph = MemoryGraph::of(fans);
+    let graph = MemoryGraph::from_edges(fans);
     assert_eq!(graph.list(UserKey(0), Direction::Followers).len() as u64, FANS);
     let settings = WalkSettings { walks: 1, salsa_walks: 1, ..WalkSettings::DEFAULT };
     let store = graph.grow(&settings, ShardId::ONLY, 1).unwrap();
@@ -116,7 +116,7 @@ fn the_best_scores_are_pulled_from_their_sources() {
     let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
     let follows = |middle: u64| (0..20).map(move |i| edge(middle, 1 + (middle + i) % TARGETS));
     let middles = (1_000..1_800).flat_map(|middle| follows(middle).chain([edge(0, middle)]));
-    let graph = MemoryGraph::of(middles);
+    let graph = MemoryGraph::from_edges(middles);
     let query = Query {
         seeds: vec![(UserKey(0), 1.0)],
         measure: Measure::PageRank,

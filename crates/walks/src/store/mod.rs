@@ -27,7 +27,7 @@ mod walks;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use liverank_model::{Chain, Changes, Direction, Member, Position, Result, ShardId};
+use liverank_model::{Chain, Changes, Direction, Position, Result, ShardId, UserDegrees};
 use parking_lot::RwLock;
 use rand::SeedableRng;
 
@@ -46,7 +46,7 @@ use self::{
 pub use self::{
     sampler::Sampler,
     segments::FlatSegments,
-    walks::{Size, Walks, Work},
+    walks::{RepairCost, ShardSize, Walks},
 };
 use crate::{random::Random, settings::WalkSettings};
 
@@ -92,7 +92,7 @@ impl WalkStoreBuilder {
     }
 
     /// Adds users. Every shard must be given every user of the graph, once.
-    pub fn add(&mut self, members: &[Member]) -> Result<()> {
+    pub fn add(&mut self, members: &[UserDegrees]) -> Result<()> {
         self.store.add_users(members.iter().copied())
     }
 
@@ -137,9 +137,9 @@ impl WalkStore {
         changes: &Changes,
         sampler: &dyn Sampler,
         committed: impl FnOnce(),
-    ) -> Result<Work> {
+    ) -> Result<RepairCost> {
         let new_users = changes.users.iter().filter(|change| change.added);
-        self.add_users(new_users.map(|change| Member { user: change.user, degrees: [0; 2] }))?;
+        self.add_users(new_users.map(|change| UserDegrees { user: change.user, degrees: [0; 2] }))?;
 
         let walks = self.walks.read();
         let diff = GraphDiff::of(&changes.edges, &walks.users)?;
@@ -199,14 +199,14 @@ impl WalkStore {
     }
 
     /// Gives each new user an index. This shard's own users also get segments, with no steps yet.
-    fn add_users(&mut self, members: impl Iterator<Item = Member>) -> Result<()> {
+    fn add_users(&mut self, members: impl Iterator<Item = UserDegrees>) -> Result<()> {
         let mut members = members.peekable();
         if members.peek().is_none() {
             return Ok(());
         }
         let mut walks = self.walks.write();
         let Walks { users, chains, .. } = &mut *walks;
-        for Member { user: key, degrees } in members {
+        for UserDegrees { user: key, degrees } in members {
             if users.find(key).is_some() {
                 continue;
             }
@@ -258,7 +258,7 @@ impl ChainWriter {
 fn commit(
     walks: &mut Walks,
     position: Position,
-    work: Work,
+    work: RepairCost,
     new_blocks: &[Vec<Block>],
     reroutes: &[[Reroute; 2]],
     removed_users: &[u32],
@@ -292,8 +292,8 @@ fn removed_users(changes: &Changes, users: &Users) -> Result<Vec<u32>> {
     Ok(removed_users)
 }
 
-fn work_of(reroutes: &[[Reroute; 2]], changes: &Changes) -> Work {
-    let mut work = Work { edge_changes: changes.edges.len() as u64, ..Work::default() };
+fn work_of(reroutes: &[[Reroute; 2]], changes: &Changes) -> RepairCost {
+    let mut work = RepairCost { edge_changes: changes.edges.len() as u64, ..RepairCost::default() };
     let mut is_skipped = vec![true; changes.edges.len()];
     for half in &reroutes[Chain::PageRank as usize] {
         work.walks_rerouted += half.causes.len() as u64;

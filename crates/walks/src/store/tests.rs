@@ -83,7 +83,7 @@ impl Sampler for NoSampler {
 
 #[test]
 fn a_failed_repair_leaves_readers_the_old_walks() {
-    let mut graph = MemoryGraph::of([edge(1, 2), edge(2, 1)]);
+    let mut graph = MemoryGraph::from_edges([edge(1, 2), edge(2, 1)]);
     let mut store = graph.grow(&settings(50), ShardId::ONLY, 1).unwrap();
     let before = scores(&store, Measure::PageRank);
     graph.follow(edge(1, 3));

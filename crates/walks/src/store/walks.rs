@@ -17,7 +17,7 @@ pub(crate) const MAX_FETCHED_SEGMENTS: u32 = 64;
 
 /// The cost of repairs. All fields but the last are about the PageRank walks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Work {
+pub struct RepairCost {
     /// Follows and unfollows that changed the graph.
     pub edge_changes: u64,
     /// Edge changes that rerouted no walk.
@@ -30,7 +30,7 @@ pub struct Work {
     pub salsa_steps_rewritten: u64,
 }
 
-impl std::ops::AddAssign for Work {
+impl std::ops::AddAssign for RepairCost {
     fn add_assign(&mut self, other: Self) {
         self.edge_changes += other.edge_changes;
         self.skipped += other.skipped;
@@ -42,7 +42,7 @@ impl std::ops::AddAssign for Work {
 
 /// How much a shard holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Size {
+pub struct ShardSize {
     /// The users of the whole graph.
     pub users: u64,
     /// The users whose walks start in this shard.
@@ -57,7 +57,7 @@ pub struct Walks {
     pub(super) users: Users,
     /// By [`Chain`]. SALSA is absent when no walks are stored for it.
     pub(super) chains: Vec<Segments>,
-    pub(super) work: Work,
+    pub(super) work: RepairCost,
 }
 
 impl Walks {
@@ -69,7 +69,7 @@ impl Walks {
             position,
             users: Users::default(),
             chains: stored.map(|chain| Segments::new(chain, settings)).collect(),
-            work: Work::default(),
+            work: RepairCost::default(),
         }
     }
 
@@ -79,15 +79,15 @@ impl Walks {
     }
 
     /// The cost of all repairs so far.
-    pub fn work(&self) -> Work {
+    pub fn work(&self) -> RepairCost {
         self.work
     }
 
     /// How much the shard holds.
-    pub fn size(&self) -> Size {
+    pub fn size(&self) -> ShardSize {
         let slots = self.chains.iter().map(|segments| segments.slots().len() as u64).sum();
         let own_users = self.chains[Chain::PageRank as usize].published_blocks;
-        Size { users: self.users.len() as u64, own_users, slots }
+        ShardSize { users: self.users.len() as u64, own_users, slots }
     }
 
     /// X(v). A user's global score is their visits on all shards, divided by the total visits on
