@@ -71,8 +71,8 @@ impl Recommender<'_> {
         let random_seed = self.seed.rotate_left(32) ^ user.0;
         let query =
             Query { seeds: vec![(user, 1.0)], measure, estimator, walk_length, random_seed };
-        let mut estimate = query
-            .run(&self.settings, &mut MemoryFetcher(self.graph, &self.store.walks().read()))?;
+        let mut estimate =
+            query.run(&self.settings, &MemoryFetcher(self.graph, &self.store.walks().read()))?;
         let best = estimate.take_top(limit + 1 + self.graph.list(user, Direction::Following).len());
         let best = ranking(self.graph, user, best).into_iter().take(limit);
         Ok((best.map(|(other, _)| other).collect(), estimate.cost))

@@ -64,7 +64,7 @@ fn top_100(bencher: Bencher, estimator: Estimator) {
             random_seed: 1,
         };
         query
-            .run(&settings(0), &mut MemoryFetcher(&GRAPH, &store.walks().read()))
+            .run(&settings(0), &MemoryFetcher(&GRAPH, &store.walks().read()))
             .unwrap()
             .take_top(100)
     });

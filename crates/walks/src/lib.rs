@@ -6,6 +6,8 @@
 
 #[cfg(test)]
 mod cases;
+#[cfg(test)]
+mod entry_counter;
 mod estimate;
 mod exact;
 mod memory;

@@ -133,7 +133,7 @@ impl Sampler for MemoryGraph {
 pub struct MemoryFetcher<'a>(pub &'a MemoryGraph, pub &'a Walks);
 
 impl Fetcher for MemoryFetcher<'_> {
-    fn fetch(&mut self, round: Round) -> Result<Fetched> {
+    fn fetch(&self, round: Round) -> Result<Fetched> {
         let Self(graph, walks) = self;
         let mut random = Random::seed_from_u64(round.seed);
         let lists = round.lists.iter().map(|&ListRequest { node, whole_up_to, samples }| {
@@ -149,5 +149,13 @@ impl Fetcher for MemoryFetcher<'_> {
             lists: lists.collect(),
             segments: walks.segments(round.chain, &round.segments).split(),
         })
+    }
+
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
+        let on_list = |node: &Node| {
+            let list = self.0.list(node.user, node.direction);
+            users.iter().copied().filter(|user| list.binary_search(user).is_ok()).collect()
+        };
+        Ok(lists.iter().map(on_list).collect())
     }
 }

@@ -139,8 +139,8 @@ impl Api {
         let permit = permit.map_err(|error| Reason::Internal.because(error.to_string()))?;
         let api = self.clone();
         Worker::run(move |worker| {
-            let _permit = permit;
-            query.run(&settings, &mut StoreFetcher { api: &api, worker, wait })
+let _permit = permit;
+            query.run(&settings, &StoreFetcher { api: &api, worker, wait })
         })
         .await
     }

@@ -1,6 +1,13 @@
 //! How an estimator reads the graph and the stored segments.
 
-use liverank_model::{Chain, ListRequest, Neighbors, Result, SegmentRequest, StoredSegments};
+use std::cell::{Cell, RefCell};
+
+use foldhash::HashSet;
+use liverank_model::{
+    Chain, ListRequest, Neighbors, Node, Result, SegmentRequest, StoredSegments, UserKey,
+};
+
+use super::scores::Cost;
 
 /// One round of requests to the stores, sent together.
 pub struct Round {
@@ -25,5 +32,45 @@ pub struct Fetched {
 /// The stores, as an estimator sees them.
 pub trait Fetcher {
     /// Answers one round. An error ends the query, which is how a deadline stops one.
-    fn fetch(&mut self, round: Round) -> Result<Fetched>;
+    fn fetch(&self, round: Round) -> Result<Fetched>;
+
+    /// For each list, those of the ascending `users` who are on it. It takes one round, and a very
+    /// long list costs no more than `users` do.
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>>;
+}
+
+/// Counts the rounds and the distinct users that a query fetches.
+pub(crate) struct CountingFetcher<'a> {
+    inner: &'a dyn Fetcher,
+    users: RefCell<HashSet<UserKey>>,
+    rounds: Cell<u32>,
+}
+
+impl<'a> CountingFetcher<'a> {
+    pub(crate) fn new(inner: &'a dyn Fetcher) -> Self {
+        Self { inner, users: RefCell::default(), rounds: Cell::new(0) }
+    }
+
+    /// The cost of a query that has taken `steps`.
+    pub(crate) fn cost(&self, steps: u64) -> Cost {
+        Cost { steps, fetches: self.users.borrow().len() as u64, rounds: self.rounds.get() }
+    }
+
+    fn count_round(&self, nodes: impl Iterator<Item = Node>) {
+        self.rounds.set(self.rounds.get() + 1);
+        self.users.borrow_mut().extend(nodes.map(|node| node.user));
+    }
+}
+
+impl Fetcher for CountingFetcher<'_> {
+    fn fetch(&self, round: Round) -> Result<Fetched> {
+        let lists = round.lists.iter().map(|request| request.node);
+        self.count_round(lists.chain(round.segments.iter().map(|request| request.node)));
+        self.inner.fetch(round)
+    }
+
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
+        self.count_round(lists.iter().copied());
+        self.inner.intersect(lists, users)
+    }
 }

@@ -16,7 +16,7 @@ mod top;
 
 use liverank_model::{Chain, Measure, Result, UserKey};
 
-use self::state::QueryState;
+use self::{fetch::CountingFetcher, state::QueryState};
 pub use self::{
     fetch::{Fetched, Fetcher, Round},
     scores::{Cost, Estimate},
@@ -55,9 +55,10 @@ pub struct Query {
 
 impl Query {
     /// Estimates the scores, given the settings of the stored walks.
-    pub fn run(&self, settings: &WalkSettings, fetcher: &mut dyn Fetcher) -> Result<Estimate> {
+    pub fn run(&self, settings: &WalkSettings, fetcher: &dyn Fetcher) -> Result<Estimate> {
+        let fetcher = CountingFetcher::new(fetcher);
         let mut state =
-            QueryState::new(self.measure, self.walk_length, self.random_seed, settings, fetcher);
+            QueryState::new(self.measure, self.walk_length, self.random_seed, settings, &fetcher);
         // Mass is counted in excursions. Scaling by the largest weight first keeps the sum finite.
         let excursions = (settings.reset.get() * f64::from(self.walk_length)).ceil();
         let weights = self.seeds.iter().map(|&(_, weight)| weight);
@@ -75,7 +76,7 @@ impl Query {
                 pull::pull(&mut state, &seeds, followed, self.walk_length)?;
             }
         }
-        Ok(state.into_estimate())
+        Ok(Estimate { cost: fetcher.cost(state.steps), ..state.estimate() })
     }
 
     /// The effort for the top `limit` of `users`, by the paper's equation 4:

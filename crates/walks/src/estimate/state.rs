@@ -1,6 +1,5 @@
 //! The state of one query, for both estimators: the nodes reached, their visits, and the cost.
 
-use foldhash::{HashSet, HashSetExt};
 use liverank_dense::{KeyTable, STAGE};
 use liverank_model::{
     Chain, Direction, ListRequest, Measure, Node, Result, SegmentRequest, UserKey,
@@ -39,9 +38,9 @@ pub(super) struct QueryState<'a> {
     counts: Vec<f64>,
     /// By direction.
     pending: [PendingVisits; 2],
-    fetcher: &'a mut dyn Fetcher,
-    fetched: HashSet<UserKey>,
-    cost: Cost,
+    fetcher: &'a dyn Fetcher,
+    /// Steps taken or read, and edges pushed over.
+    pub(super) steps: u64,
 }
 
 impl<'a> QueryState<'a> {
@@ -50,7 +49,7 @@ impl<'a> QueryState<'a> {
         walk_length: u32,
         random_seed: u64,
         settings: &WalkSettings,
-        fetcher: &'a mut dyn Fetcher,
+        fetcher: &'a dyn Fetcher,
     ) -> Self {
         let chain = measure.chain();
         // Roughly how many users a walk of this length reaches on a social graph.
@@ -68,8 +67,7 @@ impl<'a> QueryState<'a> {
             counts: Vec::with_capacity(2 * expected),
             pending: Default::default(),
             fetcher,
-            fetched: HashSet::with_capacity(expected / 4),
-            cost: Cost::default(),
+            steps: 0,
         }
     }
 
@@ -113,7 +111,7 @@ impl<'a> QueryState<'a> {
     /// Adds `mass` to the visits of `id`, and `steps` to the cost.
     pub(super) fn count(&mut self, id: NodeId, mass: f64, steps: u64) {
         self.counts[id as usize] += mass;
-        self.cost.steps += steps;
+        self.steps += steps;
     }
 
     pub(super) fn count_excursions(&mut self, id: NodeId, excursions: u32) {
@@ -149,7 +147,7 @@ impl<'a> QueryState<'a> {
         mut users: &[UserKey],
         mass: f64,
     ) {
-        self.cost.steps += users.len() as u64;
+        self.steps += users.len() as u64;
         if self.chain == Chain::PageRank {
             self.pending[Direction::Following as usize].users.extend_from_slice(users);
         } else {
@@ -228,28 +226,28 @@ impl<'a> QueryState<'a> {
         rounded.collect()
     }
 
-    /// Fetches one round, and adds it to the cost.
+    /// Fetches one round.
     pub(super) fn fetch(
         &mut self,
         lists: Vec<ListRequest>,
         segments: Vec<SegmentRequest>,
     ) -> Result<Fetched> {
-        self.cost.rounds += 1;
-        self.fetched.extend(lists.iter().map(|request| request.node.user));
-        self.fetched.extend(segments.iter().map(|request| request.node.user));
         let seed = self.random.next_u64();
         self.fetcher.fetch(Round { chain: self.chain, lists, segments, seed })
     }
 
-    /// The result: the visits that the query's measure counts.
-    pub(super) fn into_estimate(mut self) -> Estimate {
+    /// The result so far: the visits that the query's measure counts. Its cost is left at zero.
+    pub(super) fn estimate(&mut self) -> Estimate {
         self.flush_pending();
-        let visited = self.nodes.iter().zip(self.counts);
+        let visited = self.nodes.iter().zip(&self.counts);
         let visited = visited
-            .filter(|(node, count)| node.direction == self.measured_direction && *count > 0.0);
+            .filter(|(node, count)| node.direction == self.measured_direction && **count > 0.0);
         let mut visits = Vec::with_capacity(self.nodes.len());
-        visits.extend(visited.map(|(node, count)| (node.user, count)));
-        let cost = Cost { fetches: self.fetched.len() as u64, ..self.cost };
-        Estimate { cost, total: visits.iter().map(|&(_, count)| count).sum(), visits }
+        visits.extend(visited.map(|(node, &count)| (node.user, count)));
+        Estimate {
+            cost: Cost::default(),
+            total: visits.iter().map(|&(_, count)| count).sum(),
+            visits,
+        }
     }
 }

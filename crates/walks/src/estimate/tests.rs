@@ -4,12 +4,13 @@
 //! squared mean, a score π has a variance of at most 2π/N. Summed over n users that is an L1
 //! error below √(2n/N). Moving excursions in groups, or pushing them, only lowers it.
 
-use liverank_model::{Direction, Edge, Measure, Result, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Measure, ShardId, UserKey};
 
 use super::*;
 use crate::{
     ExactSolver, MemoryFetcher, MemoryGraph,
     cases::{Case, l1},
+    entry_counter::EntryCounter,
 };
 
 const ESTIMATORS: [Estimator; 2] = [Estimator::Stitched, Estimator::Pushed];
@@ -31,7 +32,7 @@ fn queries(seeds: Vec<(UserKey, f64)>, walk_length: u32) -> impl Iterator<Item =
 
 fn run(query: &Query, graph: &MemoryGraph, settings: &WalkSettings) -> Estimate {
     let store = graph.grow(settings, ShardId::ONLY, query.random_seed).unwrap();
-    query.run(settings, &mut MemoryFetcher(graph, &store.walks().read())).unwrap()
+    query.run(settings, &MemoryFetcher(graph, &store.walks().read())).unwrap()
 }
 
 /// A segment that is used twice fails this: the few stored ones would decide the answer.
@@ -69,20 +70,6 @@ fn short_walks_on_fresh_segments_are_unbiased() {
     }
 }
 
-/// Counts the list entries that pass through it.
-struct Counting<'a> {
-    inner: MemoryFetcher<'a>,
-    entries: usize,
-}
-
-impl Fetcher for Counting<'_> {
-    fn fetch(&mut self, round: Round) -> Result<Fetched> {
-        let fetched = self.inner.fetch(round)?;
-        self.entries += fetched.lists.iter().map(|list| list.users.len()).sum::<usize>();
-        Ok(fetched)
-    }
-}
-
 #[test]
 fn a_very_long_list_is_sampled_without_bias() {
     const FANS: u64 = 300_000;
@@ -99,11 +86,11 @@ fn a_very_long_list_is_sampled_without_bias() {
         scores.into_iter().map(|(user, score)| (user.min(UserKey(10)), score)).collect()
     };
     for query in queries(vec![(UserKey(10), 1.0)], WALK_LENGTH) {
-        let mut fetcher = Counting { inner: MemoryFetcher(&graph, &walks), entries: 0 };
-        let scores = query.run(&settings, &mut fetcher).unwrap().take_top(usize::MAX);
+        let fetcher = EntryCounter::new(MemoryFetcher(&graph, &walks));
+        let scores = query.run(&settings, &fetcher).unwrap().take_top(usize::MAX);
         let error = l1(&merge(scores), &merge(solver.personalized(query.measure, &query.seeds)));
         assert!(error < tolerance(5, WALK_LENGTH), "{query:?}: {error}");
-        assert!((fetcher.entries as u64) < FANS, "{query:?} fetched {} entries", fetcher.entries);
+        assert!(fetcher.entries() < FANS, "{query:?} fetched {} entries", fetcher.entries());
     }
 }
 
