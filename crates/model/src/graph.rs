@@ -151,6 +151,13 @@ pub struct ListRequest {
     pub samples: u32,
 }
 
+impl ListRequest {
+    /// Asks for the length of a list, and for none of its members.
+    pub fn degree_of(node: Node) -> Self {
+        Self { node, whole_up_to: 0, samples: 0 }
+    }
+}
+
 /// The answer to a [`ListRequest`]. An unknown user has an empty list.
 #[derive(Clone, Debug, Default)]
 pub struct Neighbors {

@@ -6,6 +6,7 @@
 
 mod fetch;
 mod pull;
+mod pull_top;
 mod pushed;
 mod scores;
 mod state;
@@ -73,7 +74,7 @@ impl Query {
             Estimator::Stitched => stitched::walk_from_seeds(&mut state, &seeds)?,
             Estimator::Pushed => {
                 let followed = pushed::push(&mut state, &seeds)?;
-                pull::pull(&mut state, &seeds, followed, self.walk_length)?;
+                pull_top::pull_top(&mut state, &seeds, followed, self.walk_length)?;
             }
         }
         Ok(Estimate { cost: fetcher.cost(state.steps), ..state.estimate() })

@@ -2,7 +2,7 @@
 
 use liverank_dense::{KeyTable, STAGE};
 use liverank_model::{
-    Chain, Direction, ListRequest, Measure, Node, Result, SegmentRequest, UserKey,
+    Chain, Direction, ListRequest, Measure, Neighbors, Node, Result, SegmentRequest, UserKey,
 };
 use rand::{Rng, RngExt, SeedableRng};
 
@@ -234,6 +234,20 @@ impl<'a> QueryState<'a> {
     ) -> Result<Fetched> {
         let seed = self.random.next_u64();
         self.fetcher.fetch(Round { chain: self.chain, lists, segments, seed })
+    }
+
+    /// Fetches a round of lists alone, unless there are none to fetch.
+    pub(super) fn fetch_lists(&mut self, lists: Vec<ListRequest>) -> Result<Vec<Neighbors>> {
+        if lists.is_empty() {
+            return Ok(Vec::new());
+        }
+        Ok(self.fetch(lists, Vec::new())?.lists)
+    }
+
+    /// Fetches the lengths of some lists, in one round.
+    pub(super) fn fetch_degrees(&mut self, nodes: Vec<Node>) -> Result<Vec<u32>> {
+        let lists = self.fetch_lists(nodes.into_iter().map(ListRequest::degree_of).collect())?;
+        Ok(lists.iter().map(|list| list.degree).collect())
     }
 
     /// The result so far: the visits that the query's measure counts. Its cost is left at zero.
