@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::{
     names,
     options::ReadOptions,
-    row::{Action, Row},
+    row::{Row, RowAction},
     time,
 };
 
@@ -62,15 +62,17 @@ impl ColumnSample<'_> {
             return true;
         }
         // FOLLOWS proves nothing: it may be one type of relationship among others.
-        let is_action =
-            |value: &&str| Action::parse(value).is_some() && !value.eq_ignore_ascii_case("follows");
+        let is_action = |value: &&str| {
+            RowAction::parse(value).is_some() && !value.eq_ignore_ascii_case("follows")
+        };
         if self.name_matches(column, names::may_be_action)
             && self.values[column].iter().any(is_action)
         {
             return true;
         }
         let is_unambiguous_action = |value: &str| {
-            Action::parse_canonical(value).is_some() || (column == 0 && matches!(value, "+" | "-"))
+            RowAction::parse_canonical(value).is_some()
+                || (column == 0 && matches!(value, "+" | "-"))
         };
         let can_be_spared = self.values.len() > 2 && !self.name_matches(column, names::is_endpoint);
         can_be_spared && self.most_values_match(column, is_unambiguous_action)
@@ -175,16 +177,16 @@ impl Columns {
     pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
         for &column in &self.possible_action_columns {
             let word = cell(column);
-            if Action::parse(word).is_some_and(|action| action != Action::Follow) {
+            if RowAction::parse(word).is_some_and(|action| action != RowAction::Follow) {
                 bail!(
                     "{word:?} stands in a column that was not taken for actions; pass --action-column"
                 );
             }
         }
         let action = match self.action.map(&cell) {
-            None => Action::Follow,
-            Some("") if self.is_gephi => Action::Follow,
-            Some(word) => Action::parse(word).with_context(|| {
+            None => RowAction::Follow,
+            Some("") if self.is_gephi => RowAction::Follow,
+            Some(word) => RowAction::parse(word).with_context(|| {
                 format!("the action {word:?} is none of follow, unfollow, add_user and remove_user")
             })?,
         };

@@ -9,7 +9,7 @@ use super::{
     names,
     options::ReadOptions,
     report::Report,
-    row::{Action, Row},
+    row::{Row, RowAction},
 };
 
 fn is_comment(line: &Line) -> bool {
@@ -52,7 +52,7 @@ impl JsonRows {
                     has_times |= time_key.eq_ignore_ascii_case(&key);
                 }
                 if let Value::String(word) = value
-                    && Action::parse(&word).is_some()
+                    && RowAction::parse(&word).is_some()
                     && names::may_be_action(&key)
                 {
                     sampled_actions.push((key, word));
@@ -80,7 +80,10 @@ impl JsonRows {
         let object: Map<_, _> = serde_json::from_str(&line.text).context("it is no JSON object")?;
         let (mut names, mut values): (Vec<_>, Vec<_>) = flatten(object).into_iter().unzip();
         let is_about_a_user = |value: &Value| {
-            value.as_str().and_then(Action::parse_canonical).is_some_and(Action::is_about_a_user)
+            value
+                .as_str()
+                .and_then(RowAction::parse_canonical)
+                .is_some_and(RowAction::is_about_a_user)
         };
         if values.iter().any(is_about_a_user) && !names.iter().any(|name| name == "followee") {
             names.push("followee".into());
@@ -140,7 +143,7 @@ impl JsonRows {
 fn flatten(object: Map<String, Value>) -> Vec<(String, Value)> {
     let mut cells = Vec::new();
     for (key, value) in object {
-        match (Action::parse_canonical(&key), value) {
+        match (RowAction::parse_canonical(&key), value) {
             (Some(_), Value::Object(edge)) => {
                 cells.extend([("action".into(), key.into())].into_iter().chain(edge))
             }

@@ -30,7 +30,7 @@ use liverank_rpc::v1::{Event, event::Kind};
 use self::{
     json::JsonRows,
     lines::Lines,
-    row::{Action, Row},
+    row::{Row, RowAction},
     table::TableRows,
 };
 
@@ -95,13 +95,13 @@ impl Reader {
         let Row { action, user, followees, time, .. } = row;
         let mut push = |event: Event| self.pending.push_back(Event { time, ..event });
         match action {
-            Action::RemoveUser => push(Kind::RemoveUser(user).into()),
+            RowAction::RemoveUser => push(Kind::RemoveUser(user).into()),
             _ if followees.is_empty() => push(Kind::AddUser(user).into()),
             _ => {
                 let event =
-                    if action == Action::Unfollow { Event::unfollow } else { Event::follow };
+                    if action == RowAction::Unfollow { Event::unfollow } else { Event::follow };
                 for followee in followees {
-                    if (self.undirected || action == Action::FollowBoth) && followee != user {
+                    if (self.undirected || action == RowAction::FollowBoth) && followee != user {
                         push(event(followee.clone(), user.clone()));
                     }
                     push(event(user.clone(), followee));

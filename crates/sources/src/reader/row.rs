@@ -7,7 +7,7 @@ use super::names::normalize;
 /// One parsed row. It may stand for several events.
 pub(super) struct Row {
     pub(super) line: u64,
-    pub(super) action: Action,
+    pub(super) action: RowAction,
     pub(super) user: String,
     /// Empty where the row is about the user alone; several in an adjacency list.
     pub(super) followees: Vec<String>,
@@ -16,7 +16,7 @@ pub(super) struct Row {
 
 /// What a row does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Action {
+pub(super) enum RowAction {
     Follow,
     /// A follow in both directions.
     FollowBoth,
@@ -25,7 +25,7 @@ pub(super) enum Action {
     RemoveUser,
 }
 
-impl Action {
+impl RowAction {
     /// Whether it takes one user, and no edge.
     pub(super) fn is_about_a_user(self) -> bool {
         matches!(self, Self::AddUser | Self::RemoveUser)

@@ -7,7 +7,7 @@ use super::{
     lines::Lines,
     records::{Field, Record, Splitter},
     report::Report,
-    row::{Action, Row},
+    row::{Row, RowAction},
 };
 use crate::csv::{EXPORT_HEADER, unescape_formula};
 
@@ -117,5 +117,5 @@ fn adjacency_row(mut record: Record) -> Row {
     }
     let mut ids = record.fields.into_iter().map(|field| field.text);
     let user = ids.next().unwrap_or_default();
-    Row { line: record.line, action: Action::Follow, user, followees: ids.collect(), time: None }
+    Row { line: record.line, action: RowAction::Follow, user, followees: ids.collect(), time: None }
 }

@@ -15,7 +15,7 @@ const FANOUT: usize = 16;
 const LEVELS: usize = 7;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Counts {
+pub(super) struct VisitCounts {
     /// X(v).
     pub(super) visits: u32,
     /// W(v): the visits that are not the last of their segment.
@@ -31,7 +31,7 @@ struct Rank {
 
 #[derive(Default)]
 pub(super) struct VisitCounters {
-    counts: Vec<Counts>,
+    counts: Vec<VisitCounts>,
     total_visits: u64,
     /// The tree. Level 0 holds the best of each group of `FANOUT` users.
     levels: [Vec<Rank>; LEVELS],
@@ -41,7 +41,7 @@ pub(super) struct VisitCounters {
 
 impl VisitCounters {
     pub(super) fn make_room(&mut self, users: usize) {
-        self.counts.resize(users, Counts::default());
+        self.counts.resize(users, VisitCounts::default());
         self.is_dirty.resize(users.div_ceil(FANOUT), false);
         let mut width = users;
         for level in &mut self.levels {
@@ -50,7 +50,7 @@ impl VisitCounters {
         }
     }
 
-    pub(super) fn get(&self, user: u32) -> Counts {
+    pub(super) fn get(&self, user: u32) -> VisitCounts {
         self.counts[user as usize]
     }
 

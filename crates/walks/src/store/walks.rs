@@ -4,7 +4,7 @@ use liverank_dense::{STAGE, prefetch_at};
 use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
-    counters::{Counts, VisitCounters},
+    counters::{VisitCounters, VisitCounts},
     segments::{FlatSegments, Segments},
     slot::{Vertex, directions},
     users::Users,
@@ -156,10 +156,10 @@ impl Walks {
         Some(self.chains.get(measure.chain() as usize)?.counters(measure.direction()))
     }
 
-    fn counts(&self, measure: Measure, user: UserKey) -> Counts {
+    fn counts(&self, measure: Measure, user: UserKey) -> VisitCounts {
         match (self.counters(measure), self.users.find(user)) {
             (Some(counters), Some(user)) => counters.get(user),
-            _ => Counts::default(),
+            _ => VisitCounts::default(),
         }
     }
 }
