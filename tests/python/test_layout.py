@@ -116,3 +116,9 @@ def test_every_file_of_the_tour_exists():
     files = re.findall(r"\(\.\./(crates/\S+?)\)", (ROOT / "docs/architecture.md").read_text())
     assert len(files) > 20
     assert [file for file in files if not (ROOT / file).exists()] == []
+
+
+def test_the_icu_tables_stay_out_of_the_build():
+    """`cargo update` brings them back. Undo that: `cargo update idna_adapter --precise 1.1.0`."""
+    packages = tomllib.loads((ROOT / "Cargo.lock").read_text())["package"]
+    assert [package["name"] for package in packages if package["name"].startswith("icu_")] == []
