@@ -58,6 +58,19 @@ impl ExactSolver {
         self.normalized(&self.solve(measure, start), 0)
     }
 
+    /// Every user's three-step score for the weighted `seeds`, in key order: s·F·B·F, without the
+    /// mass that is back at a seed after the second step.
+    pub fn three_step(&self, seeds: &[(UserKey, f64)]) -> Vec<(UserKey, f64)> {
+        let start = self.start::<1>(seeds.iter().map(|&(seed, weight)| (seed, 0, weight)));
+        let mut similar = self.step(&self.step(&start, Direction::Following), Direction::Followers);
+        for (mass, [weight]) in similar.iter_mut().zip(start) {
+            if weight > 0.0 {
+                *mass = [0.0];
+            }
+        }
+        self.normalized(&self.step(&similar, Direction::Following), 0)
+    }
+
     /// [`ExactSolver::personalized`] for each seed separately, but several times faster.
     pub fn for_each_seed(
         &self,
