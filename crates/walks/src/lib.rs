@@ -15,7 +15,10 @@ mod random;
 mod settings;
 mod store;
 
-pub use estimate::{Cost, Estimate, Estimator, Fetched, Fetcher, MAX_WALK_LENGTH, Query, Round};
+pub use estimate::{
+    Cost, Estimate, Estimator, Fetched, Fetcher, GlobalFetcher, MAX_WALK_LENGTH, Query, Round,
+    refine_global,
+};
 pub use exact::ExactSolver;
 pub use memory::{MemoryFetcher, MemoryGraph};
 pub use random::Random;

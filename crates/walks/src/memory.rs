@@ -3,13 +3,13 @@
 
 use foldhash::HashMap;
 use liverank_model::{
-    Changes, Direction, Edge, EdgeChange, ListRequest, Neighbors, Node, Position, Result, ShardId,
-    UserChange, UserDegrees, UserKey,
+    Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node, Position, Result,
+    ShardId, UserChange, UserDegrees, UserKey,
 };
 use rand::{RngExt, SeedableRng};
 
 use crate::{
-    estimate::{Fetched, Fetcher, Round},
+    estimate::{Fetched, Fetcher, GlobalFetcher, Round},
     random::Random,
     settings::WalkSettings,
     store::{Sampler, WalkStore, WalkStoreBuilder, Walks},
@@ -157,5 +157,13 @@ impl Fetcher for MemoryFetcher<'_> {
             users.iter().copied().filter(|user| list.binary_search(user).is_ok()).collect()
         };
         Ok(lists.iter().map(on_list).collect())
+    }
+}
+
+impl GlobalFetcher for MemoryFetcher<'_> {
+    fn visits_and_degrees(&self, measure: Measure, users: &[UserKey]) -> Result<Vec<(u64, u32)>> {
+        let Self(graph, walks) = self;
+        let degree = |user| graph.list(user, measure.direction()).len() as u32;
+        Ok(users.iter().map(|&user| (walks.visits(measure, user), degree(user))).collect())
     }
 }

@@ -5,6 +5,7 @@
 //! backward step after it as one.
 
 mod fetch;
+mod global;
 mod pull;
 mod pull_top;
 mod pushed;
@@ -20,6 +21,7 @@ use liverank_model::{Chain, Measure, Result, UserKey};
 use self::{fetch::CountingFetcher, state::QueryState};
 pub use self::{
     fetch::{Fetched, Fetcher, Round},
+    global::{GlobalFetcher, refine_global},
     scores::{Cost, Estimate},
 };
 use crate::settings::WalkSettings;
