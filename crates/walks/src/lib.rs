@@ -12,6 +12,7 @@ mod estimate;
 mod exact;
 mod memory;
 mod random;
+mod recommend;
 mod settings;
 mod store;
 
@@ -22,5 +23,6 @@ pub use estimate::{
 pub use exact::ExactSolver;
 pub use memory::{MemoryFetcher, MemoryGraph};
 pub use random::Random;
+pub use recommend::{BlendWeights, Signals};
 pub use settings::{ResetProbability, WalkSettings};
 pub use store::{FlatSegments, RepairCost, Sampler, ShardSize, WalkStore, WalkStoreBuilder, Walks};

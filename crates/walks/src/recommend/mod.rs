@@ -1,0 +1,5 @@
+//! From personalized scores to a list of recommendations.
+
+mod blend;
+
+pub use self::blend::{BlendWeights, Signals};
