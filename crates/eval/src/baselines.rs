@@ -8,6 +8,17 @@ const HITS_ITERATIONS: usize = 10;
 
 type Scores = Vec<(UserKey, f64)>;
 
+/// For each user two steps away, how many of `user`'s followees follow them.
+pub(crate) fn friends_of_friends(graph: &MemoryGraph, user: UserKey) -> Scores {
+    let mut counts = HashMap::<UserKey, f64>::default();
+    for &followee in graph.list(user, Direction::Following) {
+        for &other in graph.list(followee, Direction::Following) {
+            *counts.entry(other).or_default() += 1.0;
+        }
+    }
+    counts.into_iter().collect()
+}
+
 /// A graph under dense indices.
 pub(crate) struct Baselines {
     users: Vec<UserKey>,
@@ -48,11 +59,6 @@ impl Baselines {
         ))
     }
 
-    /// For each candidate, how many of `user`'s followees follow them.
-    pub(crate) fn common_neighbors(&self, user: UserKey) -> Scores {
-        self.with_keys(self.authorities(&self.authorities(&self.indicator(user))))
-    }
-
     pub(crate) fn followers(&self) -> Scores {
         self.with_keys(self.authorities(&vec![1.0; self.users.len()]))
     }
@@ -89,10 +95,10 @@ mod tests {
 
     use super::*;
 
-    fn baselines(edges: &[(u64, u64)]) -> Baselines {
-        Baselines::of(&MemoryGraph::from_edges(
+    fn graph(edges: &[(u64, u64)]) -> MemoryGraph {
+        MemoryGraph::from_edges(
             edges.iter().map(|&(a, b)| Edge { follower: UserKey(a), followee: UserKey(b) }),
-        ))
+        )
     }
 
     #[track_caller]
@@ -104,14 +110,15 @@ mod tests {
     #[test]
     fn cosine_and_the_counts_on_a_worked_case() {
         // 0 follows {3, 4}; 1 follows {3, 4, 5}, a cosine of 2/√6; 2 follows {4, 6}, a cosine of 1/2.
-        let baselines =
-            baselines(&[(0, 3), (0, 4), (1, 3), (1, 4), (1, 5), (2, 4), (2, 6), (3, 6), (4, 6)]);
+        let graph =
+            graph(&[(0, 3), (0, 4), (1, 3), (1, 4), (1, 5), (2, 4), (2, 6), (3, 6), (4, 6)]);
+        let baselines = Baselines::of(&graph);
         let first = 2.0 / 6_f64.sqrt();
         assert_close(
             baselines.cosine(UserKey(0)),
             &[0.0, 0.0, 0.0, 1.0 + first, 1.5 + first, first, 0.5],
         );
-        assert_close(baselines.common_neighbors(UserKey(0)), &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0]);
+        assert_eq!(friends_of_friends(&graph, UserKey(0)), [(UserKey(6), 2.0)]);
         assert_close(baselines.followers(), &[0.0, 0.0, 0.0, 2.0, 3.0, 1.0, 3.0]);
     }
 
@@ -123,7 +130,7 @@ mod tests {
         let weight = |k: i32| 0.8_f64.powi(k) * if k == 10 { 1.0 } else { 0.2 };
         let sum = |offset| (0..=10).map(|k| weight(k) * fibonacci(2 * k + offset)).sum();
         assert_close(
-            baselines(&[(0, 2), (1, 2), (1, 3)]).hits(UserKey(0), 0.2),
+            Baselines::of(&graph(&[(0, 2), (1, 2), (1, 3)])).hits(UserKey(0), 0.2),
             &[0.0, 0.0, sum(1), sum(0)],
         );
     }

@@ -15,6 +15,7 @@ mod history;
 mod link_prediction;
 mod power_law;
 mod precision;
+mod recommender;
 mod statistics;
 mod study;
 mod update_cost;

@@ -3,20 +3,30 @@
 
 use foldhash::{HashMap, HashSet};
 use liverank_model::{Direction, EdgeChange, Measure, Reason, Result, UserKey};
-use liverank_walks::{Estimator, MemoryGraph, Query};
+use liverank_walks::{BlendWeights, MemoryGraph, PersonalizedMeasure};
 use rand::seq::SliceRandom;
 
 use crate::{
-    baselines::Baselines,
+    baselines::{Baselines, friends_of_friends},
     chart::{Chart, Scale},
     findings::{Findings, Table},
     statistics::{margin, mean},
     study::{MAX_WIDENING, Study, ranking, typical_range},
 };
 
-const METHODS: [&str; 6] =
-    ["HITS", "COSINE", "PageRank", "SALSA", "most followed", "common neighbours"];
-const SHORT_NAMES: [&str; 6] = ["HITS", "COSINE", "PageRank", "SALSA", "followed", "common"];
+/// Each method's name in the tables, and in the charts. "Common neighbours" and "friends of friends"
+/// are two names for one count.
+const METHODS: [(&str, &str); 9] = [
+    ("HITS", "HITS"),
+    ("COSINE", "COS"),
+    ("PageRank", "PR"),
+    ("SALSA", "SALSA"),
+    ("most followed", "most"),
+    ("common neighbours", "CN"),
+    ("friends of friends", "FoF"),
+    ("three-step", "3-step"),
+    ("blend", "blend"),
+];
 const LIMITS: [usize; 2] = [100, 1000];
 const MIN_FOLLOWERS: usize = 10;
 
@@ -27,12 +37,12 @@ struct Subject {
 }
 
 /// How many later follows were found, by method, then limit, then subject.
-type FoundCounts = [[Vec<f64>; 2]; 6];
+type FoundCounts = [[Vec<f64>; 2]; METHODS.len()];
 
 fn table(title: &'static str, found: &FoundCounts) -> Table {
     let mut table =
         Table::new(title, &["method", "top_100", "margin_100", "top_1000", "margin_1000"]);
-    for (name, [short, long]) in METHODS.into_iter().zip(found) {
+    for ((name, _), [short, long]) in METHODS.into_iter().zip(found) {
         table.push([name.into()], [mean(short), margin(short), mean(long), margin(long)]);
     }
     table
@@ -61,9 +71,6 @@ impl Study<'_> {
         let (subjects, selection_note) = self.subjects(&graph, &later)?;
         let (baselines, recommender) =
             (Baselines::of(&graph), self.grow(&graph, self.settings, 0)?);
-        let size = graph.users().len() as u64;
-        let length =
-            |measure| Query::default_walk_length(measure, Estimator::Pushed, LIMITS[1], size);
 
         let (mut found, followers) = (FoundCounts::default(), baselines.followers());
         for (done, Subject { user, later_followees }) in subjects.iter().enumerate() {
@@ -71,23 +78,18 @@ impl Study<'_> {
             let ranked = |scores| {
                 ranking(&graph, *user, scores).into_iter().map(|(other, _)| other).collect()
             };
-            let by_walks = |measure| -> Result<_> {
-                let (list, _) = recommender.recommend(
-                    *user,
-                    measure,
-                    Estimator::Pushed,
-                    length(measure),
-                    LIMITS[1],
-                )?;
-                Ok(list)
-            };
-            let lists: [Vec<UserKey>; 6] = [
+            let top = |measure| recommender.top(*user, measure, LIMITS[1]);
+            let friends: Vec<_> = ranked(friends_of_friends(&graph, *user));
+            let lists: [Vec<UserKey>; METHODS.len()] = [
                 ranked(baselines.hits(*user, self.settings.reset.get())),
                 ranked(baselines.cosine(*user)),
-                by_walks(Measure::PageRank)?,
-                by_walks(Measure::SalsaAuthority)?,
+                top(PersonalizedMeasure::Walks(Measure::PageRank))?,
+                top(PersonalizedMeasure::Walks(Measure::SalsaAuthority))?,
                 ranked(followers.clone()),
-                ranked(baselines.common_neighbors(*user)),
+                friends.clone(),
+                friends,
+                top(PersonalizedMeasure::ThreeStep)?,
+                top(PersonalizedMeasure::Blend(BlendWeights::DEFAULT))?,
             ];
             for (found, list) in found.iter_mut().zip(lists) {
                 for (found, limit) in found.iter_mut().zip(LIMITS) {
@@ -105,7 +107,7 @@ impl Study<'_> {
             ["In the top 100", "In the top 1,000"].into_iter().enumerate().map(|(i, title)| {
                 let mut chart = Chart::new(
                     title,
-                    ("", Scale::Names(SHORT_NAMES.into())),
+                    ("", Scale::Names(METHODS.map(|(_, short)| short).into())),
                     ("later follows found, with 95% interval", Scale::Linear),
                 );
                 chart.intervals(found.iter().map(|found| (mean(&found[i]), margin(&found[i]))));
@@ -124,6 +126,7 @@ impl Study<'_> {
         if shuffled.is_some() {
             notes.push( "The file has no times (--time-column), so a random share is hidden. That is easier than the future.".into());
         }
+        notes.push("Common neighbours and friends of friends are one count: the followees who follow the other.".into());
         let tables = vec![
             table("Later follows found for each user, with the 95% margin", &found),
             table("How many fewer than the best method, user by user", &gaps_to_best(&found)),

@@ -1,20 +1,31 @@
 //! Section 4.4 and figure 5: how much of the true top a short walk finds.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, ops::RangeInclusive};
 
 use foldhash::HashSet;
-use liverank_model::{Measure, Result, UserKey};
-use liverank_walks::{Estimator, ExactSolver, Query};
+use liverank_model::{Direction, Measure, Result, UserKey};
+use liverank_walks::{Estimator, ExactSolver, PersonalizedMeasure};
+use rand::seq::SliceRandom;
 
 use crate::{
     chart::{Chart, Scale},
     findings::{Findings, Table},
+    recommender::Recommender,
     statistics::mean,
-    study::{ExactTop, Recommender, Study, typical_users},
+    study::{ExactTop, Study, typical_users},
 };
 
 const SHORT_WALK: u32 = 5_000;
 const LONG_WALK: u32 = 50_000;
+/// Bands of the length of a user's following list.
+const BANDS: [(&str, RangeInclusive<usize>); 6] = [
+    ("1 to 5", 1..=5),
+    ("6 to 25", 6..=25),
+    ("26 to 100", 26..=100),
+    ("101 to 399", 101..=399),
+    ("400 to 2,000", 400..=2_000),
+    ("over 2,000", 2_001..=usize::MAX),
+];
 
 /// At each recall from 0 to 1 in tenths, the best precision at that recall or any higher.
 fn interpolated_precision(list: &[UserKey], relevant: &HashSet<UserKey>) -> [f64; 11] {
@@ -29,7 +40,7 @@ fn interpolated_precision(list: &[UserKey], relevant: &HashSet<UserKey>) -> [f64
 }
 
 impl Study<'_> {
-    /// The paper's curve, the same against the exact answer, and precision@100 by effort.
+    /// The paper's curve, the same against the exact answer, and precision by effort and by list length.
     pub fn precision(&self, measure: Measure) -> Result<Findings> {
         let graph = &self.history.graph;
         let (candidates, selection_note) = typical_users(graph, self.users, &mut self.random())?;
@@ -97,8 +108,7 @@ impl Study<'_> {
                 (0..=10).map(|tenth| (tenth as f64 / 10.0, mean_precision(curve, tenth))),
             );
         }
-        let size = graph.users().len() as u64;
-        let default = |estimator| Query::default_walk_length(measure, estimator, 100, size);
+        let default = |estimator| recommender.typical_walk_length(measure, estimator);
         let (efforts, effort_chart) =
             self.by_effort(&recommender, measure, default, &users, &exact)?;
         let notes = vec![
@@ -109,7 +119,44 @@ impl Study<'_> {
                 default(Estimator::Stitched)
             ),
         ];
-        Ok(Findings { notes, tables: vec![table, efforts], charts: vec![chart, effort_chart] })
+        let tables = vec![table, efforts, self.by_list_length(&recommender, &solver, measure)?];
+        Ok(Findings { notes, tables, charts: vec![chart, effort_chart] })
+    }
+
+    fn by_list_length(
+        &self,
+        recommender: &Recommender,
+        solver: &ExactSolver,
+        measure: Measure,
+    ) -> Result<Table> {
+        let mut table = Table::new(
+            "Precision at the default effort, by how many the user follows",
+            &["follows", "users", "precision_at_10", "precision_at_100"],
+        );
+        let graph = &self.history.graph;
+        let mut all = graph.users();
+        all.shuffle(&mut self.random());
+        for (name, band) in BANDS {
+            let fits =
+                |user: &UserKey| band.contains(&graph.list(*user, Direction::Following).len());
+            let users: Vec<_> = all.iter().copied().filter(fits).take(self.users).collect();
+            let (mut short, mut long) = (Vec::new(), Vec::new());
+            for (&user, exact) in
+                users.iter().zip(ExactTop::of_each(graph, solver, measure, &users))
+            {
+                self.report(&format!("users who follow {name}"), short.len(), users.len());
+                if !exact.users.is_empty() {
+                    let top =
+                        |limit| recommender.top(user, PersonalizedMeasure::Walks(measure), limit);
+                    short.push(exact.precision_at_10(&top(10)?));
+                    long.push(exact.precision(&top(100)?));
+                }
+            }
+            if !short.is_empty() {
+                table.push([name.into(), short.len().into()], [mean(&short), mean(&long)]);
+            }
+        }
+        Ok(table)
     }
 
     fn by_effort(

@@ -1,14 +1,11 @@
 //! What the experiments share: the graph, the settings, the choice of users, and rankings.
 
 use foldhash::HashSet;
-use liverank_model::{Direction, Edge, Measure, Reason, Result, ShardId, UserKey};
-use liverank_walks::{
-    Cost, Estimator, ExactSolver, MemoryFetcher, MemoryGraph, Query, Random, WalkSettings,
-    WalkStore,
-};
+use liverank_model::{Direction, Edge, Measure, Reason, Result, UserKey};
+use liverank_walks::{ExactSolver, MemoryGraph, Random, WalkSettings};
 use rand::{SeedableRng, seq::SliceRandom};
 
-use crate::history::History;
+use crate::{history::History, recommender::Recommender};
 
 /// One graph under one set of settings.
 pub struct Study<'a> {
@@ -40,42 +37,7 @@ impl Study<'_> {
         settings: WalkSettings,
         nth: u64,
     ) -> Result<Recommender<'a>> {
-        let seed = self.seed.wrapping_add(nth);
-        Ok(Recommender {
-            store: graph.grow(&settings, ShardId::ONLY, seed)?,
-            graph,
-            settings,
-            seed,
-        })
-    }
-}
-
-/// A graph with its stored walks.
-pub(crate) struct Recommender<'a> {
-    pub(crate) store: WalkStore,
-    graph: &'a MemoryGraph,
-    settings: WalkSettings,
-    seed: u64,
-}
-
-impl Recommender<'_> {
-    /// The top `limit` users whom `user` does not follow, and what the query cost.
-    pub(crate) fn recommend(
-        &self,
-        user: UserKey,
-        measure: Measure,
-        estimator: Estimator,
-        walk_length: u32,
-        limit: usize,
-    ) -> Result<(Vec<UserKey>, Cost)> {
-        let random_seed = self.seed.rotate_left(32) ^ user.0;
-        let query =
-            Query { seeds: vec![(user, 1.0)], measure, estimator, walk_length, random_seed };
-        let mut estimate =
-            query.run(&self.settings, &MemoryFetcher(self.graph, &self.store.walks().read()))?;
-        let best = estimate.take_top(limit + 1 + self.graph.list(user, Direction::Following).len());
-        let best = ranking(self.graph, user, best).into_iter().take(limit);
-        Ok((best.map(|(other, _)| other).collect(), estimate.cost))
+        Recommender::grow(graph, settings, self.seed.wrapping_add(nth))
     }
 }
 
@@ -92,9 +54,10 @@ pub(crate) fn ranking(
     scores
 }
 
-/// The exact top 100 recommendations for a user, plus any that tie with the last.
+/// The exact top 100 and top 10 recommendations for a user, plus any that tie with the last.
 pub struct ExactTop {
     pub(crate) users: HashSet<UserKey>,
+    first_ten: HashSet<UserKey>,
 }
 
 impl ExactTop {
@@ -113,17 +76,29 @@ impl ExactTop {
 
     fn of(graph: &MemoryGraph, user: UserKey, scores: Vec<(UserKey, f64)>) -> Self {
         let ranking = ranking(graph, user, scores);
-        // The slack lets scores that differ only by rounding count as ties.
-        let cutoff = ranking.get(99).map_or(0.0, |&(_, score)| score * (1.0 - 1e-9));
-        let top = ranking.into_iter().take_while(|&(_, score)| score >= cutoff);
-        Self { users: top.map(|(user, _)| user).collect() }
+        let top = |length: usize| {
+            // The slack lets scores that differ only by rounding count as ties.
+            let cutoff = ranking.get(length - 1).map_or(0.0, |&(_, score)| score * (1.0 - 1e-9));
+            let top = ranking.iter().take_while(|&&(_, score)| score >= cutoff);
+            top.map(|&(user, _)| user).collect()
+        };
+        Self { users: top(100), first_ten: top(10) }
     }
 
     /// Precision@100. It is 1 where there is nobody to find.
     pub fn precision(&self, list: &[UserKey]) -> f64 {
-        let hits = list.iter().take(100).filter(|user| self.users.contains(user)).count();
-        if self.users.is_empty() { 1.0 } else { hits as f64 / self.users.len().min(100) as f64 }
+        precision_at(100, &self.users, list)
     }
+
+    /// Precision@10, likewise.
+    pub fn precision_at_10(&self, list: &[UserKey]) -> f64 {
+        precision_at(10, &self.first_ten, list)
+    }
+}
+
+fn precision_at(length: usize, top: &HashSet<UserKey>, list: &[UserKey]) -> f64 {
+    let hits = list.iter().take(length).filter(|user| top.contains(user)).count();
+    if top.is_empty() { 1.0 } else { hits as f64 / top.len().min(length) as f64 }
 }
 
 /// The paper's users follow 20 to 30 others. Each `widening` moves both ends out by a factor of

@@ -5,6 +5,7 @@
 
 mod api;
 mod export;
+mod fetcher;
 mod limits;
 mod names;
 mod neighbors;

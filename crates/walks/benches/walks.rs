@@ -1,10 +1,13 @@
-//! WalkStoreBuilder, repair and the estimators, on a generated graph in memory: `cargo bench`.
+//! Growth, repair and the estimators, on a generated graph in memory: `cargo bench`.
 
 use std::sync::LazyLock;
 
 use divan::{Bencher, counter::ItemsCount};
 use liverank_model::{Direction, Edge, EdgeChange, Measure, ShardId, UserKey};
-use liverank_walks::{Estimator, MemoryFetcher, MemoryGraph, Query, Random, WalkSettings};
+use liverank_walks::{
+    Estimator, MemoryFetcher, MemoryGraph, NotFollowedBy, PersonalizedMeasure, Random,
+    RecommendQuery, WalkSettings,
+};
 use rand::{RngExt, SeedableRng};
 
 const USERS: f64 = 100_000.0;
@@ -55,17 +58,17 @@ fn top_100(bencher: Bencher, estimator: Estimator) {
         |user: &UserKey| (20..=30).contains(&GRAPH.list(*user, Direction::Following).len());
     let mut seeds = GRAPH.users().into_iter().filter(is_typical).cycle();
     bencher.bench_local(|| {
-        let seeds = seeds.next().map(|seed| (seed, 1.0)).into_iter().collect();
-        let query = Query {
-            seeds,
-            measure: Measure::PageRank,
+        let seed = seeds.next().unwrap();
+        let query = RecommendQuery {
+            seeds: vec![(seed, 1.0)],
+            measure: PersonalizedMeasure::Walks(Measure::PageRank),
             estimator,
             walk_length: 100_000,
             random_seed: 1,
+            limit: 100,
+            candidates: Vec::new(),
         };
-        query
-            .run(&settings(0), &MemoryFetcher(&GRAPH, &store.walks().read()))
-            .unwrap()
-            .take_top(100)
+        let walks = store.walks().read();
+        query.run(&settings(0), &MemoryFetcher(&GRAPH, &walks), &mut NotFollowedBy(&GRAPH, &[seed]))
     });
 }

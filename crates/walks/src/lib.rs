@@ -17,12 +17,13 @@ mod settings;
 mod store;
 
 pub use estimate::{
-    Cost, Estimate, Estimator, Fetched, Fetcher, GlobalFetcher, MAX_WALK_LENGTH, Query, Round,
-    refine_global,
+    Cost, Estimator, Fetched, Fetcher, GlobalFetcher, MAX_WALK_LENGTH, Round, refine_global,
 };
 pub use exact::ExactSolver;
-pub use memory::{MemoryFetcher, MemoryGraph};
+pub use memory::{MemoryFetcher, MemoryGraph, NotFollowedBy};
 pub use random::Random;
-pub use recommend::{BlendWeights, Signals};
+pub use recommend::{
+    BlendWeights, Filter, PersonalizedMeasure, RecommendQuery, Recommendation, Signals,
+};
 pub use settings::{ResetProbability, WalkSettings};
 pub use store::{FlatSegments, RepairCost, Sampler, ShardSize, WalkStore, WalkStoreBuilder, Walks};

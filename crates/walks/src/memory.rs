@@ -11,6 +11,7 @@ use rand::{RngExt, SeedableRng};
 use crate::{
     estimate::{Fetched, Fetcher, GlobalFetcher, Round},
     random::Random,
+    recommend::Filter,
     settings::WalkSettings,
     store::{Sampler, WalkStore, WalkStoreBuilder, Walks},
 };
@@ -165,5 +166,24 @@ impl GlobalFetcher for MemoryFetcher<'_> {
         let Self(graph, walks) = self;
         let degree = |user| graph.list(user, measure.direction()).len() as u32;
         Ok(users.iter().map(|&user| (walks.visits(measure, user), degree(user))).collect())
+    }
+}
+
+/// Leaves out some users of a graph in memory, and those whom they follow.
+pub struct NotFollowedBy<'a>(pub &'a MemoryGraph, pub &'a [UserKey]);
+
+impl Filter for NotFollowedBy<'_> {
+    fn expected_rejections(&self) -> usize {
+        self.1.iter().map(|&seed| 1 + self.0.list(seed, Direction::Following).len()).sum()
+    }
+
+    fn keep_first(&mut self, count: usize, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
+        let Self(graph, seeds) = *self;
+        let is_known = |follower, followee| {
+            follower == followee || graph.contains(Edge { follower, followee })
+        };
+        scores.retain(|&(user, _)| !seeds.iter().any(|&seed| is_known(seed, user)));
+        scores.truncate(count);
+        Ok(())
     }
 }

@@ -7,8 +7,6 @@ use liverank_model::{
     Chain, ListRequest, Neighbors, Node, Result, SegmentRequest, StoredSegments, UserKey,
 };
 
-use super::scores::Cost;
-
 /// One round of requests to the stores, sent together.
 pub struct Round {
     /// The chain whose segments are wanted.
@@ -37,6 +35,17 @@ pub trait Fetcher {
     /// For each list, those of the ascending `users` who are on it. It takes one round, and a very
     /// long list costs no more than `users` do.
     fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>>;
+}
+
+/// What a query cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cost {
+    /// Visits that were counted: steps taken or read, and edges pushed over.
+    pub steps: u64,
+    /// Distinct users fetched.
+    pub fetches: u64,
+    /// Rounds of fetches, each of which had to wait for the one before.
+    pub rounds: u32,
 }
 
 /// Counts the rounds and the distinct users that a query fetches.

@@ -4,29 +4,18 @@
 //! *source*: a node whose list contains it. A walk passes a visit to one random neighbour, whereas
 //! this sum gives every neighbour its exact share. So it has the same expectation, and far less
 //! noise. It costs two rounds: one for the sources, and one for their degrees.
-//!
-//! If only a fraction f of a node's sources is sampled, those count with their exact shares, and
-//! 1 − f of the node's own visits stand in for the rest. That keeps the expectation too.
 
 use std::ops::Range;
 
 use foldhash::HashMap;
-use liverank_model::{ListRequest, Node, Result};
+use liverank_model::{ListRequest, Node, Result, UserKey};
 
 use super::state::{NodeId, QueryState};
 
 /// Pulled nodes are each other's sources, so a second sweep starts from better figures.
 const SWEEPS: usize = 2;
-
-/// Asks for the sources of a node.
-#[derive(Clone, Copy)]
-pub(super) struct SourceRequest {
-    pub(super) id: NodeId,
-    /// The longest list of sources to take whole.
-    pub(super) whole_up_to: u32,
-    /// How many samples to take of a longer one. With none, the node keeps its visits.
-    pub(super) samples: u32,
-}
+/// The most sweeps over the nodes that have no visits yet. Each carries a path at least one step on.
+const MAX_UNREACHED_SWEEPS: usize = 32;
 
 /// Which sources a sum keeps.
 #[derive(Clone, Copy)]
@@ -37,18 +26,12 @@ pub(super) enum Keep {
     All,
 }
 
-/// The visits of `id` are `constant`, plus a share of those of each source.
-struct Sum {
-    id: NodeId,
-    constant: f64,
-    /// A range of [`Pull::sources`].
-    sources: Range<usize>,
-}
-
 /// The sums of one query, level by level. The nodes of a level are sources of earlier levels.
 pub(super) struct Pull {
     seeds: HashMap<NodeId, f64>,
-    levels: Vec<Vec<Sum>>,
+    levels: Vec<Vec<NodeId>>,
+    /// The sources of each pulled node, as a range of `sources`.
+    ranges: HashMap<NodeId, Range<usize>>,
     sources: Vec<NodeId>,
     /// By node: the share of its visits that each neighbour gets, or 0 if that is not known.
     shares: Vec<f32>,
@@ -67,71 +50,80 @@ impl Pull {
         for &(seed, mass) in seeds {
             *masses.entry(seed).or_default() += mass;
         }
-        Self { seeds: masses, levels: Vec::new(), sources: Vec::new(), shares: Vec::new() }
+        Self {
+            seeds: masses,
+            levels: Vec::new(),
+            ranges: HashMap::default(),
+            sources: Vec::new(),
+            shares: Vec::new(),
+        }
     }
 
-    /// Fetches the sources of a further level, in one round.
-    pub(super) fn add_level(
+    /// Fetches the sources of a further level, in one round. Each node comes with the most sources
+    /// to fetch for it. Returns the nodes that have more, which are not pulled.
+    pub(super) fn fetch_level(
         &mut self,
         state: &mut QueryState,
-        requests: &[SourceRequest],
+        nodes: &[(NodeId, u32)],
         keep: Keep,
-    ) -> Result<()> {
-        let list = |&SourceRequest { id, whole_up_to, samples }| ListRequest {
+    ) -> Result<Vec<NodeId>> {
+        let request = |&(id, whole_up_to)| ListRequest {
             node: source_list(state, id),
             whole_up_to,
-            samples,
+            samples: 0,
         };
-        let lists = state.fetch_lists(requests.iter().map(list).collect())?;
+        let lists = state.fetch_lists(nodes.iter().map(request).collect())?;
+        let lists = nodes.iter().map(|&(id, _)| id).zip(&lists);
+        let (too_long, whole): (Vec<_>, Vec<_>) = lists.partition(|(_, list)| list.sampled);
+        self.add_level(state, whole.into_iter().map(|(id, list)| (id, &*list.users)), keep);
+        Ok(too_long.into_iter().map(|(id, _)| id).collect())
+    }
+
+    /// Adds a level of nodes, each with the users who are its sources.
+    pub(super) fn add_level<'a>(
+        &mut self,
+        state: &mut QueryState,
+        nodes: impl Iterator<Item = (NodeId, &'a [UserKey])>,
+        keep: Keep,
+    ) {
         let mut level = Vec::new();
-        for (&SourceRequest { id, .. }, list) in requests.iter().zip(lists) {
+        for (id, users) in nodes {
             let (start, direction) = (self.sources.len(), state.direction_after(id));
             match keep {
-                Keep::Reached => state.get_all(&list.users, direction, &mut self.sources),
-                Keep::All => state.intern_all(&list.users, direction, &mut self.sources),
+                Keep::Reached => state.get_all(users, direction, &mut self.sources),
+                Keep::All => state.intern_all(users, direction, &mut self.sources),
             }
-            let fraction =
-                if list.sampled { list.users.len() as f64 / f64::from(list.degree) } else { 1.0 };
-            let own_excursions = self.seeds.get(&id).copied().unwrap_or(0.0);
-            let constant = fraction * own_excursions + (1.0 - fraction) * state.visits(id);
-            level.push(Sum { id, constant, sources: start..self.sources.len() });
+            self.ranges.insert(id, start..self.sources.len());
+            level.push(id);
         }
         self.levels.push(level);
         self.shares.resize(state.len(), 0.0);
-        Ok(())
     }
 
-    /// Each pulled node with its sources, from the first level to the last.
-    pub(super) fn sums(&self) -> impl Iterator<Item = (NodeId, &[NodeId])> {
-        self.levels.iter().flatten().map(|sum| (sum.id, &self.sources[sum.sources.clone()]))
+    /// The sources of `id`, if it is pulled.
+    pub(super) fn sources_of(&self, id: NodeId) -> Option<&[NodeId]> {
+        self.ranges.get(&id).map(|range| &self.sources[range.clone()])
     }
 
-    /// Drops the sums of the nodes that are no longer wanted.
-    pub(super) fn retain(&mut self, is_wanted: impl Fn(NodeId) -> bool) {
-        self.levels.iter_mut().for_each(|level| level.retain(|sum| is_wanted(sum.id)));
-    }
-
-    /// Fetches the degrees of the sources whose shares are not known, in one round. Each is taken
-    /// with its `chance`, and those taken are scaled up to make up for the rest.
-    pub(super) fn fetch_shares(
-        &mut self,
-        state: &mut QueryState,
-        chance: impl Fn(&QueryState, NodeId) -> f64,
-    ) -> Result<()> {
-        let mut is_source = vec![false; state.len()];
-        for (_, sources) in self.sums() {
-            sources.iter().for_each(|&source| is_source[source as usize] = true);
+    /// Fetches the degrees of the sources whose shares are not known, in one round. A source that is
+    /// not pulled itself and has less than `min_visits` is taken with a chance in proportion to its
+    /// visits. Those taken are scaled up to make up for the rest.
+    pub(super) fn fetch_shares(&mut self, state: &mut QueryState, min_visits: f64) -> Result<()> {
+        let mut chances = vec![0.0; state.len()];
+        self.sources.iter().for_each(|&source| chances[source as usize] = 1.0);
+        for (id, entry) in (0..).zip(&mut chances).filter(|(_, entry)| **entry > 0.0) {
+            if self.shares[id as usize] > 0.0 {
+                *entry = 0.0;
+            } else if state.visits(id) < min_visits && !self.ranges.contains_key(&id) {
+                *entry = state.visits(id) / min_visits;
+            }
         }
-        let unknown = (0..)
-            .zip(is_source)
-            .filter(|&(id, is_source)| is_source && self.shares[id as usize] == 0.0);
-        let chances: Vec<_> = unknown.map(|(id, _)| (id, chance(state, id))).collect();
-        let taken = state.round_systematically(chances);
+        let taken = state.round_systematically((0..).zip(chances.iter().copied()));
         let degrees = state.fetch_degrees(taken.iter().map(|&(id, _)| state.node(id)).collect())?;
-        for ((id, _), degree) in taken.into_iter().zip(degrees) {
-            // The list may have been emptied since the previous round.
-            let share = state.continue_probability(id) / f64::from(degree.max(1));
-            self.shares[id as usize] = (share / chance(state, id)) as f32;
+        // A list that has been emptied since the previous round passes nothing on.
+        for ((id, _), degree) in taken.into_iter().zip(degrees).filter(|&(_, degree)| degree > 0) {
+            let share = state.continue_probability(id) / f64::from(degree);
+            self.shares[id as usize] = (share / chances[id as usize]) as f32;
         }
         Ok(())
     }
@@ -139,13 +131,31 @@ impl Pull {
     /// Replaces the visits of each pulled node with its sum, the last level first.
     pub(super) fn sweep(&self, state: &mut QueryState) {
         for _ in 0..SWEEPS {
-            for sum in self.levels.iter().rev().flatten() {
-                let arrival = |&source: &NodeId| {
-                    state.visits(source) * f64::from(self.shares[source as usize])
-                };
-                let arrivals: f64 = self.sources[sum.sources.clone()].iter().map(arrival).sum();
-                state.set_visits(sum.id, sum.constant + arrivals);
+            self.nodes().for_each(|id| state.set_visits(id, self.sum(state, id)));
+        }
+    }
+
+    /// Sweeps only the nodes that have no visits, for as long as some of them gain any.
+    pub(super) fn sweep_unreached(&self, state: &mut QueryState) {
+        let mut unreached: Vec<_> = self.nodes().filter(|&id| state.visits(id) == 0.0).collect();
+        for _ in 0..MAX_UNREACHED_SWEEPS {
+            let count = unreached.len();
+            unreached.iter().for_each(|&id| state.set_visits(id, self.sum(state, id)));
+            unreached.retain(|&id| state.visits(id) == 0.0);
+            if unreached.len() == count {
+                break;
             }
         }
+    }
+
+    fn nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.levels.iter().rev().flatten().copied()
+    }
+
+    fn sum(&self, state: &QueryState, id: NodeId) -> f64 {
+        let arrival =
+            |&source: &NodeId| state.visits(source) * f64::from(self.shares[source as usize]);
+        let arrivals: f64 = self.sources_of(id).unwrap_or_default().iter().map(arrival).sum();
+        self.seeds.get(&id).copied().unwrap_or(0.0) + arrivals
     }
 }

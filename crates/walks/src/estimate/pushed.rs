@@ -51,9 +51,9 @@ struct Push {
     queue: VecDeque<NodeId>,
 }
 
-/// Counts the visits from `seeds`, each given with its expected number of excursions. Returns how
-/// many users the seeds follow, counting only lists that were fetched whole.
-pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<usize> {
+/// Counts the visits from `seeds`, each given with its expected number of excursions. Returns the
+/// nodes that the seeds follow, from those lists that were fetched whole.
+pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<Vec<NodeId>> {
     let mut push = Push::default();
     push.residuals.reserve(state.expected_nodes);
     push.entries.reserve(4 * state.expected_nodes);
@@ -68,8 +68,8 @@ pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<us
             let (least, most) = SEGMENTS_PER_SURVIVOR.into_inner();
             let segments = ((excursions / EXCURSIONS_PER_SEGMENT) as u32).clamp(least, most);
             walk_from_residuals(state, &push.residuals, segments)?;
-            let followed = seeds.iter().filter_map(|(seed, _)| push.lists.get(seed));
-            return Ok(followed.map(Range::len).sum());
+            let lists = seeds.iter().filter_map(|(seed, _)| push.lists.get(seed));
+            return Ok(lists.flat_map(|list| &push.entries[list.clone()]).copied().collect());
         }
         push.fetch_and_spread(state, &unfetched)?;
     }

@@ -8,8 +8,7 @@ use rand::{Rng, RngExt, SeedableRng};
 
 use super::{
     fetch::{Fetched, Fetcher, Round},
-    scores::{Cost, Estimate},
-    top::take_largest,
+    scores::Estimate,
 };
 use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
@@ -38,7 +37,7 @@ pub(super) struct QueryState<'a> {
     counts: Vec<f64>,
     /// By direction.
     pending: [PendingVisits; 2],
-    fetcher: &'a dyn Fetcher,
+    pub(super) fetcher: &'a dyn Fetcher,
     /// Steps taken or read, and edges pushed over.
     pub(super) steps: u64,
 }
@@ -180,20 +179,29 @@ impl<'a> QueryState<'a> {
         }
     }
 
-    /// The `count` most visited nodes of the query's measure, best first.
-    pub(super) fn best(&mut self, count: usize) -> Vec<NodeId> {
+    /// The ids of the nodes whose visits give the scores of `users`.
+    pub(super) fn measured_ids(&mut self, users: &[UserKey]) -> Vec<NodeId> {
         self.flush_pending();
-        // One integer for each node makes the comparisons cheap. Its high half is the visits, since
-        // the bits of positive floats sort as the floats do. Its low half is the inverted id, so
-        // that the lower id wins a tie.
-        let mut packed: Vec<u64> = Vec::new();
-        for (id, (node, &count)) in self.nodes.iter().zip(&self.counts).enumerate() {
-            if node.direction == self.measured_direction {
-                packed.push(u64::from((count as f32).to_bits()) << 32 | u64::from(!(id as NodeId)));
-            }
-        }
-        let best = take_largest(&mut packed, count, u64::cmp);
-        best.into_iter().map(|entry| !(entry as NodeId)).collect()
+        let mut ids = Vec::with_capacity(users.len());
+        self.intern_all(users, self.measured_direction, &mut ids);
+        ids
+    }
+
+    /// The nodes of the query's measure that have `min_visits` or more, each with its visits.
+    pub(super) fn measured_nodes(&mut self, min_visits: f64) -> Vec<(NodeId, f64)> {
+        self.flush_pending();
+        let nodes = (0..).zip(self.counts.iter().copied());
+        nodes
+            .filter(|&(id, visits)| {
+                visits >= min_visits && self.node(id).direction == self.measured_direction
+            })
+            .collect()
+    }
+
+    /// The sum of the visits that the query's measure counts.
+    pub(super) fn total_visits(&self) -> f64 {
+        let nodes = self.nodes.iter().zip(&self.counts);
+        nodes.filter(|(node, _)| node.direction == self.measured_direction).map(|(_, x)| x).sum()
     }
 
     /// The visits of `id`.
@@ -250,18 +258,19 @@ impl<'a> QueryState<'a> {
         Ok(lists.iter().map(|list| list.degree).collect())
     }
 
-    /// The result so far: the visits that the query's measure counts. Its cost is left at zero.
-    pub(super) fn estimate(&mut self) -> Estimate {
+    /// The users whose nodes of `direction` have visits, each with those.
+    pub(super) fn visited(&mut self, direction: Direction) -> Vec<(UserKey, f64)> {
         self.flush_pending();
-        let visited = self.nodes.iter().zip(&self.counts);
-        let visited = visited
-            .filter(|(node, count)| node.direction == self.measured_direction && **count > 0.0);
-        let mut visits = Vec::with_capacity(self.nodes.len());
-        visits.extend(visited.map(|(node, &count)| (node.user, count)));
-        Estimate {
-            cost: Cost::default(),
-            total: visits.iter().map(|&(_, count)| count).sum(),
-            visits,
-        }
+        let nodes = self.nodes.iter().zip(&self.counts);
+        let nodes = nodes.filter(|&(node, &count)| node.direction == direction && count > 0.0);
+        let mut visited = Vec::with_capacity(self.nodes.len());
+        visited.extend(nodes.map(|(node, &count)| (node.user, count)));
+        visited
+    }
+
+    /// The result so far: the visits that the query's measure counts.
+    pub(super) fn estimate(&mut self) -> Estimate {
+        let visits = self.visited(self.measured_direction);
+        Estimate { total: visits.iter().map(|&(_, count)| count).sum(), visits }
     }
 }

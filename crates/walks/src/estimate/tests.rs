@@ -8,7 +8,7 @@ use liverank_model::{Direction, Edge, Measure, ShardId, UserKey};
 
 use super::*;
 use crate::{
-    ExactSolver, MemoryFetcher, MemoryGraph,
+    ExactSolver, MemoryFetcher, MemoryGraph, WalkSettings,
     cases::{Case, l1},
     entry_counter::EntryCounter,
 };
@@ -30,9 +30,17 @@ fn queries(seeds: Vec<(UserKey, f64)>, walk_length: u32) -> impl Iterator<Item =
     })
 }
 
+fn estimate(query: &Query, settings: &WalkSettings, fetcher: &dyn Fetcher) -> Estimate {
+    let mut visits = Visits::of_walks(query, settings, fetcher).unwrap();
+    if query.estimator == Estimator::Pushed {
+        visits.pull_top().unwrap();
+    }
+    visits.estimate()
+}
+
 fn run(query: &Query, graph: &MemoryGraph, settings: &WalkSettings) -> Estimate {
     let store = graph.grow(settings, ShardId::ONLY, query.random_seed).unwrap();
-    query.run(settings, &MemoryFetcher(graph, &store.walks().read())).unwrap()
+    estimate(query, settings, &MemoryFetcher(graph, &store.walks().read()))
 }
 
 /// A segment that is used twice fails this: the few stored ones would decide the answer.
@@ -87,7 +95,7 @@ fn a_very_long_list_is_sampled_without_bias() {
     };
     for query in queries(vec![(UserKey(10), 1.0)], WALK_LENGTH) {
         let fetcher = EntryCounter::new(MemoryFetcher(&graph, &walks));
-        let scores = query.run(&settings, &fetcher).unwrap().take_top(usize::MAX);
+        let scores = estimate(&query, &settings, &fetcher).take_top(usize::MAX);
         let error = l1(&merge(scores), &merge(solver.personalized(query.measure, &query.seeds)));
         assert!(error < tolerance(5, WALK_LENGTH), "{query:?}: {error}");
         assert!(fetcher.entries() < FANS, "{query:?} fetched {} entries", fetcher.entries());
@@ -121,7 +129,61 @@ fn the_best_scores_are_pulled_from_their_sources() {
 #[test]
 fn ties_go_to_the_lower_key() {
     let visits = [(9, 1.0), (3, 1.0), (7, 2.0), (5, 1.0)].map(|(key, x)| (UserKey(key), x));
-    let mut estimate = Estimate { cost: Cost::default(), visits: visits.into(), total: 5.0 };
+    let mut estimate = Estimate { visits: visits.into(), total: 5.0 };
     assert_eq!(estimate.take_top(2), [(UserKey(7), 0.4), (UserKey(3), 0.2)]);
     assert_eq!(estimate.take_top(5), [(UserKey(5), 0.2), (UserKey(9), 0.2)]);
+}
+
+/// Each refined score is an average over its sources' visits, so the bound on the counts holds too.
+#[test]
+fn refined_global_scores_meet_the_cases_more_closely_than_the_counts() {
+    let settings = WalkSettings { walks: 2_000, salsa_walks: 2_000, ..WalkSettings::DEFAULT };
+    for measure in Measure::ALL {
+        let (mut raw_error, mut refined_error) = (0.0, 0.0);
+        for case in Case::all() {
+            let graph = case.graph();
+            let store = graph.grow(&settings, ShardId::ONLY, 1).unwrap();
+            let walks = store.walks().read();
+            let users: Vec<_> =
+                graph.users().into_iter().map(|user| (user, walks.visits(measure, user))).collect();
+            let refined =
+                refine_global(measure, &settings, &users, &MemoryFetcher(&graph, &walks)).unwrap();
+            let error = |visits: Vec<f64>| {
+                let total = walks.total_visits(measure) as f64;
+                let scores =
+                    users.iter().zip(visits).map(|(&(user, _), visits)| (user, visits / total));
+                l1(&scores.collect(), &case.answer("global", measure))
+            };
+            assert!(
+                error(refined.clone()) < (2.0 / f64::from(settings.walks)).sqrt(),
+                "{}",
+                case.name()
+            );
+            raw_error += error(users.iter().map(|&(_, visits)| visits as f64).collect());
+            refined_error += error(refined);
+        }
+        assert!(refined_error < raw_error, "{measure:?}: {refined_error} against {raw_error}");
+    }
+}
+
+#[test]
+fn a_long_list_is_refined_in_a_large_call_as_in_a_small_one() {
+    let edge = |a, b| Edge { follower: UserKey(a), followee: UserKey(b) };
+    let graph = MemoryGraph::from_edges((1..3_000).map(|fan| edge(fan, 0)));
+    let store = graph.grow(&WalkSettings::DEFAULT, ShardId::ONLY, 1).unwrap();
+    let walks = store.walks().read();
+    let users: Vec<_> = graph
+        .users()
+        .into_iter()
+        .map(|user| (user, walks.visits(Measure::PageRank, user)))
+        .collect();
+    for users in [&users[..1], &users] {
+        let refined = refine_global(
+            Measure::PageRank,
+            &WalkSettings::DEFAULT,
+            users,
+            &MemoryFetcher(&graph, &walks),
+        );
+        assert!((refined.unwrap()[0] - (10.0 + 0.8 * 10.0 * 2_999.0)).abs() < 1e-6);
+    }
 }

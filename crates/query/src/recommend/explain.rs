@@ -1,0 +1,42 @@
+//! Finds the connectors of each recommended user: those whom a seed follows, and who follow the user.
+
+use liverank_model::{Direction, ListRequest, Node, Result, UserKey, Wait};
+
+use crate::Api;
+
+/// The most followees of the seeds that are considered. Longer lists are sampled.
+const MAX_FOLLOWEES: usize = 1 << 17;
+
+/// The ids of up to `limit` connectors for each of `users`.
+pub(super) async fn explain(
+    api: &Api,
+    seeds: &[UserKey],
+    users: &[UserKey],
+    limit: u32,
+    wait: Wait,
+) -> Result<Vec<Vec<String>>> {
+    if limit == 0 || seeds.is_empty() {
+        return Ok(vec![Vec::new(); users.len()]);
+    }
+    let per_seed = (MAX_FOLLOWEES / seeds.len()) as u32;
+    let request = |&user| {
+        let node = Node { user, direction: Direction::Following };
+        ListRequest { node, whole_up_to: per_seed, samples: per_seed }
+    };
+    let followed =
+        api.social.fetch_lists(&seeds.iter().map(request).collect::<Vec<_>>(), 0, wait).await?;
+    let mut followed: Vec<_> =
+        followed.iter().flat_map(|list| list.users.iter().copied()).collect();
+    followed.sort_unstable();
+    followed.dedup();
+    let lists: Vec<_> =
+        users.iter().map(|&user| Node { user, direction: Direction::Followers }).collect();
+    let connectors = api.social.intersect(&lists, &followed, limit, wait).await?;
+
+    let mut keys = connectors.concat();
+    keys.sort_unstable();
+    keys.dedup();
+    let ids = api.ids(&keys, wait).await?;
+    let id = |key: &UserKey| ids[keys.binary_search(key).ok()?].clone();
+    Ok(connectors.iter().map(|connectors| connectors.iter().filter_map(id).collect()).collect())
+}
