@@ -4,6 +4,8 @@ mod blend;
 mod filter;
 mod query;
 mod signals;
+#[cfg(test)]
+mod tests;
 
 use liverank_model::{Result, UserKey};
 
