@@ -72,6 +72,25 @@ async fn a_bad_read_is_named() {
             "seeds: 1001",
         ),
         (RecommendRequest { measure: 9, ..request_for("a") }, "measure: 9"),
+        (
+            RecommendRequest { candidates: vec!["b".into(); 1001], ..request_for("a") },
+            "candidates: 1001",
+        ),
+        (RecommendRequest { candidates: vec![String::new()], ..request_for("a") }, "candidates[0]"),
+        (
+            RecommendRequest {
+                blend: Some(Blend { followers: f64::NAN, ..Blend::default() }),
+                ..request_for("a")
+            },
+            "blend.followers: NaN",
+        ),
+        (
+            RecommendRequest {
+                blend: Some(Blend { pagerank: f64::INFINITY, ..Blend::default() }),
+                ..request_for("a")
+            },
+            "blend.pagerank: inf",
+        ),
         (RecommendRequest { estimator: 9, ..request_for("a") }, "estimator: 9"),
         (RecommendRequest { limit: 10_001, ..request_for("a") }, "limit: 10001"),
         (RecommendRequest { explain: 101, ..request_for("a") }, "explain: 101"),
@@ -82,6 +101,19 @@ async fn a_bad_read_is_named() {
         ),
     ] {
         assert_invalid(api.ranks().recommend(request).await, cause);
+    }
+    for measure in [Measure::Blend, Measure::ThreeStep].map(i32::from) {
+        let scores = GetScoresRequest { users: vec!["a".into()], measure, ..Default::default() };
+        assert_invalid(api.ranks().get_scores(scores).await, "Recommend only");
+        assert_invalid(
+            api.ranks().list_top(ListTopRequest { measure, ..Default::default() }).await,
+            "Recommend only",
+        );
+        let export =
+            ExportRequest { content: ExportContent::Scores.into(), measure, min_position: 0 };
+        let first_response =
+            async { api.admin().export(export).await?.into_inner().message().await };
+        assert_invalid(first_response.await, "Recommend only");
     }
     let users = |users| GetScoresRequest { users, ..Default::default() };
     assert_invalid(

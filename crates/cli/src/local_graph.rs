@@ -8,13 +8,17 @@ use liverank_model::DataSet;
 use liverank_query::ApiSettings;
 use liverank_server::{AllInOne, GrpcService};
 use liverank_sources::ReadOptions;
+use liverank_walks::BlendWeights;
 use tonic::service::Routes;
 
 use crate::{input, options::WalkOptions, text::note};
 
 /// The time window is long enough that no event's time expires while a command runs.
-const SETTINGS: ApiSettings =
-    ApiSettings { time_window: Duration::from_secs(365 * 24 * 3600), throttle_writers: false };
+const SETTINGS: ApiSettings = ApiSettings {
+    time_window: Duration::from_secs(365 * 24 * 3600),
+    throttle_writers: false,
+    blend: BlendWeights::DEFAULT,
+};
 
 /// Loads `file`, grows its walks, and returns the services that answer from them.
 pub(crate) async fn load(

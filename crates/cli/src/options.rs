@@ -7,7 +7,7 @@ use clap::value_parser;
 use liverank_log::Folder;
 use liverank_query::ApiSettings;
 use liverank_social_store::SnapshotSettings;
-use liverank_walks::{ResetProbability, WalkSettings};
+use liverank_walks::{BlendWeights, ResetProbability, WalkSettings};
 
 /// Where a server listens, and where commands look for it.
 pub(crate) const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
@@ -83,10 +83,18 @@ pub(crate) struct ApiOptions {
     #[arg(long, env = "LIVERANK_MAX_QUERIES", value_name = "N", default_value_t = 256)]
     #[arg(value_parser = value_parser!(u16).range(1..=4096))]
     pub(crate) max_queries: u16,
+    /// The weights of the blend, for requests that give none; `liverank tune` fits them
+    #[arg(long, env = "LIVERANK_BLEND", value_name = "WEIGHTS", default_value_t = BlendWeights::DEFAULT, value_parser = blend_weights)]
+    blend: BlendWeights,
 }
 
 impl ApiOptions {
     pub(crate) fn settings(&self) -> ApiSettings {
-        ApiSettings { time_window: self.time_window, throttle_writers: true }
+        ApiSettings { time_window: self.time_window, throttle_writers: true, blend: self.blend }
     }
+}
+
+/// Reads `--blend`. Only the last line counts, so it also takes the whole output of `tune`.
+pub(crate) fn blend_weights(text: &str) -> Result<BlendWeights> {
+    Ok(text.trim_end().lines().next_back().unwrap_or_default().parse()?)
 }

@@ -8,7 +8,7 @@
 //!
 //! let mut request = RecommendRequest::for_user("ada");
 //! request.limit = 20;
-//! request.set_measure(Measure::SalsaAuthority);
+//! request.set_measure(Measure::Blend);
 //! ```
 
 #[allow(missing_docs, clippy::all)]
@@ -66,6 +66,19 @@ impl Seed {
     /// A seed whose share of the resets is `weight`, relative to the other seeds.
     pub fn new(user: impl Into<String>, weight: f64) -> Self {
         Self { user: user.into(), weight }
+    }
+}
+
+impl Blend {
+    /// The five weights, in the order that `liverank tune` prints them.
+    pub fn new(
+        three_step: f64,
+        pagerank: f64,
+        follows_seed: f64,
+        followers: f64,
+        following: f64,
+    ) -> Self {
+        Self { three_step, pagerank, follows_seed, followers, following }
     }
 }
 

@@ -6,6 +6,7 @@ use liverank_log::Log;
 use liverank_model::DataSet;
 use liverank_pagerank_store::PagerankStore;
 use liverank_social_store::SocialStore;
+use liverank_walks::BlendWeights;
 use tokio::sync::Semaphore;
 
 use crate::throttle::Throttle;
@@ -18,6 +19,8 @@ pub struct ApiSettings {
     /// Whether writers wait for the ranks to catch up. It must be off for a load that precedes the
     /// first growth of the walks, since there are no ranks to wait for.
     pub throttle_writers: bool,
+    /// The weights of the blend, for requests that give none.
+    pub blend: BlendWeights,
 }
 
 /// The public API, as methods on protobuf messages. The server crate exposes it over gRPC.

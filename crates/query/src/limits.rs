@@ -9,6 +9,7 @@ pub(crate) const MAX_EVENTS: usize = 20_000;
 /// The most users or edges in one lookup, and the most results in one response.
 pub(crate) const MAX_ITEMS: usize = 10_000;
 pub(crate) const MAX_SEEDS: usize = 1_000;
+pub(crate) const MAX_CANDIDATES: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
 

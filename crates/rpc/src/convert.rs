@@ -14,6 +14,12 @@ pub fn measure(number: i32) -> Result<Measure> {
         v1::Measure::Unspecified | v1::Measure::Pagerank => Measure::PageRank,
         v1::Measure::SalsaAuthority => Measure::SalsaAuthority,
         v1::Measure::SalsaHub => Measure::SalsaHub,
+        personalized @ (v1::Measure::Blend | v1::Measure::ThreeStep) => {
+            let name = personalized.as_str_name();
+            return Err(Reason::InvalidArgument.because(format!(
+                "measure: {name} has no global scores; it is for Recommend only"
+            )));
+        }
     })
 }
 

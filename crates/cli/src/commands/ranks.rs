@@ -152,6 +152,7 @@ impl Recommend {
             random_seed: self.random_seed.or(self.source.seed()),
             explain: self.explain,
             fill_from_top: self.fill_from_top,
+            ..Default::default()
         };
         let response = client.message_of(client.ranks().recommend(request).await)?;
         let rows = response.recommendations.iter().map(|entry| {

@@ -90,6 +90,7 @@ fn make_list(
             score: entry.score,
             followed_by,
             from_top: place >= ranked,
+            follows_seed: entry.follows_seed,
         }
     };
     Ok((list.into_iter().zip(connectors).enumerate().map(message).collect(), cost))

@@ -5,11 +5,16 @@ use liverank_rpc::{
     convert,
     v1::{self, RecommendRequest},
 };
-use liverank_walks::{Estimator, MAX_WALK_LENGTH, PersonalizedMeasure, RecommendQuery};
+use liverank_walks::{
+    BlendWeights, Estimator, MAX_WALK_LENGTH, PersonalizedMeasure, RecommendQuery,
+};
 
 use crate::{
     Api,
-    limits::{MAX_EXCLUDED, MAX_EXPLAIN, MAX_SEEDS, check_at_most, invalid_field, result_limit},
+    limits::{
+        MAX_CANDIDATES, MAX_EXCLUDED, MAX_EXPLAIN, MAX_SEEDS, check_at_most, invalid_field,
+        result_limit,
+    },
     scores::DEFAULT_LIMIT,
 };
 
@@ -32,7 +37,7 @@ impl Api {
         let seeds = request.seeds.iter().enumerate().map(|(i, seed)| self.parse_seed(i, seed));
         let query = RecommendQuery {
             seeds: seeds.collect::<Result<_>>()?,
-            measure: PersonalizedMeasure::Walks(convert::measure(request.measure)?),
+            measure: self.parse_measure(&request)?,
             estimator: match convert::decode_enum("estimator", request.estimator)? {
                 v1::Estimator::Unspecified | v1::Estimator::Pushed => Estimator::Pushed,
                 v1::Estimator::Stitched => Estimator::Stitched,
@@ -40,10 +45,25 @@ impl Api {
             walk_length: request.walk_length,
             random_seed: request.random_seed.unwrap_or_else(rand::random),
             limit: result_limit("limit", request.limit, DEFAULT_LIMIT)?,
-            candidates: Vec::new(),
+            candidates: self.keys("candidates", &request.candidates, MAX_CANDIDATES)?,
         };
         let excluded = self.keys("exclude", &request.exclude, MAX_EXCLUDED)?;
         Ok(CheckedRequest { request, query, excluded })
+    }
+
+    fn parse_measure(&self, request: &RecommendRequest) -> Result<PersonalizedMeasure> {
+        let weights = match request.blend {
+            Some(v1::Blend { three_step, pagerank, follows_seed, followers, following }) => {
+                BlendWeights::new([three_step, pagerank, follows_seed, followers, following])
+                    .map_err(|error| error.in_field("blend"))?
+            }
+            None => self.settings.blend,
+        };
+        Ok(match convert::decode_enum("measure", request.measure)? {
+            v1::Measure::Blend => PersonalizedMeasure::Blend(weights),
+            v1::Measure::ThreeStep => PersonalizedMeasure::ThreeStep,
+            _ => PersonalizedMeasure::Walks(convert::measure(request.measure)?),
+        })
     }
 
     fn parse_seed(&self, i: usize, seed: &v1::Seed) -> Result<(UserKey, f64)> {
