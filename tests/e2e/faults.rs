@@ -145,7 +145,8 @@ async fn read_back(api: &Api, sent: &SentWrite, min_position: u64) -> Option<()>
         "a stale list"
     );
     let newcomer = sent.marker.follower.0.to_string();
-    let scores = GetScoresRequest { users: vec![newcomer.clone()], measure: 0, min_position };
+    let scores =
+        GetScoresRequest { users: vec![newcomer.clone()], measure: 0, min_position, refine: false };
     assert_eq!(
         ok_or_retryable(api.ranks().get_scores(scores).await)?.scores.len(),
         1,

@@ -146,7 +146,8 @@ async fn a_query_stops_when_its_deadline_passes_or_its_client_leaves() {
 async fn a_client_that_reads_no_responses_is_refused_and_nobody_else() {
     let Serve { api, process, .. } = &Serve::start("--walks 1 --salsa-walks 0").await;
     api.stream((0..10_000).map(|i| Event::follow(format!("{i:x>256}"), "y"))).await;
-    let top = ListTopRequest { limit: 10_000, min_position: api.log_end().await, measure: 0 };
+    let top =
+        ListTopRequest { limit: 10_000, min_position: api.log_end().await, ..Default::default() };
     // Each response has 2.7 MB, and the client's own buffers take 5 MB.
     let (non_reader, mut unread) = (process.api(), Vec::new());
     let refusal = loop {

@@ -29,8 +29,10 @@ pub struct Summary {
 }
 
 /// The visits of all walks to some users.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Visits {
+    /// What every shard runs with.
+    pub settings: WalkSettings,
     /// For each user, the number of visits: the paper's X(v).
     pub visits: Vec<u64>,
     /// For each user, the number of stored steps that leave them, or wait to: W(v).
@@ -108,9 +110,13 @@ impl PagerankStore {
         };
         let answers =
             self.shards.all(|shard| shard.get_visits(request.clone(), wait.deadline)).await?;
-        Self::common_settings(answers.iter().map(|answer| answer.settings))?;
-        let mut sum =
-            Visits { visits: vec![0; users.len()], steps: vec![0; users.len()], total: 0 };
+        let settings = Self::common_settings(answers.iter().map(|answer| answer.settings))?;
+        let mut sum = Visits {
+            settings,
+            visits: vec![0; users.len()],
+            steps: vec![0; users.len()],
+            total: 0,
+        };
         for answer in &answers {
             sum.visits.iter_mut().zip(&answer.visits).for_each(|(sum, part)| *sum += part);
             sum.steps.iter_mut().zip(&answer.steps).for_each(|(sum, part)| *sum += part);

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use liverank_model::{Node, Reason, Result, UserKey, Wait};
+use liverank_model::{ListRequest, Measure, Node, Reason, Result, UserKey, Wait};
 use liverank_rpc::Worker;
-use liverank_walks::{Fetched, Fetcher, Round};
+use liverank_walks::{Fetched, Fetcher, GlobalFetcher, Round};
 
 use crate::Api;
 
@@ -45,5 +45,17 @@ impl Fetcher for StoreFetcher<'_> {
 
     fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
         self.worker.block_on(self.api.social.intersect(lists, users, u32::MAX, self.wait))
+    }
+}
+
+impl GlobalFetcher for StoreFetcher<'_> {
+    fn visits_and_degrees(&self, measure: Measure, users: &[UserKey]) -> Result<Vec<(u64, u32)>> {
+        let degree = |&user| ListRequest::degree_of(Node { user, direction: measure.direction() });
+        let requests: Vec<_> = users.iter().map(degree).collect();
+        let lists = self.api.social.fetch_lists(&requests, 0, self.wait);
+        let visits = self.api.pagerank.visits(measure, users, self.wait);
+        let (lists, (visits, _)) =
+            self.worker.block_on(futures::future::try_join(lists, visits))?;
+        Ok(visits.visits.into_iter().zip(lists.iter().map(|list| list.degree)).collect())
     }
 }

@@ -1,22 +1,29 @@
 //! Global scores: a user's share of all visits of the stored walks.
 
-use liverank_model::{Result, Wait};
+use std::sync::Arc;
+
+use liverank_model::{Measure, Result, UserKey, Wait};
+use liverank_pagerank_store::Visits;
 use liverank_rpc::{
     convert,
     v1::{GetScoresRequest, GetScoresResponse, ListTopRequest, ListTopResponse, Score},
 };
+use liverank_walks::refine_global;
 
 use crate::{
     Api,
+    fetcher::StoreFetcher,
     limits::{MAX_ITEMS, result_limit},
 };
 
 pub(crate) const DEFAULT_LIMIT: usize = 10;
+/// A refined top is chosen from half as many users again as it lists, and from this many more.
+const EXTRA_TO_REFINE: usize = 20;
 
 impl Api {
     /// Answers `GetScores`.
     pub async fn get_scores(
-        &self,
+        self: &Arc<Self>,
         request: GetScoresRequest,
         wait: Wait,
     ) -> Result<GetScoresResponse> {
@@ -25,12 +32,17 @@ impl Api {
         let (visits, position) = self.pagerank.visits(measure, &keys, wait).await?;
         let wait = Wait { min_position: position, ..wait };
         let (profiles, _) = self.checked_profiles(&request.users, &keys, wait).await?;
+        let scores = if request.refine {
+            self.refined_scores(measure, &keys, &visits, wait).await?
+        } else {
+            visits.visits.iter().map(|&count| count as f64 / visits.total as f64).collect()
+        };
         let mut response = GetScoresResponse { position: position.0, ..Default::default() };
-        for ((user, profile), count) in request.users.into_iter().zip(profiles).zip(visits.visits) {
+        for (i, user) in request.users.into_iter().enumerate() {
             // Every user is visited by their own walks. A count of zero therefore means that the
             // user was added after `position`.
-            if profile.present && count > 0 {
-                response.scores.push(Score { user, score: count as f64 / visits.total as f64 });
+            if profiles[i].present && visits.visits[i] > 0 {
+                response.scores.push(Score { user, score: scores[i] });
             } else {
                 response.unknown_users.push(user);
             }
@@ -39,14 +51,43 @@ impl Api {
     }
 
     /// Answers `ListTop`.
-    pub async fn list_top(&self, request: ListTopRequest, wait: Wait) -> Result<ListTopResponse> {
+    pub async fn list_top(
+        self: &Arc<Self>,
+        request: ListTopRequest,
+        wait: Wait,
+    ) -> Result<ListTopResponse> {
         let limit = result_limit("limit", request.limit, DEFAULT_LIMIT)?;
-        let (top, position) =
-            self.pagerank.top(convert::measure(request.measure)?, limit, wait).await?;
+        let measure = convert::measure(request.measure)?;
+        let count = if request.refine { limit + limit / 2 + EXTRA_TO_REFINE } else { limit };
+        let (mut top, position) = self.pagerank.top(measure, count, wait).await?;
+        let wait = Wait { min_position: position, ..wait };
+        if request.refine {
+            let keys: Vec<_> = top.iter().map(|&(key, _)| key).collect();
+            let (visits, _) = self.pagerank.visits(measure, &keys, wait).await?;
+            let scores = self.refined_scores(measure, &keys, &visits, wait).await?;
+            top = keys.into_iter().zip(scores).collect();
+            top.sort_unstable_by(|(key_a, a), (key_b, b)| b.total_cmp(a).then(key_a.cmp(key_b)));
+            top.truncate(limit);
+        }
         let (keys, scores): (Vec<_>, Vec<_>) = top.into_iter().unzip();
-        let ids = self.ids(&keys, Wait { min_position: position, ..wait }).await?;
+        let ids = self.ids(&keys, wait).await?;
         let scores =
             ids.into_iter().zip(scores).filter_map(|(id, score)| Some(Score { user: id?, score }));
         Ok(ListTopResponse { scores: scores.collect(), position: position.0 })
+    }
+
+    /// The scores of `users`, pulled from their followers' visits.
+    async fn refined_scores(
+        self: &Arc<Self>,
+        measure: Measure,
+        users: &[UserKey],
+        visits: &Visits,
+        wait: Wait,
+    ) -> Result<Vec<f64>> {
+        let users: Vec<_> = users.iter().copied().zip(visits.visits.iter().copied()).collect();
+        let settings = visits.settings;
+        let refine = move |stores: StoreFetcher| refine_global(measure, &settings, &users, &stores);
+        let refined = self.run_estimator(wait, refine).await?;
+        Ok(refined.into_iter().map(|count| count / visits.total.max(1) as f64).collect())
     }
 }

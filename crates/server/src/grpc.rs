@@ -196,17 +196,22 @@ impl GraphService for GrpcService {
 #[tonic::async_trait]
 impl RankService for GrpcService {
     async fn get_scores(&self, request: Request<GetScoresRequest>) -> Reply<GetScoresResponse> {
-        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
-            api.get_scores(request, wait)
-        })
-        .await
+        // Refining runs an estimator, so it is admitted like a recommendation.
+        let get_scores = async |api: &Arc<Api>, request: GetScoresRequest, wait| {
+            let _permit =
+                request.refine.then(|| self.quotas.recommendations.take(1)).transpose()?;
+            api.get_scores(request, wait).await
+        };
+        self.unary_read(request.get_ref().min_position, request, get_scores).await
     }
 
     async fn list_top(&self, request: Request<ListTopRequest>) -> Reply<ListTopResponse> {
-        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
-            api.list_top(request, wait)
-        })
-        .await
+        let list_top = async |api: &Arc<Api>, request: ListTopRequest, wait| {
+            let _permit =
+                request.refine.then(|| self.quotas.recommendations.take(1)).transpose()?;
+            api.list_top(request, wait).await
+        };
+        self.unary_read(request.get_ref().min_position, request, list_top).await
     }
 
     async fn recommend(&self, request: Request<RecommendRequest>) -> Reply<RecommendResponse> {

@@ -268,6 +268,7 @@ impl Api {
         for users in users.chunks(10_000) {
             let request = GetScoresRequest {
                 users: users.to_vec(),
+                refine: false,
                 measure: measure.into(),
                 min_position: self.log_end().await,
             };
@@ -284,8 +285,12 @@ impl Api {
     }
 
     pub(crate) async fn top(&self, measure: Measure, limit: u32) -> Vec<Score> {
-        let request =
-            ListTopRequest { limit, measure: measure.into(), min_position: self.log_end().await };
+        let request = ListTopRequest {
+            limit,
+            measure: measure.into(),
+            min_position: self.log_end().await,
+            refine: false,
+        };
         self.ranks().list_top(request).await.unwrap().into_inner().scores
     }
 

@@ -82,7 +82,12 @@ impl BenchRunner<'_> {
                 client.message_of(
                     client
                         .ranks()
-                        .get_scores(GetScoresRequest { users, measure: 0, min_position })
+                        .get_scores(GetScoresRequest {
+                            users,
+                            measure: 0,
+                            min_position,
+                            refine: false,
+                        })
                         .await,
                 )?;
                 Ok(write_time)

@@ -92,8 +92,12 @@ fn score_table(scores: &[v1::Score]) -> Table {
 impl Top {
     pub(crate) async fn run(self) -> Result<()> {
         let (client, min_position) = self.source.connect_with_log_end().await?;
-        let request =
-            ListTopRequest { limit: self.limit, measure: self.measure.into(), min_position };
+        let request = ListTopRequest {
+            limit: self.limit,
+            measure: self.measure.into(),
+            min_position,
+            refine: false,
+        };
         let response = client.message_of(client.ranks().list_top(request).await)?;
         self.output.print("ListTopResponse", &response, &score_table(&response.scores))
     }
@@ -102,8 +106,12 @@ impl Top {
 impl Score {
     pub(crate) async fn run(self) -> Result<()> {
         let (client, min_position) = self.source.connect_with_log_end().await?;
-        let request =
-            GetScoresRequest { users: self.users, measure: self.measure.into(), min_position };
+        let request = GetScoresRequest {
+            users: self.users,
+            measure: self.measure.into(),
+            min_position,
+            refine: false,
+        };
         let response = client.message_of(client.ranks().get_scores(request).await)?;
         self.output.print("GetScoresResponse", &response, &score_table(&response.scores))?;
         // JSON output already lists the unknown users.
