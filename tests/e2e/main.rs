@@ -2,6 +2,7 @@
 
 mod access;
 mod backups;
+mod blend;
 mod cases;
 mod cluster;
 mod commands;

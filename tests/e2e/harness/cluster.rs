@@ -210,10 +210,20 @@ impl Cluster {
     }
 
     pub(crate) fn start_query(&mut self, name: &str, social: Layout, pagerank: Layout) {
+        self.start_query_with(name, social, pagerank, "");
+    }
+
+    pub(crate) fn start_query_with(
+        &mut self,
+        name: &str,
+        social: Layout,
+        pagerank: Layout,
+        flags: &str,
+    ) {
         let stores = self.store_flags(name, "social", social)
             + &self.store_flags(name, "pagerank", pagerank);
         let nats = self.nats_flags(name);
-        self.spawn(name, &format!("query {nats} {stores}"));
+        self.spawn(name, &format!("query {nats} {stores} {flags}"));
     }
 
     pub(crate) async fn jetstream(&mut self) -> jetstream::Context {
