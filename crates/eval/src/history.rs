@@ -66,15 +66,15 @@ impl History {
         Self { graph, changes, has_times }
     }
 
+    /// A graph whose past is unknown, as if its edges had come in key order.
+    pub fn without_times(graph: MemoryGraph) -> Self {
+        let follows = edges_of(&graph).into_iter().map(|edge| EdgeChange { edge, added: true });
+        Self { changes: (0..).zip(follows).collect(), graph, has_times: false }
+    }
+
     /// The edges at the end, in random order.
     pub fn shuffled_edges(&self, random: &mut Random) -> Vec<Edge> {
-        let of_user = |follower| {
-            self.graph
-                .list(follower, Direction::Following)
-                .iter()
-                .map(move |&followee| Edge { follower, followee })
-        };
-        let mut edges: Vec<_> = self.graph.users().into_iter().flat_map(of_user).collect();
+        let mut edges = edges_of(&self.graph);
         edges.shuffle(random);
         edges
     }
@@ -109,6 +109,17 @@ impl History {
     pub(crate) fn percent_before(&self, later: &[EdgeChange]) -> f64 {
         100.0 * (1.0 - later.len() as f64 / self.changes.len() as f64)
     }
+}
+
+/// Every edge, in key order.
+fn edges_of(graph: &MemoryGraph) -> Vec<Edge> {
+    let of_user = |follower| {
+        graph
+            .list(follower, Direction::Following)
+            .iter()
+            .map(move |&followee| Edge { follower, followee })
+    };
+    graph.users().into_iter().flat_map(of_user).collect()
 }
 
 #[cfg(test)]

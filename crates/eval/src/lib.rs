@@ -1,5 +1,5 @@
-//! The paper's experiments and baselines, on the product's own walk and query code. Each is a
-//! method of [`Study`], gives [`Findings`], and depends on nothing but the graph and the seed.
+//! The paper's experiments and the fitting of the blend, on the product's own walk and query code. Each
+//! is a method of [`Study`], gives [`Findings`], and depends on nothing but the graph and the seed.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -12,12 +12,15 @@ mod fetches;
 mod findings;
 mod generate;
 mod history;
+mod holdout;
 mod link_prediction;
 mod power_law;
 mod precision;
 mod recommender;
+mod softmax;
 mod statistics;
 mod study;
+mod tune;
 mod update_cost;
 
 pub use self::{
@@ -27,4 +30,5 @@ pub use self::{
     generate::power_law_edges,
     history::{GraphEvent, History},
     study::{ExactTop, Study, typical_users},
+    tune::{MIN_TUNING_USERS, Tuning},
 };

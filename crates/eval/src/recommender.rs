@@ -2,8 +2,8 @@
 
 use liverank_model::{Direction, Measure, Result, ShardId, UserKey};
 use liverank_walks::{
-    Cost, Estimator, MemoryFetcher, MemoryGraph, NotFollowedBy, PersonalizedMeasure,
-    RecommendQuery, WalkSettings, WalkStore,
+    BlendWeights, Cost, Estimator, MemoryFetcher, MemoryGraph, NotFollowedBy, PersonalizedMeasure,
+    RecommendQuery, Signals, WalkSettings, WalkStore,
 };
 
 /// A graph with its stored walks.
@@ -68,6 +68,17 @@ impl<'a> Recommender<'a> {
     ) -> Result<(Vec<UserKey>, Cost)> {
         let query = self.query(user, PersonalizedMeasure::Walks(measure), limit);
         self.run(user, &RecommendQuery { estimator, walk_length, ..query })
+    }
+
+    /// What a blended top `limit` for `user` is chosen from, at the default effort.
+    pub(crate) fn signals(&self, user: UserKey, limit: usize) -> Result<Vec<Signals>> {
+        let query = self.query(user, PersonalizedMeasure::Blend(BlendWeights::DEFAULT), limit);
+        let walks = self.store.walks().read();
+        query.signals(
+            &self.settings,
+            &MemoryFetcher(self.graph, &walks),
+            &mut NotFollowedBy(self.graph, &[user]),
+        )
     }
 
     fn run(&self, user: UserKey, query: &RecommendQuery) -> Result<(Vec<UserKey>, Cost)> {

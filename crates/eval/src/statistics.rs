@@ -14,12 +14,17 @@ pub(crate) fn standard_deviation(values: &[f64]) -> f64 {
         .sqrt()
 }
 
+/// The standard error of the mean. NaN for fewer than two values.
+pub(crate) fn standard_error(values: &[f64]) -> f64 {
+    standard_deviation(values) / (values.len() as f64).sqrt()
+}
+
 /// Half the width of the 95% confidence interval of the mean, by Student's t; NaN for fewer than two.
 pub(crate) fn margin(values: &[f64]) -> f64 {
     if values.len() < 2 {
         return f64::NAN;
     }
-    t_critical_95(values.len() - 1) * standard_deviation(values) / (values.len() as f64).sqrt()
+    t_critical_95(values.len() - 1) * standard_error(values)
 }
 
 /// The 97.5% quantile of Student's t, by bisection.
