@@ -147,7 +147,7 @@ fn link_prediction_finds_what_the_past_suggests_and_nothing_else() {
     let (near, far) = (found(0), found(80));
     // The fifth method ranks by followers and ignores circles, so it is left out.
     assert!(
-        [0, 1, 2, 3, 5].iter().all(|&method| near[method] == 8.0 && far[method] == 0.0),
+        [0, 1, 2, 3, 5, 6, 7, 8].iter().all(|&method| near[method] == 8.0 && far[method] == 0.0),
         "{near:?} {far:?}"
     );
 }
@@ -193,6 +193,7 @@ async fn bench_gives_every_figure_and_spares_a_server_that_has_users() {
         "unfollows_per_s",
         "freshness_p99_ms",
         "query_p50_ms",
+        "blend_p50_ms",
         "busy_query_p99_ms",
         "peak_memory_mb",
     ] {

@@ -7,7 +7,9 @@ use anyhow::Result;
 use liverank_eval::{ExactTop, typical_users};
 use liverank_model::{DataSet, UserKey};
 use liverank_pagerank_store::PagerankStore;
-use liverank_rpc::v1::{GetScoresRequest, RecommendRequest, RecommendResponse, Seed, WriteRequest};
+use liverank_rpc::v1::{
+    GetScoresRequest, Measure, RecommendRequest, RecommendResponse, Seed, WriteRequest,
+};
 use liverank_walks::{ExactSolver, Random};
 use rand::SeedableRng;
 use tokio::task::JoinSet;
@@ -108,21 +110,25 @@ impl BenchRunner<'_> {
         .0)
     }
 
+    fn top_100(&self, walk_length: u32) -> RecommendRequest {
+        RecommendRequest {
+            limit: 100,
+            measure: self.options.measure.into(),
+            walk_length,
+            ..Default::default()
+        }
+    }
+
+    /// Sends `request` for each of `users` in turn, at the query rate.
     async fn recommend(
         &self,
         workload: &Workload,
         users: &[UserKey],
-        walk_length: u32,
+        request: RecommendRequest,
     ) -> Result<(Vec<RecommendResponse>, Vec<Duration>)> {
         let call = |number: usize| {
             let seeds = vec![Seed { user: workload.id(users[number % users.len()]), weight: 1.0 }];
-            let request = RecommendRequest {
-                seeds,
-                limit: 100,
-                measure: self.options.measure.into(),
-                walk_length,
-                ..Default::default()
-            };
+            let request = RecommendRequest { seeds, ..request.clone() };
             let client = self.client.clone();
             async move { client.message_of(client.ranks().recommend(request).await) }
         };
@@ -148,7 +154,7 @@ impl BenchRunner<'_> {
         for &length in &self.options.walk_lengths {
             let name = if length == 0 { "query".to_owned() } else { format!("query_{length}") };
             self.announce(&name.replace('_', " with a walk of "));
-            let (responses, times) = self.recommend(workload, &users, length).await?;
+            let (responses, times) = self.recommend(workload, &users, self.top_100(length)).await?;
             let (mut precision, mut fetches) = (0.0, 0.0);
             for (response, exact) in responses.iter().zip(exact.iter().cycle()) {
                 let list: Vec<_> = response
@@ -164,6 +170,10 @@ impl BenchRunner<'_> {
             self.record(format!("{name}_precision"), precision);
             self.record(format!("{name}_fetches"), fetches);
         }
+        self.announce("blended top 10");
+        let blend = RecommendRequest { measure: Measure::Blend.into(), ..Default::default() };
+        let (_, times) = self.recommend(workload, &users, blend).await?;
+        self.record_latencies("blend", times);
         Ok(curve)
     }
 
@@ -185,7 +195,8 @@ impl BenchRunner<'_> {
         };
         let writes =
             call_at_rate(f64::from(rate) / batch as f64, indices.len().div_ceil(batch), write);
-        let (_, (_, mut times)) = tokio::try_join!(writes, self.recommend(workload, &users, 0))?;
+        let (_, (_, mut times)) =
+            tokio::try_join!(writes, self.recommend(workload, &users, self.top_100(0)))?;
         // A small graph runs out of edges to follow. Drop the queries that ran after the last
         // write.
         times.truncate((indices.len() * self.options.query_rate as usize).div_ceil(rate as usize));

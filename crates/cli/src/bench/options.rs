@@ -12,9 +12,9 @@ pub(super) enum Part {
     Ingest,
     /// The time until one follow shows in the ranks
     Freshness,
-    /// The latency and precision of a top 100
+    /// The latency and precision of a top 100, and the latency of a blended top 10
     Queries,
-    /// The same while follows stream in
+    /// The latency of a top 100 while follows stream in
     BusyQueries,
     /// A user and their fans follow each other, and then all unfollow. It needs no graph
     Star,
