@@ -1,23 +1,13 @@
 //! `eval`: the paper's experiments on a file.
 
-use std::{
-    fs,
-    io::{Write, stdout},
-    path::PathBuf,
-};
+use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressStyle};
 use liverank_eval::{Findings, Study};
 use liverank_sources::ReadOptions;
 
-use super::choices::MeasureArg;
-use crate::{
-    graph_file,
-    options::WalkOptions,
-    output::{Format, Output, Table},
-    text::note,
-};
+use super::{choices::MeasureArg, experiment};
+use crate::{graph_file, options::WalkOptions, output::Output, text::note};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Eval {
@@ -105,55 +95,15 @@ impl ExperimentOptions {
         experiment: impl Fn(&Study) -> liverank_model::Result<Findings>,
     ) -> Result<()> {
         let (history, _) = graph_file::read(&self.graph, &self.reading)?;
-        let bar = ProgressBar::new(1000)
-            .with_style(ProgressStyle::with_template("{msg:32} {wide_bar} {elapsed}")?);
-        let progress = |what: &str, done: f64| {
-            if bar.message() != what {
-                bar.set_message(what.to_owned());
-                // Without a terminal the bar is hidden, so print each stage as a line.
-                if bar.is_hidden() {
-                    note(format_args!("{what}..."));
-                }
-            }
-            bar.set_position((done * 1000.0) as u64);
-        };
-        let (settings, seed) = (self.walks.settings(), self.walks.seed_or_random());
-        let findings = experiment(&Study {
-            history: &history,
-            settings,
-            seed,
-            users: self.users.into(),
-            progress: &progress,
-        });
-        bar.finish_and_clear();
-        let mut findings = findings?;
+        let seed = self.walks.seed_or_random();
+        let mut findings =
+            experiment::run(&history, self.walks.settings(), seed, self.users, experiment)?;
         findings.notes.push(format!("Repeat it with --seed {seed}."));
         let svg_path = self.svg.unwrap_or_else(|| format!("{name}.svg").into());
         let drawn = fs::write(&svg_path, liverank_eval::svg(&findings.charts)?);
-        print(findings, self.output.format)?;
+        experiment::print(findings, self.output.format)?;
         drawn.with_context(|| svg_path.display().to_string())?;
         note(format_args!("Drew {}.", svg_path.display()));
         Ok(())
     }
-}
-
-fn print(findings: Findings, format: Format) -> Result<()> {
-    let mut output = stdout().lock();
-    if format == Format::Json {
-        return Ok(writeln!(output, "{:#}", serde_json::to_value(&findings)?)?);
-    }
-    for table in findings.tables {
-        if format == Format::Csv {
-            Table::new(&table.columns, table.rows).write_csv(&mut output)?;
-        } else {
-            writeln!(output, "{}", table.title)?;
-            Table::new(&table.columns, table.rows).write_aligned(&mut output)?;
-        }
-        writeln!(output)?;
-    }
-    match format {
-        Format::Csv => findings.notes.iter().for_each(note),
-        _ => writeln!(output, "{}", findings.notes.join("\n"))?,
-    }
-    Ok(())
 }

@@ -3,6 +3,7 @@
 pub(crate) mod audit;
 pub(crate) mod choices;
 pub(crate) mod eval;
+pub(crate) mod experiment;
 pub(crate) mod export;
 pub(crate) mod graph;
 pub(crate) mod ranks;
