@@ -5,11 +5,13 @@
 
 pub mod backup;
 pub mod csv;
+mod id_list;
 pub mod numbers;
 mod reader;
 mod send;
 
 pub use self::{
+    id_list::read_ids,
     reader::{DistinctCounter, ReadOptions, Reader, Report, parse_time},
     send::{Batches, ImportError, send},
 };
