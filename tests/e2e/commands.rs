@@ -16,7 +16,7 @@ async fn commands_see_every_earlier_write_in_each_format() {
     let mut server =
         Serve::start(&format!("--walks 1000 --salsa-walks 1000 --import {}", example())).await;
     let api = &server.api;
-    assert_contains(&server.process.log(), "recommend ada --explain 2 --server");
+    assert_contains(&server.process.log(), "recommend ada --measure blend --explain 2 --server");
     assert_eq!(api.run("follow new ada").success(), "Stored at position 2.\n");
     assert_eq!(api.run("follow new kira --format json").json(), json!({"position": "3"}));
     api.run("unfollow new kira --time 2026-01-31").success();
@@ -50,7 +50,9 @@ async fn commands_see_every_earlier_write_in_each_format() {
 
     let top = api.run("top --limit 1 --format csv").success();
     assert_eq!(api.run("score elif --format csv").success(), top);
-    assert_contains(&api.run("export --scores").success(), top.lines().nth(1).unwrap());
+    let raw = api.run("top --limit 1 --raw --format csv").success();
+    assert_ne!(raw, top);
+    assert_contains(&api.run("export --scores").success(), raw.lines().nth(1).unwrap());
     assert_eq!(
         api.run("score elif nobody --format json").json()["unknownUsers"],
         json!(["nobody"])

@@ -8,7 +8,7 @@ use liverank_rpc::v1::{Direction, Event, event::Kind};
 
 use crate::{
     backup, bench,
-    commands::{audit, eval, export, graph, ranks, status, write},
+    commands::{audit, eval, export, graph, ranks, recommend, status, write},
     import,
     roles::Role,
 };
@@ -24,7 +24,7 @@ pub(crate) struct Cli {
 const EXAMPLES: &str = "Examples:
   liverank serve --import follows.csv
   liverank follow ada grace
-  liverank recommend ada --explain 2
+  liverank recommend ada --measure blend --explain 2
   liverank top --graph follows.txt.gz";
 
 #[derive(Subcommand)]
@@ -61,18 +61,18 @@ pub(crate) enum Command {
     Score(ranks::Score),
     /// Show whom some users should follow
     #[command(
-        after_help = "Examples:\n  liverank recommend ada --explain 2 --exclude linus\n  liverank recommend ada grace --weights 3,1 --measure salsa-authority"
+        after_help = "Examples:\n  liverank recommend ada --measure blend --explain 2 --exclude linus\n  liverank recommend ada grace --weights 3,1 --measure salsa-authority\n  liverank recommend ada --candidates linus,grace --include-followed\n  liverank recommend --all --measure blend --format json > lists.jsonl"
     )]
-    Recommend(ranks::Recommend),
+    Recommend(recommend::Recommend),
     /// Show how many a user follows, and how many follow them
     #[command(after_help = "Example:\n  liverank user ada")]
     User(graph::User),
     /// List those whom a user follows
     #[command(after_help = "Example:\n  liverank following ada --limit 100")]
-    Following(graph::Neighbors),
+    Following(graph::NeighborsCommand),
     /// List a user's followers
     #[command(after_help = "Example:\n  liverank followers grace --also-followed-by ada")]
-    Followers(graph::Neighbors),
+    Followers(graph::NeighborsCommand),
     /// Show the size of the graph, and each shard and replica
     #[command(after_help = "Example:\n  liverank status --server 127.0.0.1:50051")]
     Status(status::Status),
@@ -124,6 +124,7 @@ impl Command {
             Self::Top(command) => command.run().await,
             Self::Score(command) => command.run().await,
             Self::Recommend(command) => command.run().await,
+
             Self::User(command) => command.run().await,
             Self::Following(command) => command.run(Direction::Following).await,
             Self::Followers(command) => command.run(Direction::Followers).await,

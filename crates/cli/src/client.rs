@@ -1,6 +1,6 @@
 //! The client that commands use. It calls a server, or a file that is loaded into this process.
 
-use std::{convert::Infallible, path::PathBuf};
+use std::convert::Infallible;
 
 use anyhow::{Result, anyhow};
 use futures::{Stream, StreamExt};
@@ -14,15 +14,10 @@ use liverank_rpc::{
         graph_service_client::GraphServiceClient, rank_service_client::RankServiceClient,
     },
 };
-use liverank_sources::ReadOptions;
 use tonic::{Response, Status, body::Body, codegen::http, service::Routes};
 use tower::{ServiceExt, util::BoxCloneSyncService};
 
-use crate::{
-    credentials::Credentials,
-    local_graph,
-    options::{DEFAULT_ADDRESS, WalkOptions},
-};
+use crate::{credentials::Credentials, options::DEFAULT_ADDRESS};
 
 /// A connection to a server, or the services of this process.
 type Transport = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
@@ -47,51 +42,6 @@ impl Remote {
     }
 }
 
-/// Where a command reads from.
-#[derive(clap::Args)]
-pub(crate) struct Source {
-    /// Load this file, and use no server; - is standard input
-    #[arg(long, value_name = "FILE")]
-    graph: Option<PathBuf>,
-    #[command(flatten)]
-    remote: Remote,
-    #[command(flatten)]
-    walks: WalkOptions,
-    #[command(flatten)]
-    reading: ReadOptions,
-}
-
-impl Source {
-    pub(crate) async fn connect(&self) -> Result<Client> {
-        match &self.graph {
-            Some(file) => {
-                Ok(Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?))
-            }
-            None => self.remote.connect(),
-        }
-    }
-
-    /// The value of `--seed`, but only with `--graph`, where it makes the whole command repeatable.
-    pub(crate) fn seed(&self) -> Option<u64> {
-        if self.graph.is_some() { self.walks.seed } else { None }
-    }
-
-    /// A client, and the position of the log's end. A read at that position sees every earlier
-    /// write.
-    pub(crate) async fn connect_with_log_end(&self) -> Result<(Client, u64)> {
-        let client = self.connect().await?;
-        let end = match client.status(0).await {
-            Ok(status) => status.log_position,
-            // A store may be down that the read does not need. This call still reports the log's end.
-            Err(error) => match client.status_with_replicas().await {
-                Ok(status) if status.log_position > 0 => status.log_position,
-                _ => return Err(error),
-            },
-        };
-        Ok((client, end))
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Client {
     pub(crate) transport: Transport,
@@ -99,7 +49,7 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    fn in_process(routes: Routes) -> Self {
+    pub(crate) fn in_process(routes: Routes) -> Self {
         let service =
             ServiceExt::<http::Request<Body>>::map_err(routes, |never: Infallible| match never {});
         Self { transport: Transport::new(service), address: "this process".into() }

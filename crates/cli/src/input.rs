@@ -89,3 +89,9 @@ pub(crate) async fn load(
     let open_reader = move || Reader::open(open(&file)?, &options);
     liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(print_warnings)
 }
+
+/// Reads a list of users, with one id on each line.
+pub(crate) fn read_ids(path: &Path) -> Result<Vec<String>> {
+    let read = || liverank_sources::read_ids(io::BufReader::new(open(path)?));
+    read().with_context(|| name_of(path))
+}

@@ -20,6 +20,9 @@ const SETTINGS: ApiSettings = ApiSettings {
     blend: BlendWeights::DEFAULT,
 };
 
+/// The seed of a command without `--seed`, so that the same file always gives the same answer.
+pub(crate) const DEFAULT_SEED: u64 = 0;
+
 /// Loads `file`, grows its walks, and returns the services that answer from them.
 pub(crate) async fn load(
     file: &Path,
@@ -27,13 +30,17 @@ pub(crate) async fn load(
     walks: &WalkOptions,
 ) -> Result<Routes> {
     let log = Arc::new(EmbeddedLog::in_memory(DataSet::LOCAL)?);
-    let mut stores =
-        AllInOne::recover(log, None, walks.settings(), walks.seed_or_random(), SETTINGS);
+    let mut stores = AllInOne::recover(
+        log,
+        None,
+        walks.settings(),
+        walks.seed.unwrap_or(DEFAULT_SEED),
+        SETTINGS,
+    );
     let write_all =
         async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
     // Nothing is persisted here, so the error need not say how much was stored.
-    let report =
-        input::load(file, reading, write_all).await.map_err(|interrupted| interrupted.cause)?;
+    let report = input::load(file, reading, write_all).await.map_err(|error| error.cause)?;
     let edges = stores.edge_count().await?;
     let (api, mut tasks) = stores.grow_walks().await?;
     if report.is_worth_showing() {
@@ -41,7 +48,7 @@ pub(crate) async fn load(
     }
     // Dropping `tasks` would stop the stores, so a background task keeps them.
     tokio::spawn(async move { tasks.failure().await });
-    let service = GrpcService::new(1, Default::default());
+    let service = GrpcService::new(u16::MAX.into(), Default::default());
     service.open(api);
     Ok(service.routes())
 }

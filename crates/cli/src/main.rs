@@ -6,6 +6,7 @@ mod bench;
 mod client;
 mod commands;
 mod credentials;
+mod exported_graph;
 mod graph_file;
 mod import;
 mod input;
@@ -13,6 +14,7 @@ mod local_graph;
 mod options;
 mod output;
 mod roles;
+mod source;
 mod text;
 
 use std::{io, process::ExitCode};

@@ -27,7 +27,7 @@ pub(crate) struct WalkOptions {
     #[arg(long, env = "LIVERANK_SALSA_WALKS", value_name = "R", default_value_t = WalkSettings::DEFAULT.salsa_walks)]
     #[arg(value_parser = value_parser!(u32).range(0..=MAX_WALKS))]
     salsa_walks: u32,
-    /// Seeds the random choices [default: a new one each time]
+    /// Seeds the random choices [default: a new one each time, but 0 to query a --graph]
     #[arg(long, env = "LIVERANK_SEED", value_name = "N")]
     pub(crate) seed: Option<u64>,
 }
@@ -39,6 +39,11 @@ impl WalkOptions {
             walks: self.walks,
             salsa_walks: self.salsa_walks,
         }
+    }
+
+    /// As few walks as possible, for a command that reads only the edges.
+    pub(crate) fn fewest(&self) -> Self {
+        Self { walks: 1, salsa_walks: 0, ..self.clone() }
     }
 
     pub(crate) fn seed_or_random(&self) -> u64 {

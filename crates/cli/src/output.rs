@@ -135,11 +135,17 @@ impl Table {
     }
 
     pub(crate) fn write_csv(&self, output: &mut impl Write) -> io::Result<()> {
-        let mut csv = CsvWriter::new(output);
+        let mut csv = CsvWriter::new(&mut *output);
         for heading in &self.headings {
             csv.plain(heading);
         }
         csv.end_row()?;
+        self.write_csv_rows(output)
+    }
+
+    /// The rows without their headings.
+    pub(crate) fn write_csv_rows(&self, output: &mut impl Write) -> io::Result<()> {
+        let mut csv = CsvWriter::new(output);
         for row in &self.rows {
             for cell in row {
                 match cell {

@@ -62,6 +62,8 @@ pub const CALL_TIMEOUT: Duration = seconds(60);
 /// A server stops waiting up to this much before the caller's deadline, so that the caller learns
 /// the cause and gets no bare time-out.
 pub const DEADLINE_MARGIN: Duration = milliseconds(20);
+/// How long `recommend --each` asks again for one user, while the server is busy or down.
+pub const BATCH_RETRY_TIMEOUT: Duration = seconds(60);
 /// How long calls may go on after a signal to stop. An open stream cannot prolong it.
 pub const DRAIN_TIMEOUT: Duration = seconds(5);
 

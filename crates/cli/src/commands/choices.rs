@@ -40,3 +40,30 @@ impl From<EstimatorArg> for v1::Estimator {
         }
     }
 }
+
+/// The values of `--measure` for `recommend`, which has two more.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum PersonalizedMeasureArg {
+    /// Whom to follow, from several signals. It finds the most
+    Blend,
+    /// What those who follow the same users also follow
+    ThreeStep,
+    /// Reputation, as seen from the seeds
+    Pagerank,
+    /// Relevance: whom to follow
+    SalsaAuthority,
+    /// Similarity: who follows the same people
+    SalsaHub,
+}
+
+impl From<PersonalizedMeasureArg> for v1::Measure {
+    fn from(measure: PersonalizedMeasureArg) -> Self {
+        match measure {
+            PersonalizedMeasureArg::Blend => Self::Blend,
+            PersonalizedMeasureArg::ThreeStep => Self::ThreeStep,
+            PersonalizedMeasureArg::Pagerank => Self::Pagerank,
+            PersonalizedMeasureArg::SalsaAuthority => Self::SalsaAuthority,
+            PersonalizedMeasureArg::SalsaHub => Self::SalsaHub,
+        }
+    }
+}

@@ -11,14 +11,14 @@ use liverank_sources::{
 
 use super::choices::MeasureArg;
 use crate::{
-    client::Source,
     output::{Format, json},
+    source::Source,
     text::{note, standard_output},
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Export {
-    /// Print each user's global score, and not the edges
+    /// Print each user's global score, and not the edges; exact with --graph
     #[arg(long)]
     scores: bool,
     /// Which score [default: pagerank]
@@ -33,22 +33,29 @@ pub(crate) struct Export {
 
 impl Export {
     pub(crate) async fn run(self) -> Result<()> {
-        let (client, min_position) = self.source.connect_with_log_end().await?;
-        let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
-        let measure = self.measure.unwrap_or(MeasureArg::Pagerank).into();
+        let measure = self.measure.unwrap_or(MeasureArg::Pagerank);
+        let exact =
+            if self.scores { self.source.exact_scores(measure.into()).await? } else { None };
         let mut output = standard_output();
         let (mut rows, mut header) =
             (0, Some(if self.scores { ["user", "score"] } else { EXPORT_HEADER }));
-        let write = |response: ExportResponse| {
+        let mut write = |response: ExportResponse| {
             rows += response.events.len() + response.scores.len();
             match self.format {
                 Format::Json => write_json(&response, &mut output),
                 Format::Csv | Format::Table => write_csv(header.take(), &response, &mut output),
             }
         };
-        let position = client
-            .export(ExportRequest { content: content.into(), measure, min_position }, write)
-            .await?;
+        let position = if let Some((scores, position)) = exact {
+            write(ExportResponse { scores, ..Default::default() })?;
+            position
+        } else {
+            let (client, min_position) = self.source.connect_with_log_end().await?;
+            let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
+            let request =
+                ExportRequest { content: content.into(), measure: measure.into(), min_position };
+            client.export(request, write).await?
+        };
         output.flush()?;
         note(format_args!("Exported {} at position {position}.", plural(rows as u64, "row")));
         Ok(())

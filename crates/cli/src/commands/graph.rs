@@ -5,8 +5,8 @@ use liverank_eval::Cell;
 use liverank_rpc::v1::{Direction, GetUserRequest, ListNeighborsRequest, ListNeighborsResponse};
 
 use crate::{
-    client::Source,
     output::{Format, Output, Table},
+    source::Source,
     text::note,
 };
 
@@ -25,7 +25,7 @@ pub(crate) struct User {
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
-pub(crate) struct Neighbors {
+pub(crate) struct NeighborsCommand {
     /// Whose list
     user: String,
     /// Keep only those whom this user follows
@@ -57,7 +57,7 @@ impl User {
     }
 }
 
-impl Neighbors {
+impl NeighborsCommand {
     pub(crate) async fn run(self, direction: Direction) -> Result<()> {
         let (client, min_position) = self.source.connect_with_log_end().await?;
         let limit = self.limit.map_or(usize::MAX, usize::from);

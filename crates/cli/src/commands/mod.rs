@@ -7,5 +7,6 @@ pub(crate) mod experiment;
 pub(crate) mod export;
 pub(crate) mod graph;
 pub(crate) mod ranks;
+pub(crate) mod recommend;
 pub(crate) mod status;
 pub(crate) mod write;

@@ -18,8 +18,9 @@ use tonic_health::pb::{
 };
 
 use crate::{
-    client::{Remote, Source},
+    client::Remote,
     output::{Format, Output, Table},
+    source::Source,
 };
 
 #[derive(clap::Args)]

@@ -108,7 +108,7 @@ fn hints(address: SocketAddr, first_user: Option<String>) -> String {
         first_user.as_deref().filter(|id| id.chars().all(char::is_alphanumeric)).unwrap_or("USER");
     let commands = [
         "top".into(),
-        format!("recommend {user} --explain 2"),
+        format!("recommend {user} --measure blend --explain 2"),
         format!("follow newcomer {user}"),
         "status".into(),
     ];

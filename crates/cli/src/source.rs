@@ -1,0 +1,70 @@
+//! Where a command reads from: a running server, or a file that is loaded into this process.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use liverank_model::Measure;
+use liverank_rpc::v1::Score;
+use liverank_sources::ReadOptions;
+
+use crate::{
+    client::{Client, Remote},
+    exported_graph::ExportedGraph,
+    local_graph::{self, DEFAULT_SEED},
+    options::WalkOptions,
+};
+
+/// Where a command reads from.
+#[derive(clap::Args)]
+pub(crate) struct Source {
+    /// Load this file, and use no server; - is standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) graph: Option<PathBuf>,
+    #[command(flatten)]
+    remote: Remote,
+    #[command(flatten)]
+    pub(crate) walks: WalkOptions,
+    #[command(flatten)]
+    pub(crate) reading: ReadOptions,
+}
+
+impl Source {
+    pub(crate) async fn connect(&self) -> Result<Client> {
+        match &self.graph {
+            Some(file) => {
+                Ok(Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?))
+            }
+            None => self.remote.connect(),
+        }
+    }
+
+    /// With `--graph`, the seed that makes the whole command repeatable.
+    pub(crate) fn seed(&self) -> Option<u64> {
+        self.graph.is_some().then(|| self.walks.seed.unwrap_or(DEFAULT_SEED))
+    }
+
+    /// With `--graph`, every user's exact score, best first, and the position of the file's end.
+    pub(crate) async fn exact_scores(&self, measure: Measure) -> Result<Option<(Vec<Score>, u64)>> {
+        let Some(file) = &self.graph else { return Ok(None) };
+        // The file goes through the stores, so that its events mean what they mean to a server.
+        let client =
+            Client::in_process(local_graph::load(file, &self.reading, &self.walks.fewest()).await?);
+        let exported = ExportedGraph::read(&client, client.status(0).await?.log_position).await?;
+        Ok(Some((exported.exact_scores(measure, self.walks.settings().reset), exported.position)))
+    }
+
+    /// A client, and the position of the log's end. A read at that position sees every earlier
+    /// write.
+    pub(crate) async fn connect_with_log_end(&self) -> Result<(Client, u64)> {
+        let client = self.connect().await?;
+        let end = match client.status(0).await {
+            Ok(status) => status.log_position,
+            // A store may be down that the read does not need. This call still reports the log's end.
+            Err(error) => match client.status_with_replicas().await {
+                Ok(status) if status.log_position > 0 => status.log_position,
+                _ => return Err(error),
+            },
+        };
+        Ok((client, end))
+    }
+}
