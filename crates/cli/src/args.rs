@@ -8,7 +8,7 @@ use liverank_rpc::v1::{Direction, Event, event::Kind};
 
 use crate::{
     backup, bench,
-    commands::{audit, eval, export, graph, ranks, recommend, status, write},
+    commands::{audit, eval, export, graph, ranks, recommend, status, tune, write},
     import,
     roles::Role,
 };
@@ -64,6 +64,11 @@ pub(crate) enum Command {
         after_help = "Examples:\n  liverank recommend ada --measure blend --explain 2 --exclude linus\n  liverank recommend ada grace --weights 3,1 --measure salsa-authority\n  liverank recommend ada --candidates linus,grace --include-followed\n  liverank recommend --all --measure blend --format json > lists.jsonl"
     )]
     Recommend(recommend::Recommend),
+    /// Fit the blend to a graph, and compare the measures on its latest follows
+    #[command(
+        after_help = "Examples:\n  liverank tune --graph follows.csv --time-column created_at\n  liverank tune --server 127.0.0.1:50051"
+    )]
+    Tune(tune::Tune),
     /// Show how many a user follows, and how many follow them
     #[command(after_help = "Example:\n  liverank user ada")]
     User(graph::User),
@@ -124,7 +129,7 @@ impl Command {
             Self::Top(command) => command.run().await,
             Self::Score(command) => command.run().await,
             Self::Recommend(command) => command.run().await,
-
+            Self::Tune(command) => command.run().await,
             Self::User(command) => command.run().await,
             Self::Following(command) => command.run(Direction::Following).await,
             Self::Followers(command) => command.run(Direction::Followers).await,

@@ -9,4 +9,5 @@ pub(crate) mod graph;
 pub(crate) mod ranks;
 pub(crate) mod recommend;
 pub(crate) mod status;
+pub(crate) mod tune;
 pub(crate) mod write;
