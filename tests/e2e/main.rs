@@ -16,6 +16,7 @@ mod graph;
 mod harness;
 mod operations;
 mod overload;
+mod quality;
 mod rank_commands;
 mod real_graphs;
 mod recommend;

@@ -30,6 +30,20 @@ pub(crate) fn data_file(name: &str) -> Option<PathBuf> {
     if path.is_file() { Some(path) } else { skip(&format!("the graph {name}")) }
 }
 
+/// The cells of each row of a gzipped file of the real graphs.
+pub(crate) fn read_rows(name: &str) -> Option<Vec<Vec<String>>> {
+    let lines = BufReader::new(GzDecoder::new(File::open(data_file(name)?).unwrap())).lines();
+    let lines = lines.map(Result::unwrap).filter(|line| !line.starts_with('#'));
+    Some(
+        lines.map(|line| line.trim().split([' ', '\t', ',']).map(String::from).collect()).collect(),
+    )
+}
+
+/// The edge of a row whose first two cells are numbers.
+pub(crate) fn edge_of(row: &[String]) -> Edge {
+    edge(row[0].parse().unwrap(), row[1].parse().unwrap())
+}
+
 pub(crate) fn edge(follower: u64, followee: u64) -> Edge {
     Edge { follower: UserKey(follower), followee: UserKey(followee) }
 }
@@ -46,7 +60,7 @@ pub(crate) struct Graph {
     /// Distinct, and shuffled.
     pub(crate) edges: Vec<Edge>,
     pub(crate) lists: MemoryGraph,
-    solver: ExactSolver,
+    pub(crate) solver: ExactSolver,
 }
 
 /// Seeds, each with their exact answer.
@@ -74,12 +88,7 @@ impl Graph {
 
     /// A gzipped edge list, read without the product's reader.
     pub(crate) fn read(name: &str) -> Option<Self> {
-        let lines = BufReader::new(GzDecoder::new(File::open(data_file(name)?).unwrap())).lines();
-        let edges = lines.map(Result::unwrap).filter(|line| !line.starts_with('#')).map(|line| {
-            let mut ids = line.split_whitespace().map(|id| id.parse().unwrap());
-            edge(ids.next().unwrap(), ids.next().unwrap())
-        });
-        Some(Self::of(edges.collect()))
+        Some(Self::of(read_rows(name)?.iter().map(|row| edge_of(row)).collect()))
     }
 
     pub(crate) fn power_law(users: u64, edges: usize) -> Self {
