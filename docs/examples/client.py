@@ -22,7 +22,10 @@ def main(address: str) -> None:
 
         # The answer waits until it reflects the last write.
         request = api.RecommendRequest(
-            seeds=[api.Seed(user="ada")], min_position=last.position, explain=2
+            seeds=[api.Seed(user="ada")],
+            measure=api.MEASURE_BLEND,
+            min_position=last.position,
+            explain=2,
         )
         for entry in services.RankServiceStub(channel).Recommend(request).recommendations:
             print(f"{entry.user} {entry.score:.2f}, followed by {' and '.join(entry.followed_by)}")

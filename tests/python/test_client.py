@@ -91,7 +91,7 @@ def test_the_examples_run(generated, address):
         [BINARY.parent / "examples/client", f"http://{address}"],
     ):
         output = subprocess.check_output(command, env=environment, text=True)
-        assert output == "elif 0.26, followed by bruno\n"
+        assert output == "elif 1.02, followed by bruno\n"
 
 
 def test_a_terminal_gets_no_character_that_reorders_a_line():

@@ -3,7 +3,7 @@
 //! `cargo run --example client -- http://127.0.0.1:50051`
 
 use liverank_proto::api::{
-    Event, RecommendRequest, WriteRequest, graph_service_client::GraphServiceClient,
+    Event, Measure, RecommendRequest, WriteRequest, graph_service_client::GraphServiceClient,
     rank_service_client::RankServiceClient,
 };
 use tonic::transport::Endpoint;
@@ -19,6 +19,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut request = RecommendRequest::for_user("ada");
     // The answer waits until it reflects the write.
     request.min_position = written.get_ref().position;
+    request.set_measure(Measure::Blend);
     request.explain = 2;
     let response = RankServiceClient::new(channel).recommend(request).await?.into_inner();
     for entry in response.recommendations {
