@@ -149,7 +149,7 @@ def queries_by_turns(graph_file: str) -> Figures:
     with tempfile.TemporaryDirectory() as folder, running(serve(folder, PLAIN)):
         for _ in range(5):
             turn = bench(["queries", "--force", "--graph", graph_file, *efforts])
-            turn = {name: value for name, value in turn.items() if name.startswith("query")}
+            turn = {name: x for name, x in turn.items() if name.startswith(("query", "blend"))}
             igraph_ms = igraph_query_ms(graph_file)
             for effort in ("query", "query_135000"):
                 turn[f"{effort}_times_igraph"] = igraph_ms / turn[f"{effort}_p50_ms"]
