@@ -21,3 +21,4 @@ mod rank_commands;
 mod real_graphs;
 mod recommend;
 mod requests;
+mod stalls;

@@ -148,7 +148,7 @@ async fn a_client_that_reads_no_responses_is_refused_and_nobody_else() {
     api.stream((0..10_000).map(|i| Event::follow(format!("{i:x>256}"), "y"))).await;
     let top =
         ListTopRequest { limit: 10_000, min_position: api.log_end().await, ..Default::default() };
-    // Each response has 2.7 MB, and the client's own buffers take 5 MB.
+    // Each response has 2.7 MB, which is more than the client's window for one call.
     let (non_reader, mut unread) = (process.api(), Vec::new());
     let refusal = loop {
         let response = non_reader.call("/liverank.v1.RankService/ListTop", framed(&top)).await;

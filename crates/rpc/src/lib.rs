@@ -37,6 +37,7 @@ pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1
 
 mod codec;
 pub mod convert;
+pub mod http2;
 mod memory;
 mod progress;
 mod quota;

@@ -11,26 +11,16 @@ use tonic::{
     codegen::http::HeaderMap,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server},
+    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
 
-use crate::timeouts::{
-    CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT, CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval,
+use crate::{
+    http2,
+    timeouts::{CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval},
 };
 
 /// The largest request of the public API. It fits the largest write with the longest ids.
 pub const MAX_REQUEST_BYTES: usize = 16 << 20;
-
-/// The calls that one connection may have open.
-const MAX_STREAMS: u32 = 1024;
-
-/// A server that notices dead clients within a minute.
-pub fn server() -> Server {
-    Server::builder()
-        .http2_keepalive_interval(Some(CLIENT_PING_INTERVAL))
-        .http2_keepalive_timeout(Some(CLIENT_PING_TIMEOUT))
-        .max_concurrent_streams(MAX_STREAMS)
-}
 
 /// A request extension: when the request's headers arrived. Its body may arrive much later.
 #[derive(Clone, Copy)]
@@ -134,7 +124,7 @@ impl Dialer {
                 .tls_config(tls)
                 .map_err(|error| invalid(format!("TLS: {}", error.source().unwrap_or(&error))))?;
         }
-        let channel = endpoint
+        let channel = http2::configure_client(endpoint)
             .connect_timeout(CONNECT_TIMEOUT)
             .http2_keep_alive_interval(ping_interval(ping_timeout))
             .keep_alive_timeout(ping_timeout)

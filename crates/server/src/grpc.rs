@@ -145,12 +145,12 @@ impl GraphService for GrpcService {
         &self,
         request: Request<Streaming<StreamWritesRequest>>,
     ) -> Reply<Self::StreamWritesStream> {
+        let permit = self.quotas.streams.take(1).map_err(to_status)?;
         let api = self
             .wait_until_open(deadline_of(&request, CALL_TIMEOUT))
             .await
             .map_err(to_status)?
             .clone();
-        let permit = self.quotas.streams.take(1).map_err(to_status)?;
         let requests = request.into_inner().map(|request| Ok(request.map_err(from_status)?.events));
         let requests = fail_when_stopping(requests, self.stopping.clone());
         let (positions, responses) = mpsc::channel(MAX_GROUP_REQUESTS);

@@ -5,9 +5,9 @@ use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc, time::D
 use anyhow::{Context, Result, anyhow};
 use futures::TryStreamExt;
 use liverank_rpc::{
+    http2::{self, Callers},
     internal,
     timeouts::{ACCEPT_RETRY_PAUSE, DRAIN_TIMEOUT, TCP_KEEPALIVE_IDLE, TLS_HANDSHAKE_TIMEOUT},
-    transport,
     v1::{FILE_DESCRIPTOR_SET, admin_service_server, graph_service_server, rank_service_server},
 };
 use tokio::{
@@ -17,7 +17,7 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 use tonic::{
     service::Routes,
-    transport::{Certificate, Identity, ServerTlsConfig, server::TcpIncoming},
+    transport::{Certificate, Identity, Server, ServerTlsConfig, server::TcpIncoming},
 };
 use tonic_health::{ServingStatus, server::HealthReporter};
 
@@ -48,13 +48,20 @@ pub struct Services<'a> {
     routes: Routes,
     names: &'a [&'a str],
     descriptors: &'a [u8],
+    callers: Callers,
     is_ready: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Services<'a> {
     /// The public API.
     pub fn public(routes: Routes, is_ready: &'a dyn Fn() -> bool) -> Self {
-        Self { routes, names: &PUBLIC_SERVICES, descriptors: FILE_DESCRIPTOR_SET, is_ready }
+        Self {
+            routes,
+            names: &PUBLIC_SERVICES,
+            descriptors: FILE_DESCRIPTOR_SET,
+            callers: Callers::Public,
+            is_ready,
+        }
     }
 
     pub(crate) fn store(
@@ -62,7 +69,13 @@ impl<'a> Services<'a> {
         names: &'a [&'a str],
         is_ready: &'a dyn Fn() -> bool,
     ) -> Self {
-        Self { routes, names, descriptors: internal::FILE_DESCRIPTOR_SET, is_ready }
+        Self {
+            routes,
+            names,
+            descriptors: internal::FILE_DESCRIPTOR_SET,
+            callers: Callers::Roles,
+            is_ready,
+        }
     }
 }
 
@@ -70,7 +83,7 @@ impl<'a> Services<'a> {
 pub struct Listener {
     address: SocketAddr,
     incoming: TcpIncoming,
-    builder: tonic::transport::Server,
+    builder: Server,
     admission: Admission,
     stopping: CancellationToken,
 }
@@ -80,7 +93,7 @@ impl Listener {
     pub fn bind(settings: ListenSettings) -> Result<Self> {
         let ListenSettings { address, tokens, identity, client_authority } = settings;
         let accepts_anyone = tokens.is_empty() && client_authority.is_none();
-        let mut builder = transport::server();
+        let mut builder = Server::builder();
         if let Some(identity) = identity {
             let mut tls = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);
             if let Some(authority) = client_authority {
@@ -125,7 +138,7 @@ impl Listener {
         report_health(&health, services.names, false).await;
         let (address, stopping) = (self.address, self.stopping.clone());
         let routes = with_reflection(services.routes, services.names, services.descriptors)?;
-        let mut serving = self.spawn(routes.add_service(health_service));
+        let mut serving = self.spawn(routes.add_service(health_service), services.callers);
         tracing::info!("listening on {address}");
 
         let mut background = pin!(background);
@@ -153,9 +166,14 @@ impl Listener {
         Ok(())
     }
 
-    fn spawn(mut self, routes: Routes) -> JoinHandle<Result<(), tonic::transport::Error>> {
+    fn spawn(
+        self,
+        routes: Routes,
+        callers: Callers,
+    ) -> JoinHandle<Result<(), tonic::transport::Error>> {
         let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
-        let router = self.builder.add_routes(routes.into_axum_router().layer(admission).into());
+        let router = http2::configure_server(self.builder, callers)
+            .add_routes(routes.into_axum_router().layer(admission).into());
         let incoming = self.incoming.or_else(pause_after_failed_accept);
         tokio::spawn(router.serve_with_incoming_shutdown(incoming, self.stopping.cancelled_owned()))
     }

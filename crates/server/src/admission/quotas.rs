@@ -1,6 +1,6 @@
 //! Limits how many public calls, and how many bytes of writes, are in flight.
 
-use liverank_rpc::Quota;
+use liverank_rpc::{Quota, http2::MAX_WRITE_STREAMS};
 
 /// One quota for each kind of work. `docs/limits.md` lists them.
 pub(crate) struct Quotas {
@@ -20,7 +20,7 @@ impl Quotas {
             reads: Quota::new(4096, "reads at once"),
             recommendations: Quota::new(max_queries, "recommendations at once (--max-queries)"),
             exports: Quota::new(4, "exports at once"),
-            streams: Quota::new(256, "write streams"),
+            streams: Quota::new(MAX_WRITE_STREAMS, "write streams"),
             write_bytes: Quota::new(64 << 20, "bytes of waiting writes"),
             stream_bytes: Self::stream_bytes(),
         }

@@ -1,0 +1,61 @@
+//! A part stalls or vanishes for a while. Its callers and their connections must outlast that.
+
+use std::time::Duration;
+
+use futures::{StreamExt, future::join_all, stream};
+use liverank_rpc::{
+    internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
+    v1::*,
+};
+use tokio::time::{sleep, timeout};
+
+use crate::harness::*;
+
+/// Yields after each request, so that each travels in a frame of its own.
+async fn trickle(api: &Api, follower: u64, count: u64) -> usize {
+    let requests = stream::iter(0..count).then(move |followee| async move {
+        tokio::task::yield_now().await;
+        StreamWritesRequest { events: vec![follow(edge(follower, followee))] }
+    });
+    let responses = api.graph().stream_writes(requests).await.unwrap().into_inner();
+    responses.map(Result::unwrap).count().await
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn write_streams_outlast_a_stall_of_nats_and_block_no_read_on_their_connection() {
+    let Some((mut cluster, api)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let min_position = api.write("+a>b").await;
+    api.status().await;
+    cluster.get("nats-0").signal("STOP");
+    let large = |_| (0..2000).map(|i| Event::follow(format!("{i:x>256}"), "y")).collect();
+    let read_meanwhile = async {
+        sleep(Duration::from_secs(8)).await;
+        let request = GetUserRequest { user: "a".into(), min_position };
+        assert_eq!(api.graph().get_user(request).await.unwrap().get_ref().following, 1);
+        assert!(api.is_serving().await);
+        cluster.get("nats-0").signal("CONT");
+    };
+    let (stored, (_, outcome), ()) =
+        tokio::join!(trickle(&api, 1, 5000), api.try_stream((0..12).map(large)), read_meanwhile);
+    outcome.unwrap();
+    assert_eq!((stored, api.size().await.1), (5000, 7001));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn calls_that_are_abandoned_during_a_stall_do_not_end_their_connection() {
+    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let store = cluster.get("social-0/1-a");
+    let link = store.api().link;
+    let count = async || {
+        SocialStoreServiceClient::new(link.clone()).count_lists(CountListsRequest::default()).await
+    };
+    count().await.unwrap();
+    store.signal("STOP");
+    let outcomes = join_all((0..500).map(|_| timeout(Duration::from_secs(1), count()))).await;
+    assert!(outcomes.iter().all(Result::is_err));
+    let resume = async {
+        sleep(Duration::from_millis(500)).await;
+        store.signal("CONT");
+    };
+    tokio::join!(count(), resume).0.unwrap();
+}
