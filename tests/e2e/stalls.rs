@@ -1,13 +1,19 @@
 //! A part stalls or vanishes for a while. Its callers and their connections must outlast that.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::{StreamExt, future::join_all, stream};
 use liverank_rpc::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
+    store::Replicas,
+    transport::Dialer,
     v1::*,
 };
-use tokio::time::{sleep, timeout};
+use liverank_social_store::SocialShard;
+use tokio::{
+    net::{TcpSocket, TcpStream},
+    time::{sleep, timeout},
+};
 
 use crate::harness::*;
 
@@ -58,4 +64,23 @@ async fn calls_that_are_abandoned_during_a_stall_do_not_end_their_connection() {
         store.signal("CONT");
     };
     tokio::join!(count(), resume).0.unwrap();
+}
+
+/// A port whose queue of connections is full drops every new attempt, as a dead host does.
+#[tokio::test]
+async fn calls_that_wait_for_a_dead_host_go_to_the_next_replica_together() {
+    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let listener = socket.listen(1).unwrap();
+    let (dead, mut queued) = (listener.local_addr().unwrap(), Vec::new());
+    while let Ok(connection) = timeout(Duration::from_secs(1), TcpStream::connect(dead)).await {
+        queued.push(connection.unwrap());
+    }
+    let addresses = format!("{dead},{}", cluster.address("social-0/1-a"));
+    let replicas = Replicas::new(&addresses, &Dialer::default()).unwrap();
+    // One after another, these would take five minutes.
+    let deadline = Instant::now() + Duration::from_secs(30);
+    let calls = (0..100).map(|_| replicas.count_lists(CountListsRequest::default(), deadline));
+    futures::future::try_join_all(calls).await.unwrap();
 }

@@ -35,9 +35,7 @@ pub(crate) struct Remote {
 impl Remote {
     pub(crate) fn connect(&self) -> Result<Client> {
         let transport = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
-        let transport = transport
-            .map_response(|response| response.map(Body::new))
-            .map_err(|error| Status::from_error(error.into()));
+        let transport = transport.map_response(|response| response.map(Body::new));
         Ok(Client { transport: Transport::new(transport), address: self.server.clone() })
     }
 }

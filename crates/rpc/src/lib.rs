@@ -36,6 +36,7 @@ mod generated {
 pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1};
 
 mod codec;
+mod connection;
 pub mod convert;
 pub mod http2;
 mod memory;

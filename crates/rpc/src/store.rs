@@ -155,7 +155,11 @@ impl Replicas {
                 let (address, link) = &self.links[index];
                 let mut request = Request::new(message.clone());
                 request.set_timeout(deadline.saturating_duration_since(Instant::now()));
-                let answer = call(link.clone(), request).await.map_err(from_status);
+                // The request's own time-out starts only once there is a connection.
+                let answer = tokio::time::timeout_at(deadline.into(), call(link.clone(), request))
+                    .await
+                    .map_err(|_| Reason::DeadlineExceeded.because("it did not answer in time"))
+                    .and_then(|answer| answer.map_err(from_status));
                 match answer
                     .and_then(|response| self.check_origin(response.into_inner()))
                     .map_err(|error| error.at(address))

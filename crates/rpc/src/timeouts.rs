@@ -28,7 +28,7 @@ const fn sum_is_below(steps: &[Duration], limit: Duration) -> bool {
 
 // Connections
 
-/// How long connecting to a server may take.
+/// How long connecting to a server may take, and how long the TLS handshake after that.
 pub const CONNECT_TIMEOUT: Duration = seconds(3);
 /// A replica that leaves a ping unanswered for this long is down.
 pub const REPLICA_PING_TIMEOUT: Duration = seconds(3);
@@ -90,7 +90,8 @@ pub const SCORE_DUMP_TIMEOUT: Duration = seconds(5);
 
 // One call is long enough to detect that a replica is down and then wait for the next one.
 const _: () = assert!(sum_is_below(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
-const _: () = assert!(sum_is_below(&[CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+const _: () =
+    assert!(sum_is_below(&[CONNECT_TIMEOUT, CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
 // An export can try more than one position.
 const _: () = assert!(sum_is_below(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
 

@@ -11,10 +11,11 @@ use tonic::{
     codegen::http::HeaderMap,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
+    transport::{Certificate, ClientTlsConfig, Endpoint, Identity},
 };
 
 use crate::{
+    connection::Connection,
     http2,
     timeouts::{CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval},
 };
@@ -59,7 +60,7 @@ fn parse_grpc_timeout(header: &str) -> Option<Duration> {
 }
 
 /// A connection that carries the caller's token.
-pub type Link = InterceptedService<Channel, Bearer>;
+pub type Link = InterceptedService<Connection, Bearer>;
 
 /// Puts a bearer token, if there is one, on each call.
 #[derive(Clone, Default)]
@@ -121,7 +122,7 @@ impl Dialer {
                 tls = tls.identity(identity);
             }
             endpoint = endpoint
-                .tls_config(tls)
+                .tls_config(tls.timeout(CONNECT_TIMEOUT))
                 .map_err(|error| invalid(format!("TLS: {}", error.source().unwrap_or(&error))))?;
         }
         let channel = http2::configure_client(endpoint)
@@ -129,6 +130,6 @@ impl Dialer {
             .http2_keep_alive_interval(ping_interval(ping_timeout))
             .keep_alive_timeout(ping_timeout)
             .connect_lazy();
-        Ok(InterceptedService::new(channel, self.bearer.clone()))
+        Ok(InterceptedService::new(Connection::new(channel), self.bearer.clone()))
     }
 }
