@@ -111,6 +111,31 @@ async fn serve_is_healthy_only_between_its_start_and_a_signal() {
 }
 
 #[tokio::test]
+async fn a_server_that_has_answered_a_read_is_healthy() {
+    let assert_healthy_once_it_answers = async |api: Api| {
+        let read = async || api.admin().get_status(GetStatusRequest::default()).await.ok();
+        eventually("it answers", read).await;
+        assert!(api.is_serving().await);
+    };
+    let mut server = Serve::start("").await;
+    for _ in 0..5 {
+        server.process.restart();
+        assert_healthy_once_it_answers(server.process.api()).await;
+    }
+
+    // The query service starts before its store, and so has to ask again.
+    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    for _ in 0..3 {
+        cluster.get("pagerank-0/1-a").kill();
+        cluster.get("query-a").restart();
+        let api = cluster.get("query-a").api();
+        eventually("it writes", async || api.try_write(events("+a>b")).await.ok()).await;
+        cluster.get("pagerank-0/1-a").restart();
+        assert_healthy_once_it_answers(api).await;
+    }
+}
+
+#[tokio::test]
 async fn every_role_of_a_cluster_shows_whether_it_is_ready() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     let (nats, folder) = (cluster.nats_urls("test"), cluster.folder_of("social"));

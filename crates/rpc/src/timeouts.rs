@@ -83,6 +83,8 @@ pub const RETRY_PAUSE: Duration = milliseconds(200);
 pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 /// How long `liverank status` waits for earlier writes, and `liverank health` for an answer.
 pub const STATUS_COMMAND_TIMEOUT: Duration = seconds(5);
+/// How long a health check of a starting query service waits for the stores.
+pub const HEALTH_CHECK_TIMEOUT: Duration = seconds(3);
 /// How long the lag metric waits for the Social Store's position.
 pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
 /// How long an export waits for all PageRank Store shards to reach a position before it picks another.
@@ -92,6 +94,9 @@ pub const SCORE_DUMP_TIMEOUT: Duration = seconds(5);
 const _: () = assert!(sum_is_below(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
 const _: () =
     assert!(sum_is_below(&[CONNECT_TIMEOUT, CONNECT_TIMEOUT, REPLICA_WAIT], STORE_CALL_TIMEOUT));
+// A health check outlasts a replica that is down, and is answered before the command gives up.
+const _: () = assert!(sum_is_below(&[REPLICA_STATUS_TIMEOUT], HEALTH_CHECK_TIMEOUT));
+const _: () = assert!(sum_is_below(&[HEALTH_CHECK_TIMEOUT], STATUS_COMMAND_TIMEOUT));
 // An export can try more than one position.
 const _: () = assert!(sum_is_below(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
 

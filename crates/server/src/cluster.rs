@@ -22,7 +22,7 @@ use liverank_rpc::{
         social_store_service_server as social_server,
     },
     store::{Replicas, ShardServer},
-    timeouts::LAG_PROBE_TIMEOUT,
+    timeouts::{HEALTH_CHECK_TIMEOUT, LAG_PROBE_TIMEOUT},
 };
 use liverank_social_store::{
     LocalSocialShard, LogApplier, SnapshotSettings, SocialShardService, SocialStore,
@@ -30,7 +30,7 @@ use liverank_social_store::{
 use liverank_walks::WalkSettings;
 use tonic::service::Routes;
 
-use crate::{GrpcService, Listener, Services, telemetry::export_store_gauges};
+use crate::{GrpcService, Listener, Readiness, Services, telemetry::export_store_gauges};
 
 /// Larger than any fetch that a query of the maximum walk length makes.
 const MAX_INTERNAL_REQUEST_BYTES: usize = 64 << 20;
@@ -62,7 +62,10 @@ pub async fn serve_social_store(
         }
     };
     listener
-        .serve(Services::store(routes, &[social_server::SERVICE_NAME], &is_ready), background)
+        .serve(
+            Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready)),
+            background,
+        )
         .await
 }
 
@@ -95,7 +98,10 @@ pub async fn serve_pagerank_store(
         }
     };
     listener
-        .serve(Services::store(routes, &[pagerank_server::SERVICE_NAME], &is_ready), background)
+        .serve(
+            Services::store(routes, &[pagerank_server::SERVICE_NAME], Arc::new(is_ready)),
+            background,
+        )
         .await
 }
 
@@ -109,7 +115,7 @@ pub async fn serve_query(
     max_queries: usize,
 ) -> Result<()> {
     let service = GrpcService::new(max_queries, listener.stopping());
-    let is_ready = AtomicBool::new(false);
+    let readiness = Arc::new(QueryReadiness { service: service.clone(), is_ready: false.into() });
     let background = async {
         let (log, _) = connect_to_nats(nats).await?;
         let data_set = log.data_set().id;
@@ -120,10 +126,32 @@ pub async fn serve_query(
         // is down.
         service.open(api.clone());
         Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
-        is_ready.store(true, Relaxed);
+        readiness.is_ready.store(true, Relaxed);
         std::future::pending().await
     };
-    listener.serve(Services::public(service.routes(), &|| is_ready.load(Relaxed)), background).await
+    listener.serve(Services::public(service.routes(), readiness.clone()), background).await
+}
+
+/// A query service is ready once its stores have passed one check.
+struct QueryReadiness {
+    service: GrpcService,
+    is_ready: AtomicBool,
+}
+
+#[tonic::async_trait]
+impl Readiness for QueryReadiness {
+    fn is_ready(&self) -> bool {
+        self.is_ready.load(Relaxed)
+    }
+
+    async fn refresh(&self) {
+        if !self.is_ready()
+            && let Some(api) = self.service.api()
+            && let Ok(Ok(())) = tokio::time::timeout(HEALTH_CHECK_TIMEOUT, api.check_stores()).await
+        {
+            self.is_ready.store(true, Relaxed);
+        }
+    }
 }
 
 fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore> {

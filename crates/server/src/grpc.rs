@@ -23,7 +23,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use crate::admission::Quotas;
+use crate::{admission::Quotas, health::Readiness};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -48,9 +48,9 @@ impl GrpcService {
         _ = self.api.set(api);
     }
 
-    /// Whether calls get through.
-    pub fn is_open(&self) -> bool {
-        self.api.initialized()
+    /// The API, once calls get through to it.
+    pub(crate) fn api(&self) -> Option<&Arc<Api>> {
+        self.api.get()
     }
 
     /// The three services.
@@ -102,6 +102,12 @@ impl GrpcService {
         };
         let _permit = self.quotas.reads.take(1).map_err(to_status)?;
         self.unary(request, read).await
+    }
+}
+
+impl Readiness for GrpcService {
+    fn is_ready(&self) -> bool {
+        self.api.initialized()
     }
 }
 

@@ -10,6 +10,7 @@ mod admission;
 mod all_in_one;
 pub mod cluster;
 mod grpc;
+mod health;
 mod import_marker;
 mod listener;
 pub mod telemetry;
@@ -18,6 +19,7 @@ pub use self::{
     admission::Tokens,
     all_in_one::{AllInOne, StoreTasks},
     grpc::GrpcService,
+    health::Readiness,
     import_marker::ImportMarker,
     listener::{ListenSettings, Listener, Services},
 };

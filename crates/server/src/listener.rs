@@ -1,6 +1,6 @@
 //! What every server role does: listen, admit calls, report its health, and drain on a signal.
 
-use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc};
 
 use anyhow::{Context, Result, anyhow};
 use futures::TryStreamExt;
@@ -19,12 +19,13 @@ use tonic::{
     service::Routes,
     transport::{Certificate, Identity, Server, ServerTlsConfig, server::TcpIncoming},
 };
-use tonic_health::{ServingStatus, server::HealthReporter};
+use tonic_health::pb::health_server::HealthServer;
 
-use crate::admission::{Admission, Tokens, admit};
+use crate::{
+    admission::{Admission, Tokens, admit},
+    health::{Health, Readiness},
+};
 
-/// How often the health service is told whether the role is ready.
-const HEALTH_INTERVAL: Duration = Duration::from_millis(20);
 const PUBLIC_SERVICES: [&str; 3] = [
     graph_service_server::SERVICE_NAME,
     rank_service_server::SERVICE_NAME,
@@ -44,38 +45,28 @@ pub struct ListenSettings {
 }
 
 /// The gRPC services of a role. Health and reflection are added to them.
-pub struct Services<'a> {
+pub struct Services {
     routes: Routes,
-    names: &'a [&'a str],
-    descriptors: &'a [u8],
+    names: &'static [&'static str],
+    descriptors: &'static [u8],
     callers: Callers,
-    is_ready: &'a dyn Fn() -> bool,
+    readiness: Arc<dyn Readiness>,
 }
 
-impl<'a> Services<'a> {
+impl Services {
     /// The public API.
-    pub fn public(routes: Routes, is_ready: &'a dyn Fn() -> bool) -> Self {
-        Self {
-            routes,
-            names: &PUBLIC_SERVICES,
-            descriptors: FILE_DESCRIPTOR_SET,
-            callers: Callers::Public,
-            is_ready,
-        }
+    pub fn public(routes: Routes, readiness: Arc<dyn Readiness>) -> Self {
+        let (names, descriptors) = (&PUBLIC_SERVICES, FILE_DESCRIPTOR_SET);
+        Self { routes, names, descriptors, callers: Callers::Public, readiness }
     }
 
     pub(crate) fn store(
         routes: Routes,
-        names: &'a [&'a str],
-        is_ready: &'a dyn Fn() -> bool,
+        names: &'static [&'static str],
+        readiness: Arc<dyn Readiness>,
     ) -> Self {
-        Self {
-            routes,
-            names,
-            descriptors: internal::FILE_DESCRIPTOR_SET,
-            callers: Callers::Roles,
-            is_ready,
-        }
+        let descriptors = internal::FILE_DESCRIPTOR_SET;
+        Self { routes, names, descriptors, callers: Callers::Roles, readiness }
     }
 }
 
@@ -129,36 +120,30 @@ impl Listener {
     /// [`DRAIN_TIMEOUT`] to finish.
     pub async fn serve(
         self,
-        services: Services<'_>,
+        services: Services,
         background: impl Future<Output = Result<Infallible>>,
     ) -> Result<()> {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let (health, health_service) = tonic_health::server::health_reporter();
-        report_health(&health, services.names, false).await;
         let (address, stopping) = (self.address, self.stopping.clone());
+        let health = Arc::new(Health::new(services.names, services.readiness, stopping.clone()));
+        health.update().await;
+        let health_service = HealthServer::from_arc(health.clone());
         let routes = with_reflection(services.routes, services.names, services.descriptors)?;
         let mut serving = self.spawn(routes.add_service(health_service), services.callers);
         tracing::info!("listening on {address}");
 
         let mut background = pin!(background);
-        let mut was_ready = false;
-        loop {
-            tokio::select! {
-                Err(error) = &mut background => return Err(error),
-                ended = &mut serving => return Err(anyhow!("the listener stopped: {ended:?}")),
-                _ = terminate.recv() => break,
-                _ = interrupt.recv() => break,
-                () = tokio::time::sleep(HEALTH_INTERVAL) => if (services.is_ready)() != was_ready {
-                    was_ready = !was_ready;
-                    report_health(&health, services.names, was_ready).await;
-                    tracing::info!("{}", if was_ready { "ready" } else { "not ready" });
-                },
-            }
+        tokio::select! {
+            Err(error) = &mut background => return Err(error),
+            ended = &mut serving => return Err(anyhow!("the listener stopped: {ended:?}")),
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            () = health.keep_updating() => {}
         }
         tracing::info!("stopping");
-        report_health(&health, services.names, false).await;
         stopping.cancel();
+        health.update().await;
         tokio::select! {
             Err(error) = background => tracing::warn!("while stopping: {error:#}"),
             _ = tokio::time::timeout(DRAIN_TIMEOUT, serving) => {}
@@ -201,13 +186,4 @@ async fn pause_after_failed_accept<T>(error: io::Error) -> io::Result<T> {
         tokio::time::sleep(ACCEPT_RETRY_PAUSE).await;
     }
     Err(error)
-}
-
-async fn report_health(health: &HealthReporter, services: &[&str], is_ready: bool) {
-    metrics::gauge!("liverank_ready").set(u8::from(is_ready));
-    let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
-    // The empty name stands for the server as a whole.
-    for service in services.iter().chain(&[""]) {
-        health.set_service_status(service, status).await;
-    }
 }

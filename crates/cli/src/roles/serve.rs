@@ -43,7 +43,8 @@ impl Serve {
         let (listener, _) = self.server.bind()?;
         let service = GrpcService::new(self.api.max_queries.into(), listener.stopping());
         let background = self.start(snapshots, &service, listener.address());
-        listener.serve(Services::public(service.routes(), &|| service.is_open()), background).await
+        let services = Services::public(service.routes(), Arc::new(service.clone()));
+        listener.serve(services, background).await
     }
 
     /// Recovers, imports, grows the walks, opens `service`, and then keeps the stores current.
