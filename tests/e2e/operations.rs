@@ -330,8 +330,10 @@ async fn sigterm_drains_open_streams_and_exits_0_within_10_seconds() {
 }
 
 #[tokio::test]
-async fn a_server_pings_a_silent_client() {
+async fn a_server_pings_a_silent_client_and_drops_one_that_never_speaks() {
     let Serve { api, .. } = &Serve::start("").await;
+    let mut mute = TcpStream::connect(&api.address).unwrap();
+    mute.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     let mut socket = TcpStream::connect(&api.address).unwrap();
     socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     socket.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").unwrap();
@@ -342,4 +344,5 @@ async fn a_server_pings_a_silent_client() {
     });
     const PING: u8 = 6;
     assert!({ kinds }.any(|kind| kind == PING));
+    mute.read_to_end(&mut Vec::new()).unwrap();
 }

@@ -38,11 +38,10 @@ pub const SERVER_PING_TIMEOUT: Duration = seconds(20);
 pub const CLIENT_PING_INTERVAL: Duration = seconds(10);
 /// A server drops a client that leaves a ping unanswered for this long.
 pub const CLIENT_PING_TIMEOUT: Duration = seconds(40);
-/// How long a client may take over the TLS handshake.
-pub const TLS_HANDSHAKE_TIMEOUT: Duration = seconds(10);
-/// The silence after which TCP probes a client. Pings begin only after the HTTP/2 handshake, and a
-/// client may vanish before that.
-pub const TCP_KEEPALIVE_IDLE: Duration = seconds(60);
+/// How long a client may take to send its first byte, and over the TLS handshake.
+pub const HANDSHAKE_TIMEOUT: Duration = seconds(10);
+/// A server drops a client that sends nothing for this long, whether or not it was pinged.
+pub const MAX_CLIENT_SILENCE: Duration = seconds(55);
 /// The pause after a connection could not be accepted.
 pub const ACCEPT_RETRY_PAUSE: Duration = seconds(1);
 
@@ -68,7 +67,10 @@ pub const BATCH_RETRY_TIMEOUT: Duration = seconds(60);
 pub const DRAIN_TIMEOUT: Duration = seconds(5);
 
 // A vanished client is dropped, which frees its quota, before its calls time out.
-const _: () = assert!(sum_is_below(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], CALL_TIMEOUT));
+const _: () = assert!(sum_is_below(&[MAX_CLIENT_SILENCE], CALL_TIMEOUT));
+// A client that answers pings in time is never dropped for silence.
+const _: () =
+    assert!(sum_is_below(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], MAX_CLIENT_SILENCE));
 
 // Calls to the stores
 

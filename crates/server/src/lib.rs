@@ -13,6 +13,7 @@ mod grpc;
 mod health;
 mod import_marker;
 mod listener;
+mod socket;
 pub mod telemetry;
 
 pub use self::{

@@ -7,7 +7,7 @@ use futures::TryStreamExt;
 use liverank_rpc::{
     http2::{self, Callers},
     internal,
-    timeouts::{ACCEPT_RETRY_PAUSE, DRAIN_TIMEOUT, TCP_KEEPALIVE_IDLE, TLS_HANDSHAKE_TIMEOUT},
+    timeouts::{ACCEPT_RETRY_PAUSE, DRAIN_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_CLIENT_SILENCE},
     v1::{FILE_DESCRIPTOR_SET, admin_service_server, graph_service_server, rank_service_server},
 };
 use tokio::{
@@ -24,6 +24,7 @@ use tonic_health::pb::health_server::HealthServer;
 use crate::{
     admission::{Admission, Tokens, admit},
     health::{Health, Readiness},
+    socket::Socket,
 };
 
 const PUBLIC_SERVICES: [&str; 3] = [
@@ -86,7 +87,7 @@ impl Listener {
         let accepts_anyone = tokens.is_empty() && client_authority.is_none();
         let mut builder = Server::builder();
         if let Some(identity) = identity {
-            let mut tls = ServerTlsConfig::new().identity(identity).timeout(TLS_HANDSHAKE_TIMEOUT);
+            let mut tls = ServerTlsConfig::new().identity(identity).timeout(HANDSHAKE_TIMEOUT);
             if let Some(authority) = client_authority {
                 tls = tls.client_ca_root(authority);
             }
@@ -96,8 +97,7 @@ impl Listener {
         let incoming = TcpIncoming::bind(address)
             .with_context(|| format!("cannot listen on {address} (--listen)"))?
             // Without this, every small response waits 40 ms for the caller's delayed ACK.
-            .with_nodelay(Some(true))
-            .with_keepalive(Some(TCP_KEEPALIVE_IDLE));
+            .with_nodelay(Some(true));
         let address = incoming.local_addr()?;
         if accepts_anyone && !address.ip().is_loopback() {
             tracing::warn!(%address, "anyone who can reach this address may call it; set a token with --write-token-file");
@@ -159,7 +159,10 @@ impl Listener {
         let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
         let router = http2::configure_server(self.builder, callers)
             .add_routes(routes.into_axum_router().layer(admission).into());
-        let incoming = self.incoming.or_else(pause_after_failed_accept);
+        let incoming = self
+            .incoming
+            .or_else(pause_after_failed_accept)
+            .map_ok(|stream| Socket::new(stream, HANDSHAKE_TIMEOUT, MAX_CLIENT_SILENCE));
         tokio::spawn(router.serve_with_incoming_shutdown(incoming, self.stopping.cancelled_owned()))
     }
 }
