@@ -4,11 +4,7 @@
 //! answered. A response counts against its own connection until it is sent, so a client that stops
 //! reading gets its own calls refused, and affects no other client.
 
-use std::{
-    net::SocketAddr,
-    sync::{Arc, Mutex, PoisonError},
-    time::Instant,
-};
+use std::{net::SocketAddr, sync::Arc};
 
 use axum::{
     body::{Body, Bytes},
@@ -17,23 +13,17 @@ use axum::{
     response::Response,
 };
 use dashmap::DashMap;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
-use liverank_rpc::{
-    Method, Quota,
-    status::to_status,
-    timeouts::CALL_TIMEOUT,
-    transport::{Arrival, deadline_from},
-};
-use tokio::sync::OwnedSemaphorePermit;
-use tonic::{Status, transport::server::TcpConnectInfo};
+use liverank_rpc::{Method, Quota, status::to_status};
+use tonic::transport::server::TcpConnectInfo;
+
+use super::request_body;
 
 const MAX_PENDING_REQUEST_BYTES: usize = 64 << 20;
 const MAX_UNSENT_BYTES: usize = 32 << 20;
 
-/// One request's share of the byte quota: a permit for each chunk of its body.
-type RequestPermits = Arc<Mutex<Vec<OwnedSemaphorePermit>>>;
 /// The response bytes that wait to be sent, by the connection's peer address.
 type UnsentByPeer = Arc<DashMap<Option<SocketAddr>, usize>>;
 
@@ -51,17 +41,13 @@ impl MemoryLimiter {
     }
 
     /// Runs a call of the public API within the limits.
-    pub(super) async fn run(&self, method: Method, mut request: Request, next: Next) -> Response {
+    pub(super) async fn run(&self, method: Method, request: Request, next: Next) -> Response {
         // A write stream has its own quota for requests that await the log, and tiny responses.
         if method == Method::StreamWrites {
             return next.run(request).await;
         }
         let peer = request.extensions().get().and_then(TcpConnectInfo::remote_addr);
-        let (arrival, permits) = (Instant::now(), RequestPermits::default());
-        let deadline = deadline_from(arrival, request.headers(), CALL_TIMEOUT);
-        request.extensions_mut().insert(Arrival(arrival));
-        let response =
-            next.run(request.map(|body| self.limit_body(body, deadline, &permits))).await;
+        let response = request_body::run_within(&self.request_bytes, request, next).await;
         // A write is already stored, so it must not be refused now. An error has no body to count.
         if method == Method::Write || response.headers().contains_key("grpc-status") {
             return response;
@@ -84,28 +70,6 @@ impl MemoryLimiter {
         // wait in memory without being counted.
         let frames: Vec<_> = StreamExt::collect(BodyStream::new(body)).await;
         Response::from_parts(parts, Body::new(StreamBody::new(stream::iter(frames))))
-    }
-
-    /// Wraps a request body. It must arrive in full by `deadline`, and its bytes count against the
-    /// quota until `permits` is dropped.
-    fn limit_body(&self, body: Body, deadline: Instant, permits: &RequestPermits) -> Body {
-        let chunks = stream::try_unfold(body.into_data_stream(), move |mut chunks| async move {
-            let timed_out = |_| {
-                to_status(Reason::DeadlineExceeded.because("the request did not arrive in time"))
-            };
-            let chunk = tokio::time::timeout_at(deadline.into(), chunks.try_next())
-                .await
-                .map_err(timed_out)?;
-            let chunk = chunk.map_err(|error| Status::from_error(error.into()))?;
-            Ok::<_, Status>(chunk.map(|chunk| (chunk, chunks)))
-        });
-        let (request_bytes, permits) = (self.request_bytes.clone(), permits.clone());
-        Body::from_stream(chunks.map(move |chunk| {
-            let chunk = chunk?;
-            let permit = request_bytes.take(chunk.len()).map_err(to_status)?;
-            permits.lock().unwrap_or_else(PoisonError::into_inner).push(permit);
-            Ok::<_, Status>(chunk)
-        }))
     }
 }
 

@@ -9,6 +9,7 @@
 
 mod memory;
 mod quotas;
+mod request_body;
 mod route;
 mod tokens;
 

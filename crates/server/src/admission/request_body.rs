@@ -1,0 +1,47 @@
+//! Bounds the time and the memory that receiving a request may take.
+
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
+};
+
+use axum::{body::Body, extract::Request, middleware::Next, response::Response};
+use futures::{StreamExt, TryStreamExt, stream};
+use liverank_model::Reason;
+use liverank_rpc::{
+    Quota,
+    status::to_status,
+    timeouts::CALL_TIMEOUT,
+    transport::{Arrival, deadline_from},
+};
+use tokio::sync::OwnedSemaphorePermit;
+use tonic::Status;
+
+/// One request's share of a byte quota: a permit for each chunk of its body.
+type Permits = Arc<Mutex<Vec<OwnedSemaphorePermit>>>;
+
+/// Runs a call whose request must arrive in full by its deadline. The request counts against
+/// `byte_quota` from its first byte until it is answered.
+pub(super) async fn run_within(byte_quota: &Quota, mut request: Request, next: Next) -> Response {
+    let (arrival, permits) = (Instant::now(), Permits::default());
+    let deadline = deadline_from(arrival, request.headers(), CALL_TIMEOUT);
+    request.extensions_mut().insert(Arrival(arrival));
+    next.run(request.map(|body| limit(body, deadline, byte_quota.clone(), permits.clone()))).await
+}
+
+fn limit(body: Body, deadline: Instant, byte_quota: Quota, permits: Permits) -> Body {
+    let chunks = stream::try_unfold(body.into_data_stream(), move |mut chunks| async move {
+        let timed_out =
+            |_| to_status(Reason::DeadlineExceeded.because("the request did not arrive in time"));
+        let chunk =
+            tokio::time::timeout_at(deadline.into(), chunks.try_next()).await.map_err(timed_out)?;
+        let chunk = chunk.map_err(|error| Status::from_error(error.into()))?;
+        Ok::<_, Status>(chunk.map(|chunk| (chunk, chunks)))
+    });
+    Body::from_stream(chunks.map(move |chunk| {
+        let chunk = chunk?;
+        let permit = byte_quota.take(chunk.len()).map_err(to_status)?;
+        permits.lock().unwrap_or_else(PoisonError::into_inner).push(permit);
+        Ok::<_, Status>(chunk)
+    }))
+}
