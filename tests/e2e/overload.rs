@@ -10,7 +10,10 @@ use futures::{
     future::{join_all, select_all},
     stream,
 };
-use liverank_rpc::v1::*;
+use liverank_rpc::{
+    internal::{CountWalksRequest, pagerank_store_service_client::PagerankStoreServiceClient},
+    v1::*,
+};
 use tonic::{Code, Request, Status, body::Body, codegen::http};
 use tower::ServiceExt;
 
@@ -204,6 +207,26 @@ async fn calls_beyond_their_number_or_size_are_refused() {
 
     let huge = api.try_write(vec![Event::follow("a".repeat(16 << 20), "b")]).await;
     assert_eq!(huge.unwrap_err().code(), Code::OutOfRange);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_store_refuses_excess_calls_and_still_serves_its_feed() {
+    let Some((mut cluster, api)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    let connections = [(); 5].map(|()| cluster.get("social-0/1-a").api());
+    // A request that never arrives keeps its place.
+    let call = |i: usize| {
+        let body = axum::body::Body::from_stream(stream::pending::<Result<Vec<u8>, Status>>());
+        connections[i % 5]
+            .call("/liverank.internal.v1.SocialStoreService/CountLists", Body::new(body))
+    };
+    let mut calls: stream::FuturesUnordered<_> = (0..4097).map(call).collect();
+    let refusal = Status::from_header_map(calls.next().await.unwrap().headers()).unwrap();
+    assert_fails(Err::<(), _>(refusal), Code::ResourceExhausted, "4096 calls");
+
+    let request = CountWalksRequest { min_position: api.write("+a>b").await, with_memory: false };
+    let mut walks = PagerankStoreServiceClient::new(cluster.get("pagerank-0/1-a").api().link);
+    let counted = eventually("the walks follow", async || walks.count_walks(request).await.ok());
+    assert_eq!(counted.await.get_ref().users, 2);
 }
 
 /// While NATS is paused, every write waits.

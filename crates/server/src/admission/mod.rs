@@ -5,12 +5,13 @@
 //! 3. [`quotas`]: not too many calls of its kind may be in flight. The gRPC service checks this,
 //!    once the request is decoded.
 //!
-//! Calls between the parts of a cluster undergo only the first check.
+//! A call to a store undergoes the first check, and then that of [`store_calls`].
 
 mod memory;
 mod quotas;
 mod request_body;
 mod route;
+mod store_calls;
 mod tokens;
 
 use std::sync::Arc;
@@ -24,18 +25,22 @@ use liverank_rpc::status::to_status;
 
 pub(crate) use self::quotas::Quotas;
 pub use self::tokens::Tokens;
-use self::{memory::MemoryLimiter, route::Route};
+use self::{memory::MemoryLimiter, route::Route, store_calls::StoreLimiter};
 use crate::telemetry::CallRecorder;
 
 /// The checks that come before a request is decoded.
 pub(crate) struct Admission {
     tokens: Tokens,
     memory: MemoryLimiter,
+    store_reads: StoreLimiter,
+    /// Apart from `store_reads`, so that a flood of queries cannot stop the repairs.
+    feed: StoreLimiter,
 }
 
 impl Admission {
     pub(crate) fn new(tokens: Tokens) -> Self {
-        Self { tokens, memory: MemoryLimiter::new() }
+        let (store_reads, feed) = (StoreLimiter::new(), StoreLimiter::new());
+        Self { tokens, memory: MemoryLimiter::new(), store_reads, feed }
     }
 }
 
@@ -47,12 +52,12 @@ pub(crate) async fn admit(
 ) -> Response {
     let recorder = CallRecorder::start(request.uri());
     let route = Route::of(request.uri().path());
-    let response = if let Err(refusal) = admission.tokens.check(route, request.headers()) {
-        to_status(refusal).into_http()
-    } else if let Route::Public(method) = route {
-        admission.memory.run(method, request, next).await
-    } else {
-        next.run(request).await
+    let response = match (admission.tokens.check(route, request.headers()), route) {
+        (Err(refusal), _) => to_status(refusal).into_http(),
+        (Ok(()), Route::Public(method)) => admission.memory.run(method, request, next).await,
+        (Ok(()), Route::StoreRead) => admission.store_reads.run(request, next).await,
+        (Ok(()), Route::Feed) => admission.feed.run(request, next).await,
+        (Ok(()), _) => next.run(request).await,
     };
     recorder.finish_with(response)
 }

@@ -2,10 +2,13 @@
 
 use liverank_rpc::{
     Method,
+    internal::{pagerank_store_service_server, social_store_service_server},
     v1::{admin_service_server, rank_service_server},
 };
 use tonic_health::pb::health_server;
 use tonic_reflection::pb::{v1, v1alpha};
+
+const FEED_METHODS: [&str; 5] = ["Hold", "AwaitChanges", "ReadChanges", "Sample", "ReadPage"];
 
 #[derive(Clone, Copy)]
 pub(super) enum Route {
@@ -14,7 +17,11 @@ pub(super) enum Route {
     Public(Method),
     /// An unknown method of a read-only service, such as one that a later release adds.
     UnknownRead,
-    /// A call between the parts of a cluster, or any other unknown method.
+    /// A call that a query makes to a store.
+    StoreRead,
+    /// A call to the Social Store under a hold: for the walks' repairs, or for an export.
+    Feed,
+    /// Any other unknown method.
     Other,
 }
 
@@ -23,19 +30,22 @@ impl Route {
         if let Some(method) = Method::from_path(path) {
             return Self::Public(method);
         }
-        let service = path
-            .strip_prefix('/')
-            .and_then(|path| path.split_once('/'))
-            .map(|(service, _)| service);
+        let Some((service, method)) = path.strip_prefix('/').and_then(|path| path.split_once('/'))
+        else {
+            return Self::Other;
+        };
         match service {
-            Some(health_server::SERVICE_NAME) => Self::Health,
-            Some(
-                v1::server_reflection_server::SERVICE_NAME
-                | v1alpha::server_reflection_server::SERVICE_NAME,
-            ) => Self::Reflection,
-            Some(rank_service_server::SERVICE_NAME | admin_service_server::SERVICE_NAME) => {
+            health_server::SERVICE_NAME => Self::Health,
+            v1::server_reflection_server::SERVICE_NAME
+            | v1alpha::server_reflection_server::SERVICE_NAME => Self::Reflection,
+            rank_service_server::SERVICE_NAME | admin_service_server::SERVICE_NAME => {
                 Self::UnknownRead
             }
+            social_store_service_server::SERVICE_NAME if FEED_METHODS.contains(&method) => {
+                Self::Feed
+            }
+            social_store_service_server::SERVICE_NAME
+            | pagerank_store_service_server::SERVICE_NAME => Self::StoreRead,
             _ => Self::Other,
         }
     }

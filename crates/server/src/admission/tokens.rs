@@ -54,7 +54,10 @@ fn is_read_only(route: Route) -> bool {
             | Method::GetStatus
             | Method::Export,
         ) => true,
-        Route::Public(Method::Write | Method::StreamWrites) | Route::Other => false,
+        Route::Public(Method::Write | Method::StreamWrites)
+        | Route::StoreRead
+        | Route::Feed
+        | Route::Other => false,
     }
 }
 
