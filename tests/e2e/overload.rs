@@ -14,7 +14,7 @@ use liverank_rpc::{
     internal::{CountWalksRequest, pagerank_store_service_client::PagerankStoreServiceClient},
     v1::*,
 };
-use tonic::{Code, Request, Status, body::Body, codegen::http};
+use tonic::{Code, Request, Status, body::Body, codec::CompressionEncoding, codegen::http};
 use tower::ServiceExt;
 
 use crate::harness::*;
@@ -99,6 +99,11 @@ async fn large_requests_that_pile_up_are_refused() {
         Code::ResourceExhausted,
         "bytes of requests",
     );
+
+    let Serve { api, .. } = &Serve::start("").await;
+    let gzipped = || api.ranks().send_compressed(CompressionEncoding::Gzip);
+    let calls = (0..8).map(|_| Box::pin(async { gzipped().recommend(request.clone()).await }));
+    assert_fails(select_all(calls).await.0, Code::ResourceExhausted, "decompressed requests");
 }
 
 /// A query that waits for a position holds the only query slot until it is abandoned.
@@ -185,7 +190,7 @@ async fn a_request_that_stalls_on_its_way_ends_at_its_deadline() {
 }
 
 #[tokio::test]
-async fn calls_beyond_their_number_or_size_are_refused() {
+async fn calls_beyond_their_number_are_refused() {
     let Serve { api, process, .. } = &Serve::start("").await;
     let never = ListTopRequest { min_position: 99, ..Default::default() };
     let connections = [(); 5].map(|()| process.api());
@@ -204,9 +209,6 @@ async fn calls_beyond_their_number_or_size_are_refused() {
     assert_fails(api.admin().export(waiting).await, Code::ResourceExhausted, "4 exports");
     drop(exports);
     eventually("an export is free", async || api.admin().export(waiting).await.ok()).await;
-
-    let huge = api.try_write(vec![Event::follow("a".repeat(16 << 20), "b")]).await;
-    assert_eq!(huge.unwrap_err().code(), Code::OutOfRange);
 }
 
 #[tokio::test(flavor = "multi_thread")]

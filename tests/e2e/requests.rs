@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use futures::stream;
 use liverank_rpc::v1::*;
 use prost_types::Timestamp;
-use tonic::{Code, Request};
+use tonic::{Code, Request, codec::CompressionEncoding::Gzip};
 
 use crate::harness::*;
 
@@ -172,6 +173,29 @@ async fn an_empty_graph_and_empty_requests_are_fine() {
     assert_eq!(scores.unwrap().get_ref().unknown_users, ["a"]);
     let checked = api.graph().check_follows(CheckFollowsRequest::default()).await.unwrap();
     assert_eq!(checked.into_inner(), CheckFollowsResponse { follows: vec![], position: 1 });
+}
+
+#[tokio::test]
+async fn requests_may_be_gzipped_and_an_oversized_one_has_the_same_error_in_every_form() {
+    let Serve { api, .. } = &Serve::start("").await;
+    let huge = vec![Event::follow("a".repeat(16 << 20), "b")];
+    for mut graph in [api.graph(), api.graph().send_compressed(Gzip)] {
+        graph.write(WriteRequest { events: events("+a>b") }).await.unwrap();
+        assert_fails(
+            graph.write(WriteRequest { events: huge.clone() }).await,
+            Code::OutOfRange,
+            "16777216 bytes",
+        );
+        let requests = [events("+b>c"), huge.clone()].map(|events| StreamWritesRequest { events });
+        let mut responses = graph.stream_writes(stream::iter(requests)).await.unwrap().into_inner();
+        assert!(responses.message().await.unwrap().is_some());
+        assert_fails(responses.message().await, Code::OutOfRange, "16777216 bytes");
+    }
+    let request = RecommendRequest { min_position: 4, ..request_for("a") };
+    let response = api.ranks().send_compressed(Gzip).recommend(request).await.unwrap();
+    assert_eq!(recommended_users(response.get_ref()), ["c"]);
+    let status = api.admin().send_compressed(Gzip).get_status(GetStatusRequest::default()).await;
+    assert_eq!(status.unwrap().get_ref().edges, 2);
 }
 
 /// In a cluster, the write is many NATS messages.

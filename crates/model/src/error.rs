@@ -35,6 +35,8 @@ macro_rules! reasons {
 reasons! {
     /// The request breaks a rule or a limit. Nothing of it was stored.
     InvalidArgument = "INVALID_ARGUMENT", retry: false;
+    /// The request has more bytes than any may have. Nothing of it was stored.
+    TooLarge = "REQUEST_TOO_LARGE", retry: false;
     /// The request names a user who is not in the graph.
     UnknownUser = "UNKNOWN_USER", retry: false;
     /// Two different ids have the same key.

@@ -15,6 +15,7 @@ pub fn to_status(error: Error) -> Status {
     let reason = error.reason();
     let code = match reason {
         Reason::InvalidArgument => Code::InvalidArgument,
+        Reason::TooLarge => Code::OutOfRange,
         Reason::UnknownUser => Code::NotFound,
         Reason::IdCollision => Code::AlreadyExists,
         Reason::SalsaNotStored | Reason::Mismatch => Code::FailedPrecondition,
@@ -60,7 +61,11 @@ pub fn from_status(status: Status) -> Error {
         Code::Unimplemented => {
             Reason::Mismatch.because("it does not offer this call; is it another role?")
         }
-        Code::OutOfRange => Reason::InvalidArgument.because(message),
+        Code::OutOfRange => Reason::TooLarge.because(message),
+        // This is how tonic refuses a message that is too large once it is decompressed.
+        Code::ResourceExhausted if message.starts_with("Error decompressing") => {
+            Reason::TooLarge.because(message)
+        }
         Code::DeadlineExceeded => Reason::DeadlineExceeded.because(message),
         _ => Reason::Unavailable.because(message),
     }

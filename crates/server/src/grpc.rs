@@ -18,10 +18,11 @@ use liverank_rpc::{
         *,
     },
 };
+use prost::Message;
 use tokio::sync::{SetOnce, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
-use tonic::{Request, Response, Status, Streaming, service::Routes};
+use tonic::{Request, Response, Status, Streaming, codec::CompressionEncoding, service::Routes};
 
 use crate::{admission::Quotas, health::Readiness};
 
@@ -55,13 +56,16 @@ impl GrpcService {
 
     /// The three services.
     pub fn routes(&self) -> Routes {
-        Routes::new(
-            GraphServiceServer::new(self.clone()).max_decoding_message_size(MAX_REQUEST_BYTES),
-        )
-        .add_service(
-            RankServiceServer::new(self.clone()).max_decoding_message_size(MAX_REQUEST_BYTES),
-        )
-        .add_service(AdminServiceServer::new(self.clone()))
+        macro_rules! server {
+            ($server:ident) => {
+                $server::new(self.clone())
+                    .max_decoding_message_size(MAX_REQUEST_BYTES)
+                    .accept_compressed(CompressionEncoding::Gzip)
+            };
+        }
+        Routes::new(server!(GraphServiceServer))
+            .add_service(server!(RankServiceServer))
+            .add_service(server!(AdminServiceServer))
     }
 
     async fn wait_until_open(&self, deadline: Instant) -> Result<&Arc<Api>> {
@@ -71,12 +75,16 @@ impl GrpcService {
     }
 
     /// Runs a unary call within its deadline.
-    async fn unary<'a, In, Out, F: Future<Output = Result<Out>>>(
+    async fn unary<'a, In: Message, Out, F: Future<Output = Result<Out>>>(
         &'a self,
         request: Request<In>,
         call: impl FnOnce(&'a Arc<Api>, In, Instant) -> F,
     ) -> Reply<Out> {
         let deadline = deadline_of(&request, CALL_TIMEOUT);
+        // On arrival a compressed request was counted at its small size.
+        let is_compressed = request.metadata().contains_key("grpc-encoding");
+        let bytes = if is_compressed { request.get_ref().encoded_len() } else { 0 };
+        let _permit = self.quotas.decompressed_bytes.take(bytes).map_err(to_status)?;
         let api = self.wait_until_open(deadline).await.map_err(to_status)?;
         let result = tokio::select! {
             // Poll the call first. If it is waiting for a position, it fails at the same deadline
@@ -91,7 +99,7 @@ impl GrpcService {
     }
 
     /// Runs a unary call that counts against the read quota, and must reflect `min_position`.
-    async fn unary_read<'a, In, Out, F: Future<Output = Result<Out>>>(
+    async fn unary_read<'a, In: Message, Out, F: Future<Output = Result<Out>>>(
         &'a self,
         min_position: u64,
         request: Request<In>,

@@ -16,6 +16,7 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 use tonic::{
+    codec::CompressionEncoding::Gzip,
     service::Routes,
     transport::{Certificate, Identity, Server, ServerTlsConfig, server::TcpIncoming},
 };
@@ -128,7 +129,7 @@ impl Listener {
         let (address, stopping) = (self.address, self.stopping.clone());
         let health = Arc::new(Health::new(services.names, services.readiness, stopping.clone()));
         health.update().await;
-        let health_service = HealthServer::from_arc(health.clone());
+        let health_service = HealthServer::from_arc(health.clone()).accept_compressed(Gzip);
         let routes = with_reflection(services.routes, services.names, services.descriptors)?;
         let mut serving = self.spawn(routes.add_service(health_service), services.callers);
         tracing::info!("listening on {address}");
@@ -178,7 +179,9 @@ fn with_reflection(routes: Routes, names: &[&str], descriptors: &[u8]) -> Result
         }
         builder.with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
     };
-    Ok(routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
+    Ok(routes
+        .add_service(reflection().build_v1()?.accept_compressed(Gzip))
+        .add_service(reflection().build_v1alpha()?.accept_compressed(Gzip)))
 }
 
 /// tonic retries a failed accept at once, which would spin while the process is out of file

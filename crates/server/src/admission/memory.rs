@@ -16,8 +16,11 @@ use dashmap::DashMap;
 use futures::{StreamExt, stream};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use liverank_model::Reason;
-use liverank_rpc::{Method, Quota, status::to_status};
-use tonic::transport::server::TcpConnectInfo;
+use liverank_rpc::{
+    Method, Quota,
+    status::{from_status, to_status},
+};
+use tonic::{Status, transport::server::TcpConnectInfo};
 
 use super::request_body;
 
@@ -48,8 +51,18 @@ impl MemoryLimiter {
         }
         let peer = request.extensions().get().and_then(TcpConnectInfo::remote_addr);
         let response = request_body::run_within(&self.request_bytes, request, next).await;
-        // A write is already stored, so it must not be refused now. An error has no body to count.
-        if method == Method::Write || response.headers().contains_key("grpc-status") {
+        // An error has no body to count.
+        if let Some(status) = Status::from_header_map(response.headers()) {
+            // tonic refuses an oversized request itself, with one of two codes and no reason.
+            let error = from_status(status);
+            return if error.reason() == Reason::TooLarge {
+                to_status(error).into_http()
+            } else {
+                response
+            };
+        }
+        // A write is already stored, so it must not be refused now.
+        if method == Method::Write {
             return response;
         }
         if self.unsent_by_peer.get(&peer).is_some_and(|unsent| *unsent >= MAX_UNSENT_BYTES) {

@@ -9,6 +9,7 @@ pub(crate) struct Quotas {
     pub(crate) recommendations: Quota,
     pub(crate) exports: Quota,
     pub(crate) streams: Quota,
+    pub(crate) decompressed_bytes: Quota,
     pub(crate) write_bytes: Quota,
     /// Separate from `write_bytes`, so that bulk loads cannot crowd out single writes.
     pub(crate) stream_bytes: Quota,
@@ -21,6 +22,7 @@ impl Quotas {
             recommendations: Quota::new(max_queries, "recommendations at once (--max-queries)"),
             exports: Quota::new(4, "exports at once"),
             streams: Quota::new(MAX_WRITE_STREAMS, "write streams"),
+            decompressed_bytes: Quota::new(64 << 20, "bytes of decompressed requests"),
             write_bytes: Quota::new(64 << 20, "bytes of waiting writes"),
             stream_bytes: Self::stream_bytes(),
         }
