@@ -215,6 +215,23 @@ async fn check_largest_requests(api: &Api) {
     assert_eq!(api.recommend(request).await.recommendations.len(), 10_000);
 }
 
+/// 200 results with 100 names of 256 bytes each would take 5.2 MB.
+#[tokio::test]
+async fn an_explained_response_fits_what_clients_accept_by_default() {
+    let Serve { api, .. } = &Serve::start("--salsa-walks 0").await;
+    let friends = || (0..100).map(|i| format!("{i:x>256}"));
+    let followed = |friend: String| (0..200).map(move |i| Event::follow(&friend, i.to_string()));
+    api.stream(
+        friends().map(|friend| Event::follow("a", friend)).chain(friends().flat_map(followed)),
+    )
+    .await;
+    let response =
+        api.recommend(RecommendRequest { limit: 200, explain: 100, ..request_for("a") }).await;
+    let names: Vec<_> =
+        response.recommendations.iter().map(|entry| entry.followed_by.len()).collect();
+    assert_eq!(names, [80; 200]);
+}
+
 #[tokio::test]
 async fn serve_takes_the_largest_requests() {
     check_largest_requests(&Serve::start("").await.api).await;

@@ -13,6 +13,9 @@ pub(crate) const MAX_CANDIDATES: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
 
+/// What gRPC clients accept by default.
+pub(crate) const MAX_RESPONSE_BYTES: usize = 4 << 20;
+
 /// An `InvalidArgument` error that names the field.
 pub(crate) fn invalid_field(field: impl Display, fault: impl Display) -> Error {
     Reason::InvalidArgument.because(format!("{field}: {fault}"))

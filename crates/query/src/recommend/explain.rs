@@ -1,8 +1,10 @@
 //! Finds the connectors of each recommended user: those whom a seed follows, and who follow the user.
 
 use liverank_model::{Direction, ListRequest, Node, Result, UserKey, Wait};
+use liverank_rpc::v1::RecommendResponse;
+use prost::Message;
 
-use crate::Api;
+use crate::{Api, limits::MAX_RESPONSE_BYTES};
 
 /// The most followees of the seeds that are considered. Longer lists are sampled.
 const MAX_FOLLOWEES: usize = 1 << 17;
@@ -39,4 +41,16 @@ pub(super) async fn explain(
     let ids = api.ids(&keys, wait).await?;
     let id = |key: &UserKey| ids[keys.binary_search(key).ok()?].clone();
     Ok(connectors.iter().map(|connectors| connectors.iter().filter_map(id).collect()).collect())
+}
+
+/// Shortens the longest lists of connectors until `response` fits what clients accept by default.
+/// Without any connector, even the largest response fits.
+pub(super) fn shorten_to_fit(response: &mut RecommendResponse) {
+    while response.encoded_len() > MAX_RESPONSE_BYTES {
+        let lists = response.recommendations.iter().map(|entry| entry.followed_by.len());
+        let Some(longest @ 1..) = lists.max() else { return };
+        for entry in &mut response.recommendations {
+            entry.followed_by.truncate(longest - 1);
+        }
+    }
 }

@@ -13,7 +13,11 @@ use liverank_rpc::v1::{QueryCost, RecommendResponse, Recommendation};
 use liverank_walks::{Cost, WalkSettings};
 
 pub use self::request::CheckedRequest;
-use self::{explain::explain, fill::fill_from_top, filter::StoreFilter};
+use self::{
+    explain::{explain, shorten_to_fit},
+    fill::fill_from_top,
+    filter::StoreFilter,
+};
 use crate::{Api, fetcher::StoreFetcher, names::unknown_user};
 
 impl Api {
@@ -52,7 +56,10 @@ impl Api {
         metrics::counter!("liverank_fetches_total").increment(fetches);
         metrics::counter!("liverank_fetch_rounds_total").increment(rounds.into());
         let cost = Some(QueryCost { steps, fetches, rounds });
-        Ok(RecommendResponse { recommendations, cost, position: wait.min_position.0 })
+        let mut response =
+            RecommendResponse { recommendations, cost, position: wait.min_position.0 };
+        shorten_to_fit(&mut response);
+        Ok(response)
     }
 }
 
