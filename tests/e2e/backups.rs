@@ -44,10 +44,10 @@ async fn a_damaged_or_newer_backup_is_refused_before_anything_is_written() {
     );
     let whole = fs::read(&file).unwrap();
     let mut newer = zstd::decode_all(&whole[..]).unwrap();
-    newer[16] = 2;
+    newer[16] = 3;
     for (bytes, cause) in [
         (whole[..whole.len() - 20].to_vec(), "cut short"),
-        (zstd::encode_all(&newer[..], 0).unwrap(), "it has format 2"),
+        (zstd::encode_all(&newer[..], 0).unwrap(), "it has format 3"),
         (b"a,b\n".to_vec(), "cannot be read as a backup"),
     ] {
         fs::write(&file, bytes).unwrap();

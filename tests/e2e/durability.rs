@@ -97,7 +97,7 @@ async fn damaged_or_missing_data_is_refused_by_name() {
             Some(&|bytes| bytes.truncate(bytes.len() - 10)),
             "snapshot: it is damaged: it is cut short",
         ),
-        ("snapshot", Some(&|bytes| bytes[16] = 2), "snapshot: it has format 2"),
+        ("snapshot", Some(&|bytes| bytes[16] = 3), "snapshot: it has format 3"),
         ("snapshot", None, "the snapshot is missing"),
         ("log.redb", Some(&|bytes| flip(bytes, b"user-1")), "log.redb: it is damaged"),
         ("log.redb", Some(&|bytes| bytes.truncate(100)), "log.redb: it is damaged"),

@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
+use liverank_model::Format;
 use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse};
 use liverank_sources::{
     backup::{self, BackupWriter},
@@ -48,7 +49,7 @@ impl Backup {
         let folder =
             self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let temporary = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
-        let mut writer = BackupWriter::new(temporary)?;
+        let mut writer = BackupWriter::new(temporary, Format::FIRST)?;
         // If the log is down, its position is reported as 0, and the backup saves what the stores
         // hold.
         let status = client.status_with_replicas().await?;

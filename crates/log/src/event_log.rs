@@ -6,7 +6,7 @@
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, Error, Expired, Position, Result};
+use liverank_model::{DataSet, Error, Expired, Format, Position, Result};
 
 /// One entry of the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +22,10 @@ pub struct Entry {
 pub trait Log: Send + Sync {
     /// The data set that was created with this log.
     fn data_set(&self) -> DataSet;
+
+    /// Call this before an entry of `format` is appended. The log of one process switches to that
+    /// format. A cluster's log refuses it until the operator has switched it on.
+    async fn require_format(&self, format: Format) -> Result<()>;
 
     /// Appends the payloads in order, all or none, and returns their positions once they are
     /// durable. After an error they may still have been stored.

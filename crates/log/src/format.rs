@@ -1,16 +1,16 @@
-//! The version of the stored formats. `docs/storage.md` describes them.
+//! The versions of what is stored. `docs/storage.md` describes them.
+//!
+//! Each stored thing carries its own version, and is written with the lowest that holds its content.
+//! An earlier release then reads whatever it can read rightly, and refuses the rest.
 
-use liverank_model::{Reason, Result};
+use liverank_model::{Format, Reason, Result};
 
-/// The version of everything that is stored: logs, their entries, snapshots and backups.
-pub const FORMAT_VERSION: u32 = 1;
-
-/// Refuses stored data of a format that this release does not know.
-pub fn check_format(format: u32) -> Result<()> {
-    if format == FORMAT_VERSION {
-        return Ok(());
+/// Accepts the `version` of a stored thing, if it is from the first up to `newest`.
+pub fn check_version(version: u32, newest: Format) -> Result<Format> {
+    if (Format::FIRST..=newest).contains(&Format(version)) {
+        return Ok(Format(version));
     }
     Err(Reason::Mismatch.because(format!(
-        "it has format {format}, and this liverank reads format {FORMAT_VERSION}; use a newer release"
+        "it has format {version}, and this liverank reads up to format {newest}; use a newer release"
     )))
 }

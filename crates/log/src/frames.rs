@@ -6,20 +6,34 @@
 
 use std::io::{self, Read, Write};
 
-use liverank_model::{Error, Reason, Result};
+use liverank_model::{Error, Format, Reason, Result};
 use prost::Message;
 
-use crate::format::{FORMAT_VERSION, check_format};
+use crate::format::check_version;
 
 const MAX_FRAME_BYTES: u32 = 64 << 20;
+
+/// One kind of file of frames.
+pub struct FileKind {
+    /// Its first bytes.
+    pub title: &'static [u8; 16],
+    /// The newest version of it that this release reads.
+    pub newest: Format,
+}
 
 /// A file of frames, being written or read.
 pub struct Frames<F> {
     file: F,
+    version: Format,
     checksum: crc32fast::Hasher,
 }
 
 impl<F> Frames<F> {
+    /// The version of this file.
+    pub fn version(&self) -> Format {
+        self.version
+    }
+
     /// Returns the underlying file.
     pub fn into_inner(self) -> F {
         self.file
@@ -34,15 +48,18 @@ impl<F> Frames<F> {
 
 impl<F: Write> Frames<F> {
     /// Writes the title and the format version.
-    pub fn create(mut file: F, title: &[u8; 16]) -> Result<Self> {
-        file.write_all(title)?;
-        file.write_all(&FORMAT_VERSION.to_le_bytes())?;
-        Ok(Self { file, checksum: crc32fast::Hasher::new() })
+    pub fn create(mut file: F, kind: &FileKind, version: Format) -> Result<Self> {
+        file.write_all(kind.title)?;
+        file.write_all(&version.0.to_le_bytes())?;
+        Ok(Self { file, version, checksum: crc32fast::Hasher::new() })
     }
 
     /// Adds a frame.
     pub fn write(&mut self, message: &impl Message) -> Result<()> {
         let frame = message.encode_to_vec();
+        if frame.len() > MAX_FRAME_BYTES as usize {
+            return Err(Reason::Internal.because("a frame is too large to be read back"));
+        }
         let header = [frame.len() as u32, self.update_checksum(&frame)].map(u32::to_le_bytes);
         self.file.write_all(header.as_flattened())?;
         Ok(self.file.write_all(&frame)?)
@@ -51,13 +68,13 @@ impl<F: Write> Frames<F> {
 
 impl<F: Read> Frames<F> {
     /// Reads the title and the version. Refuses a file of another kind, or of a newer format.
-    pub fn open(file: F, title: &[u8; 16]) -> Result<Self> {
-        let mut frames = Self { file, checksum: crc32fast::Hasher::new() };
+    pub fn open(file: F, &FileKind { title, newest }: &FileKind) -> Result<Self> {
+        let mut frames = Self { file, version: newest, checksum: crc32fast::Hasher::new() };
         if frames.read_array()? != *title {
             let title = String::from_utf8_lossy(title);
             return Err(damaged(&format!("it does not start with {:?}", title.trim())));
         }
-        check_format(u32::from_le_bytes(frames.read_array()?))?;
+        frames.version = check_version(u32::from_le_bytes(frames.read_array()?), newest)?;
         Ok(frames)
     }
 
@@ -105,10 +122,10 @@ fn read_error(error: io::Error) -> Error {
 mod tests {
     use super::*;
 
-    const TITLE: &[u8; 16] = b"liverank test  \n";
+    const KIND: FileKind = FileKind { title: b"liverank test  \n", newest: Format::FIRST };
 
     fn read(file: &[u8]) -> Result<[String; 2]> {
-        let mut frames = Frames::open(file, TITLE)?;
+        let mut frames = Frames::open(file, &KIND)?;
         let messages = [frames.read()?, frames.read()?];
         frames.expect_end().map(|()| messages)
     }
@@ -116,7 +133,7 @@ mod tests {
     #[test]
     fn every_flipped_bit_every_cut_and_any_addition_is_noticed() {
         let messages = ["first", "second"].map(String::from);
-        let mut frames = Frames::create(Vec::new(), TITLE).unwrap();
+        let mut frames = Frames::create(Vec::new(), &KIND, Format::FIRST).unwrap();
         messages.iter().for_each(|message| frames.write(message).unwrap());
         let file = frames.into_inner();
         assert_eq!(read(&file), Ok(messages));

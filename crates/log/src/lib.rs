@@ -14,7 +14,7 @@ pub use self::{
     embedded::EmbeddedLog,
     event_log::{Entry, Log},
     folder::Folder,
-    format::{FORMAT_VERSION, check_format},
-    frames::Frames,
+    format::check_version,
+    frames::{FileKind, Frames},
     jetstream::{Archive, ArchivedSnapshot, JetStreamLog, NatsSettings},
 };

@@ -3,12 +3,14 @@
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
 mod error;
+mod format;
 mod graph;
 mod ids;
 mod shard;
 mod shared_slice;
 
 pub use error::{Error, Expired, Reason, Result};
+pub use format::Format;
 pub use graph::{
     Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node,
     SegmentRequest, StoredSegments, UserChange, UserDegrees,

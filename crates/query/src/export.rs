@@ -13,8 +13,8 @@ use std::{
 
 use foldhash::HashMap;
 use futures::TryStreamExt;
-use liverank_log::Frames;
-use liverank_model::{Error, Expired, Measure, Position, Reason, Result, UserKey, Wait};
+use liverank_log::{FileKind, Frames};
+use liverank_model::{Error, Expired, Format, Measure, Position, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
     Worker, convert,
     timeouts::{CALL_TIMEOUT, SCORE_DUMP_TIMEOUT},
@@ -24,7 +24,7 @@ use liverank_social_store::{Action, Hold, Page, Section, TimedEvent};
 
 use crate::{Api, names::id_of};
 
-const SPOOL_MAGIC: &[u8; 16] = b"liverank export\n";
+const SPOOL: FileKind = FileKind { title: b"liverank export\n", newest: Format::FIRST };
 /// Even with the longest ids, this keeps a response below gRPC clients' default limit of 4 MiB.
 const ITEMS_PER_RESPONSE: usize = 5_000;
 
@@ -51,7 +51,7 @@ impl Api {
         let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;
         let file =
             tempfile::tempfile().map_err(|error| Error::from(error).at("a temporary file"))?;
-        let spool = Frames::create(BufWriter::new(file), SPOOL_MAGIC)?;
+        let spool = Frames::create(BufWriter::new(file), &SPOOL, Format::FIRST)?;
         let mut exporter = Exporter { api: self, worker, hold: &hold, spool, response_count: 0 };
         match content {
             ExportContent::Scores => exporter.write_scores(measure)?,
@@ -72,7 +72,7 @@ impl Api {
         let mut file =
             exporter.spool.into_inner().into_inner().map_err(|error| error.into_error())?;
         file.rewind()?;
-        let mut spool = Frames::open(BufReader::new(file), SPOOL_MAGIC)?;
+        let mut spool = Frames::open(BufReader::new(file), &SPOOL)?;
         Ok((0..exporter.response_count).map(move |_| spool.read()))
     }
 }

@@ -5,7 +5,7 @@ use std::{pin::pin, time::SystemTime};
 
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
-use liverank_model::{Edge, Position, Reason, Result, UserKey, check_id};
+use liverank_model::{Edge, Format, Position, Reason, Result, UserKey, check_id};
 use liverank_rpc::{
     Quota,
     convert::nanoseconds,
@@ -31,6 +31,8 @@ const WRITE_OVERHEAD_BYTES: usize = 8 << 10;
 #[derive(Default)]
 struct AppendGroup {
     entries: Vec<Bytes>,
+    /// The highest format of an entry.
+    format: Option<Format>,
     events: usize,
     bytes: usize,
     /// The entries' share of the byte quota, held until they are in the log.
@@ -107,6 +109,7 @@ impl Api {
     }
 
     async fn append(&self, group: AppendGroup) -> Result<Vec<Position>> {
+        self.log.require_format(group.format.unwrap_or(Format::FIRST)).await?;
         if let Some(throttle) = &self.throttle {
             throttle.admit(&self.social, &self.pagerank).await;
         }
@@ -130,6 +133,7 @@ impl Api {
             add_event(&mut entry, event)
                 .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
+        group.format = group.format.max(Some(entry.format()));
         let entry = entry.finish(SystemTime::now(), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();

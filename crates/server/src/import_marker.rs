@@ -9,9 +9,10 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use liverank_log::{Folder, Frames};
+use liverank_log::{FileKind, Folder, Frames};
+use liverank_model::Format;
 
-const MARKER_MAGIC: &[u8; 16] = b"liverank import\n";
+const MARKER: FileKind = FileKind { title: b"liverank import\n", newest: Format::FIRST };
 
 /// Checks and records whether one file has been imported into a data folder.
 pub struct ImportMarker {
@@ -38,7 +39,7 @@ impl ImportMarker {
             return Ok(false);
         }
         let recorded =
-            Frames::open(File::open(&path)?, MARKER_MAGIC).and_then(|mut frames| frames.read());
+            Frames::open(File::open(&path)?, &MARKER).and_then(|mut frames| frames.read());
         let recorded: String = recorded.with_context(|| path.display().to_string())?;
         Ok(self.fingerprint.as_ref() == Some(&recorded))
     }
@@ -47,7 +48,7 @@ impl ImportMarker {
     pub fn mark_done(&self) -> Result<()> {
         let Some(fingerprint) = &self.fingerprint else { return Ok(()) };
         Ok(self.folder.replace(&self.folder.imported(), |temporary| {
-            Frames::create(File::create(temporary)?, MARKER_MAGIC)?.write(fingerprint)
+            Frames::create(File::create(temporary)?, &MARKER, Format::FIRST)?.write(fingerprint)
         })?)
     }
 }

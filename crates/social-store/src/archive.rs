@@ -89,6 +89,7 @@ impl SharedSnapshots<'_> {
             let part = self.load_part(source, target)?;
             let clock = part.clock_ms_at(target)?;
             let merged = merged.get_or_insert_with(|| State::new(self.shard, target, clock));
+            merged.format = merged.format.max(part.format);
             snapshot::for_each_page(
                 |section, cursor| part.page(target, section, cursor),
                 |page| {

@@ -4,8 +4,8 @@ use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use liverank_log::{FORMAT_VERSION, check_format};
-use liverank_model::{DataSet, Reason, Result, UserKey};
+use liverank_log::check_version;
+use liverank_model::{DataSet, Format, Reason, Result, UserKey};
 use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
 
@@ -18,13 +18,14 @@ const HAS_TIME_FLAG: u8 = 4;
 pub struct EntryBuilder<'a> {
     data_set: DataSet,
     entry: Entry,
+    format: Format,
     names: HashMap<UserKey, &'a str>,
 }
 
 impl<'a> EntryBuilder<'a> {
     /// An entry without events.
     pub fn new(data_set: DataSet) -> Self {
-        Self { data_set, entry: Entry::default(), names: HashMap::default() }
+        Self { data_set, entry: Entry::default(), format: Format::FIRST, names: HashMap::default() }
     }
 
     /// The key of a user whom the event does not create. Their id is not written to the log.
@@ -52,6 +53,11 @@ impl<'a> EntryBuilder<'a> {
         self.entry.times.extend(time_ns);
     }
 
+    /// The lowest format that holds the events so far. The log must allow it.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
     /// Encodes the entry. The shards remember its events' times for `time_window` from `now`.
     pub fn finish(self, now: SystemTime, time_window: Duration) -> Bytes {
         let milliseconds = |span: Duration| i64::try_from(span.as_millis()).unwrap_or(i64::MAX);
@@ -59,7 +65,7 @@ impl<'a> EntryBuilder<'a> {
             milliseconds(now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default());
         let names = self.names.into_iter().map(|(key, id)| Name { key: key.0, id: id.to_owned() });
         let entry = Entry {
-            format: FORMAT_VERSION,
+            format: self.format.0,
             names: names.collect(),
             written_at,
             times_expire_at: written_at.saturating_add(milliseconds(time_window)),
@@ -72,9 +78,11 @@ impl<'a> EntryBuilder<'a> {
 impl DecodedEntry {
     pub(crate) fn decode(payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
-        if !payload.is_empty() {
-            check_format(entry.format)?;
-        }
+        let format = if payload.is_empty() {
+            Format::FIRST
+        } else {
+            check_version(entry.format, Format::NEWEST)?
+        };
         let (mut keys, mut times) = (entry.keys.into_iter(), entry.times.into_iter());
         let mut events = Vec::with_capacity(entry.kinds.len());
         for kind in entry.kinds {
@@ -83,6 +91,7 @@ impl DecodedEntry {
             events.push((Action::decode(kind, &mut keys)?, time));
         }
         Ok(Self {
+            format,
             events,
             names: entry.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),
             written_at_ms: entry.written_at,

@@ -6,8 +6,8 @@ use std::{
     path::Path,
 };
 
-use liverank_log::Frames;
-use liverank_model::{Error, Position, Reason, Result, ShardId};
+use liverank_log::{FileKind, Frames};
+use liverank_model::{Error, Format, Position, Reason, Result, ShardId};
 use liverank_rpc::storage::{self, SnapshotHeader};
 
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     wire::{decode_page, encode_page},
 };
 
-const MAGIC: &[u8; 16] = b"liverank shard \n";
+const SNAPSHOT: FileKind = FileKind { title: b"liverank shard \n", newest: Format::NEWEST };
 
 /// Calls `visit` with every page of a snapshot. `read` returns one page and the next cursor.
 pub(crate) fn for_each_page(
@@ -40,13 +40,13 @@ pub(crate) fn for_each_page(
 /// keeps applying the log meanwhile.
 pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
     let reader = rand::random();
-    let (position, clock) = {
+    let (position, clock, format) = {
         let state = shard.state.read();
         shard.leases.hold(reader, state.position());
-        (state.position(), state.clock_ms_at(state.position())?)
+        (state.position(), state.clock_ms_at(state.position())?, state.format)
     };
     let write = || {
-        let mut frames = Frames::create(BufWriter::new(File::create(path)?), MAGIC)?;
+        let mut frames = Frames::create(BufWriter::new(File::create(path)?), &SNAPSHOT, format)?;
         let (data_set, id) = (shard.data_set(), shard.shard);
         let (index, shards) = (id.index(), id.count());
         frames.write(&SnapshotHeader {
@@ -72,7 +72,7 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
 /// Reads a snapshot of `source`, and keeps the users of `shard`. Every checksum is verified.
 pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) -> Result<State> {
     let read = || {
-        let mut frames = Frames::open(BufReader::new(File::open(path)?), MAGIC)?;
+        let mut frames = Frames::open(BufReader::new(File::open(path)?), &SNAPSHOT)?;
         let header: SnapshotHeader = frames.read()?;
         if header.data_set != data_set {
             return Err(Reason::Mismatch.because(format!(
@@ -88,6 +88,7 @@ pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) 
         }
         let mut state =
             State::new(shard, Position(header.position), header.clock).restricted_to(source);
+        state.format = frames.version();
         loop {
             let page: storage::Page = frames.read()?;
             if page.last {

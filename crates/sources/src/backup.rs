@@ -5,11 +5,13 @@
 use std::io::{Read, Write};
 
 use anyhow::{Context, Result};
-use liverank_log::Frames;
+use liverank_log::{FileKind, Frames};
+use liverank_model::Format;
 use liverank_rpc::v1::{Event, ExportResponse};
 
 /// The first bytes of a backup, once it is decompressed.
 pub(crate) const MAGIC: &[u8; 16] = b"liverank backup\n";
+const BACKUP: FileKind = FileKind { title: MAGIC, newest: Format::NEWEST };
 
 /// Writes a backup from the responses of an export.
 pub struct BackupWriter<W: Write> {
@@ -17,9 +19,9 @@ pub struct BackupWriter<W: Write> {
 }
 
 impl<W: Write> BackupWriter<W> {
-    /// Starts a backup in `output`.
-    pub fn new(output: W) -> Result<Self> {
-        Ok(Self { frames: Frames::create(zstd::Encoder::new(output, 0)?, MAGIC)? })
+    /// Starts a backup in `output`, for events of `format`.
+    pub fn new(output: W, format: Format) -> Result<Self> {
+        Ok(Self { frames: Frames::create(zstd::Encoder::new(output, 0)?, &BACKUP, format)? })
     }
 
     /// Adds the events of `response`.
@@ -41,7 +43,7 @@ impl<W: Write> BackupWriter<W> {
 /// Calls `take` with the events of a backup, in batches that each fit one write.
 pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
     let decoder = zstd::Decoder::new(input)?;
-    let mut frames = Frames::open(decoder, MAGIC).context("it cannot be read as a backup")?;
+    let mut frames = Frames::open(decoder, &BACKUP).context("it cannot be read as a backup")?;
     loop {
         let events = frames.read::<ExportResponse>()?.events;
         if events.is_empty() {

@@ -11,11 +11,11 @@ use std::{sync::Arc, thread};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-use liverank_model::{DataSet, Error, Position, Reason, Result};
+use liverank_model::{DataSet, Error, Format, Position, Reason, Result};
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use self::tables::Tables;
+use self::tables::{Tables, recovering_error};
 use crate::{
     event_log::{Entry, Log, new_data_set},
     folder::Folder,
@@ -44,6 +44,7 @@ enum Job {
     /// Answered with the position before the first payload.
     Append(Vec<Bytes>, oneshot::Sender<Result<Position>>),
     Trim(Position, oneshot::Sender<Result<()>>),
+    RaiseFormat(Format, oneshot::Sender<Result<()>>),
 }
 
 impl EmbeddedLog {
@@ -56,7 +57,8 @@ impl EmbeddedLog {
                     return Err(Reason::Damaged.because("it is missing, and a snapshot is there"));
                 }
                 folder.replace(&path, |draft| {
-                    Tables::create(Some(draft), new_data_set(), Position(0)).map(drop)
+                    Tables::create(Some(draft), new_data_set(), Format::FIRST, Position(0))
+                        .map(drop)
                 })?;
             }
             Self::start(Tables::open(&path)?, Some(folder.clone()))
@@ -66,7 +68,7 @@ impl EmbeddedLog {
 
     /// An empty log that is kept in memory only.
     pub fn in_memory(data_set: DataSet) -> Result<Self> {
-        Self::start(Tables::create(None, data_set, Position(0))?, None)
+        Self::start(Tables::create(None, data_set, Format::FIRST, Position(0))?, None)
     }
 
     fn start(tables: Tables, folder: Option<Arc<Folder>>) -> Result<Self> {
@@ -97,6 +99,7 @@ impl Storage {
                 match job {
                     Job::Append(payloads, reply) => appends.push((payloads, reply)),
                     Job::Trim(position, reply) => drop(reply.send(self.trim(position))),
+                    Job::RaiseFormat(format, reply) => drop(reply.send(self.raise_format(format))),
                 }
             }
             if appends.is_empty() {
@@ -158,11 +161,19 @@ impl Storage {
         self.reopen().and(replaced)
     }
 
+    fn raise_format(&self, format: Format) -> Result<()> {
+        let raised = match &mut *self.tables.write() {
+            Some(tables) if tables.format >= format => return Ok(()),
+            Some(tables) => tables.set_format(format),
+            None => Err(recovering_error()),
+        };
+        raised.inspect_err(|error| self.recover(error))?;
+        tracing::info!("the data folder now has format {format}, which earlier releases refuse");
+        Ok(())
+    }
+
     fn with_tables<T>(&self, work: impl FnOnce(&Tables) -> Result<T>) -> Result<T> {
-        match &*self.tables.read() {
-            Some(tables) => work(tables),
-            None => Err(Reason::Unavailable.because("it is recovering from a disk error")),
-        }
+        work(self.tables.read().as_ref().ok_or_else(recovering_error)?)
     }
 
     async fn next_entries(&self, position: Position) -> Result<Vec<Entry>> {
@@ -176,6 +187,15 @@ impl Storage {
 impl Log for EmbeddedLog {
     fn data_set(&self) -> DataSet {
         self.storage.data_set
+    }
+
+    async fn require_format(&self, format: Format) -> Result<()> {
+        if format == Format::FIRST
+            || self.storage.with_tables(|tables| Ok(tables.format >= format)) == Ok(true)
+        {
+            return Ok(());
+        }
+        self.submit(|reply| Job::RaiseFormat(format, reply)).await
     }
 
     async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {

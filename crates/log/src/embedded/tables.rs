@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use bytes::Bytes;
-use liverank_model::{DataSet, Error, Position, Reason, Result};
+use liverank_model::{DataSet, Error, Format, Position, Reason, Result};
 use redb::{
     Builder, Database, ReadableDatabase, ReadableTable, TableDefinition, backends::InMemoryBackend,
 };
 
 use crate::{
     event_log::{Entry, trimmed_error},
-    format::{FORMAT_VERSION, check_format},
+    format::check_version,
 };
 
 const SETTINGS: TableDefinition<&str, u128> = TableDefinition::new("settings");
@@ -23,6 +23,8 @@ const BYTES_PER_READ: usize = 1 << 20;
 pub(super) struct Tables {
     database: Database,
     pub(super) data_set: DataSet,
+    /// The highest format that an entry may have.
+    pub(super) format: Format,
     /// The entries up to and including this position have been trimmed.
     pub(super) trimmed: Position,
 }
@@ -32,6 +34,7 @@ impl Tables {
     pub(super) fn create(
         path: Option<&Path>,
         data_set: DataSet,
+        format: Format,
         trimmed: Position,
     ) -> Result<Self> {
         let database = match path {
@@ -43,7 +46,7 @@ impl Tables {
         transaction.open_table(ENTRIES).map_err(from_redb)?;
         let mut settings = transaction.open_table(SETTINGS).map_err(from_redb)?;
         for (name, value) in [
-            ("format", FORMAT_VERSION.into()),
+            ("format", format.0.into()),
             ("data_set", data_set.id.into()),
             ("hash_key", u128::from_le_bytes(data_set.hash_key)),
             ("trimmed", trimmed.0.into()),
@@ -52,7 +55,7 @@ impl Tables {
         }
         drop(settings);
         transaction.commit().map_err(from_redb)?;
-        Ok(Self { database, data_set, trimmed })
+        Ok(Self { database, data_set, format, trimmed })
     }
 
     /// Opens a file, and verifies every checksum in it.
@@ -64,10 +67,20 @@ impl Tables {
             Some(value) => Ok(value.value()),
             None => Err(Reason::Damaged.because(format!("it is damaged: {name} is missing"))),
         };
-        check_format(setting("format")? as u32)?;
+        let format = check_version(setting("format")? as u32, Format::NEWEST)?;
         let (id, hash_key) = (setting("data_set")? as u64, setting("hash_key")?.to_le_bytes());
         let trimmed = Position(setting("trimmed")? as u64);
-        Ok(Self { database, data_set: DataSet { id, hash_key }, trimmed })
+        Ok(Self { database, data_set: DataSet { id, hash_key }, format, trimmed })
+    }
+
+    pub(super) fn set_format(&mut self, format: Format) -> Result<()> {
+        let transaction = self.database.begin_write().map_err(from_redb)?;
+        let mut settings = transaction.open_table(SETTINGS).map_err(from_redb)?;
+        settings.insert("format", u128::from(format.0)).map_err(from_redb)?;
+        drop(settings);
+        transaction.commit().map_err(from_redb)?;
+        self.format = format;
+        Ok(())
     }
 
     pub(super) fn end(&self) -> Result<Position> {
@@ -116,7 +129,7 @@ impl Tables {
 
     /// New tables that hold only the entries after `position`.
     pub(super) fn copy_after(&self, position: Position, path: Option<&Path>) -> Result<Self> {
-        let copy = Self::create(path, self.data_set, position)?;
+        let copy = Self::create(path, self.data_set, self.format, position)?;
         let mut end = position;
         loop {
             let entries = self.read_after(end)?;
@@ -134,15 +147,17 @@ fn builder() -> Builder {
     builder
 }
 
+pub(super) fn recovering_error() -> Error {
+    Reason::Unavailable.because("it is recovering from a disk error")
+}
+
 fn from_redb(error: impl Into<redb::Error>) -> Error {
     use std::io::ErrorKind::{InvalidData, UnexpectedEof};
     match error.into() {
         redb::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
             error.into()
         }
-        redb::Error::PreviousIo => {
-            Reason::Unavailable.because("it is recovering from a disk error")
-        }
+        redb::Error::PreviousIo => recovering_error(),
         other => Reason::Damaged.because(format!("it is damaged ({other})")),
     }
 }

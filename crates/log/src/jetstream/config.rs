@@ -1,13 +1,13 @@
 //! The configuration of the log's stream. Its metadata holds the format version and the data set.
 
 use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
-use liverank_model::{DataSet, Reason, Result};
+use liverank_model::{DataSet, Format, Reason, Result};
 use liverank_rpc::timeouts::DUPLICATE_WINDOW;
 
-use crate::{
-    event_log::new_data_set,
-    format::{FORMAT_VERSION, check_format},
-};
+use crate::{event_log::new_data_set, format::check_version};
+
+/// In the metadata: the highest format that an entry may have.
+pub(super) const FORMAT_KEY: &str = "liverank.format";
 
 pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
     format!("{stream}.log.{data_set}")
@@ -17,7 +17,7 @@ pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
 pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     let data_set = new_data_set();
     let metadata = [
-        ("liverank.format", FORMAT_VERSION.to_string()),
+        (FORMAT_KEY, Format::NEWEST.to_string()),
         ("liverank.data_set", data_set.to_string()),
         ("liverank.hash_key", format!("{:032x}", u128::from_le_bytes(data_set.hash_key))),
     ];
@@ -36,9 +36,9 @@ pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     }
 }
 
-/// Reads the data set from the metadata. Refuses a stream that is not liverank's, or that could
-/// drop entries by itself.
-pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
+/// Reads the data set and its format. Refuses a stream that is not liverank's, or that could drop
+/// entries by itself.
+pub(super) fn read_metadata(config: &Config) -> Result<(DataSet, Format)> {
     let number = |name: &str, radix| {
         let number =
             config.metadata.get(name).and_then(|text| u128::from_str_radix(text, radix).ok());
@@ -46,7 +46,7 @@ pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
             Reason::Mismatch.because("it is no liverank log; choose another --nats-stream")
         })
     };
-    check_format(number("liverank.format", 10)? as u32)?;
+    let format = check_version(number(FORMAT_KEY, 10)? as u32, Format::NEWEST)?;
     let keeps_all_entries = config.storage == StorageType::File
         && config.retention == RetentionPolicy::Limits
         && config.discard == DiscardPolicy::New
@@ -58,8 +58,7 @@ pub(super) fn data_set_of(config: &Config) -> Result<DataSet> {
              and no maximum age or maximum for each subject",
         ));
     }
-    Ok(DataSet {
-        id: number("liverank.data_set", 16)? as u64,
-        hash_key: number("liverank.hash_key", 16)?.to_le_bytes(),
-    })
+    let id = number("liverank.data_set", 16)? as u64;
+    let hash_key = number("liverank.hash_key", 16)?.to_le_bytes();
+    Ok((DataSet { id, hash_key }, format))
 }

@@ -1,6 +1,6 @@
 //! Connects to NATS, and opens or creates the stream and the snapshot archive.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 use async_nats::{
     Client, ConnectErrorKind, ConnectOptions, ServerAddr,
@@ -12,7 +12,7 @@ use percent_encoding::percent_decode_str;
 
 use super::{
     archive::Archive,
-    config::{data_set_of, new_config, subject},
+    config::{new_config, read_metadata, subject},
     log::JetStreamLog,
     log_stream::LogStream,
     request::unavailable,
@@ -70,8 +70,8 @@ impl JetStreamLog {
                 _ => return Err(unavailable(error)),
             },
         };
-        let data_set =
-            data_set_of(&config).map_err(|error| error.at(format_args!("stream {name}")))?;
+        let (data_set, format) =
+            read_metadata(&config).map_err(|error| error.at(format_args!("stream {name}")))?;
         if config.num_replicas < settings.replicas {
             tracing::warn!(
                 "stream {name} has {} replicas; --log-replicas sizes only a new one",
@@ -81,7 +81,14 @@ impl JetStreamLog {
         let stream = context.get_stream_no_info(name).await.map_err(unavailable)?;
         let archive = Archive::open(&context, name, config.num_replicas, data_set).await?;
         let subject = subject(name, data_set);
-        let log = LogStream { context, stream, subject, data_set, last_read: Default::default() };
+        let log = LogStream {
+            context,
+            stream,
+            subject,
+            data_set,
+            format: Arc::new(format.into()),
+            last_read: Default::default(),
+        };
         Ok((Self(log), archive))
     }
 }

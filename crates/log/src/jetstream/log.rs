@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, Position, Result};
+use liverank_model::{DataSet, Format, Position, Reason, Result};
 
 use super::{log_stream::LogStream, read, request::with_timeout};
 use crate::event_log::{Entry, Log};
@@ -12,10 +12,30 @@ use crate::event_log::{Entry, Log};
 #[derive(Clone)]
 pub struct JetStreamLog(pub(super) LogStream);
 
+impl JetStreamLog {
+    /// The highest format that an entry may have, as last seen.
+    pub fn format(&self) -> Format {
+        *self.0.format.lock()
+    }
+}
+
 #[async_trait]
 impl Log for JetStreamLog {
     fn data_set(&self) -> DataSet {
         self.0.data_set
+    }
+
+    async fn require_format(&self, format: Format) -> Result<()> {
+        if self.format() < format {
+            // It may have been switched on since this process last looked.
+            self.0.bounds().await?;
+        }
+        if self.format() < format {
+            return Err(Reason::Mismatch.because(format!(
+                "this write needs format {format}, and the cluster is in format {}; once every role runs this release, run `liverank upgrade`", self.format()
+            )));
+        }
+        Ok(())
     }
 
     async fn append(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {

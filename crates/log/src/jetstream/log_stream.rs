@@ -3,11 +3,11 @@
 use std::{sync::Arc, time::SystemTime};
 
 use async_nats::jetstream::{Context, stream::Stream};
-use liverank_model::{DataSet, Position, Reason, Result};
+use liverank_model::{DataSet, Format, Position, Reason, Result};
 use parking_lot::Mutex;
 
 use super::{
-    config::data_set_of,
+    config::read_metadata,
     request::{unavailable, with_timeout},
 };
 
@@ -22,6 +22,8 @@ pub(super) struct LogStream {
     /// Contains the data set's id, so that no write lands in another stream of the same name.
     pub(super) subject: String,
     pub(super) data_set: DataSet,
+    /// The highest format that an entry may have, as last seen.
+    pub(super) format: Arc<Mutex<Format>>,
     /// The position of the last message that was read, and the time at which NATS stored it.
     pub(super) last_read: Arc<Mutex<Option<(Position, SystemTime)>>>,
 }
@@ -40,13 +42,14 @@ impl LogStream {
         if info.cluster.is_some_and(|cluster| cluster.leader.is_none()) {
             return Err(unavailable("the stream has no leader"));
         }
-        let found = data_set_of(&info.config)?;
+        let (found, format) = read_metadata(&info.config)?;
         if found != self.data_set {
             return Err(Reason::Mismatch.because(format!(
                 "the data set differs: the stream was replaced, and holds {found} instead of {}",
                 self.data_set
             )));
         }
+        *self.format.lock() = format;
         Ok(Bounds {
             first: Position(info.state.first_sequence),
             last: Position(info.state.last_sequence),

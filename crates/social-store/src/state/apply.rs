@@ -24,6 +24,7 @@ struct EntryApplier<'a> {
 
 impl State {
     pub(crate) fn apply(&mut self, position: Position, entry: &DecodedEntry) {
+        self.format = self.format.max(entry.format);
         let last = self.window.last();
         let now = EntryEnd { position, clock_ms: last.clock_ms.max(entry.written_at_ms), ..last };
         let mut applier = EntryApplier { state: self, entry, now };

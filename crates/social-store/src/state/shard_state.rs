@@ -1,6 +1,6 @@
 //! The fields of one shard's state, and the bound on its window of recent changes.
 
-use liverank_model::{Direction, Position, Result, ShardId, UserKey};
+use liverank_model::{Direction, Format, Position, Result, ShardId, UserKey};
 
 use super::{stamps::Stamps, users::Users, window::Window};
 
@@ -18,6 +18,8 @@ pub(crate) struct State {
     /// While a shard is rebuilt from snapshots of another shard count, the shard whose snapshot is
     /// being read. Otherwise [`ShardId::ONLY`], which owns every user.
     pub(super) source_shard: ShardId,
+    /// The highest format of the entries so far. A reader of this state must understand it.
+    pub(crate) format: Format,
     pub(super) users: Users,
     pub(super) user_count: u64,
     /// The sum of the lengths of all lists, by direction.
@@ -34,6 +36,7 @@ impl State {
             instance: rand::random(),
             shard,
             source_shard: ShardId::ONLY,
+            format: Format::FIRST,
             users: Users::default(),
             user_count: 0,
             total_list_lens: [0; 2],

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use liverank_model::{Direction, Edge, Node, Position, Reason, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Format, Node, Position, Reason, ShardId, UserKey};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -67,6 +67,7 @@ fn shards(count: u32) -> Vec<State> {
 
 fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
     let batch = DecodedEntry {
+        format: Format::FIRST,
         events: events.to_vec(),
         names: Default::default(),
         written_at_ms: now,
