@@ -111,7 +111,7 @@ async fn a_bad_read_is_named() {
             "Recommend only",
         );
         let export =
-            ExportRequest { content: ExportContent::Scores.into(), measure, min_position: 0 };
+            ExportRequest { content: ExportContent::Scores.into(), measure, ..Default::default() };
         let first_response =
             async { api.admin().export(export).await?.into_inner().message().await };
         assert_invalid(first_response.await, "Recommend only");

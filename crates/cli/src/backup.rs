@@ -7,16 +7,20 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use liverank_model::Format;
-use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse};
+use liverank_model::{Error, Format, Reason};
+use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse, GetStatusResponse};
 use liverank_sources::{
     backup::{self, BackupWriter},
     numbers::plural,
 };
+use tempfile::NamedTempFile;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::{client::Remote, input};
+use crate::{
+    client::{Client, Remote},
+    input,
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
@@ -39,45 +43,77 @@ pub(crate) struct Restore {
 
 impl Backup {
     pub(crate) async fn run(self) -> Result<()> {
-        let client = self.remote.connect()?;
-        let name = || self.file.display().to_string();
         ensure!(
             self.file != Path::new("-"),
             "a backup needs a file; export writes to standard output"
         );
-        ensure!(!self.file.exists() || self.file.is_file(), "{}: it is no regular file", name());
-        let folder =
-            self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let temporary = tempfile::NamedTempFile::new_in(folder).with_context(name)?;
-        let mut writer = BackupWriter::new(temporary, Format::FIRST)?;
+        ensure!(
+            !self.file.exists() || self.file.is_file(),
+            "{}: it is no regular file",
+            self.file.display()
+        );
+        let client = self.remote.connect()?;
         // If the log is down, its position is reported as 0, and the backup saves what the stores
         // hold.
-        let status = client.status_with_replicas().await?;
-        let request = ExportRequest {
-            content: ExportContent::Everything.into(),
-            measure: 0,
-            min_position: status.log_position,
-        };
-        let mut events = 0;
-        let write = |response: ExportResponse| {
-            events += response.events.len() as u64;
-            writer.write(&response).with_context(name)
-        };
-        let position = client.export(request, write).await?;
-        let finish = || -> Result<()> {
+        let min_position = client.status_with_replicas().await?.log_position;
+        // Take the lowest format that holds the data, so that earlier releases can restore it.
+        let mut format = Format::FIRST;
+        loop {
+            match self.save_server(&client, min_position, format).await {
+                Err(error) if format < Format::NEWEST && is_mismatch(&error) => format.0 += 1,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    async fn save_server(&self, client: &Client, min_position: u64, format: Format) -> Result<()> {
+        let mut draft = Draft::create(&self.file, format)?;
+        let content = ExportContent::Everything.into();
+        let request = ExportRequest { content, measure: 0, min_position, format: format.0 };
+        let position = client.export(request, |response| draft.write(&response)).await?;
+        draft.finish(position)
+    }
+}
+
+fn is_mismatch(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<Error>().is_some_and(|error| error.reason() == Reason::Mismatch)
+}
+
+/// A backup in a temporary file, which gets its name once it is whole.
+struct Draft {
+    file: PathBuf,
+    writer: BackupWriter<NamedTempFile>,
+    events: u64,
+}
+
+impl Draft {
+    fn create(file: &Path, format: Format) -> Result<Self> {
+        let temporary =
+            NamedTempFile::new_in(folder_of(file)).with_context(|| file.display().to_string())?;
+        Ok(Self { file: file.to_owned(), writer: BackupWriter::new(temporary, format)?, events: 0 })
+    }
+
+    fn write(&mut self, response: &ExportResponse) -> Result<()> {
+        self.events += response.events.len() as u64;
+        self.writer.write(response).with_context(|| self.file.display().to_string())
+    }
+
+    fn finish(self, position: u64) -> Result<()> {
+        let Self { file, writer, events } = self;
+        let persist = || -> Result<()> {
             let temporary = writer.finish(position)?;
             temporary.as_file().sync_all()?;
-            temporary.persist(&self.file)?;
-            Ok(File::open(folder)?.sync_all()?)
+            temporary.persist(&file)?;
+            Ok(File::open(folder_of(&file))?.sync_all()?)
         };
-        finish().with_context(name)?;
-        Ok(writeln!(
-            stdout(),
-            "Saved {} at position {position} to {}.",
-            plural(events, "event"),
-            name()
-        )?)
+        persist().with_context(|| file.display().to_string())?;
+        let (events, file) = (plural(events, "event"), file.display());
+        Ok(writeln!(stdout(), "Saved {events} at position {position} to {file}.")?)
     }
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
 }
 
 impl Restore {
@@ -88,8 +124,13 @@ impl Restore {
             "a restore needs a file, which it checks before it writes"
         );
         // Verify the whole file before anything is written.
-        read_backup(&self.file, |_| Ok(()))?;
-        let users = client.current_status().await?.users;
+        let format = read_backup(&self.file, |_| Ok(()))?;
+        let GetStatusResponse { users, data_set, .. } = client.current_status().await?;
+        // The first release names no data set. It would drop the fields that it does not know.
+        ensure!(
+            format == Format::FIRST || !data_set.is_empty(),
+            "the backup has format {format}, and the server reads only format 1; run a newer release there"
+        );
         ensure!(
             users == 0 || self.merge,
             "the server is not empty: it has {}; pass --merge to add to them",
@@ -113,7 +154,7 @@ impl Restore {
     }
 }
 
-fn read_backup(path: &Path, on_batch: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+fn read_backup(path: &Path, on_batch: impl FnMut(Vec<Event>) -> Result<()>) -> Result<Format> {
     let read = input::open(path).and_then(|file| backup::read(file, on_batch));
     read.with_context(|| path.display().to_string())
 }

@@ -37,8 +37,12 @@ impl ExportedGraph {
             }
             Ok(())
         };
-        let request =
-            ExportRequest { content: ExportContent::Edges.into(), measure: 0, min_position };
+        let request = ExportRequest {
+            content: ExportContent::Edges.into(),
+            measure: 0,
+            min_position,
+            format: 0,
+        };
         let position = client.export(request, take).await?;
         let mut graph = MemoryGraph::from_edges(edges);
         lone_users.into_iter().for_each(|user| graph.add_user(user));

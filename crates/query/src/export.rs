@@ -61,6 +61,8 @@ impl Api {
             }
             ExportContent::Unspecified | ExportContent::Edges => exporter.write_edges()?,
             ExportContent::Everything => {
+                let needed = worker.block_on(self.social.condition(exporter.wait()))?.format;
+                check_caller_reads(needed, Format::from_field(request.format))?;
                 exporter.write_timed_events()?;
                 exporter.write_edges()?;
             }
@@ -75,6 +77,15 @@ impl Api {
         let mut spool = Frames::open(BufReader::new(file), &SPOOL)?;
         Ok((0..exporter.response_count).map(move |_| spool.read()))
     }
+}
+
+/// A caller drops the fields that it does not know, and would save a backup without them.
+fn check_caller_reads(needed: Format, understood: Format) -> Result<()> {
+    if needed <= understood {
+        return Ok(());
+    }
+    Err(Reason::Mismatch.because(format!(
+        "format: the data has format {needed}, and the caller reads up to format {understood}; use a newer release")))
 }
 
 impl Exporter<'_> {

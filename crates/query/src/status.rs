@@ -34,10 +34,14 @@ impl Api {
         request: GetStatusRequest,
         wait: Wait,
     ) -> Result<GetStatusResponse> {
-        let totals = self.totals(wait).await;
+        let (totals, data_set) = (self.totals(wait).await, self.data_set.to_string());
         if !request.list_replicas {
             let totals = totals?;
-            return Ok(GetStatusResponse { log_position: self.log.end().await?.0, ..totals });
+            return Ok(GetStatusResponse {
+                log_position: self.log.end().await?.0,
+                data_set,
+                ..totals
+            });
         }
         let reports = self.poll_replicas().await;
         let end = self.log.end().await;
@@ -64,7 +68,7 @@ impl Api {
             Ok(totals) => totals,
             Err(error) => GetStatusResponse { fault: error.to_string(), ..Default::default() },
         };
-        Ok(GetStatusResponse { log_position, replicas: replicas.collect(), ..totals })
+        Ok(GetStatusResponse { log_position, replicas: replicas.collect(), data_set, ..totals })
     }
 
     async fn totals(&self, wait: Wait) -> Result<GetStatusResponse> {

@@ -1,6 +1,8 @@
 //! Conversions between protobuf messages and the model's types.
 
-use liverank_model::{Direction, Measure, Node, Position, Reason, Result, ShardId, UserKey};
+use liverank_model::{
+    Direction, Format, Measure, Node, Position, Reason, Result, ShardId, UserKey,
+};
 use prost_types::Timestamp;
 
 use crate::{
@@ -93,7 +95,8 @@ impl Origin {
             shard: shard.index(),
             shards: shard.count(),
             position: position.0,
-            is_cut_off: false,
+            newest_format: Format::NEWEST.0,
+            ..Self::default()
         })
     }
 }

@@ -11,7 +11,7 @@ use std::{
     time::Instant,
 };
 
-use liverank_model::{Error, Reason, Result};
+use liverank_model::{Error, Format, Reason, Result};
 use tonic::{Request, Response, Status};
 
 use crate::{
@@ -21,6 +21,9 @@ use crate::{
     timeouts::{REPLICA_PING_TIMEOUT, REPLICA_WAIT},
     transport::{Dialer, Link, deadline_of},
 };
+
+/// The header in which a role tells the newest format that it understands.
+const FORMAT_HEADER: &str = "liverank-format";
 
 /// Declares a store's trait, with one method for each call, and implements both adapters.
 #[macro_export]
@@ -97,7 +100,7 @@ pub struct ShardServer<S: ?Sized> {
 
 impl<S: ?Sized> ShardServer<S> {
     /// Answers one call.
-    pub async fn answer<'a, Q, A, F: Future<Output = Result<A>>>(
+    pub async fn answer<'a, Q, A: Answer, F: Future<Output = Result<A>>>(
         &'a self,
         request: Request<Q>,
         call: impl FnOnce(&'a S, Q, Instant) -> F,
@@ -106,10 +109,17 @@ impl<S: ?Sized> ShardServer<S> {
             return Err(to_status(Reason::Unavailable.because("it is still catching up")));
         }
         let deadline = deadline_of(&request, REPLICA_WAIT);
-        call(&self.shard, request.into_inner(), deadline)
-            .await
-            .map(Response::new)
-            .map_err(to_status)
+        let header = request.metadata().get(FORMAT_HEADER);
+        let number = header.and_then(|value| value.to_str().ok()?.parse().ok());
+        let understood = Format::from_field(number.unwrap_or_default());
+        let answer = call(&self.shard, request.into_inner(), deadline).await.map_err(to_status)?;
+        // An earlier release would drop the fields that it does not know, without a word.
+        let needed = Format::from_field(answer.origin().data_format);
+        if needed > understood {
+            return Err(to_status(Reason::Mismatch.because(format!(
+        "its data has format {needed}, and the caller reads up to format {understood}; run a newer release there"))));
+        }
+        Ok(Response::new(answer))
     }
 }
 
@@ -154,6 +164,7 @@ impl Replicas {
             for index in (first..self.links.len()).chain(0..first) {
                 let (address, link) = &self.links[index];
                 let mut request = Request::new(message.clone());
+                request.metadata_mut().insert(FORMAT_HEADER, Format::NEWEST.0.into());
                 request.set_timeout(deadline.saturating_duration_since(Instant::now()));
                 // The request's own time-out starts only once there is a connection.
                 let answer = tokio::time::timeout_at(deadline.into(), call(link.clone(), request))

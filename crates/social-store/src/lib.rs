@@ -30,5 +30,5 @@ pub use self::{
     page::{Page, PageUser, Section, TimedEvent},
     shard::{SocialShard, SocialShardService},
     state::Profile,
-    store::{Counts, SocialStore},
+    store::{Condition, Counts, SocialStore},
 };

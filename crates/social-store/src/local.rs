@@ -22,7 +22,7 @@ use crate::{
     SocialShard,
     leases::Leases,
     state::{RewindCache, State},
-    wire::encode_page,
+    wire::{decode_section, encode_page},
 };
 
 /// How many samples are drawn before the read lock is released, so that the applier can write.
@@ -71,7 +71,8 @@ impl LocalSocialShard {
         }
         let origin = Origin::of(self.data_set(), self.shard, state.position());
         let is_cut_off = self.is_log_unreachable.load(Relaxed);
-        Ok((state, origin.map(|origin| Origin { is_cut_off, ..origin })))
+        let data_format = state.format.0;
+        Ok((state, origin.map(|origin| Origin { is_cut_off, data_format, ..origin })))
     }
 }
 
@@ -232,7 +233,7 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<ReadPageResponse> {
         let (state, origin) = self.read_state(request.position, deadline).await?;
-        let (section, cursor) = (request.section().into(), request.cursor.map(Into::into));
+        let (section, cursor) = (decode_section(request.section)?, request.cursor.map(Into::into));
         let (page, next) = state.page(Position(request.position), section, cursor)?;
         Ok(ReadPageResponse { origin, page: Some(encode_page(page)), next: next.map(Into::into) })
     }

@@ -5,7 +5,8 @@
 use std::sync::Arc;
 
 use liverank_model::{
-    Direction, Edge, ListRequest, Neighbors, Node, Position, Result, SharedSlice, UserKey, Wait,
+    Direction, Edge, Format, ListRequest, Neighbors, Node, Position, Result, SharedSlice, UserKey,
+    Wait,
 };
 use liverank_rpc::{
     convert::{pack, unpack},
@@ -22,6 +23,15 @@ pub struct Counts {
     pub users: u64,
     /// All edges.
     pub edges: u64,
+}
+
+/// What the shards say of themselves.
+#[derive(Clone, Copy, Debug)]
+pub struct Condition {
+    /// The format that the data needs.
+    pub format: Format,
+    /// Whether some shard has no replica that can reach the log.
+    pub is_cut_off: bool,
 }
 
 /// Every shard of the Social Store.
@@ -47,6 +57,19 @@ impl SocialStore {
         let users = answers.iter().map(|answer| answer.users).sum();
         let edges = answers.iter().map(|answer| answer.following).sum();
         Ok((Counts { users, edges }, reflected_position(&answers, wait)))
+    }
+
+    /// Asks every shard for its condition. Fails if one is down.
+    pub async fn condition(&self, wait: Wait) -> Result<Condition> {
+        let request = CountListsRequest { min_position: wait.min_position.0, with_memory: false };
+        let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
+        let origins = || answers.iter().map(Answer::origin);
+        Ok(Condition {
+            format: Format::from_field(
+                origins().map(|origin| origin.data_format).max().unwrap_or(0),
+            ),
+            is_cut_off: origins().any(|origin| origin.is_cut_off),
+        })
     }
 
     /// Each user's name and degrees.

@@ -1,6 +1,6 @@
 //! Converts between the state's plain types and the protobuf messages of calls and snapshots.
 
-use liverank_model::{Result, UserKey};
+use liverank_model::{Reason, Result, UserKey};
 use liverank_rpc::{internal, storage};
 
 use crate::{
@@ -33,15 +33,16 @@ impl From<Section> for internal::Section {
     }
 }
 
-impl From<internal::Section> for Section {
-    fn from(section: internal::Section) -> Self {
-        match section {
-            internal::Section::Unspecified | internal::Section::Users => Self::Users,
-            internal::Section::Following => Self::Following,
-            internal::Section::BothLists => Self::BothLists,
-            internal::Section::Stamps => Self::Stamps,
-            internal::Section::TimedEvents => Self::TimedEvents,
-        }
+/// Refuses a section that this release does not know, which must not pass for another.
+pub(crate) fn decode_section(number: i32) -> Result<Section> {
+    match internal::Section::try_from(number) {
+        Ok(internal::Section::Users) => Ok(Section::Users),
+        Ok(internal::Section::Following) => Ok(Section::Following),
+        Ok(internal::Section::BothLists) => Ok(Section::BothLists),
+        Ok(internal::Section::Stamps) => Ok(Section::Stamps),
+        Ok(internal::Section::TimedEvents) => Ok(Section::TimedEvents),
+        Ok(internal::Section::Unspecified) | Err(_) => Err(Reason::Mismatch
+            .because(format!("it does not know section {number}; run a newer release there"))),
     }
 }
 

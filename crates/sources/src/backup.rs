@@ -40,14 +40,17 @@ impl<W: Write> BackupWriter<W> {
     }
 }
 
-/// Calls `take` with the events of a backup, in batches that each fit one write.
-pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<()> {
+/// Calls `take` with the events of a backup, in batches that each fit one write. Returns the
+/// format of the events.
+pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) -> Result<Format> {
     let decoder = zstd::Decoder::new(input)?;
     let mut frames = Frames::open(decoder, &BACKUP).context("it cannot be read as a backup")?;
     loop {
         let events = frames.read::<ExportResponse>()?.events;
         if events.is_empty() {
-            return Ok(frames.expect_end()?);
+            let format = frames.version();
+            frames.expect_end()?;
+            return Ok(format);
         }
         take(events)?;
     }

@@ -246,6 +246,7 @@ impl Api {
             content: content.into(),
             measure: measure.into(),
             min_position: self.log_end().await,
+            format: 0,
         };
         self.admin().export(request).await.unwrap().into_inner().try_collect().await.unwrap()
     }

@@ -46,7 +46,10 @@ impl Audit {
         };
         let (content, min_position) = (ExportContent::EdgesAndScores.into(), status.log_position);
         let position = client
-            .export(ExportRequest { content, measure: self.measure.into(), min_position }, collect)
+            .export(
+                ExportRequest { content, measure: self.measure.into(), min_position, format: 0 },
+                collect,
+            )
             .await?;
 
         let sizes = [position, scores.len() as u64, edges.len() as u64];

@@ -52,8 +52,12 @@ impl Export {
         } else {
             let (client, min_position) = self.source.connect_with_log_end().await?;
             let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
-            let request =
-                ExportRequest { content: content.into(), measure: measure.into(), min_position };
+            let request = ExportRequest {
+                content: content.into(),
+                measure: measure.into(),
+                min_position,
+                format: 0,
+            };
             client.export(request, write).await?
         };
         output.flush()?;

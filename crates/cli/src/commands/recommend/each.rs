@@ -74,7 +74,9 @@ impl Batch<'_> {
             users.extend(response.scores.into_iter().map(|score| score.user));
             Ok(())
         };
-        self.client.export(ExportRequest { content, measure: 0, min_position }, take).await?;
+        self.client
+            .export(ExportRequest { content, measure: 0, min_position, format: 0 }, take)
+            .await?;
         users.sort_unstable();
         Ok(users)
     }
