@@ -197,23 +197,15 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
     assert!(![refusal, social.log(), query.log()].concat().contains("-secret"));
 }
 
-fn social_store(cluster: &mut Cluster, login: &str, flags: &str) -> Process {
-    let (nats, folder) = (cluster.address("nats-0"), cluster.folder_of("social"));
-    let folder = folder.display();
-    Process::listen(liverank(&format!(
-        "social-store --nats nats://{login}{nats} --data-dir {folder} {flags}"
-    )))
-}
-
 #[tokio::test]
 async fn nats_takes_a_token() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     cluster.start_nats("authorization { token: s3cret }");
     assert_contains(
-        &social_store(&mut cluster, "wrong@", "").wait_for_failure().await,
+        &cluster.lone_social_store("wrong@", "").wait_for_failure().await,
         "refuses the credentials",
     );
-    social_store(&mut cluster, "s3cret@", "").ready().await;
+    cluster.lone_social_store("s3cret@", "").ready().await;
 }
 
 /// A NATS JWT, by which `issuer` vouches for `subject` as a `kind` with these `claims`.
@@ -249,7 +241,7 @@ async fn nats_takes_a_credentials_file() {
     let file = cluster.folder_of("user.creds");
     let mut start = |content: &str| {
         fs::write(&file, content).unwrap();
-        social_store(&mut cluster, "", &format!("--nats-credentials {}", file.display()))
+        cluster.lone_social_store("", &format!("--nats-credentials {}", file.display()))
     };
     let credentials = |holder: &nkeys::KeyPair| {
         let parts = [

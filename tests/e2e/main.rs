@@ -14,6 +14,7 @@ mod faults;
 mod files;
 mod graph;
 mod harness;
+mod nats;
 mod operations;
 mod overload;
 mod quality;

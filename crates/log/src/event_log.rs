@@ -3,6 +3,8 @@
 //! Invariant: all readers see the same entries in the same order, and an entry is durable before
 //! its append is acknowledged.
 
+use std::time::SystemTime;
+
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
@@ -22,6 +24,10 @@ pub struct Entry {
 pub trait Log: Send + Sync {
     /// The data set that was created with this log.
     fn data_set(&self) -> DataSet;
+
+    /// The time by another clock than the system's: that of NATS, or one that has counted on since
+    /// the log was opened.
+    fn now(&self) -> SystemTime;
 
     /// Call this before an entry of `format` is appended. The log of one process switches to that
     /// format. A cluster's log refuses it until the operator has switched it on.

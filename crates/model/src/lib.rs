@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
+mod clock;
 mod error;
 mod format;
 mod graph;
@@ -9,6 +10,7 @@ mod ids;
 mod shard;
 mod shared_slice;
 
+pub use clock::SteadyClock;
 pub use error::{Error, Expired, Reason, Result};
 pub use format::Format;
 pub use graph::{

@@ -8,6 +8,9 @@ use tokio_util::sync::CancellationToken;
 
 use crate::timeouts::RETRY_PAUSE;
 
+/// Bounds the warnings of one [`Worker::retry`], whose errors may differ at every attempt.
+const MAX_LOGGED_CAUSES: usize = 16;
+
 /// The handle through which such work waits. Dropping the future of [`Worker::spawn`] or
 /// [`Worker::run`] cancels the work: every wait then fails.
 pub struct Worker {
@@ -56,9 +59,9 @@ impl Worker {
         })
     }
 
-    /// Repeats `call` until it succeeds or fails permanently. Logs one warning at most.
+    /// Repeats `call` until it succeeds or fails permanently. Logs each new cause once.
     pub fn retry<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
-        let mut has_warned = false;
+        let mut logged = Vec::new();
         loop {
             let error = match self.block_on(call()) {
                 Err(error) if is_transient(&error) => error,
@@ -71,9 +74,9 @@ impl Worker {
                 continue;
             }
             self.sleep(RETRY_PAUSE)?;
-            if !has_warned {
+            if !logged.contains(&error) && logged.len() < MAX_LOGGED_CAUSES {
                 tracing::warn!("waiting for {error}");
-                has_warned = true;
+                logged.push(error);
             }
         }
     }

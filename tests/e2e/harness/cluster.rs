@@ -2,7 +2,10 @@
 
 use std::{collections::BTreeMap, path::PathBuf, process::Command};
 
-use async_nats::jetstream::{self, stream::Info};
+use async_nats::jetstream::{
+    self,
+    stream::{Config, Info},
+};
 use tempfile::TempDir;
 
 use super::{
@@ -197,6 +200,15 @@ impl Cluster {
         }
     }
 
+    /// A Social Store that the cluster does not manage. `login` goes before the first server's host.
+    pub(crate) fn lone_social_store(&mut self, login: &str, flags: &str) -> Process {
+        let (nats, folder) = (self.address("nats-0"), self.folder_of("social"));
+        let folder = folder.display();
+        Process::listen(liverank(&format!(
+            "social-store --nats nats://{login}{nats} --data-dir {folder} {flags}"
+        )))
+    }
+
     pub(crate) fn start_pagerank(&mut self, layout: Layout, social: Layout, flags: &str) {
         for name in layout.shards("pagerank").concat() {
             self.start_one_pagerank(&name, social, flags);
@@ -236,8 +248,20 @@ impl Cluster {
 
     /// The state of the log's stream, once it has a leader.
     pub(crate) async fn log_info(&mut self) -> Info {
+        self.stream_info("liverank").await
+    }
+
+    /// Changes a stream's settings, as an operator would.
+    pub(crate) async fn change_stream(&mut self, name: &str, change: impl FnOnce(&mut Config)) {
+        let (mut config, context) = (self.stream_info(name).await.config, self.jetstream().await);
+        change(&mut config);
+        eventually("the stream is changed", async || context.update_stream(&config).await.ok())
+            .await;
+    }
+
+    pub(crate) async fn stream_info(&mut self, name: &str) -> Info {
         let context = self.jetstream().await;
-        let info = async || Some(context.get_stream("liverank").await.ok()?.cached_info().clone());
+        let info = async || Some(context.get_stream(name).await.ok()?.cached_info().clone());
         eventually("the stream has a leader", async || {
             info().await.filter(|info| info.cluster.as_ref().is_none_or(|c| c.leader.is_some()))
         })

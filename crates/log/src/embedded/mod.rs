@@ -6,12 +6,12 @@
 
 mod tables;
 
-use std::{sync::Arc, thread};
+use std::{sync::Arc, thread, time::SystemTime};
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-use liverank_model::{DataSet, Error, Format, Position, Reason, Result};
+use liverank_model::{DataSet, Error, Format, Position, Reason, Result, SteadyClock};
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -28,6 +28,7 @@ const MAX_QUEUED_JOBS: usize = 1024;
 pub struct EmbeddedLog {
     storage: Arc<Storage>,
     jobs: mpsc::Sender<Job>,
+    clock: SteadyClock,
 }
 
 /// The state that the writer thread and the readers share.
@@ -78,7 +79,7 @@ impl EmbeddedLog {
         let (jobs, queue) = mpsc::channel(MAX_QUEUED_JOBS);
         let writer = storage.clone();
         thread::Builder::new().name("log".into()).spawn(move || writer.run_writer(queue))?;
-        Ok(Self { storage, jobs })
+        Ok(Self { storage, jobs, clock: SteadyClock::starting_at(SystemTime::now()) })
     }
 
     /// Queues a job for the writer thread, and waits for its result.
@@ -187,6 +188,10 @@ impl Storage {
 impl Log for EmbeddedLog {
     fn data_set(&self) -> DataSet {
         self.storage.data_set
+    }
+
+    fn now(&self) -> SystemTime {
+        self.clock.now()
     }
 
     async fn require_format(&self, format: Format) -> Result<()> {

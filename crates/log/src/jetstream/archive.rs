@@ -4,9 +4,8 @@
 use std::{path::Path, time::SystemTime};
 
 use async_nats::jetstream::{
-    Context,
-    object_store::{Config, ObjectInfo, ObjectMetadata, ObjectStore},
-    stream::Stream,
+    object_store::{ObjectInfo, ObjectMetadata, ObjectStore},
+    stream::{self, Stream},
 };
 use futures::TryStreamExt;
 use liverank_model::{DataSet, Position, Result, ShardId};
@@ -16,7 +15,11 @@ use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
 };
 
-use super::request::{unavailable, with_timeout};
+use super::{
+    config::{bucket_config, check_keeps_everything},
+    request::{unavailable, with_timeout},
+    streams::Streams,
+};
 
 /// Each chunk waits for an fsync, so chunks are as large as NATS's default message size allows.
 const CHUNK_BYTES: usize = 768 << 10;
@@ -42,27 +45,31 @@ pub struct ArchivedSnapshot {
 }
 
 impl Archive {
+    /// Opens or creates the archive that belongs to the stream `log`.
     pub(super) async fn open(
-        context: &Context,
-        stream: &str,
-        replicas: usize,
+        streams: &Streams,
+        log: &stream::Config,
         data_set: DataSet,
     ) -> Result<Self> {
-        let bucket = format!("{stream}-snapshots");
-        let objects = match context.get_object_store(&bucket).await {
-            Ok(objects) => objects,
-            Err(_) => {
-                let config =
-                    Config { bucket: bucket.clone(), num_replicas: replicas, ..Config::default() };
-                context.create_object_store(config).await.map_err(unavailable)?
-            }
+        let (context, bucket) = (&streams.context, format!("{}-snapshots", log.name));
+        let name = format!("OBJ_{bucket}");
+        let config = match streams.describe(&name).await? {
+            Some(description) => description.info.config,
+            None => streams.create(&bucket_config(&bucket, log)).await?.info.config,
         };
-        let backing_stream =
-            context.get_stream_no_info(format!("OBJ_{bucket}")).await.map_err(unavailable)?;
+        check_keeps_everything(&config)
+            .map_err(|error| error.at(format_args!("bucket {bucket}")))?;
+        // Once the log is trimmed, the snapshots are the only copy of its entries.
+        if config.num_replicas < log.num_replicas {
+            tracing::warn!("bucket {bucket} gets the log's {} replicas", log.num_replicas);
+            streams
+                .update(&name, |config| config["num_replicas"] = log.num_replicas.into())
+                .await?;
+        }
         Ok(Self {
+            objects: context.get_object_store(&bucket).await.map_err(unavailable)?,
+            backing_stream: context.get_stream_no_info(name).await.map_err(unavailable)?,
             bucket,
-            backing_stream,
-            objects,
             data_set,
             chunk_bytes: CHUNK_BYTES.min(context.client().max_payload()),
         })

@@ -1,4 +1,5 @@
-//! The configuration of the log's stream. Its metadata holds the format version and the data set.
+//! The configuration of the log's stream and of the snapshots' bucket. The stream's metadata holds
+//! the format and the data set.
 
 use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
 use liverank_model::{DataSet, Format, Reason, Result};
@@ -36,6 +37,20 @@ pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     }
 }
 
+/// The stream behind a new object store, with as many replicas as `log`.
+pub(super) fn bucket_config(bucket: &str, log: &Config) -> Config {
+    Config {
+        name: format!("OBJ_{bucket}"),
+        subjects: vec![format!("$O.{bucket}.C.>"), format!("$O.{bucket}.M.>")],
+        num_replicas: log.num_replicas,
+        storage: StorageType::File,
+        discard: DiscardPolicy::New,
+        allow_rollup: true,
+        allow_direct: true,
+        ..Config::default()
+    }
+}
+
 /// Reads the data set and its format. Refuses a stream that is not liverank's, or that could drop
 /// entries by itself.
 pub(super) fn read_metadata(config: &Config) -> Result<(DataSet, Format)> {
@@ -47,6 +62,14 @@ pub(super) fn read_metadata(config: &Config) -> Result<(DataSet, Format)> {
         })
     };
     let format = check_version(number(FORMAT_KEY, 10)? as u32, Format::NEWEST)?;
+    check_keeps_everything(config)?;
+    let id = number("liverank.data_set", 16)? as u64;
+    let hash_key = number("liverank.hash_key", 16)?.to_le_bytes();
+    Ok((DataSet { id, hash_key }, format))
+}
+
+/// Refuses a stream that could drop messages by itself.
+pub(super) fn check_keeps_everything(config: &Config) -> Result<()> {
     let keeps_all_entries = config.storage == StorageType::File
         && config.retention == RetentionPolicy::Limits
         && config.discard == DiscardPolicy::New
@@ -58,7 +81,5 @@ pub(super) fn read_metadata(config: &Config) -> Result<(DataSet, Format)> {
              and no maximum age or maximum for each subject",
         ));
     }
-    let id = number("liverank.data_set", 16)? as u64;
-    let hash_key = number("liverank.hash_key", 16)?.to_le_bytes();
-    Ok((DataSet { id, hash_key }, format))
+    Ok(())
 }

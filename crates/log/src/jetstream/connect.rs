@@ -1,10 +1,9 @@
 //! Connects to NATS, and opens or creates the stream and the snapshot archive.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{path::PathBuf, sync::Arc, time::Instant};
 
 use async_nats::{
-    Client, ConnectErrorKind, ConnectOptions, ServerAddr,
-    jetstream::{self, ErrorCode, context::GetStreamErrorKind},
+    Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError, jetstream,
 };
 use liverank_model::{Reason, Result};
 use liverank_rpc::timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
@@ -14,8 +13,9 @@ use super::{
     archive::Archive,
     config::{new_config, read_metadata, subject},
     log::JetStreamLog,
-    log_stream::LogStream,
+    log_stream::{LogStream, Observed},
     request::unavailable,
+    streams::{Denial, Streams},
 };
 
 /// Earlier NATS servers can lose acknowledged messages.
@@ -42,7 +42,8 @@ impl JetStreamLog {
     /// Opens the log and the archive of its snapshots, creating them if they do not exist.
     /// Tries once: [`Reason::Unavailable`] means that it is worth trying again.
     pub async fn connect(settings: &NatsSettings) -> Result<(Self, Archive)> {
-        let client = connect_client(settings).await?;
+        let denial = Denial::default();
+        let client = connect_client(settings, denial.clone()).await?;
         let version = client.server_info().version;
         let version_numbers: Vec<u32> =
             version.split(['.', '-']).map_while(|part| part.parse().ok()).collect();
@@ -53,47 +54,38 @@ impl JetStreamLog {
         }
         let mut context = jetstream::new(client);
         context.set_timeout(NATS_REQUEST_TIMEOUT);
-        let name = &settings.stream;
-        let config = match context.get_stream(name).await {
-            Ok(stream) => stream.cached_info().config.clone(),
-            Err(error) => match error.kind() {
-                GetStreamErrorKind::JetStream(cause)
-                    if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
-                {
-                    // If two processes race to create it, the loser finds it when it retries.
-                    let created = context.create_stream(new_config(name, settings.replicas)).await;
-                    created.map_err(unavailable)?.cached_info().config.clone()
-                }
-                GetStreamErrorKind::EmptyName | GetStreamErrorKind::InvalidStreamName => {
-                    return Err(Reason::InvalidArgument.because(format!("--nats-stream: {error}")));
-                }
-                _ => return Err(unavailable(error)),
-            },
+        let (streams, name) = (Streams { context, denial }, &settings.stream);
+        let description = match streams.describe(name).await? {
+            Some(description) => description,
+            None => streams.create(&new_config(name, settings.replicas)).await?,
         };
+        let config = &description.info.config;
         let (data_set, format) =
-            read_metadata(&config).map_err(|error| error.at(format_args!("stream {name}")))?;
+            read_metadata(config).map_err(|error| error.at(format_args!("stream {name}")))?;
         if config.num_replicas < settings.replicas {
             tracing::warn!(
                 "stream {name} has {} replicas; --log-replicas sizes only a new one",
                 config.num_replicas
             );
         }
-        let stream = context.get_stream_no_info(name).await.map_err(unavailable)?;
-        let archive = Archive::open(&context, name, config.num_replicas, data_set).await?;
-        let subject = subject(name, data_set);
+        let stream = streams.context.get_stream_no_info(name).await.map_err(unavailable)?;
+        let archive = Archive::open(&streams, config, data_set).await?;
+        let (name, subject) = (name.clone(), subject(name, data_set));
+        let observed = Arc::new(Observed::of(&description, format).into());
         let log = LogStream {
-            context,
+            streams,
             stream,
+            name,
             subject,
             data_set,
-            format: Arc::new(format.into()),
+            observed,
             last_read: Default::default(),
         };
         Ok((Self(log), archive))
     }
 }
 
-async fn connect_client(settings: &NatsSettings) -> Result<Client> {
+async fn connect_client(settings: &NatsSettings, denial: Denial) -> Result<Client> {
     // The URLs may contain a password, so no error message quotes them.
     let servers = settings.urls.split(',').map(|url| url.trim().parse::<ServerAddr>());
     let servers = servers.collect::<Result<Vec<_>, _>>();
@@ -102,7 +94,16 @@ async fn connect_client(settings: &NatsSettings) -> Result<Client> {
     let mut options = ConnectOptions::new()
         .name("liverank")
         .ping_interval(NATS_PING_INTERVAL)
-        .connection_timeout(NATS_REQUEST_TIMEOUT);
+        .connection_timeout(NATS_REQUEST_TIMEOUT)
+        .event_callback(move |event| {
+            if let Event::ServerError(ServerError::Other(complaint)) = event {
+                tracing::warn!("NATS complains: {complaint}");
+                if complaint.to_lowercase().contains("permissions violation") {
+                    *denial.lock() = Some((Instant::now(), complaint));
+                }
+            }
+            std::future::ready(())
+        });
     let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     options = match (servers[0].username().map(decoded), servers[0].password().map(decoded)) {
         (Some(user), Some(password)) => options.user_and_password(user, password),

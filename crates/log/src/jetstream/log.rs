@@ -1,5 +1,7 @@
 //! Implements [`Log`] on a stream. `publish` does the appends, and `read` the reads.
 
+use std::time::SystemTime;
+
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
@@ -15,7 +17,7 @@ pub struct JetStreamLog(pub(super) LogStream);
 impl JetStreamLog {
     /// The highest format that an entry may have, as last seen.
     pub fn format(&self) -> Format {
-        *self.0.format.lock()
+        self.0.observed.lock().format
     }
 }
 
@@ -23,6 +25,10 @@ impl JetStreamLog {
 impl Log for JetStreamLog {
     fn data_set(&self) -> DataSet {
         self.0.data_set
+    }
+
+    fn now(&self) -> SystemTime {
+        self.0.observed.lock().clock.now()
     }
 
     async fn require_format(&self, format: Format) -> Result<()> {

@@ -2,13 +2,14 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use async_nats::jetstream::{Context, stream::Stream};
-use liverank_model::{DataSet, Format, Position, Reason, Result};
+use async_nats::jetstream::stream::Stream;
+use liverank_model::{DataSet, Format, Position, Reason, Result, SteadyClock};
 use parking_lot::Mutex;
 
 use super::{
     config::read_metadata,
-    request::{unavailable, with_timeout},
+    request::unavailable,
+    streams::{Description, Streams, missing},
 };
 
 /// The header on every message of an entry except the last.
@@ -17,15 +18,29 @@ pub(super) const CONTINUATION_HEADER: &str = "Liverank-More";
 /// The JetStream stream that holds the log of one data set.
 #[derive(Clone)]
 pub(super) struct LogStream {
-    pub(super) context: Context,
+    pub(super) streams: Streams,
     pub(super) stream: Stream<()>,
+    pub(super) name: String,
     /// Contains the data set's id, so that no write lands in another stream of the same name.
     pub(super) subject: String,
     pub(super) data_set: DataSet,
-    /// The highest format that an entry may have, as last seen.
-    pub(super) format: Arc<Mutex<Format>>,
+    pub(super) observed: Arc<Mutex<Observed>>,
     /// The position of the last message that was read, and the time at which NATS stored it.
     pub(super) last_read: Arc<Mutex<Option<(Position, SystemTime)>>>,
+}
+
+/// What the latest description of the stream said.
+#[derive(Clone, Copy)]
+pub(super) struct Observed {
+    /// The highest format that an entry may have.
+    pub(super) format: Format,
+    pub(super) clock: SteadyClock,
+}
+
+impl Observed {
+    pub(super) fn of(description: &Description, format: Format) -> Self {
+        Self { format, clock: SteadyClock::starting_at(description.now) }
+    }
 }
 
 /// The first and the last position that the stream holds.
@@ -37,9 +52,11 @@ pub(super) struct Bounds {
 impl LogStream {
     /// Fails if the stream has no leader, or has been replaced by that of another data set.
     pub(super) async fn bounds(&self) -> Result<Bounds> {
-        let info = with_timeout(self.stream.get_info()).await?;
+        let description =
+            self.streams.describe(&self.name).await?.ok_or_else(|| missing(&self.name))?;
+        let info = &description.info;
         // Without a leader, a replica answers from its own copy, which may be stale.
-        if info.cluster.is_some_and(|cluster| cluster.leader.is_none()) {
+        if info.cluster.as_ref().is_some_and(|cluster| cluster.leader.is_none()) {
             return Err(unavailable("the stream has no leader"));
         }
         let (found, format) = read_metadata(&info.config)?;
@@ -49,7 +66,7 @@ impl LogStream {
                 self.data_set
             )));
         }
-        *self.format.lock() = format;
+        *self.observed.lock() = Observed::of(&description, format);
         Ok(Bounds {
             first: Position(info.state.first_sequence),
             last: Position(info.state.last_sequence),

@@ -16,15 +16,16 @@ use async_nats::{
         NATS_BATCH_COMMIT, NATS_BATCH_COMMIT_FINAL, NATS_BATCH_ID, NATS_BATCH_SEQUENCE,
         NATS_MESSAGE_ID,
     },
-    jetstream::{self, ErrorCode, publish::PublishAck, response::Response},
+    jetstream::{publish::PublishAck, response::Response},
 };
 use bytes::Bytes;
-use liverank_model::{Error, Position, Reason, Result};
-use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT};
+use liverank_model::{Position, Reason, Result};
+use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT};
+use tokio::time::timeout;
 
 use super::{
     log_stream::{CONTINUATION_HEADER, LogStream},
-    request::{unavailable, with_timeout},
+    request::{from_jetstream, unavailable, with_timeout},
 };
 
 /// Reserved for the headers, which count towards a message's size.
@@ -38,8 +39,13 @@ struct Part {
 
 impl LogStream {
     pub(super) async fn publish(&self, payloads: Vec<Bytes>) -> Result<Vec<Position>> {
-        let max_part_bytes =
-            self.context.client().max_payload().saturating_sub(HEADER_BYTES).max(HEADER_BYTES);
+        let max_part_bytes = self
+            .streams
+            .context
+            .client()
+            .max_payload()
+            .saturating_sub(HEADER_BYTES)
+            .max(HEADER_BYTES);
         let mut parts = Vec::new();
         for mut payload in payloads {
             while payload.len() > max_part_bytes {
@@ -98,7 +104,7 @@ impl LogStream {
     }
 
     async fn send_batch(&self, id: &str, parts: &[Part]) -> Result<PublishAck> {
-        let client = self.context.client();
+        let client = self.streams.context.client();
         for (part, number) in parts.iter().zip(1..) {
             let mut headers = HeaderMap::new();
             headers.insert(NATS_BATCH_ID, id);
@@ -124,11 +130,15 @@ impl LogStream {
 
     async fn request(&self, headers: HeaderMap, payload: Bytes) -> Result<PublishAck> {
         let request = Request::new().headers(headers).payload(payload);
+        let (client, sent) = (self.streams.context.client(), Instant::now());
         let reply =
-            with_timeout(self.context.client().send_request(self.subject.clone(), request)).await?;
+            timeout(NATS_REQUEST_TIMEOUT, client.send_request(self.subject.clone(), request))
+                .await
+                .map_err(|_| self.streams.unanswered(&self.subject, sent))?
+                .map_err(unavailable)?;
         match serde_json::from_slice(&reply.payload).map_err(unavailable)? {
             Response::Ok(ack) => Ok(ack),
-            Response::Err { error } => Err(publish_error(&error)),
+            Response::Err { error } => Err(from_jetstream(&error)),
         }
     }
 
@@ -159,16 +169,4 @@ impl LogStream {
 
 fn new_message_id() -> String {
     format!("{:032x}", rand::random::<u128>())
-}
-
-fn publish_error(error: &jetstream::Error) -> Error {
-    match error.error_code() {
-        ErrorCode::STREAM_STORE_FAILED
-        | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED
-        | ErrorCode::STORAGE_RESOURCES_EXCEEDED
-        | ErrorCode::INSUFFICIENT_RESOURCES => {
-            Reason::StorageFull.because(format!("NATS has no room: {error}"))
-        }
-        _ => unavailable(error),
-    }
 }

@@ -1,7 +1,8 @@
-//! The time-out and the error that requests to NATS share.
+//! The time-out of requests to NATS, and which of its errors are worth a retry.
 
 use std::fmt::Display;
 
+use async_nats::jetstream::{self, ErrorCode};
 use liverank_model::{Error, Reason, Result};
 use liverank_rpc::timeouts::NATS_REQUEST_TIMEOUT;
 
@@ -17,4 +18,33 @@ pub(super) async fn with_timeout<T, E: Display>(
         .await
         .map_err(|_| unavailable("no answer"))?
         .map_err(unavailable)
+}
+
+/// An error that JetStream answered with. One that is not listed here may pass.
+pub(super) fn from_jetstream(error: &jetstream::Error) -> Error {
+    let no_room = || Reason::StorageFull.because(format!("NATS has no room: {error}"));
+    match error.error_code() {
+        ErrorCode::STREAM_STORE_FAILED
+        | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED
+        | ErrorCode::STORAGE_RESOURCES_EXCEEDED
+        | ErrorCode::INSUFFICIENT_RESOURCES
+        | ErrorCode::STREAM_MAX_STREAM_BYTES_EXCEEDED => no_room(),
+        ErrorCode::CLUSTER_NO_PEERS if error.to_string().contains("insufficient storage") => {
+            no_room()
+        }
+        ErrorCode::JETSTREAM_NOT_ENABLED_FOR_ACCOUNT
+        | ErrorCode::NO_LIMITS
+        | ErrorCode::MAXIMUM_STREAMS_LIMIT
+        | ErrorCode::STREAM_INVALID_CONFIG
+        | ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED
+        | ErrorCode::STREAM_SUBJECT_OVERLAP
+        | ErrorCode::STREAM_MAX_BYTES_REQUIRED
+        | ErrorCode::STREAM_SEALED
+        | ErrorCode::STREAM_MESSAGE_EXCEEDS_MAXIMUM
+        | ErrorCode::ATOMIC_PUBLISH_DISABLED
+        | ErrorCode::ATOMIC_PUBLISH_TOO_LARGE_BATCH => {
+            Reason::Mismatch.because(format!("NATS refuses: {error}"))
+        }
+        _ => unavailable(error),
+    }
 }
