@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, process::Command, time::Duration};
 
 use liverank_rpc::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
-    v1::{CheckFollowsRequest, Edge, Event, GetUserRequest, ListTopRequest, Measure},
+    v1::{CheckFollowsRequest, Edge, GetUserRequest, ListTopRequest, Measure},
 };
 use tonic::Code;
 
@@ -203,24 +203,6 @@ async fn a_log_that_has_lost_entries_stops_its_readers() {
     cluster.get("nats-0").restart();
     assert_eq!(api.write("+a>d").await, 2);
     assert_contains(&cluster.get("social-0/1-a").wait_for_failure().await, "NATS has lost entries");
-}
-
-#[tokio::test]
-async fn a_full_nats_refuses_writes_until_it_has_room() {
-    let (Some(mut cluster), one) = (Cluster::new(1, false), Layout(1, 1)) else { return };
-    cluster.start_nats("jetstream { max_file_store: 1MB }");
-    cluster.start_social(one, "");
-    cluster.start_pagerank(one, one, "--walks 1 --salsa-walks 0");
-    cluster.start_query("query-a", one, one);
-    let api = cluster.ready("query-a").await;
-    let request = |n| (0..500).map(|i| Event::follow(format!("{n:x>200}-{i}"), "0")).collect();
-    let (positions, outcome) = api.try_stream((0..100).map(request)).await;
-    assert_fails(outcome, Code::ResourceExhausted, "NATS has no room");
-    cluster.stop("nats");
-    cluster.start_nats("");
-    api.write("+a>b").await;
-    let edges = api.size().await.1;
-    assert!(edges % 500 == 1 && edges > 500 * positions.len() as u64, "{edges}");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -27,6 +27,7 @@ async fn jetstream_log(cluster: &mut Cluster) -> JetStreamLog {
         urls,
         stream: "liverank".into(),
         replicas: 1,
+        max_bytes: None,
         credentials: None,
         authority: None,
         identity: None,

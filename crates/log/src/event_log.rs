@@ -29,6 +29,11 @@ pub trait Log: Send + Sync {
     /// the log was opened.
     fn now(&self) -> SystemTime;
 
+    /// Whether the log had used half of its size limit, if it has one, at the last [`Log::end`].
+    fn is_half_full(&self) -> bool {
+        false
+    }
+
     /// Call this before an entry of `format` is appended. The log of one process switches to that
     /// format. A cluster's log refuses it until the operator has switched it on.
     async fn require_format(&self, format: Format) -> Result<()>;

@@ -179,7 +179,8 @@ impl LogApplier {
             let unsaved = self.unsaved_events.load(Relaxed);
             let is_due = unsaved
                 >= snapshots.events.max(total_len_of_all_lists(&self.shard.state.read()) / 4)
-                || (unsaved > 0 && last_saved.elapsed() >= snapshots.interval);
+                || (unsaved > 0 && last_saved.elapsed() >= snapshots.interval)
+                || (unsaved > 0 && self.log.is_half_full());
             if !is_due || self.shard.progress.get().is_none() {
                 continue;
             }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use bytesize::ByteSize;
 use liverank_log::NatsSettings;
 use liverank_model::ShardId;
 use liverank_rpc::{store::Replicas, transport::Dialer};
@@ -24,6 +25,9 @@ struct NatsOptions {
     /// The name of the log's stream
     #[arg(long, env = "LIVERANK_NATS_STREAM", value_name = "NAME", default_value = "liverank", value_parser = stream_name)]
     nats_stream: String,
+    /// The most that the log may take in NATS, and likewise the snapshots, such as 20GiB [default: as they are; for a new log, up to a third of NATS's room]
+    #[arg(long, env = "LIVERANK_NATS_MAX_BYTES", value_name = "SIZE", value_parser = size_limit)]
+    nats_max_bytes: Option<i64>,
     /// A NATS .creds file
     #[arg(long, env = "LIVERANK_NATS_CREDENTIALS", value_name = "FILE")]
     nats_credentials: Option<PathBuf>,
@@ -47,12 +51,19 @@ fn stream_name(text: &str) -> Result<String> {
     Ok(text.to_owned())
 }
 
+fn size_limit(text: &str) -> Result<i64> {
+    let size: ByteSize = text.parse().map_err(anyhow::Error::msg)?;
+    anyhow::ensure!((ByteSize::mib(1)..=ByteSize::pib(1)).contains(&size), "expected 1MiB to 1PiB");
+    Ok(size.as_u64() as i64)
+}
+
 impl NatsOptions {
     fn settings(self) -> NatsSettings {
         NatsSettings {
             urls: self.nats,
             stream: self.nats_stream,
             replicas: self.log_replicas.into(),
+            max_bytes: self.nats_max_bytes,
             credentials: self.nats_credentials,
             authority: self.nats_tls_ca,
             identity: self.nats_tls_cert.zip(self.nats_tls_key),

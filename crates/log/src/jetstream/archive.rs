@@ -18,6 +18,7 @@ use tokio::{
 use super::{
     config::{bucket_config, check_keeps_everything},
     request::{unavailable, with_timeout},
+    room,
     streams::Streams,
 };
 
@@ -45,22 +46,27 @@ pub struct ArchivedSnapshot {
 }
 
 impl Archive {
-    /// Opens or creates the archive that belongs to the stream `log`.
+    /// Opens or creates the archive that belongs to the stream `log`, and sets its limit to
+    /// `max_bytes` if that is given.
     pub(super) async fn open(
         streams: &Streams,
         log: &stream::Config,
+        max_bytes: Option<i64>,
         data_set: DataSet,
     ) -> Result<Self> {
         let (context, bucket) = (&streams.context, format!("{}-snapshots", log.name));
         let name = format!("OBJ_{bucket}");
-        let config = match streams.describe(&name).await? {
-            Some(description) => description.info.config,
-            None => streams.create(&bucket_config(&bucket, log)).await?.info.config,
+        let info = match streams.describe(&name).await? {
+            Some(description) => description.info,
+            None => streams.create(&bucket_config(&bucket, log)).await?.info,
         };
-        check_keeps_everything(&config)
+        check_keeps_everything(&info.config)
             .map_err(|error| error.at(format_args!("bucket {bucket}")))?;
+        if let Some(max_bytes) = max_bytes {
+            room::set_limit(streams, &info, max_bytes).await?;
+        }
         // Once the log is trimmed, the snapshots are the only copy of its entries.
-        if config.num_replicas < log.num_replicas {
+        if info.config.num_replicas < log.num_replicas {
             tracing::warn!("bucket {bucket} gets the log's {} replicas", log.num_replicas);
             streams
                 .update(&name, |config| config["num_replicas"] = log.num_replicas.into())

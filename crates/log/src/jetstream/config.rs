@@ -37,12 +37,13 @@ pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
     }
 }
 
-/// The stream behind a new object store, with as many replicas as `log`.
+/// The stream behind a new object store, with the replicas and the size limit of `log`.
 pub(super) fn bucket_config(bucket: &str, log: &Config) -> Config {
     Config {
         name: format!("OBJ_{bucket}"),
         subjects: vec![format!("$O.{bucket}.C.>"), format!("$O.{bucket}.M.>")],
         num_replicas: log.num_replicas,
+        max_bytes: log.max_bytes,
         storage: StorageType::File,
         discard: DiscardPolicy::New,
         allow_rollup: true,

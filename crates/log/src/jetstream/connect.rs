@@ -3,7 +3,8 @@
 use std::{path::PathBuf, sync::Arc, time::Instant};
 
 use async_nats::{
-    Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError, jetstream,
+    Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError,
+    jetstream::{self, stream::Config},
 };
 use liverank_model::{Reason, Result};
 use liverank_rpc::timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
@@ -15,6 +16,7 @@ use super::{
     log::JetStreamLog,
     log_stream::{LogStream, Observed},
     request::unavailable,
+    room,
     streams::{Denial, Streams},
 };
 
@@ -30,6 +32,8 @@ pub struct NatsSettings {
     pub stream: String,
     /// The replica count, used only if the stream has to be created.
     pub replicas: usize,
+    /// The size limit to set on the stream and on the bucket of snapshots.
+    pub max_bytes: Option<i64>,
     /// A `.creds` file.
     pub credentials: Option<PathBuf>,
     /// A CA certificate. If it is set, TLS is required.
@@ -57,7 +61,10 @@ impl JetStreamLog {
         let (streams, name) = (Streams { context, denial }, &settings.stream);
         let description = match streams.describe(name).await? {
             Some(description) => description,
-            None => streams.create(&new_config(name, settings.replicas)).await?,
+            None => {
+                room::create_log(&streams, new_config(name, settings.replicas), settings.max_bytes)
+                    .await?
+            }
         };
         let config = &description.info.config;
         let (data_set, format) =
@@ -69,7 +76,9 @@ impl JetStreamLog {
             );
         }
         let stream = streams.context.get_stream_no_info(name).await.map_err(unavailable)?;
-        let archive = Archive::open(&streams, config, data_set).await?;
+        let max_bytes = room::settle_log(&streams, &description.info, settings.max_bytes).await?;
+        let log_config = Config { max_bytes: max_bytes.unwrap_or(-1), ..config.clone() };
+        let archive = Archive::open(&streams, &log_config, settings.max_bytes, data_set).await?;
         let (name, subject) = (name.clone(), subject(name, data_set));
         let observed = Arc::new(Observed::of(&description, format).into());
         let log = LogStream {

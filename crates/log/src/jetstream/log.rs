@@ -31,6 +31,10 @@ impl Log for JetStreamLog {
         self.0.observed.lock().clock.now()
     }
 
+    fn is_half_full(&self) -> bool {
+        self.0.observed.lock().is_half_full
+    }
+
     async fn require_format(&self, format: Format) -> Result<()> {
         if self.format() < format {
             // It may have been switched on since this process last looked.

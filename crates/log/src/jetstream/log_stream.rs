@@ -35,11 +35,14 @@ pub(super) struct Observed {
     /// The highest format that an entry may have.
     pub(super) format: Format,
     pub(super) clock: SteadyClock,
+    pub(super) is_half_full: bool,
 }
 
 impl Observed {
     pub(super) fn of(description: &Description, format: Format) -> Self {
-        Self { format, clock: SteadyClock::starting_at(description.now) }
+        let (limit, used) = (description.info.config.max_bytes, description.info.state.bytes);
+        let is_half_full = limit > 0 && used > limit as u64 / 2;
+        Self { format, clock: SteadyClock::starting_at(description.now), is_half_full }
     }
 }
 

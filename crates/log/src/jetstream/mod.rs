@@ -11,6 +11,7 @@ mod log_stream;
 mod publish;
 mod read;
 mod request;
+mod room;
 mod streams;
 
 pub use self::{
