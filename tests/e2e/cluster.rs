@@ -190,21 +190,6 @@ async fn callers_leave_a_replica_that_is_cut_off_from_the_log_or_comes_back_as_a
     assert_contains(&api.replica_status().await.replicas[1].fault, "the shard count differs");
 }
 
-#[tokio::test]
-async fn a_log_that_has_lost_entries_stops_its_readers() {
-    let Some((mut cluster, api)) = Cluster::start(Layout(1, 1), "", "").await else { return };
-    let (store, copy) = (cluster.folder_of("nats-0"), cluster.folder_of("copy"));
-    api.write("+a>b").await;
-    assert!(Command::new("cp").arg("-r").args([&store, &copy]).status().unwrap().success());
-    api.write("+a>c").await;
-    api.status().await;
-    cluster.get("nats-0").kill();
-    std::fs::remove_dir_all(&store).and_then(|()| std::fs::rename(&copy, &store)).unwrap();
-    cluster.get("nats-0").restart();
-    assert_eq!(api.write("+a>d").await, 2);
-    assert_contains(&cluster.get("social-0/1-a").wait_for_failure().await, "NATS has lost entries");
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn both_stores_change_their_shard_counts_while_writes_go_on() {
     let frequent_snapshots = "--snapshot-interval 300ms";

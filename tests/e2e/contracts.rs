@@ -47,12 +47,11 @@ async fn log_contract(log: &dyn Log) -> Entry {
     let (entries, positions) =
         tokio::join!(read(log, Position(0), 3), log.append(payloads.clone()));
     let positions = positions.unwrap();
-    let expected: Vec<_> = positions
-        .iter()
-        .zip(payloads)
-        .map(|(&position, payload)| Entry { position, payload })
-        .collect();
-    assert!(entries.unwrap() == expected && positions[0] == Position(1) && positions.is_sorted());
+    let expected = entries.unwrap();
+    let found = expected.iter().map(|entry| (entry.position, entry.payload.clone()));
+    assert!(found.eq(positions.iter().copied().zip(payloads)));
+    assert!(positions[0] == Position(1) && positions.is_sorted());
+    assert_eq!(log.verify(expected[1].position, expected[1].id).await, Ok(()));
     assert!(read(log, positions[0], 2).await.unwrap() == expected[1..]);
 
     // The entries of concurrent appends do not interleave.
@@ -77,7 +76,7 @@ async fn log_contract(log: &dyn Log) -> Entry {
     assert_eq!(log.end().await, Ok(last.position));
     assert_eq!(read(log, positions[1], 1).await.unwrap_err().reason(), Reason::TooFarBehind);
     assert_eq!(log.append(vec![last.payload.clone()]).await, Ok(vec![last.position.next()]));
-    Entry { position: last.position.next(), ..last }
+    read(log, last.position, 1).await.unwrap().remove(0)
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -122,17 +121,11 @@ async fn an_append_that_is_held_up_on_its_way_lands_once() {
             network.heal();
         };
         let (positions, ()) = tokio::join!(log.append(payloads.clone()), heal);
-        expected.extend(
-            positions
-                .unwrap()
-                .into_iter()
-                .zip(payloads)
-                .map(|(position, payload)| Entry { position, payload }),
-        );
+        expected.extend(positions.unwrap().into_iter().zip(payloads));
     }
     let mut entries = read(&log, Position(0), log.end().await.unwrap().0 as usize).await.unwrap();
     entries.retain(|entry| !entry.payload.is_empty());
-    assert_eq!(entries, expected);
+    assert!(entries.into_iter().map(|entry| (entry.position, entry.payload)).eq(expected));
 }
 
 async fn store_contract(

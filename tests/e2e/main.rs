@@ -14,6 +14,7 @@ mod faults;
 mod files;
 mod graph;
 mod harness;
+mod lost_entries;
 mod nats;
 mod operations;
 mod overload;

@@ -8,13 +8,15 @@ use std::time::SystemTime;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, Error, Expired, Format, Position, Result};
+use liverank_model::{DataSet, EntryId, Error, Expired, Format, Position, Result};
 
 /// One entry of the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     /// Its place in the order.
     pub position: Position,
+    /// Tells it from any other entry that may ever have this position.
+    pub id: EntryId,
     /// What was appended. The log may add entries of its own, which are empty.
     pub payload: Bytes,
 }
@@ -44,6 +46,10 @@ pub trait Log: Send + Sync {
 
     /// The position of the last entry.
     async fn end(&self) -> Result<Position>;
+
+    /// Fails with `Damaged` if the log has lost the entry `id`, which was read at
+    /// `position`. An entry that has been trimmed is not lost.
+    async fn verify(&self, position: Position, id: EntryId) -> Result<()>;
 
     /// Streams every entry after `position`, without gaps, and waits for new ones. Drop the stream
     /// after an error. The error is [`Expired::LogEntry`] if the next entry has been trimmed.

@@ -100,6 +100,18 @@ impl fmt::Display for Position {
     }
 }
 
+/// Tells an entry from another that takes its position after the log has lost entries. It is the
+/// time at which NATS stored the entry, in nanoseconds since 1970, or 0 if that is not known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct EntryId(pub u64);
+
+impl EntryId {
+    /// Whether both are known, and differ.
+    pub fn conflicts_with(self, other: Self) -> bool {
+        self.0 != 0 && other.0 != 0 && self != other
+    }
+}
+
 /// How fresh a read must be, and how long it may wait to become so.
 #[derive(Clone, Copy, Debug)]
 pub struct Wait {

@@ -17,6 +17,6 @@ pub use graph::{
     Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node,
     SegmentRequest, StoredSegments, UserChange, UserDegrees,
 };
-pub use ids::{DataSet, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
+pub use ids::{DataSet, EntryId, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
 pub use shard::ShardId;
 pub use shared_slice::SharedSlice;

@@ -1,7 +1,7 @@
 //! Events as the state applies them: with keys in place of ids.
 
 use foldhash::HashMap;
-use liverank_model::{Edge, Format, Reason, Result, UserKey};
+use liverank_model::{Edge, EntryId, Format, Reason, Result, UserKey};
 
 /// What an event does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +71,7 @@ pub(crate) type Event = (Action, Option<i64>);
 
 /// A log entry. It is decoded before any of it is applied, so a damaged one changes nothing.
 pub(crate) struct DecodedEntry {
+    pub(crate) id: EntryId,
     pub(crate) format: Format,
     pub(crate) events: Vec<Event>,
     /// The ids behind the hashed keys of the users that the events may create.

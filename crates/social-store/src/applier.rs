@@ -22,7 +22,11 @@ use liverank_rpc::{
 use metrics::counter;
 
 use crate::{
-    LocalSocialShard, archive::SharedSnapshots, log_reader::LogReader, snapshot, state::State,
+    LocalSocialShard,
+    archive::SharedSnapshots,
+    log_reader::LogReader,
+    snapshot,
+    state::{Checkpoint, State},
 };
 
 /// How often to check whether a snapshot is due.
@@ -112,7 +116,7 @@ impl LogApplier {
             };
             tracing::info!("loading a snapshot from NATS: {error}");
             progress.set(None);
-            *state.write() = State::new(*shard, Position(0), 0);
+            *state.write() = State::new(*shard, Checkpoint::default());
             match shared_snapshots.restore() {
                 Ok(restored) => *state.write() = restored,
                 Err(error) if error.reason().is_retryable() => {
@@ -140,14 +144,12 @@ impl LogApplier {
     /// ready at the position where the log ended when this began.
     fn apply_entries(&self, worker: &Worker) -> Result<Infallible> {
         let shard = &self.shard;
-        let mut position = shard.state.read().position();
-        let end = worker.retry(|| self.log.end())?;
-        if position > end {
-            return Err(Reason::Damaged.because(format!(
-                "the log has lost entries: it ends at {end}, and the snapshot is at {position}"
-            )));
+        let start = shard.state.read().checkpoint();
+        let mut entries = LogReader::after(&*self.log, start, worker)?;
+        if let Some(shared_snapshots) = self.shared_snapshots(worker) {
+            shared_snapshots.verify(start)?;
         }
-        let mut entries = LogReader::after(&*self.log, position);
+        let (mut position, end) = (start.position, worker.retry(|| self.log.end())?);
         loop {
             if position >= end {
                 shard.progress.set(Some(position));
@@ -203,15 +205,15 @@ impl LogApplier {
 
     fn save_snapshot(&self, worker: &Worker, snapshots: &SnapshotSettings) -> Result<Position> {
         let folder = &snapshots.folder;
-        let position =
+        let checkpoint =
             folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
         match self.shared_snapshots(worker) {
             Some(shared_snapshots) => {
-                shared_snapshots.publish(position, MAX_TRIM_DELAY.min(snapshots.interval / 2))?
+                shared_snapshots.publish(checkpoint, MAX_TRIM_DELAY.min(snapshots.interval / 2))?
             }
-            None => worker.block_on(self.log.trim(position))?,
+            None => worker.block_on(self.log.trim(checkpoint.position))?,
         }
-        Ok(position)
+        Ok(checkpoint.position)
     }
 }
 

@@ -11,7 +11,11 @@ use liverank_log::{Archive, ArchivedSnapshot, Folder, Log};
 use liverank_model::{Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
-use crate::{log_reader::LogReader, snapshot, state::State};
+use crate::{
+    log_reader::LogReader,
+    snapshot,
+    state::{Checkpoint, State},
+};
 
 /// The latest snapshot of each shard of one layout. Of the layouts that have a snapshot of every
 /// shard, it picks the one whose earliest position is latest.
@@ -45,14 +49,15 @@ pub(crate) struct SharedSnapshots<'a> {
 impl SharedSnapshots<'_> {
     /// Uploads the folder's snapshot, then deletes the snapshots and log entries that are no longer
     /// needed. It waits `trim_delay` in between, so that lagging replicas can read those entries.
-    pub(crate) fn publish(&self, position: Position, trim_delay: Duration) -> Result<()> {
+    pub(crate) fn publish(&self, checkpoint: Checkpoint, trim_delay: Duration) -> Result<()> {
         let Self { archive, log, folder, shard, worker } = *self;
+        let Checkpoint { position, entry_id, .. } = checkpoint;
         let archived = worker.block_on(archive.list())?;
         let is_needed =
             !archived.iter().any(|other| other.shard == shard && other.position >= position);
         // Clean up even if the upload fails: if NATS is full, that may free the space.
         let uploaded = if is_needed {
-            worker.block_on(archive.put(shard, position, &folder.snapshot()))
+            worker.block_on(archive.put(shard, position, entry_id, &folder.snapshot()))
         } else {
             Ok(())
         };
@@ -73,6 +78,21 @@ impl SharedSnapshots<'_> {
         uploaded
     }
 
+    /// Verifies a local snapshot whose last entry the log no longer holds. If the next entry is the
+    /// log's first, then the trim stopped at some shared snapshot, which names that last entry.
+    pub(crate) fn verify(&self, Checkpoint { position, entry_id, .. }: Checkpoint) -> Result<()> {
+        let archived = self.worker.retry(|| self.archive.list())?;
+        if archived
+            .iter()
+            .any(|other| other.position == position && other.entry_id().conflicts_with(entry_id))
+        {
+            return Err(Reason::Damaged.because(format!(
+                "NATS has lost entries of the log: its snapshot at {position} is of another history"
+            )));
+        }
+        Ok(())
+    }
+
     /// Rebuilds this shard from the snapshots that hold its users. Their positions may differ, so
     /// each is first brought up to the latest of them by replaying the log.
     pub(crate) fn restore(&self) -> Result<State> {
@@ -87,8 +107,8 @@ impl SharedSnapshots<'_> {
         let mut merged = None;
         for source in sources {
             let part = self.load_part(source, target)?;
-            let clock = part.clock_ms_at(target)?;
-            let merged = merged.get_or_insert_with(|| State::new(self.shard, target, clock));
+
+            let merged = merged.get_or_insert_with(|| State::new(self.shard, part.checkpoint()));
             merged.format = merged.format.max(part.format);
             snapshot::for_each_page(
                 |section, cursor| part.page(target, section, cursor),
@@ -107,7 +127,7 @@ impl SharedSnapshots<'_> {
             self.worker.block_on(self.archive.get(source, file))?;
             snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
         })?;
-        let mut entries = LogReader::after(self.log, part.position());
+        let mut entries = LogReader::after(self.log, part.checkpoint(), self.worker)?;
         while part.position() < target {
             let (position, entry) = entries.next(self.worker)?;
             part.make_room(None);

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::check_version;
-use liverank_model::{DataSet, Format, Reason, Result, UserKey};
+use liverank_model::{DataSet, EntryId, Format, Reason, Result, UserKey};
 use liverank_rpc::storage::{Entry, Name};
 use prost::Message;
 
@@ -76,7 +76,7 @@ impl<'a> EntryBuilder<'a> {
 }
 
 impl DecodedEntry {
-    pub(crate) fn decode(payload: &[u8]) -> Result<Self> {
+    pub(crate) fn decode(id: EntryId, payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
         let format = if payload.is_empty() {
             Format::FIRST
@@ -91,6 +91,7 @@ impl DecodedEntry {
             events.push((Action::decode(kind, &mut keys)?, time));
         }
         Ok(Self {
+            id,
             format,
             events,
             names: entry.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),

@@ -21,7 +21,7 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::{
     SocialShard,
     leases::Leases,
-    state::{RewindCache, State},
+    state::{Checkpoint, RewindCache, State},
     wire::{decode_section, encode_page},
 };
 
@@ -43,7 +43,7 @@ pub struct LocalSocialShard {
 impl LocalSocialShard {
     /// A shard that is empty, and not ready.
     pub fn new(shard: ShardId) -> Self {
-        let state = RwLock::new(State::new(shard, Position(0), 0));
+        let state = RwLock::new(State::new(shard, Checkpoint::default()));
         let (data_set, leases, progress, is_log_unreachable) = Default::default();
         Self { data_set, shard, state, leases, progress, is_log_unreachable }
     }
@@ -175,7 +175,7 @@ impl SocialShard for LocalSocialShard {
         } else {
             let position = request.position.map_or(state.position(), Position);
             // Fails if the position has already left the window.
-            state.clock_ms_at(position.min(state.position()))?;
+            state.checkpoint_at(position.min(state.position()))?;
             self.leases.hold(request.reader, position);
         }
         Ok(HoldResponse { origin })

@@ -7,13 +7,13 @@ use std::{
 };
 
 use liverank_log::{FileKind, Frames};
-use liverank_model::{Error, Format, Position, Reason, Result, ShardId};
+use liverank_model::{EntryId, Error, Format, Position, Reason, Result, ShardId};
 use liverank_rpc::storage::{self, SnapshotHeader};
 
 use crate::{
     LocalSocialShard,
     page::{Cursor, Page, Section},
-    state::State,
+    state::{Checkpoint, State},
     wire::{decode_page, encode_page},
 };
 
@@ -36,15 +36,16 @@ pub(crate) fn for_each_page(
     Ok(())
 }
 
-/// Writes a snapshot of the shard at its current position, and returns that position. The shard
-/// keeps applying the log meanwhile.
-pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
+/// Writes a snapshot of the shard at its current position, and says where that is. The shard keeps
+/// applying the log meanwhile.
+pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint> {
     let reader = rand::random();
-    let (position, clock, format) = {
+    let (checkpoint, format) = {
         let state = shard.state.read();
         shard.leases.hold(reader, state.position());
-        (state.position(), state.clock_ms_at(state.position())?, state.format)
+        (state.checkpoint(), state.format)
     };
+    let position = checkpoint.position;
     let write = || {
         let mut frames = Frames::create(BufWriter::new(File::create(path)?), &SNAPSHOT, format)?;
         let (data_set, id) = (shard.data_set(), shard.shard);
@@ -54,7 +55,8 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
             shard: index,
             shards,
             position: position.0,
-            clock,
+            clock: checkpoint.clock_ms,
+            entry_id: checkpoint.entry_id.0,
         })?;
         let read = |section, cursor| {
             shard.leases.hold(reader, position);
@@ -66,7 +68,7 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Position> {
     };
     let written: Result<()> = write();
     shard.leases.release(reader);
-    written.map(|()| position)
+    written.map(|()| checkpoint)
 }
 
 /// Reads a snapshot of `source`, and keeps the users of `shard`. Every checksum is verified.
@@ -86,8 +88,12 @@ pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) 
                 "the shard differs: it holds shard {stored}, and not {source}; use an empty folder"
             )));
         }
-        let mut state =
-            State::new(shard, Position(header.position), header.clock).restricted_to(source);
+        let start = Checkpoint {
+            position: Position(header.position),
+            entry_id: EntryId(header.entry_id),
+            clock_ms: header.clock,
+        };
+        let mut state = State::new(shard, start).restricted_to(source);
         state.format = frames.version();
         loop {
             let page: storage::Page = frames.read()?;

@@ -11,7 +11,7 @@ use std::{sync::Arc, thread, time::SystemTime};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-use liverank_model::{DataSet, Error, Format, Position, Reason, Result, SteadyClock};
+use liverank_model::{DataSet, EntryId, Error, Format, Position, Reason, Result, SteadyClock};
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -211,6 +211,17 @@ impl Log for EmbeddedLog {
 
     async fn end(&self) -> Result<Position> {
         Ok(*self.storage.end.borrow())
+    }
+
+    /// Nothing is appended before this check has passed, so a log that has lost entries is too short.
+    async fn verify(&self, position: Position, _: EntryId) -> Result<()> {
+        let end = self.end().await?;
+        if position > end {
+            return Err(Reason::Damaged.because(format!(
+                "the log has lost entries: it ends at {end}, and the snapshot is at {position}"
+            )));
+        }
+        Ok(())
     }
 
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use bytes::Bytes;
-use liverank_model::{DataSet, Error, Format, Position, Reason, Result};
+use liverank_model::{DataSet, EntryId, Error, Format, Position, Reason, Result};
 use redb::{
     Builder, Database, ReadableDatabase, ReadableTable, TableDefinition, backends::InMemoryBackend,
 };
@@ -119,7 +119,11 @@ impl Tables {
             let (position, payload) = row.map_err(from_redb)?;
             let payload = Bytes::copy_from_slice(payload.value());
             bytes += payload.len() + size_of::<Entry>();
-            entries.push(Entry { position: Position(position.value()), payload });
+            entries.push(Entry {
+                position: Position(position.value()),
+                id: EntryId::default(),
+                payload,
+            });
             if bytes >= BYTES_PER_READ {
                 break;
             }

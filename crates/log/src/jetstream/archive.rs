@@ -8,7 +8,7 @@ use async_nats::jetstream::{
     stream::{self, Stream},
 };
 use futures::TryStreamExt;
-use liverank_model::{DataSet, Position, Result, ShardId};
+use liverank_model::{DataSet, EntryId, Position, Result, ShardId};
 use liverank_rpc::timeouts::UPLOAD_IDLE_TIMEOUT;
 use tokio::{
     fs::File,
@@ -43,6 +43,14 @@ pub struct ArchivedSnapshot {
     /// The last log position that it includes.
     pub position: Position,
     name: String,
+}
+
+impl ArchivedSnapshot {
+    /// The id of the entry at its position. The first release did not record it.
+    pub fn entry_id(&self) -> EntryId {
+        let digits = self.name.rsplit_once('-').map(|(_, digits)| digits);
+        EntryId(digits.and_then(|digits| digits.parse().ok()).unwrap_or_default())
+    }
 }
 
 impl Archive {
@@ -91,7 +99,7 @@ impl Archive {
         Ok(all)
     }
 
-    /// Parses `DATASET_I/N_POSITION_RANDOM`. `None` for any other name, or another data set.
+    /// Parses `DATASET_I/N_POSITION_SUFFIX`. `None` for any other name, or another data set.
     fn parse_name(&self, name: String) -> Option<ArchivedSnapshot> {
         let [data_set, shard, position, _] = name.split('_').collect::<Vec<_>>()[..] else {
             return None;
@@ -105,9 +113,20 @@ impl Archive {
     }
 
     /// Uploads a snapshot file. It is listed only once the upload is complete.
-    pub async fn put(&self, shard: ShardId, position: Position, file: &Path) -> Result<()> {
+    pub async fn put(
+        &self,
+        shard: ShardId,
+        position: Position,
+        entry_id: EntryId,
+        file: &Path,
+    ) -> Result<()> {
         // Two replicas may store the same position at once, and must not write over each other.
-        let name = format!("{}_{shard}_{position}_{:08x}", self.data_set, rand::random::<u32>());
+        let name = format!(
+            "{}_{shard}_{position}_{:08x}-{}",
+            self.data_set,
+            rand::random::<u32>(),
+            entry_id.0
+        );
         let metadata =
             ObjectMetadata { name, chunk_size: Some(self.chunk_bytes), ..Default::default() };
         self.objects

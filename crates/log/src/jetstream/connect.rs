@@ -81,15 +81,7 @@ impl JetStreamLog {
         let archive = Archive::open(&streams, &log_config, settings.max_bytes, data_set).await?;
         let (name, subject) = (name.clone(), subject(name, data_set));
         let observed = Arc::new(Observed::of(&description, format).into());
-        let log = LogStream {
-            streams,
-            stream,
-            name,
-            subject,
-            data_set,
-            observed,
-            last_read: Default::default(),
-        };
+        let log = LogStream { streams, stream, name, subject, data_set, observed };
         Ok((Self(log), archive))
     }
 }

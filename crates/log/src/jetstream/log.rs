@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, Format, Position, Reason, Result};
+use liverank_model::{DataSet, EntryId, Format, Position, Reason, Result};
 
 use super::{log_stream::LogStream, read, request::with_timeout};
 use crate::event_log::{Entry, Log};
@@ -54,6 +54,10 @@ impl Log for JetStreamLog {
 
     async fn end(&self) -> Result<Position> {
         Ok(self.0.bounds().await?.last)
+    }
+
+    async fn verify(&self, position: Position, id: EntryId) -> Result<()> {
+        read::verify(&self.0, position, id).await
     }
 
     fn read_after(&self, position: Position) -> BoxStream<'static, Result<Entry>> {

@@ -1,6 +1,6 @@
 //! The handle on the log's stream that appends and reads share.
 
-use std::{sync::Arc, time::SystemTime};
+use std::sync::Arc;
 
 use async_nats::jetstream::stream::Stream;
 use liverank_model::{DataSet, Format, Position, Reason, Result, SteadyClock};
@@ -25,8 +25,6 @@ pub(super) struct LogStream {
     pub(super) subject: String,
     pub(super) data_set: DataSet,
     pub(super) observed: Arc<Mutex<Observed>>,
-    /// The position of the last message that was read, and the time at which NATS stored it.
-    pub(super) last_read: Arc<Mutex<Option<(Position, SystemTime)>>>,
 }
 
 /// What the latest description of the stream said.

@@ -6,13 +6,16 @@
 
 use std::time::Instant;
 
-use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
+use async_nats::{
+    datetime::DateTime,
+    jetstream::consumer::{AckPolicy, DeliverPolicy, pull},
+};
 use bytes::Bytes;
 use futures::{
     StreamExt, TryStreamExt,
     stream::{self, BoxStream},
 };
-use liverank_model::{Error, Position, Reason, Result};
+use liverank_model::{EntryId, Error, Position, Reason, Result};
 use liverank_rpc::timeouts::{CONSUMER_IDLE_TIMEOUT, LOG_SILENCE_INTERVAL, STALE_LEADER_TIMEOUT};
 
 use super::{
@@ -45,7 +48,9 @@ pub(super) fn entries_after(
 
 impl Reader {
     async fn open(log: LogStream, position: Position) -> Result<Self> {
-        check_start(&log, position).await?;
+        if log.bounds().await?.first > position.next() {
+            return Err(trimmed_error(position.next()));
+        }
         let config = pull::Config {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position.next().0 },
             ack_policy: AckPolicy::None,
@@ -64,15 +69,15 @@ impl Reader {
     async fn next_entry(&mut self) -> Result<Entry> {
         let mut parts: Vec<Bytes> = Vec::new();
         loop {
-            let message = self.next_message().await?;
+            let (message, id) = self.next_message().await?;
             parts.push(message.payload);
             if message.headers.is_none_or(|headers| headers.get(CONTINUATION_HEADER).is_none()) {
-                return Ok(Entry { position: self.sequence, payload: parts.concat().into() });
+                return Ok(Entry { position: self.sequence, id, payload: parts.concat().into() });
             }
         }
     }
 
-    async fn next_message(&mut self) -> Result<async_nats::Message> {
+    async fn next_message(&mut self) -> Result<(async_nats::Message, EntryId)> {
         let mut was_behind = false;
         let message = loop {
             let Self { log, messages, sequence } = self;
@@ -96,7 +101,7 @@ impl Reader {
             }
         };
         let info = message.info().map_err(unavailable)?;
-        let (sequence, stored_at) = (Position(info.stream_sequence), info.published.into());
+        let (sequence, id) = (Position(info.stream_sequence), id_of(info.published));
         if sequence != self.sequence.next() || *message.subject != *self.log.subject {
             // The next reader finds out whether the entry was purged, or only lost in transit.
             return Err(unavailable(format_args!(
@@ -105,13 +110,12 @@ impl Reader {
             )));
         }
         self.sequence = sequence;
-        *self.log.last_read.lock() = Some((sequence, stored_at));
-        Ok(message.message)
+        Ok((message.message, id))
     }
 }
 
-/// Fails if the log has lost entries up to `position`, or has been trimmed past the next entry.
-async fn check_start(log: &LogStream, position: Position) -> Result<()> {
+/// Implements [`crate::Log::verify`].
+pub(super) async fn verify(log: &LogStream, position: Position, id: EntryId) -> Result<()> {
     let lost =
         |how| Err(Reason::Damaged.because(format!("NATS has lost entries of the log: {how}")));
     let (started, mut bounds) = (Instant::now(), log.bounds().await?);
@@ -122,21 +126,18 @@ async fn check_start(log: &LogStream, position: Position) -> Result<()> {
         tokio::time::sleep(LOG_SILENCE_INTERVAL).await;
         bounds = log.bounds().await?;
     }
-    if bounds.first > position.next() {
-        return Err(trimmed_error(position.next()));
-    }
     // A log that lost entries may have grown again. Then another message has this position.
-    let last_read = *log.last_read.lock();
-    if let Some((read_position, stored_at)) = last_read
-        && read_position == position
-        && bounds.first <= position
-    {
+    if bounds.first <= position && position > Position(0) {
         let message = with_timeout(log.stream.get_raw_message(position.0)).await?;
-        if message.time != stored_at {
+        if id_of(message.time).conflicts_with(id) {
             return lost(format!("entry {position} is not the one that was read before"));
         }
     }
     Ok(())
+}
+
+fn id_of(stored_at: DateTime) -> EntryId {
+    EntryId(stored_at.unix_timestamp_nanos() as u64)
 }
 
 fn consumer_stopped() -> Error {

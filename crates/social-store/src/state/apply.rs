@@ -26,7 +26,8 @@ impl State {
     pub(crate) fn apply(&mut self, position: Position, entry: &DecodedEntry) {
         self.format = self.format.max(entry.format);
         let last = self.window.last();
-        let now = EntryEnd { position, clock_ms: last.clock_ms.max(entry.written_at_ms), ..last };
+        let clock_ms = last.clock_ms.max(entry.written_at_ms);
+        let now = EntryEnd { position, entry_id: entry.id, clock_ms, ..last };
         let mut applier = EntryApplier { state: self, entry, now };
         let is_removal = |(action, _): &Event| matches!(action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
@@ -37,7 +38,7 @@ impl State {
                 applier.apply_events(stage);
             }
         }
-        self.window.end_entry(position, now.clock_ms);
+        self.window.end_entry(now);
     }
 
     fn prefetch(&self, events: &[Event]) {

@@ -18,4 +18,4 @@ mod users;
 mod window;
 
 pub use self::reads::Profile;
-pub(crate) use self::{past::RewindCache, shard_state::State};
+pub(crate) use self::{past::RewindCache, shard_state::State, window::Checkpoint};

@@ -2,7 +2,11 @@
 
 use liverank_model::{Direction, Format, Position, Result, ShardId, UserKey};
 
-use super::{stamps::Stamps, users::Users, window::Window};
+use super::{
+    stamps::Stamps,
+    users::Users,
+    window::{Checkpoint, Window},
+};
 
 /// The window's least capacity. A follow or unfollow is two changes, one at each end of the edge.
 const MIN_WINDOW_CHANGES: usize = 1 << 19;
@@ -30,8 +34,8 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// An empty state at `position`, with the log's clock at `clock_ms`.
-    pub(crate) fn new(shard: ShardId, position: Position, clock_ms: i64) -> Self {
+    /// An empty state at `start`.
+    pub(crate) fn new(shard: ShardId, start: Checkpoint) -> Self {
         Self {
             instance: rand::random(),
             shard,
@@ -40,7 +44,7 @@ impl State {
             users: Users::default(),
             user_count: 0,
             total_list_lens: [0; 2],
-            window: Window::new(position, clock_ms),
+            window: Window::new(start),
             min_window_changes: MIN_WINDOW_CHANGES,
             stamps: Stamps::default(),
         }
@@ -55,8 +59,13 @@ impl State {
         self.window.last().position
     }
 
-    pub(crate) fn clock_ms_at(&self, position: Position) -> Result<i64> {
-        Ok(self.window.end_of(position)?.clock_ms)
+    pub(crate) fn checkpoint(&self) -> Checkpoint {
+        self.window.last().checkpoint()
+    }
+
+    /// Fails if `position` is not in the window.
+    pub(crate) fn checkpoint_at(&self, position: Position) -> Result<Checkpoint> {
+        Ok(self.window.end_of(position)?.checkpoint())
     }
 
     pub(crate) fn user_count(&self) -> u64 {

@@ -61,12 +61,13 @@ impl Model {
 
 fn shards(count: u32) -> Vec<State> {
     (0..count)
-        .map(|index| State::new(ShardId::new(index, count).unwrap(), Position(0), 0))
+        .map(|index| State::new(ShardId::new(index, count).unwrap(), Checkpoint::default()))
         .collect()
 }
 
 fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
     let batch = DecodedEntry {
+        id: Default::default(),
         format: Format::FIRST,
         events: events.to_vec(),
         names: Default::default(),
@@ -80,9 +81,9 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
 
 /// Builds `count` new shards from the pages of `old` as of `position`.
 fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
-    let clock_ms = old[0].clock_ms_at(position).unwrap();
+    let start = old[0].checkpoint_at(position).unwrap();
     let new = (0..count).map(|index| {
-        let mut new = State::new(ShardId::new(index, count).unwrap(), position, clock_ms);
+        let mut new = State::new(ShardId::new(index, count).unwrap(), start);
         for old in old {
             let load = |page| {
                 new.load(page);

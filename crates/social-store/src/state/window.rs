@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use liverank_dense::prefetch;
-use liverank_model::{Direction, Expired, Position, Result, UserKey};
+use liverank_model::{Direction, EntryId, Expired, Position, Result, UserKey};
 
 /// The number of a change, counted from 1. It has no meaning outside this process.
 pub(super) type Sequence = u64;
@@ -44,14 +44,30 @@ impl Change {
     }
 }
 
+/// What a state knows of the log at one position.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Checkpoint {
+    pub(crate) position: Position,
+    pub(crate) entry_id: EntryId,
+    /// The log's clock, in milliseconds.
+    pub(crate) clock_ms: i64,
+}
+
 /// The point in the window at which one log entry ends.
 #[derive(Clone, Copy)]
 pub(super) struct EntryEnd {
     pub(super) position: Position,
+    pub(super) entry_id: EntryId,
     /// The last change of this entry or an earlier one.
     pub(super) sequence: Sequence,
     /// The log's clock, in milliseconds.
     pub(super) clock_ms: i64,
+}
+
+impl EntryEnd {
+    pub(super) fn checkpoint(self) -> Checkpoint {
+        Checkpoint { position: self.position, entry_id: self.entry_id, clock_ms: self.clock_ms }
+    }
 }
 
 pub(super) struct Window {
@@ -64,8 +80,8 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub(super) fn new(position: Position, clock_ms: i64) -> Self {
-        let entry_ends = [EntryEnd { position, sequence: 0, clock_ms }].into();
+    pub(super) fn new(Checkpoint { position, entry_id, clock_ms }: Checkpoint) -> Self {
+        let entry_ends = [EntryEnd { position, entry_id, sequence: 0, clock_ms }].into();
         Self { entry_ends, changes: VecDeque::new(), evicted: 0 }
     }
 
@@ -125,10 +141,10 @@ impl Window {
         self.changes.push_back(Change { other, user, packed });
     }
 
-    /// Records the end of the log entry at `position`.
-    pub(super) fn end_entry(&mut self, position: Position, clock_ms: i64) {
+    /// Records that the changes of the log entry at `end` are complete.
+    pub(super) fn end_entry(&mut self, end: EntryEnd) {
         let sequence = self.evicted + self.changes.len() as u64;
-        self.entry_ends.push_back(EntryEnd { position, sequence, clock_ms });
+        self.entry_ends.push_back(EntryEnd { sequence, ..end });
     }
 
     /// The changes after `after`, up to and including `through`.

@@ -1,0 +1,65 @@
+//! NATS is put back to an earlier copy of its folder, and grows again past its old end.
+
+use std::{fs, process::Command};
+
+use crate::harness::*;
+
+const SOCIAL: &str = "social-0/1-a";
+
+/// A cluster whose NATS folder has been copied between its two writes.
+async fn cluster_with_a_copy(social_flags: &str) -> Option<(Cluster, Api)> {
+    let (mut cluster, api) = Cluster::start(Layout(1, 1), social_flags, "").await?;
+    api.write("+a>b").await;
+    cluster.get("nats-0").kill();
+    let folders = ["nats-0", "copy"].map(|name| cluster.folder_of(name));
+    assert!(Command::new("cp").arg("-r").args(folders).status().unwrap().success());
+    cluster.get("nats-0").restart();
+    assert_eq!(api.write("+a>c").await, 2);
+    api.status().await;
+    Some((cluster, api))
+}
+
+async fn go_back_to_the_copy(cluster: &mut Cluster, api: &Api) {
+    let [store, copy] = ["nats-0", "copy"].map(|name| cluster.folder_of(name));
+    cluster.get("nats-0").kill();
+    fs::remove_dir_all(&store).and_then(|()| fs::rename(&copy, &store)).unwrap();
+    cluster.get("nats-0").restart();
+    assert_eq!(api.write("+a>d").await, 2);
+}
+
+async fn cluster_whose_store_stopped_after_a_snapshot() -> Option<(Cluster, Api)> {
+    let (mut cluster, api) = cluster_with_a_copy("").await?;
+    cluster.start_social(Layout(1, 1), "--snapshot-interval 100ms");
+    cluster.wait_until_trimmed_past(2).await;
+    cluster.get(SOCIAL).kill();
+    go_back_to_the_copy(&mut cluster, &api).await;
+    Some((cluster, api))
+}
+
+#[tokio::test]
+async fn a_running_store_stops() {
+    let Some((mut cluster, api)) = cluster_with_a_copy("").await else { return };
+    go_back_to_the_copy(&mut cluster, &api).await;
+    assert_contains(&cluster.get(SOCIAL).wait_for_failure().await, "NATS has lost entries");
+}
+
+#[tokio::test]
+async fn a_store_that_starts_from_its_snapshot_stops() {
+    let Some((mut cluster, api)) = cluster_whose_store_stopped_after_a_snapshot().await else {
+        return;
+    };
+    api.write("+a>e").await;
+    cluster.get(SOCIAL).restart();
+    assert_contains(&cluster.get(SOCIAL).wait_for_failure().await, "NATS has lost entries");
+}
+
+#[tokio::test]
+async fn it_stops_even_if_another_replica_has_trimmed_the_entry_that_differs() {
+    let Some((mut cluster, _)) = cluster_whose_store_stopped_after_a_snapshot().await else {
+        return;
+    };
+    let _other = cluster.lone_social_store("", "--snapshot-interval 100ms");
+    cluster.wait_until_trimmed_past(2).await;
+    cluster.get(SOCIAL).restart();
+    assert_contains(&cluster.get(SOCIAL).wait_for_failure().await, "of another history");
+}
