@@ -1,6 +1,8 @@
 //! NATS is put back to an earlier copy of its folder, and grows again past its old end.
 
-use std::{fs, process::Command};
+use std::{collections::BTreeSet, fs, process::Command};
+
+use liverank_rpc::v1::Measure;
 
 use crate::harness::*;
 
@@ -62,4 +64,18 @@ async fn it_stops_even_if_another_replica_has_trimmed_the_entry_that_differs() {
     cluster.wait_until_trimmed_past(2).await;
     cluster.get(SOCIAL).restart();
     assert_contains(&cluster.get(SOCIAL).wait_for_failure().await, "of another history");
+}
+
+#[tokio::test]
+async fn the_walks_are_grown_again_once_the_store_is_rebuilt_on_the_new_history() {
+    let Some((mut cluster, api)) = cluster_with_a_copy("").await else { return };
+    cluster.get(SOCIAL).kill();
+    go_back_to_the_copy(&mut cluster, &api).await;
+    api.write("+b>a").await;
+    fs::remove_dir_all(cluster.folder_of(SOCIAL)).unwrap();
+    cluster.get(SOCIAL).restart();
+    cluster.get("pagerank-0/1-a").wait_for_log("another entry at 2").await;
+    cluster.ready("query-a").await;
+    let top = api.top(Measure::Pagerank, 10).await.into_iter().map(|score| score.user);
+    assert_eq!(BTreeSet::from_iter(top), ["a", "b", "d"].map(String::from).into());
 }

@@ -4,13 +4,16 @@
 use std::{sync::Arc, time::Instant};
 
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
-use liverank_model::{Changes, EdgeChange, Node, Position, Result, UserChange, UserKey};
+use liverank_model::{
+    Changes, EdgeChange, EntryId, Expired, Node, Position, Reason, Result, UserChange, UserKey,
+};
 use liverank_rpc::{
     convert::unpack,
     internal::{self, *},
     scatter::Answer,
     timeouts::{HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT, STORE_CALL_TIMEOUT},
 };
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::{
@@ -27,6 +30,8 @@ pub struct Hold {
     reader: u64,
     /// The task that renews the hold watches this.
     position: watch::Sender<Position>,
+    /// The last entry that was read, to notice a store that has been rebuilt on another history.
+    last_read: Mutex<(Position, EntryId)>,
 }
 
 fn deadline() -> Instant {
@@ -34,15 +39,47 @@ fn deadline() -> Instant {
 }
 
 impl Hold {
-    /// Holds the latest position that any shard has applied, or `min_position` if that is later.
+    /// Holds the latest position that every shard has applied, or `min_position` if that is later.
+    /// If that has left some shard's window, it holds the position of the shard that is furthest.
     pub async fn new(store: Arc<SocialStore>, min_position: Position) -> Result<Self> {
         let reader = rand::random();
         let request = HoldRequest { reader, position: None, release: false };
         let answers = store.shards.all(|shard| shard.hold(request, deadline())).await?;
-        let applied = answers.iter().map(|answer| Position(answer.origin().position));
-        let position = watch::Sender::new(applied.fold(min_position, Position::max));
+        let origins = || answers.iter().map(Answer::origin);
+        let applied = || origins().map(|origin| Position(origin.position).max(min_position));
+        let (lowest, highest) =
+            (applied().min().unwrap_or_default(), applied().max().unwrap_or_default());
+        let furthest = Self::start(store.clone(), reader, highest);
+        if lowest < highest {
+            // A hold cannot move back, so this takes another.
+            match Self::start(store, rand::random(), lowest).confirmed().await {
+                Err(error) if error.expired() == Some(Expired::Window) => {}
+                outcome => return outcome,
+            }
+        }
+        if origins().any(|origin| origin.is_cut_off && origin.position < highest.0) {
+            return Err(Reason::Unavailable.because(format!(
+            "the shards have no position in common, and cannot reach the log to get to {highest}; \
+             to save their data, stop them and use `liverank backup --data-dir`")));
+        }
+        furthest.confirmed().await
+    }
+
+    fn start(store: Arc<SocialStore>, reader: u64, position: Position) -> Self {
+        let (last_read, position) = (Mutex::default(), watch::Sender::new(position));
         tokio::spawn(renew(store.clone(), reader, position.subscribe()));
-        Ok(Self { store, reader, position })
+        Self { store, reader, position, last_read }
+    }
+
+    /// Fails unless every shard has accepted the hold.
+    async fn confirmed(self) -> Result<Self> {
+        let position = self.position();
+        let request =
+            HoldRequest { reader: self.reader, position: Some(position.0), release: false };
+        let answers = self.store.shards.all(|shard| shard.hold(request, deadline())).await?;
+        let entry_id = answers.iter().map(|answer| answer.entry_id).max().unwrap_or_default();
+        *self.last_read.lock() = (position, EntryId(entry_id));
+        Ok(self)
     }
 
     /// The position that is held.
@@ -86,6 +123,7 @@ impl Hold {
             }
         };
         let parts = future::try_join_all((0..shards.count()).map(of_shard)).await?;
+        self.check_history(parts.iter().flatten(), through)?;
         let mut changes = Changes { through, ..Changes::default() };
         for part in parts.into_iter().flatten() {
             let mut keys = part.keys.into_iter();
@@ -101,6 +139,26 @@ impl Hold {
             }
         }
         Ok(changes)
+    }
+
+    /// Fails if `parts` do not continue the changes that were read before.
+    fn check_history<'a>(
+        &self,
+        parts: impl Iterator<Item = &'a ReadChangesResponse>,
+        through: Position,
+    ) -> Result<()> {
+        let mut last_read = self.last_read.lock();
+        let ((position, entry_id), mut next_id) = (*last_read, 0);
+        for part in parts {
+            if position == self.position() && entry_id.conflicts_with(EntryId(part.after_entry_id))
+            {
+                return Err(Expired::Window
+                    .because(format!("the Social Store now has another entry at {position}")));
+            }
+            next_id = next_id.max(part.through_entry_id);
+        }
+        *last_read = (through, EntryId(next_id));
+        Ok(())
     }
 
     /// A uniformly random member of each list, as of the held position.

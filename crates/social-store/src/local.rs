@@ -172,13 +172,14 @@ impl SocialShard for LocalSocialShard {
         let (state, origin) = self.read_state(0, deadline).await?;
         if request.release {
             self.leases.release(request.reader);
-        } else {
-            let position = request.position.map_or(state.position(), Position);
-            // Fails if the position has already left the window.
-            state.checkpoint_at(position.min(state.position()))?;
-            self.leases.hold(request.reader, position);
+            return Ok(HoldResponse { origin, entry_id: 0 });
         }
-        Ok(HoldResponse { origin })
+        let position = request.position.map_or(state.position(), Position);
+        // Fails if the position has already left the window.
+        let held = state.checkpoint_at(position.min(state.position()))?;
+        self.leases.hold(request.reader, position);
+        let entry_id = if held.position == position { held.entry_id.0 } else { 0 };
+        Ok(HoldResponse { origin, entry_id })
     }
 
     async fn await_changes(
@@ -204,7 +205,14 @@ impl SocialShard for LocalSocialShard {
         )?;
         let mut keys = Vec::new();
         let kinds = actions.map(|action| action.encode(&mut keys)).collect();
-        Ok(ReadChangesResponse { origin, kinds, keys, next_offset: next_offset.unwrap_or(0) })
+        Ok(ReadChangesResponse {
+            origin,
+            kinds,
+            keys,
+            next_offset: next_offset.unwrap_or(0),
+            after_entry_id: state.checkpoint_at(Position(request.after))?.entry_id.0,
+            through_entry_id: state.checkpoint_at(Position(request.through))?.entry_id.0,
+        })
     }
 
     async fn sample(&self, request: SampleRequest, deadline: Instant) -> Result<SampleResponse> {
