@@ -1,23 +1,16 @@
-//! Keeps one shard current: loads its snapshot, applies the log, writes snapshots, trims the log.
+//! Keeps one shard current: loads its snapshot, and applies the log.
 
 use std::{
     convert::Infallible,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::{Duration, Instant},
+    sync::{Arc, atomic::Ordering::Relaxed},
 };
 
 use futures::FutureExt;
-use liverank_log::{Archive, Folder, Log};
-use liverank_model::{Direction, Expired, Position, Reason, Result};
+use liverank_log::Log;
+use liverank_model::{Expired, Reason, Result};
 use liverank_rpc::{
     Worker,
-    timeouts::{
-        LOG_PROBE_INTERVAL, MAX_SNAPSHOT_RETRY_PAUSE, MAX_TRIM_DELAY, RESTORE_RETRY_PAUSE,
-        SNAPSHOT_RETRY_PAUSE,
-    },
+    timeouts::{LOG_PROBE_INTERVAL, RESTORE_RETRY_PAUSE},
 };
 use metrics::counter;
 
@@ -25,37 +18,17 @@ use crate::{
     LocalSocialShard,
     archive::SharedSnapshots,
     log_reader::LogReader,
+    saver::{SnapshotSaver, SnapshotSettings},
     snapshot,
     state::{Checkpoint, State},
 };
-
-/// How often to check whether a snapshot is due.
-const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// The fixed cost of a log entry, on disk and in a replay, as a number of events.
-const ENTRY_COST_IN_EVENTS: u64 = 4;
-
-/// Where and when snapshots are written.
-pub struct SnapshotSettings {
-    /// The shard's own folder.
-    pub folder: Arc<Folder>,
-    /// Where a cluster shares its snapshots. If `None`, the log is trimmed up to the snapshot in
-    /// `folder`.
-    pub archive: Option<Archive>,
-    /// A snapshot is due after this many events, or after a quarter of the total length of all
-    /// lists if that is more.
-    pub events: u64,
-    /// A snapshot is also due after this long, if anything was written.
-    pub interval: Duration,
-}
 
 /// The one writer of a [`LocalSocialShard`].
 pub struct LogApplier {
     shard: Arc<LocalSocialShard>,
     log: Arc<dyn Log>,
     /// `None` for a shard that is kept only in memory.
-    snapshots: Option<SnapshotSettings>,
-    /// The events applied since the last snapshot, plus [`ENTRY_COST_IN_EVENTS`] for each entry.
-    unsaved_events: AtomicU64,
+    saver: Option<Arc<SnapshotSaver>>,
 }
 
 impl LogApplier {
@@ -66,13 +39,18 @@ impl LogApplier {
         snapshots: Option<SnapshotSettings>,
     ) -> Self {
         shard.data_set.get_or_init(|| log.data_set().id);
-        Self { shard, log, snapshots, unsaved_events: AtomicU64::new(0) }
+        let saver = snapshots
+            .map(|settings| Arc::new(SnapshotSaver::new(shard.clone(), log.clone(), settings)));
+        Self { shard, log, saver }
     }
 
     /// Runs until it is dropped, or until an error that cannot be retried.
     pub async fn run(self) -> Result<Infallible> {
-        let applier = Arc::new(self);
-        let (saver, shard, log) = (applier.clone(), applier.shard.clone(), applier.log.clone());
+        let (saver, shard, log) = (self.saver.clone(), self.shard.clone(), self.log.clone());
+        let save_snapshots = async {
+            let Some(saver) = saver else { return std::future::pending().await };
+            Worker::spawn("snapshots", move |worker| saver.run(worker)).await
+        };
         let probe_log = async {
             loop {
                 shard.is_log_unreachable.store(log.end().await.is_err(), Relaxed);
@@ -81,8 +59,8 @@ impl LogApplier {
         };
         tokio::select! {
             ended = probe_log => ended,
-            ended = Worker::spawn("social-store", move |worker| applier.follow_log(worker)) => ended,
-            ended = Worker::spawn("snapshots", move |worker| saver.save_snapshots(worker)) => ended,
+            ended = Worker::spawn("social-store", move |worker| self.follow_log(worker)) => ended,
+            ended = save_snapshots => ended,
         }
     }
 
@@ -90,7 +68,7 @@ impl LogApplier {
     /// starts again from the shared snapshots.
     fn follow_log(&self, worker: &Worker) -> Result<Infallible> {
         let LocalSocialShard { shard, state, progress, .. } = &*self.shard;
-        if let Some(snapshots) = &self.snapshots
+        if let Some(snapshots) = self.saver.as_ref().map(|saver| &saver.settings)
             && snapshots.folder.snapshot().try_exists()?
         {
             *state.write() = snapshot::read(
@@ -101,7 +79,7 @@ impl LogApplier {
             )?;
             // The process may have crashed between the snapshot and the trim of the log. Make
             // another snapshot due, which will trim it.
-            self.unsaved_events.fetch_add(ENTRY_COST_IN_EVENTS, Relaxed);
+            self.count_unsaved_entry(0);
         }
         loop {
             let Err(error) = self.apply_entries(worker);
@@ -125,19 +103,18 @@ impl LogApplier {
                 }
                 Err(error) => return Err(error),
             }
-            self.unsaved_events.fetch_add(ENTRY_COST_IN_EVENTS, Relaxed);
+            self.count_unsaved_entry(0);
         }
     }
 
     fn shared_snapshots<'a>(&'a self, worker: &'a Worker) -> Option<SharedSnapshots<'a>> {
-        let SnapshotSettings { folder, archive, .. } = self.snapshots.as_ref()?;
-        Some(SharedSnapshots {
-            archive: archive.as_ref()?,
-            log: &*self.log,
-            folder,
-            shard: self.shard.shard,
-            worker,
-        })
+        self.saver.as_ref()?.shared_snapshots(worker)
+    }
+
+    fn count_unsaved_entry(&self, events: usize) {
+        if let Some(saver) = &self.saver {
+            saver.count_entry(events);
+        }
     }
 
     /// Applies each new entry, waiting for readers whenever the window is full. The shard becomes
@@ -166,57 +143,7 @@ impl LogApplier {
                 worker.block_on(shard.leases.wait_for_change().map(Ok))?;
             }
             counter!("liverank_events_applied_total").increment(entry.events.len() as u64);
-            self.unsaved_events
-                .fetch_add(entry.events.len() as u64 + ENTRY_COST_IN_EVENTS, Relaxed);
+            self.count_unsaved_entry(entry.events.len());
         }
     }
-
-    fn save_snapshots(&self, worker: &Worker) -> Result<Infallible> {
-        let Some(snapshots) = &self.snapshots else {
-            return worker.block_on(std::future::pending());
-        };
-        let (mut last_saved, mut retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
-        loop {
-            worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
-            let unsaved = self.unsaved_events.load(Relaxed);
-            let is_due = unsaved
-                >= snapshots.events.max(total_len_of_all_lists(&self.shard.state.read()) / 4)
-                || (unsaved > 0 && last_saved.elapsed() >= snapshots.interval)
-                || (unsaved > 0 && self.log.is_half_full());
-            if !is_due || self.shard.progress.get().is_none() {
-                continue;
-            }
-            match self.save_snapshot(worker, snapshots) {
-                Ok(position) => {
-                    counter!("liverank_snapshots_total").increment(1);
-                    tracing::info!(%position, "wrote a snapshot");
-                    self.unsaved_events.fetch_sub(unsaved, Relaxed);
-                    (last_saved, retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
-                }
-                Err(error) => {
-                    counter!("liverank_snapshot_failures_total").increment(1);
-                    tracing::error!(%error, "a snapshot failed; the log keeps every event meanwhile");
-                    worker.sleep(retry_pause)?;
-                    retry_pause = MAX_SNAPSHOT_RETRY_PAUSE.min(2 * retry_pause);
-                }
-            }
-        }
-    }
-
-    fn save_snapshot(&self, worker: &Worker, snapshots: &SnapshotSettings) -> Result<Position> {
-        let folder = &snapshots.folder;
-        let checkpoint =
-            folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
-        match self.shared_snapshots(worker) {
-            Some(shared_snapshots) => {
-                shared_snapshots.publish(checkpoint, MAX_TRIM_DELAY.min(snapshots.interval / 2))?
-            }
-            None => worker.block_on(self.log.trim(checkpoint.position))?,
-        }
-        Ok(checkpoint.position)
-    }
-}
-
-fn total_len_of_all_lists(state: &State) -> u64 {
-    Direction::BOTH.iter().map(|&direction| state.total_list_len(direction)).sum()
 }

@@ -15,6 +15,7 @@ mod leases;
 mod local;
 mod log_reader;
 mod page;
+mod saver;
 mod shard;
 mod snapshot;
 mod state;
@@ -23,11 +24,12 @@ mod wire;
 
 pub use self::{
     action::Action,
-    applier::{LogApplier, SnapshotSettings},
+    applier::LogApplier,
     entry::EntryBuilder,
     hold::Hold,
     local::LocalSocialShard,
     page::{Page, PageUser, Section, TimedEvent},
+    saver::SnapshotSettings,
     shard::{SocialShard, SocialShardService},
     state::Profile,
     store::{Condition, Counts, SocialStore},
