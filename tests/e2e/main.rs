@@ -17,6 +17,7 @@ mod harness;
 mod lost_entries;
 mod nats;
 mod operations;
+mod outages;
 mod overload;
 mod quality;
 mod rank_commands;

@@ -12,6 +12,7 @@ use crate::{
     exported_graph::ExportedGraph,
     local_graph::{self, DEFAULT_SEED},
     options::WalkOptions,
+    text::note,
 };
 
 /// Where a command reads from.
@@ -62,6 +63,10 @@ impl Source {
             // A store may be down that the read does not need. This call still reports the log's end.
             Err(error) => match client.status_with_replicas().await {
                 Ok(status) if status.log_position > 0 => status.log_position,
+                Ok(status) if status.replicas.iter().any(|replica| replica.position > 0) => {
+                    note("The log cannot be reached, so the answer may lack the latest writes.");
+                    0
+                }
                 _ => return Err(error),
             },
         };

@@ -12,13 +12,15 @@ use std::{
 };
 
 use liverank_model::{Error, Format, Reason, Result};
+use parking_lot::Mutex;
+use tokio::time::timeout_at;
 use tonic::{Request, Response, Status};
 
 use crate::{
     internal::Origin,
     scatter::Answer,
     status::{from_status, to_status},
-    timeouts::{REPLICA_PING_TIMEOUT, REPLICA_WAIT},
+    timeouts::{REPLICA_PING_TIMEOUT, REPLICA_RETRY_PAUSE, REPLICA_WAIT},
     transport::{Dialer, Link, deadline_of},
 };
 
@@ -123,9 +125,22 @@ impl<S: ?Sized> ShardServer<S> {
     }
 }
 
+struct Replica {
+    address: String,
+    link: Link,
+    /// When the latest call failed, if it did.
+    failed_at: Mutex<Option<Instant>>,
+}
+
+impl Replica {
+    fn has_just_failed(&self) -> bool {
+        self.failed_at.lock().is_some_and(|at| at.elapsed() < REPLICA_RETRY_PAUSE)
+    }
+}
+
 /// The replicas of one shard. Calls stay with one replica for as long as it answers.
 pub struct Replicas {
-    links: Vec<(String, Link)>,
+    replicas: Vec<Replica>,
     /// The index of the replica to try first.
     preferred: AtomicUsize,
     /// Every later answer must come from the same shard and data set.
@@ -142,16 +157,20 @@ impl Replicas {
     }
 
     fn from_links(links: Vec<(String, Link)>) -> Self {
-        Self { links, preferred: AtomicUsize::new(0), first_origin: OnceLock::new() }
+        let replica = |(address, link)| Replica { address, link, failed_at: Mutex::default() };
+        let replicas = links.into_iter().map(replica).collect();
+        Self { replicas, preferred: AtomicUsize::new(0), first_origin: OnceLock::new() }
     }
 
     /// A client for each single replica, with its address.
     pub fn each(&self) -> impl Iterator<Item = (String, Self)> {
-        self.links.iter().map(|link| (link.0.clone(), Self::from_links(vec![link.clone()])))
+        self.replicas.iter().map(|Replica { address, link, .. }| {
+            (address.clone(), Self::from_links(vec![(address.clone(), link.clone())]))
+        })
     }
 
-    /// Tries each replica in turn, and repeats the round as long as some replica is only behind. An
-    /// answer from a replica that is cut off from the log is used only if no other replica answers.
+    /// Tries each replica in turn, and repeats the round as long as some replica is only behind. If
+    /// all that answer are cut off from their source, the freshest answer is used.
     pub async fn call<Q: Clone, A: Answer, F: Future<Output = Result<Response<A>, Status>>>(
         &self,
         message: Q,
@@ -160,31 +179,29 @@ impl Replicas {
     ) -> Result<A> {
         let first = self.preferred.load(Relaxed);
         loop {
-            let (mut failures, mut stale) = (Vec::new(), None);
-            for index in (first..self.links.len()).chain(0..first) {
-                let (address, link) = &self.links[index];
-                let mut request = Request::new(message.clone());
-                request.metadata_mut().insert(FORMAT_HEADER, Format::NEWEST.0.into());
-                request.set_timeout(deadline.saturating_duration_since(Instant::now()));
-                // The request's own time-out starts only once there is a connection.
-                let answer = tokio::time::timeout_at(deadline.into(), call(link.clone(), request))
-                    .await
-                    .map_err(|_| Reason::DeadlineExceeded.because("it did not answer in time"))
-                    .and_then(|answer| answer.map_err(from_status));
-                match answer
-                    .and_then(|response| self.check_origin(response.into_inner()))
-                    .map_err(|error| error.at(address))
-                {
-                    Ok(answer) if answer.origin().is_cut_off => stale = stale.or(Some(answer)),
-                    Ok(answer) => {
+            let (mut failures, mut stale) = (Vec::new(), None::<A>);
+            for index in (first..self.replicas.len()).chain(0..first) {
+                let replica = &self.replicas[index];
+                // With an answer in hand, do not wait for the same dead replica at every call.
+                if stale.is_some() && replica.has_just_failed() {
+                    continue;
+                }
+                match self.call_one(replica, message.clone(), deadline, &call).await {
+                    Ok(answer) if !answer.origin().is_cut_off => {
                         self.preferred.store(index, Relaxed);
                         return Ok(answer);
                     }
-                    Err(error) if Instant::now() >= deadline => {
+                    Ok(answer) => {
+                        let position = answer.origin().position;
+                        if stale.as_ref().is_none_or(|stale| stale.origin().position < position) {
+                            self.preferred.store(index, Relaxed);
+                            stale = Some(answer);
+                        }
+                    }
+                    Err(error) if Instant::now() >= deadline && stale.is_none() => {
                         // This replica may be hung, so the next call starts with another.
-                        self.preferred.store((index + 1) % self.links.len(), Relaxed);
-                        return stale
-                            .ok_or_else(|| Reason::DeadlineExceeded.because(error.to_string()));
+                        self.preferred.store((index + 1) % self.replicas.len(), Relaxed);
+                        return Err(Reason::DeadlineExceeded.because(error.to_string()));
                     }
                     Err(error) => failures.push(error),
                 }
@@ -197,6 +214,26 @@ impl Replicas {
                 return Err(error);
             }
         }
+    }
+
+    async fn call_one<Q, A: Answer, F: Future<Output = Result<Response<A>, Status>>>(
+        &self,
+        replica: &Replica,
+        message: Q,
+        deadline: Instant,
+        call: impl Fn(Link, Request<Q>) -> F,
+    ) -> Result<A> {
+        let mut request = Request::new(message);
+        request.metadata_mut().insert(FORMAT_HEADER, Format::NEWEST.0.into());
+        request.set_timeout(deadline.saturating_duration_since(Instant::now()));
+        // The request's own time-out starts only once there is a connection.
+        let answer = match timeout_at(deadline.into(), call(replica.link.clone(), request)).await {
+            Ok(Ok(response)) => self.check_origin(response.into_inner()),
+            Ok(Err(status)) => Err(from_status(status)),
+            Err(_) => Err(Reason::DeadlineExceeded.because("it did not answer in time")),
+        };
+        *replica.failed_at.lock() = answer.is_err().then(Instant::now);
+        answer.map_err(|error| error.at(&replica.address))
     }
 
     /// Refuses an answer whose shard or data set differs from the first answer's.

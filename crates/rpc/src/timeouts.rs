@@ -77,6 +77,8 @@ const _: () =
 /// How long a replica waits for a position. Then it says that it is behind, and its caller tries
 /// the next replica.
 pub const REPLICA_WAIT: Duration = seconds(1);
+/// While a stale replica answers, one that has failed is tried again only after this pause.
+pub const REPLICA_RETRY_PAUSE: Duration = seconds(3);
 /// How long a background call may take, such as a read of the change feed.
 pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
 /// The pause before a failed call is made again.
@@ -171,6 +173,10 @@ const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], CONSUMER
 
 // Snapshots
 
+/// A Social Store that has been cut off from the log for this long saves what it holds.
+pub const CUT_OFF_SNAPSHOT_DELAY: Duration = seconds(3);
+/// How long a Social Store that was told to stop may take over a last snapshot.
+pub const FINAL_SNAPSHOT_TIMEOUT: Duration = seconds(4);
 /// The pause after a failed snapshot. It doubles with each further failure.
 pub const SNAPSHOT_RETRY_PAUSE: Duration = seconds(5);
 /// The longest such pause.
@@ -183,6 +189,8 @@ pub const MAX_TRIM_DELAY: Duration = seconds(10);
 /// An upload of a snapshot that has not grown for this long is deleted.
 pub const UPLOAD_IDLE_TIMEOUT: Duration = seconds(600);
 
+// A role ends within the ten seconds that Docker allows before it kills.
+const _: () = assert!(sum_is_below(&[DRAIN_TIMEOUT, FINAL_SNAPSHOT_TIMEOUT], seconds(10)));
 // A replica that was blocked by a dead reader's hold can still catch up from the log.
 const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], MAX_TRIM_DELAY));
 

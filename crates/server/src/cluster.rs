@@ -22,7 +22,7 @@ use liverank_rpc::{
         social_store_service_server as social_server,
     },
     store::{Replicas, ShardServer},
-    timeouts::{HEALTH_CHECK_TIMEOUT, LAG_PROBE_TIMEOUT},
+    timeouts::{FINAL_SNAPSHOT_TIMEOUT, HEALTH_CHECK_TIMEOUT, LAG_PROBE_TIMEOUT},
 };
 use liverank_social_store::{
     LocalSocialShard, LogApplier, SnapshotSettings, SocialShardService, SocialStore,
@@ -51,8 +51,11 @@ pub async fn serve_social_store(
     });
     let service = social_server::SocialStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
+    let folder = snapshots.folder.clone();
     let background = async {
-        let (log, archive) = connect_to_nats(nats).await?;
+        let (loaded, from, cut_off) = (shard.clone(), folder.clone(), shard.clone());
+        Worker::run(move |_| loaded.load_snapshot(&from)).await?;
+        let (log, archive) = connect_to_nats(nats, move || cut_off.serve_without_log()).await?;
         let snapshots = SnapshotSettings { archive: Some(archive), ..snapshots };
         let applier = LogApplier::new(shard.clone(), log.clone(), Some(snapshots));
         let log_end = || async { log.end().await.ok() };
@@ -66,7 +69,15 @@ pub async fn serve_social_store(
             Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready)),
             background,
         )
-        .await
+        .await?;
+    // With this the folder holds every write, for a restart without NATS or for a backup.
+    let saving = Worker::run(move |_| shard.save_snapshot(&folder));
+    match tokio::time::timeout(FINAL_SNAPSHOT_TIMEOUT, saving).await {
+        Ok(Ok(())) => {}
+        Ok(Err(error)) => tracing::warn!("the last snapshot failed: {error}"),
+        Err(_) => tracing::warn!("there is no time for a last snapshot; the earlier one stays"),
+    }
+    Ok(())
 }
 
 /// Serves one replica of one shard of the PageRank Store.
@@ -117,7 +128,7 @@ pub async fn serve_query(
     let service = GrpcService::new(max_queries, listener.stopping());
     let readiness = Arc::new(QueryReadiness { service: service.clone(), is_ready: false.into() });
     let background = async {
-        let (log, _) = connect_to_nats(nats).await?;
+        let (log, _) = connect_to_nats(nats, || ()).await?;
         let data_set = log.data_set().id;
         let pagerank = pagerank.into_iter().map(|shard| Arc::new(shard) as _).collect();
         let pagerank = PagerankStore::new(pagerank, data_set);
@@ -159,10 +170,21 @@ fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore
     Arc::new(SocialStore::new(shards, data_set))
 }
 
-/// Waits for NATS, however long it takes.
-async fn connect_to_nats(nats: NatsSettings) -> Result<(Arc<JetStreamLog>, Archive)> {
-    let (log, archive) =
-        Worker::run(move |worker| worker.retry(|| JetStreamLog::connect(&nats))).await?;
+/// Waits for NATS, however long it takes. Calls `on_outage` whenever it finds NATS down.
+async fn connect_to_nats(
+    nats: NatsSettings,
+    on_outage: impl Fn() + Send + 'static,
+) -> Result<(Arc<JetStreamLog>, Archive)> {
+    let (log, archive) = Worker::run(move |worker| {
+        worker.retry(|| {
+            JetStreamLog::connect(&nats).inspect_err(|error| {
+                if error.reason().is_retryable() {
+                    on_outage();
+                }
+            })
+        })
+    })
+    .await?;
     tracing::info!(data_set = %log.data_set(), "connected to NATS");
     Ok((Arc::new(log), archive))
 }

@@ -7,7 +7,7 @@ use std::{
 
 use futures::FutureExt;
 use liverank_log::Log;
-use liverank_model::{Expired, Reason, Result};
+use liverank_model::{Expired, Position, Reason, Result};
 use liverank_rpc::{
     Worker,
     timeouts::{LOG_PROBE_INTERVAL, RESTORE_RETRY_PAUSE},
@@ -19,7 +19,7 @@ use crate::{
     archive::SharedSnapshots,
     log_reader::LogReader,
     saver::{SnapshotSaver, SnapshotSettings},
-    snapshot,
+    snapshot::check_data_set,
     state::{Checkpoint, State},
 };
 
@@ -53,7 +53,10 @@ impl LogApplier {
         };
         let probe_log = async {
             loop {
-                shard.is_log_unreachable.store(log.end().await.is_err(), Relaxed);
+                match log.end().await {
+                    Ok(_) => shard.is_log_unreachable.store(false, Relaxed),
+                    Err(_) => shard.serve_without_log(),
+                }
                 tokio::time::sleep(LOG_PROBE_INTERVAL).await;
             }
         };
@@ -67,18 +70,17 @@ impl LogApplier {
     /// Loads the local snapshot and applies the log. If the log has been trimmed past the state,
     /// starts again from the shared snapshots.
     fn follow_log(&self, worker: &Worker) -> Result<Infallible> {
-        let LocalSocialShard { shard, state, progress, .. } = &*self.shard;
-        if let Some(snapshots) = self.saver.as_ref().map(|saver| &saver.settings)
-            && snapshots.folder.snapshot().try_exists()?
+        let LocalSocialShard { shard, state, progress, has_caught_up, .. } = &*self.shard;
+        if let Some(SnapshotSettings { folder, .. }) =
+            self.saver.as_ref().map(|saver| &saver.settings)
         {
-            *state.write() = snapshot::read(
-                &snapshots.folder.snapshot(),
-                self.shard.data_set(),
-                *shard,
-                *shard,
-            )?;
-            // The process may have crashed between the snapshot and the trim of the log. Make
-            // another snapshot due, which will trim it.
+            self.shard.load_snapshot(folder)?;
+            check_data_set(self.shard.data_set(), self.log.data_set().id)
+                .map_err(|error| error.at(folder.snapshot().display()))?;
+        }
+        if state.read().position() > Position(0) {
+            // The process may have ended between the snapshot and the trim of the log. Make another
+            // snapshot due, which will trim it.
             self.count_unsaved_entry(0);
         }
         loop {
@@ -93,8 +95,11 @@ impl LogApplier {
                 _ => return Err(error),
             };
             tracing::info!("loading a snapshot from NATS: {error}");
+            let mut emptied = state.write();
             progress.set(None);
-            *state.write() = State::new(*shard, Checkpoint::default());
+            has_caught_up.store(false, Relaxed);
+            *emptied = State::new(*shard, Checkpoint::default());
+            drop(emptied);
             match shared_snapshots.restore() {
                 Ok(restored) => *state.write() = restored,
                 Err(error) if error.reason().is_retryable() => {
@@ -129,6 +134,10 @@ impl LogApplier {
         let (mut position, end) = (start.position, worker.retry(|| self.log.end())?);
         loop {
             if position >= end {
+                shard.has_caught_up.store(true, Relaxed);
+            }
+            // It may have begun to serve earlier, while the log could not be reached.
+            if position >= end || shard.progress.get().is_some() {
                 shard.progress.set(Some(position));
             }
             let (next, entry) = entries.next(worker)?;

@@ -13,7 +13,7 @@ use liverank_rpc::Worker;
 
 use crate::{
     log_reader::LogReader,
-    snapshot,
+    snapshot::{self, SnapshotFile},
     state::{Checkpoint, State},
 };
 
@@ -125,7 +125,9 @@ impl SharedSnapshots<'_> {
     fn load_part(&self, source: &ArchivedSnapshot, target: Position) -> Result<State> {
         let mut part = self.folder.with_temp_file(|file| {
             self.worker.block_on(self.archive.get(source, file))?;
-            snapshot::read(file, self.log.data_set().id, source.shard, self.shard)
+            SnapshotFile::open(file)?
+                .expect(Some(self.log.data_set().id), source.shard)?
+                .read_state(self.shard)
         })?;
         let mut entries = LogReader::after(self.log, part.checkpoint(), self.worker)?;
         while part.position() < target {

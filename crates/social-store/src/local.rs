@@ -15,7 +15,7 @@ use liverank_rpc::{
     convert::{pack, unpack},
     internal::*,
 };
-use parking_lot::{RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{
@@ -30,7 +30,7 @@ const SAMPLES_PER_LOCK: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::LogApplier`] writes it.
 pub struct LocalSocialShard {
-    /// The id of the data set. Set when the applier is created, from its log.
+    /// The id of the data set, from the snapshot or the log, whichever comes first.
     pub(crate) data_set: OnceLock<u64>,
     pub(crate) shard: ShardId,
     pub(crate) state: RwLock<State>,
@@ -38,19 +38,40 @@ pub struct LocalSocialShard {
     pub(crate) progress: Progress,
     /// Whether the latest probe of the log failed.
     pub(crate) is_log_unreachable: AtomicBool,
+    /// Whether the state has reached the log's end since it was loaded.
+    pub(crate) has_caught_up: AtomicBool,
+    /// Where the snapshot in the shard's folder is. It is locked while one is written.
+    pub(crate) saved: Mutex<Checkpoint>,
 }
 
 impl LocalSocialShard {
     /// A shard that is empty, and not ready.
     pub fn new(shard: ShardId) -> Self {
         let state = RwLock::new(State::new(shard, Checkpoint::default()));
-        let (data_set, leases, progress, is_log_unreachable) = Default::default();
-        Self { data_set, shard, state, leases, progress, is_log_unreachable }
+        let (data_set, leases, progress, is_log_unreachable, has_caught_up, saved) =
+            Default::default();
+        Self { data_set, shard, state, leases, progress, is_log_unreachable, has_caught_up, saved }
     }
 
     /// How far it has applied the log.
     pub fn progress(&self) -> &Progress {
         &self.progress
+    }
+
+    /// Notes that the log cannot be reached. If the shard holds anything, it serves that from now
+    /// on, and tells its callers that another replica may be fresher.
+    pub fn serve_without_log(&self) {
+        self.is_log_unreachable.store(true, Relaxed);
+        let state = self.state.read();
+        if self.progress.get().is_none() && state.position() > Position(0) {
+            tracing::warn!("the log cannot be reached; serving position {}", state.position());
+            self.progress.set(Some(state.position()));
+        }
+    }
+
+    /// Whether it has caught up with the log, and can still reach it.
+    pub(crate) fn is_current(&self) -> bool {
+        self.has_caught_up.load(Relaxed) && !self.is_log_unreachable.load(Relaxed)
     }
 
     pub(crate) fn data_set(&self) -> u64 {
@@ -70,7 +91,7 @@ impl LocalSocialShard {
             return Err(Reason::Unavailable.because("it is still catching up"));
         }
         let origin = Origin::of(self.data_set(), self.shard, state.position());
-        let is_cut_off = self.is_log_unreachable.load(Relaxed);
+        let is_cut_off = !self.is_current();
         let data_format = state.format.0;
         Ok((state, origin.map(|origin| Origin { is_cut_off, data_format, ..origin })))
     }

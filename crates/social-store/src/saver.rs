@@ -13,11 +13,13 @@ use liverank_log::{Archive, Folder, Log};
 use liverank_model::{Direction, Position, Result};
 use liverank_rpc::{
     Worker,
-    timeouts::{MAX_SNAPSHOT_RETRY_PAUSE, MAX_TRIM_DELAY, SNAPSHOT_RETRY_PAUSE},
+    timeouts::{
+        CUT_OFF_SNAPSHOT_DELAY, MAX_SNAPSHOT_RETRY_PAUSE, MAX_TRIM_DELAY, SNAPSHOT_RETRY_PAUSE,
+    },
 };
 use metrics::counter;
 
-use crate::{LocalSocialShard, archive::SharedSnapshots, snapshot, state::State};
+use crate::{LocalSocialShard, archive::SharedSnapshots, state::State};
 
 /// How often to check whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
@@ -76,14 +78,24 @@ impl SnapshotSaver {
 
     pub(crate) fn run(&self, worker: &Worker) -> Result<Infallible> {
         let (mut last_saved, mut retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
+        let mut log_reached_at = Instant::now();
         loop {
             worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
+            if !self.shard.is_log_unreachable.load(Relaxed) {
+                log_reached_at = Instant::now();
+            } else if log_reached_at.elapsed() > CUT_OFF_SNAPSHOT_DELAY {
+                // The log may be lost, and this process the only one that holds its latest entries.
+                if let Err(error) = self.shard.save_snapshot(&self.settings.folder) {
+                    tracing::error!(%error, "a snapshot failed");
+                }
+                log_reached_at = Instant::now();
+            }
             let unsaved = self.unsaved_events.load(Relaxed);
             let is_due = unsaved
                 >= self.settings.events.max(total_len_of_all_lists(&self.shard.state.read()) / 4)
                 || (unsaved > 0 && last_saved.elapsed() >= self.settings.interval)
                 || (unsaved > 0 && self.log.is_half_full());
-            if !is_due || self.shard.progress.get().is_none() {
+            if !is_due || !self.shard.is_current() {
                 continue;
             }
             match self.save_snapshot(worker) {
@@ -104,9 +116,8 @@ impl SnapshotSaver {
     }
 
     fn save_snapshot(&self, worker: &Worker) -> Result<Position> {
-        let folder = &self.settings.folder;
-        let checkpoint =
-            folder.replace(&folder.snapshot(), |draft| snapshot::write(&self.shard, draft))?;
+        self.shard.save_snapshot(&self.settings.folder)?;
+        let checkpoint = *self.shard.saved.lock();
         match self.shared_snapshots(worker) {
             Some(shared_snapshots) => shared_snapshots
                 .publish(checkpoint, MAX_TRIM_DELAY.min(self.settings.interval / 2))?,

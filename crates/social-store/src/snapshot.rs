@@ -3,10 +3,10 @@
 use std::{
     fs::File,
     io::{BufReader, BufWriter, Write},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
-use liverank_log::{FileKind, Frames};
+use liverank_log::{FileKind, Folder, Frames};
 use liverank_model::{EntryId, Error, Format, Position, Reason, Result, ShardId};
 use liverank_rpc::storage::{self, SnapshotHeader};
 
@@ -38,7 +38,7 @@ pub(crate) fn for_each_page(
 
 /// Writes a snapshot of the shard at its current position, and says where that is. The shard keeps
 /// applying the log meanwhile.
-pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint> {
+fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint> {
     let reader = rand::random();
     let (checkpoint, format) = {
         let state = shard.state.read();
@@ -71,38 +71,101 @@ pub(crate) fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint>
     written.map(|()| checkpoint)
 }
 
-/// Reads a snapshot of `source`, and keeps the users of `shard`. Every checksum is verified.
-pub(crate) fn read(path: &Path, data_set: u64, source: ShardId, shard: ShardId) -> Result<State> {
-    let read = || {
-        let mut frames = Frames::open(BufReader::new(File::open(path)?), &SNAPSHOT)?;
-        let header: SnapshotHeader = frames.read()?;
-        if header.data_set != data_set {
-            return Err(Reason::Mismatch.because(format!(
-                "the data set differs: it holds {:016x}, and the log {data_set:016x}",
-                header.data_set
-            )));
-        }
-        let stored = ShardId::new(header.shard, header.shards)?;
-        if stored != source {
-            return Err(Reason::Mismatch.because(format!(
-                "the shard differs: it holds shard {stored}, and not {source}; use an empty folder"
-            )));
-        }
-        let start = Checkpoint {
-            position: Position(header.position),
-            entry_id: EntryId(header.entry_id),
-            clock_ms: header.clock,
+/// A snapshot file whose header has been read.
+pub(crate) struct SnapshotFile {
+    path: PathBuf,
+    frames: Frames<BufReader<File>>,
+    pub(crate) data_set: u64,
+    pub(crate) shard: ShardId,
+    pub(crate) checkpoint: Checkpoint,
+}
+
+impl SnapshotFile {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let open = || {
+            let mut frames = Frames::open(BufReader::new(File::open(path)?), &SNAPSHOT)?;
+            let header: SnapshotHeader = frames.read()?;
+            let (position, entry_id) = (Position(header.position), EntryId(header.entry_id));
+            Ok(Self {
+                path: path.to_owned(),
+                frames,
+                data_set: header.data_set,
+                shard: ShardId::new(header.shard, header.shards)?,
+                checkpoint: Checkpoint { position, entry_id, clock_ms: header.clock },
+            })
         };
-        let mut state = State::new(shard, start).restricted_to(source);
-        state.format = frames.version();
-        loop {
+        open().map_err(|error: Error| error.at(path.display()))
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        self.frames.version()
+    }
+
+    /// Refuses a snapshot of another shard, or of another data set if that is known.
+    pub(crate) fn expect(self, data_set: Option<u64>, shard: ShardId) -> Result<Self> {
+        let checked = match data_set {
+            _ if self.shard != shard => Err(Reason::Mismatch.because(format!(
+                "the shard differs: it holds shard {}, and not {shard}; use an empty folder",
+                self.shard
+            ))),
+            Some(data_set) => check_data_set(self.data_set, data_set),
+            None => Ok(()),
+        };
+        checked.map_err(|error| error.at(self.path.display()))?;
+        Ok(self)
+    }
+
+    /// Calls `visit` with each page. Every checksum is verified.
+    pub(crate) fn read_pages(self, mut visit: impl FnMut(Page)) -> Result<()> {
+        let Self { path, mut frames, .. } = self;
+        let read = || loop {
             let page: storage::Page = frames.read()?;
             if page.last {
-                frames.expect_end()?;
-                return Ok(state);
+                return frames.expect_end();
             }
-            state.load(decode_page(page)?);
+            visit(decode_page(page)?);
+        };
+        read().map_err(|error: Error| error.at(path.display()))
+    }
+
+    /// The state of those of its users who belong to `shard`.
+    pub(crate) fn read_state(self, shard: ShardId) -> Result<State> {
+        let mut state = State::new(shard, self.checkpoint).restricted_to(self.shard);
+        state.format = self.format();
+        self.read_pages(|page| state.load(page))?;
+        Ok(state)
+    }
+}
+
+pub(crate) fn check_data_set(of_snapshot: u64, of_log: u64) -> Result<()> {
+    if of_snapshot == of_log {
+        return Ok(());
+    }
+    Err(Reason::Mismatch.because(format!(
+        "the data set differs: it holds {of_snapshot:016x}, and the log {of_log:016x}"
+    )))
+}
+
+impl LocalSocialShard {
+    /// Loads the snapshot in `folder`, if there is one and the shard is still empty.
+    pub fn load_snapshot(&self, folder: &Folder) -> Result<()> {
+        if self.state.read().position() > Position(0) || !folder.snapshot().try_exists()? {
+            return Ok(());
         }
-    };
-    read().map_err(|error: Error| error.at(path.display()))
+        let file = SnapshotFile::open(&folder.snapshot())?
+            .expect(self.data_set.get().copied(), self.shard)?;
+        self.data_set.get_or_init(|| file.data_set);
+        *self.saved.lock() = file.checkpoint;
+        *self.state.write() = file.read_state(self.shard)?;
+        Ok(())
+    }
+
+    /// Brings the snapshot in `folder` up to date.
+    pub fn save_snapshot(&self, folder: &Folder) -> Result<()> {
+        let mut saved = self.saved.lock();
+        if self.state.read().position() > saved.position {
+            *saved = folder.replace(&folder.snapshot(), |draft| write(self, draft))?;
+        }
+        Ok(())
+    }
 }

@@ -1,0 +1,57 @@
+//! What a cluster still does while NATS or a store is out of reach.
+
+use liverank_rpc::v1::*;
+
+use crate::harness::*;
+
+const TWO: Layout = Layout(2, 1);
+
+/// Two Social Store shards, of which the first has missed the second write. NATS is down.
+async fn cluster_without_nats() -> Option<(Cluster, Api)> {
+    let mut cluster = Cluster::new(1, true)?;
+    cluster.start_nats("");
+    cluster.start_social(TWO, "");
+    cluster.start_pagerank(Layout(1, 1), TWO, "");
+    cluster.start_query("query-a", TWO, Layout(1, 1));
+    let api = cluster.ready("query-a").await;
+    api.write("+a>b +b>c +1>2 +2>3 +3>4 +4>1").await;
+    api.status().await;
+    cluster.network.clone().unwrap().cut_between("social-0/2-a", "nats-0");
+    api.write("+5>6 +6>7 +7>8 +8>5").await;
+    let is_ahead = async || (api.replica_status().await.replicas[1].position == 2).then_some(());
+    eventually("the other shard is ahead", is_ahead).await;
+    cluster.get("nats-0").kill();
+    Some((cluster, api))
+}
+
+async fn restored_edges(file: &str) -> Edges {
+    let Serve { api, .. } = &Serve::start("").await;
+    api.run(&format!("restore {file}")).success();
+    api.edges().await
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn without_nats_a_restarted_store_serves_its_snapshot_and_a_backup_works() {
+    let Some((mut cluster, api)) = cluster_without_nats().await else { return };
+    let (file, first_write) =
+        (cluster.folder_of("backup").display().to_string(), edges("a>b b>c 1>2 2>3 3>4 4>1"));
+    assert_contains(&api.run(&format!("backup {file}")).success(), "at position 1 ");
+
+    let snapshot = cluster.folder_of("social-0/2-a").join("snapshot");
+    eventually("it has saved what it holds", async || snapshot.exists().then_some(())).await;
+    cluster.get("social-0/2-a").restart();
+    cluster.get("pagerank-0/1-a").restart();
+    cluster.ready("query-a").await;
+    let request = GetUserRequest { user: "b".into(), min_position: 1 };
+    assert_eq!(api.graph().get_user(request).await.unwrap().get_ref().followers, 1);
+    let output = api.run("recommend a");
+    assert_contains(&output.stderr, "may lack the latest writes");
+    assert_contains(&output.success(), "\nc ");
+    api.run(&format!("backup {file}")).success();
+    assert_eq!(restored_edges(&file).await, first_write);
+
+    cluster.network.clone().unwrap().heal();
+    cluster.get("nats-0").restart();
+    api.write("+c>d").await;
+    assert_eq!(api.size().await.1, 11);
+}
