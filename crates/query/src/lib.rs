@@ -18,6 +18,7 @@ mod write;
 
 pub use self::{
     api::{Api, ApiSettings},
+    export::{Exporter, Sink},
     recommend::CheckedRequest,
     write::MAX_GROUP_REQUESTS,
 };

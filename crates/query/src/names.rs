@@ -1,4 +1,4 @@
-//! Converts the API's user ids to the stores' keys, and back.
+//! Converts the API's user ids to the stores' keys.
 //!
 //! A numeric id is its own key. Any other id is hashed, and the Social Store keeps its text as the
 //! user's name.
@@ -12,11 +12,6 @@ use crate::{Api, limits::check_at_most};
 
 pub(crate) fn unknown_user(id: &str) -> Error {
     Reason::UnknownUser.because(format!("there is no user {id:?}"))
-}
-
-/// The id of the user with this key and this stored name.
-pub(crate) fn id_of(key: UserKey, name: String) -> String {
-    if key.is_hashed() { name } else { key.0.to_string() }
 }
 
 impl Api {
@@ -60,33 +55,5 @@ impl Api {
             Some(profile) if profile.present => Ok((profile, position)),
             _ => Err(unknown_user(id)),
         }
-    }
-
-    /// The id of each key. It is `None` for a hashed key whose user was removed and whose name is
-    /// no longer kept.
-    pub(crate) async fn ids(&self, keys: &[UserKey], wait: Wait) -> Result<Vec<Option<String>>> {
-        let hashed: Vec<_> = keys.iter().copied().filter(|key| key.is_hashed()).collect();
-        let mut profiles = self.social.profiles(&hashed, wait).await?.0.into_iter();
-        let id = |key: &UserKey| {
-            if key.is_hashed() {
-                profiles.next().map(|profile| profile.name).filter(|name| !name.is_empty())
-            } else {
-                Some(key.0.to_string())
-            }
-        };
-        Ok(keys.iter().map(id).collect())
-    }
-
-    /// The id of each key, or `None` if its user is not in the graph.
-    pub(crate) async fn present_ids(
-        &self,
-        keys: &[UserKey],
-        wait: Wait,
-    ) -> Result<Vec<Option<String>>> {
-        let profiles = self.social.profiles(keys, wait).await?.0;
-        let id = |(key, profile): (&UserKey, Profile)| {
-            profile.present.then(|| id_of(*key, profile.name))
-        };
-        Ok(keys.iter().zip(profiles).map(id).collect())
     }
 }

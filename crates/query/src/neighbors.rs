@@ -62,7 +62,7 @@ impl Api {
             next = keys.drain(page_size..).next();
         }
         Ok(ListNeighborsResponse {
-            users: self.ids(&keys, wait).await?.into_iter().flatten().collect(),
+            users: self.social.ids(&keys, wait).await?.into_iter().flatten().collect(),
             next_page_token: next.map(|next| self.page_token(list, next)).unwrap_or_default(),
             position: position.0,
         })

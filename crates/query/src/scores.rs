@@ -70,7 +70,7 @@ impl Api {
             top.truncate(limit);
         }
         let (keys, scores): (Vec<_>, Vec<_>) = top.into_iter().unzip();
-        let ids = self.ids(&keys, wait).await?;
+        let ids = self.social.ids(&keys, wait).await?;
         let scores =
             ids.into_iter().zip(scores).filter_map(|(id, score)| Some(Score { user: id?, score }));
         Ok(ListTopResponse { scores: scores.collect(), position: position.0 })

@@ -259,13 +259,12 @@ impl AdminService for GrpcService {
         let (error_sender, stop) = (sender.clone(), self.stopping.clone());
         let export = Worker::run(move |worker| {
             let _permit = permit;
-            for response in api.export(request, worker, wait)? {
-                let send = sender.send_timeout(Ok(response?), CALL_TIMEOUT);
+            api.export(request, worker, wait, &mut |response| {
+                let send = sender.send_timeout(Ok(response), CALL_TIMEOUT);
                 let timed_out =
                     |_| Reason::DeadlineExceeded.because("the client has stopped reading");
-                worker.block_on(async { send.await.map_err(timed_out) })?;
-            }
-            Ok(())
+                worker.block_on(async { send.await.map_err(timed_out) })
+            })
         });
         tokio::spawn(async move {
             let error = tokio::select! {

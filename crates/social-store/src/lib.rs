@@ -11,6 +11,7 @@ mod applier;
 mod archive;
 mod entry;
 mod hold;
+mod ids;
 mod leases;
 mod local;
 mod log_reader;
@@ -27,6 +28,7 @@ pub use self::{
     applier::LogApplier,
     entry::EntryBuilder,
     hold::Hold,
+    ids::id_of,
     local::LocalSocialShard,
     page::{Page, PageUser, Section, TimedEvent},
     saver::SnapshotSettings,

@@ -38,7 +38,7 @@ pub(super) async fn explain(
     let mut keys = connectors.concat();
     keys.sort_unstable();
     keys.dedup();
-    let ids = api.ids(&keys, wait).await?;
+    let ids = api.social.ids(&keys, wait).await?;
     let id = |key: &UserKey| ids[keys.binary_search(key).ok()?].clone();
     Ok(connectors.iter().map(|connectors| connectors.iter().filter_map(id).collect()).collect())
 }

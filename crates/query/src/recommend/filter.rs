@@ -67,7 +67,7 @@ impl<'a> StoreFilter<'a> {
     fn look_up(&mut self, users: impl Iterator<Item = UserKey>) -> Result<()> {
         let users: Vec<_> = users.filter(|user| !self.ids.contains_key(user)).collect();
         let StoreFetcher { api, worker, wait } = self.stores;
-        let ids = worker.block_on(api.present_ids(&users, wait))?;
+        let ids = worker.block_on(api.social.present_ids(&users, wait))?;
         self.ids.extend(users.into_iter().zip(ids).filter_map(|(user, id)| Some((user, id?))));
         Ok(())
     }

@@ -1,0 +1,150 @@
+//! Turns the Social Store's pages at one position into the responses of an export.
+
+use std::{pin::pin, time::Instant};
+
+use foldhash::HashMap;
+use futures::TryStreamExt;
+use liverank_model::{Expired, Result, UserKey, Wait};
+use liverank_rpc::{
+    Worker, convert,
+    timeouts::CALL_TIMEOUT,
+    v1::{Edge, Event, ExportResponse, Score, event::Kind},
+};
+use liverank_social_store::{Action, Hold, Page, Section, SocialStore, TimedEvent, id_of};
+
+/// Even with the longest ids, this keeps a response below gRPC clients' default limit of 4 MiB.
+const ITEMS_PER_RESPONSE: usize = 5_000;
+
+/// Where the responses of an export go.
+pub type Sink<'a> = &'a mut dyn FnMut(ExportResponse) -> Result<()>;
+
+/// Writes the responses of one export.
+pub struct Exporter<'a> {
+    social: &'a SocialStore,
+    worker: &'a Worker,
+    hold: &'a Hold,
+    sink: Sink<'a>,
+    has_written: bool,
+}
+
+impl<'a> Exporter<'a> {
+    /// An export of `social` at the position of `hold`.
+    pub fn new(
+        social: &'a SocialStore,
+        hold: &'a Hold,
+        worker: &'a Worker,
+        sink: Sink<'a>,
+    ) -> Self {
+        Self { social, worker, hold, sink, has_written: false }
+    }
+
+    /// Writes the events that rebuild the whole data set.
+    pub fn write_everything(&mut self) -> Result<()> {
+        self.write_timed_events()?;
+        self.write_edges()
+    }
+
+    /// An empty export still reports its position.
+    pub(super) fn finish(mut self) -> Result<()> {
+        if self.has_written { Ok(()) } else { self.write_response(Vec::new(), Vec::new()) }
+    }
+
+    /// Writes a follow for each edge, and an `add_user` for each user without an edge.
+    pub(super) fn write_edges(&mut self) -> Result<()> {
+        self.for_each_page(Section::Following, |exporter, page| {
+            let followees: Vec<_> =
+                page.users.iter().flat_map(|user| user.following.iter().copied()).collect();
+            let mut followees = exporter
+                .worker
+                .block_on(exporter.social.ids(&followees, exporter.wait()))?
+                .into_iter();
+            let mut events = Vec::new();
+            for user in page.users {
+                let id = id_of(user.key, user.name);
+                for followee in followees.by_ref().take(user.following.len()) {
+                    let lost = || Expired::Window.because("a name has left the window");
+                    events.push(Event::follow(&id, followee.ok_or_else(lost)?));
+                }
+                if user.following_count == 0 && user.followers_count == 0 {
+                    events.push(Kind::AddUser(id).into());
+                }
+            }
+            exporter.write_events(events)
+        })
+    }
+
+    /// Writes the remembered timed events. An event is skipped if it names a removed user with a
+    /// hashed id, since that id is no longer kept.
+    fn write_timed_events(&mut self) -> Result<()> {
+        self.for_each_page(Section::TimedEvents, |exporter, page| {
+            let keys = page.stamps.iter().flat_map(|timed| timed.action.users());
+            let keys: Vec<_> = keys.filter(|key| key.is_hashed()).collect();
+            let names =
+                exporter.worker.block_on(exporter.social.present_ids(&keys, exporter.wait()))?;
+            let names: HashMap<_, _> = keys.into_iter().zip(names).collect();
+            let id = |key: UserKey| match names.get(&key) {
+                Some(name) => name.clone(),
+                None => Some(key.0.to_string()),
+            };
+            let events = page.stamps.iter().filter_map(|timed| event_of(timed, id));
+            exporter.write_events(events.collect())
+        })
+    }
+
+    pub(super) fn write_scores(&mut self, scores: &HashMap<UserKey, f64>) -> Result<()> {
+        self.for_each_page(Section::Users, |exporter, page| {
+            let mut users = page.users.into_iter().map(|user| Score {
+                score: scores.get(&user.key).copied().unwrap_or_default(),
+                user: id_of(user.key, user.name),
+            });
+            while users.len() > 0 {
+                exporter.write_response(
+                    Vec::new(),
+                    users.by_ref().take(ITEMS_PER_RESPONSE).collect(),
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    fn for_each_page(
+        &mut self,
+        section: Section,
+        mut handle: impl FnMut(&mut Self, Page) -> Result<()>,
+    ) -> Result<()> {
+        let mut pages = pin!(self.hold.pages(section));
+        while let Some(page) = self.worker.block_on(pages.try_next())? {
+            handle(self, page)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn wait(&self) -> Wait {
+        Wait { min_position: self.hold.position(), deadline: Instant::now() + CALL_TIMEOUT }
+    }
+
+    fn write_events(&mut self, events: Vec<Event>) -> Result<()> {
+        let mut events = events.into_iter();
+        while events.len() > 0 {
+            self.write_response(events.by_ref().take(ITEMS_PER_RESPONSE).collect(), Vec::new())?;
+        }
+        Ok(())
+    }
+
+    fn write_response(&mut self, events: Vec<Event>, scores: Vec<Score>) -> Result<()> {
+        self.has_written = true;
+        let response = ExportResponse { events, scores, position: self.hold.position().0 };
+        (self.sink)(response)
+    }
+}
+
+fn event_of(timed: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
+    let edge = |edge: liverank_model::Edge| Some(Edge::new(id(edge.follower)?, id(edge.followee)?));
+    let kind = match timed.action {
+        Action::Follow(ends) => Kind::Follow(edge(ends)?),
+        Action::Unfollow(ends) => Kind::Unfollow(edge(ends)?),
+        Action::AddUser(user) => Kind::AddUser(id(user)?),
+        Action::RemoveUser(user) => Kind::RemoveUser(id(user)?),
+    };
+    Some(Event { kind: Some(kind), time: Some(convert::timestamp(timed.time)) })
+}
