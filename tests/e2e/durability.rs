@@ -1,6 +1,15 @@
 //! What `serve` keeps through crashes, and how it handles damaged data and a full disk.
 
-use std::{fs, path::Path, time::Duration};
+use std::{
+    fs,
+    os::unix::{
+        fs::{MetadataExt, PermissionsExt},
+        process::CommandExt,
+    },
+    path::Path,
+    process::Command,
+    time::Duration,
+};
 
 use liverank_rpc::v1::Event;
 use liverank_walks::Random;
@@ -150,6 +159,38 @@ async fn a_snapshot_that_cannot_be_written_leaves_the_log_whole() {
     fs::remove_dir(server.file("snapshot.draft")).unwrap();
     server.restart().await;
     assert_eq!(stored_requests(&server.api).await, 1);
+}
+
+#[tokio::test]
+async fn a_server_needs_neither_the_parent_of_its_folder_nor_a_temporary_folder() {
+    let parent = TempDir::new().unwrap();
+    let (folder, binary) = (parent.path().join("data"), parent.path().join("liverank"));
+    let set_mode =
+        |path: &Path, mode| fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+    fs::create_dir(&folder).unwrap();
+    // Another program copies it: a file that this process has open for writing cannot be run.
+    assert!(Command::new("cp").arg(BINARY).arg(&binary).status().unwrap().success());
+    set_mode(&folder, 0o777);
+    set_mode(parent.path(), 0o111);
+    let mut command = Command::new(binary);
+    command.args(["serve", "--data-dir"]).arg(&folder).env("TMPDIR", "/nowhere");
+    // Root may read any folder.
+    if folder.metadata().unwrap().uid() == 0 {
+        command.uid(65534);
+    }
+    let mut server = Process::listen(command);
+    let api = server.ready().await;
+    set_mode(parent.path(), 0o711);
+    api.write("+a>b").await;
+    assert_eq!(api.edges().await, edges("a>b"));
+    assert!(!server.log().contains("no temporary file"));
+
+    let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };
+    cluster.get("query-a").restart_with_env([("TMPDIR", "/nowhere")]);
+    let api = cluster.ready("query-a").await;
+    api.write("+a>b").await;
+    assert_eq!(api.edges().await, edges("a>b"));
+    assert_contains(&cluster.get("query-a").log(), "no temporary file");
 }
 
 #[test]

@@ -5,7 +5,10 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    io,
+    io::{
+        self,
+        ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem},
+    },
     path::{Path, PathBuf},
 };
 
@@ -33,8 +36,12 @@ impl Folder {
                 }
             }
             let folder = Self { path: fs::canonicalize(path)?, _lock: lock };
-            if let Some(parent) = folder.path.parent() {
-                sync_folder(parent)?;
+            // This makes a new folder's name durable. A parent that may not be read, or that is on a
+            // read-only file system, cannot be synced, and whoever made the folder there saw to that.
+            if let Some(Err(error)) = folder.path.parent().map(sync_folder)
+                && !matches!(error.kind(), PermissionDenied | InvalidInput | ReadOnlyFilesystem)
+            {
+                return Err(error.into());
             }
             for file in [folder.log(), folder.snapshot(), folder.scratch()] {
                 discard_draft(&file)?;
@@ -42,6 +49,11 @@ impl Folder {
             Ok(folder)
         };
         lock().map_err(|error: Error| error.at(format_args!("data folder {}", path.display())))
+    }
+
+    /// The folder itself.
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// The embedded log.

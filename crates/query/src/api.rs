@@ -1,6 +1,6 @@
 //! [`Api`]: the handles and settings that all calls share. The other modules implement the calls.
 
-use std::{num::NonZero, sync::Arc, time::Duration};
+use std::{num::NonZero, path::PathBuf, sync::Arc, time::Duration};
 
 use liverank_log::Log;
 use liverank_model::DataSet;
@@ -34,6 +34,8 @@ pub struct Api {
     /// estimator also waits for fetches.
     pub(crate) estimator_permits: Arc<Semaphore>,
     pub(crate) throttle: Option<Throttle>,
+    /// Where an export is spooled if the temporary folder cannot be used.
+    pub(crate) spool_folder: Option<PathBuf>,
 }
 
 impl Api {
@@ -53,6 +55,12 @@ impl Api {
             settings,
             estimator_permits: Arc::new(Semaphore::new(2 * cores)),
             throttle: settings.throttle_writers.then(Throttle::default),
+            spool_folder: None,
         }
+    }
+
+    /// The same API, with a folder in which it may spool exports.
+    pub fn with_spool_folder(self, spool_folder: Option<PathBuf>) -> Self {
+        Self { spool_folder, ..self }
     }
 }

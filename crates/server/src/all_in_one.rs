@@ -6,6 +6,7 @@
 
 use std::{
     convert::Infallible,
+    path::PathBuf,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -34,6 +35,7 @@ pub struct AllInOne {
     social: Arc<SocialStore>,
     feed: Feed,
     settings: ApiSettings,
+    data_folder: Option<PathBuf>,
     tasks: StoreTasks,
 }
 
@@ -54,12 +56,13 @@ impl AllInOne {
         let social =
             Arc::new(SocialStore::new(vec![social_shard.clone()], Some(log.data_set().id)));
         let feed = Feed::new(ShardId::ONLY, walks, seed, social.clone());
+        let data_folder = snapshots.as_ref().map(|snapshots| snapshots.folder.path().to_owned());
         let mut tasks = StoreTasks::default();
         tasks
             .0
             .spawn(LogApplier::new(social_shard.clone(), log.clone(), snapshots).run().err_into());
         tasks.0.spawn(export_gauges(log.clone(), social_shard, feed.shard()));
-        Self { log, social, feed, settings, tasks }
+        Self { log, social, feed, settings, data_folder, tasks }
     }
 
     /// The number of edges, once the Social Store has applied the whole log.
@@ -109,6 +112,7 @@ impl AllInOne {
     fn api(&self, settings: ApiSettings) -> Api {
         let pagerank = PagerankStore::new(vec![self.feed.shard()], self.log.data_set().id);
         Api::new(self.log.clone(), self.social.clone(), pagerank, settings)
+            .with_spool_folder(self.data_folder.clone())
     }
 }
 

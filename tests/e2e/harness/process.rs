@@ -1,6 +1,7 @@
 //! Servers as child processes. Dropping one kills it, and fails the test if its log shows a panic.
 
 use std::{
+    ffi::OsStr,
     fs,
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Stdio},
@@ -63,6 +64,15 @@ impl Process {
     pub(crate) fn restart(&mut self) {
         self.kill();
         self.child = self.command.spawn().unwrap();
+    }
+
+    /// The variables stay set for later restarts.
+    pub(crate) fn restart_with_env(
+        &mut self,
+        variables: impl IntoIterator<Item = (&'static str, impl AsRef<OsStr>)>,
+    ) {
+        self.command.envs(variables);
+        self.restart();
     }
 
     pub(crate) fn signal(&mut self, name: &str) {

@@ -31,7 +31,15 @@ impl Api {
         wait: Wait,
         send: Sink,
     ) -> Result<()> {
-        let mut spool = Spool::create()?;
+        let mut spool = match Spool::create(self.spool_folder.as_deref()) {
+            Ok(spool) => spool,
+            Err(error) => {
+                tracing::warn!(
+                    "an export has no temporary file, so a slow client can hold back the stores; set TMPDIR: {error}"
+                );
+                return self.write_export(request, worker, wait, send);
+            }
+        };
         self.write_export(request, worker, wait, &mut |response| spool.write(&response))?;
         spool.replay(send)
     }

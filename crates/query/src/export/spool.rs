@@ -3,10 +3,11 @@
 use std::{
     fs::File,
     io::{BufReader, BufWriter, Seek},
+    path::Path,
 };
 
 use liverank_log::{FileKind, Frames};
-use liverank_model::{Error, Format, Result};
+use liverank_model::{Format, Result};
 use liverank_rpc::v1::ExportResponse;
 
 const SPOOL: FileKind = FileKind { title: b"liverank export\n", newest: Format::FIRST };
@@ -17,9 +18,10 @@ pub(super) struct Spool {
 }
 
 impl Spool {
-    pub(super) fn create() -> Result<Self> {
-        let file =
-            tempfile::tempfile().map_err(|error| Error::from(error).at("a temporary file"))?;
+    /// A spool in the system's temporary folder, or else in `data_folder`.
+    pub(super) fn create(data_folder: Option<&Path>) -> Result<Self> {
+        let file = tempfile::tempfile()
+            .or_else(|error| tempfile::tempfile_in(data_folder.ok_or(error)?))?;
         Ok(Self {
             frames: Frames::create(BufWriter::new(file), &SPOOL, Format::FIRST)?,
             responses: 0,
