@@ -32,6 +32,39 @@ async fn a_backup_carries_a_data_set_from_serve_to_a_cluster_and_back() {
     assert_holds_the_events(&last.api).await;
 }
 
+async fn assert_restores_the_events(file: &str) {
+    let Serve { api, .. } = &Serve::start("").await;
+    api.run(&format!("restore {file}")).success();
+    assert_holds_the_events(api).await;
+}
+
+#[tokio::test]
+async fn the_folders_of_stopped_servers_are_backed_up() {
+    let mut server = Serve::start("").await;
+    let [file, folder] = ["backup", ""].map(|name| server.file(name).display().to_string());
+    let backup = |folders: &[String]| {
+        run(&format!("backup {file} --data-dir {}", folders.join(" --data-dir ")))
+    };
+    server.api.write(EVENTS).await;
+    assert_contains(&backup(std::slice::from_ref(&folder)).failure(), "in use by another");
+    assert_contains(&backup(&[format!("{folder}/typo")]).failure(), "holds no snapshot and no log");
+    server.process.kill();
+    backup(&[folder]).success();
+    assert_restores_the_events(&file).await;
+
+    let Some((mut cluster, api)) = Cluster::start(Layout(3, 1), "", "").await else { return };
+    api.write(EVENTS).await;
+    api.status().await;
+    let mut folders = Vec::new();
+    for name in cluster.names("social") {
+        cluster.get(&name).stop().await;
+        folders.push(cluster.folder_of(&name).display().to_string());
+    }
+    assert_contains(&backup(&folders[..2]).failure(), "shard 2/3 is missing");
+    backup(&folders).success();
+    assert_restores_the_events(&file).await;
+}
+
 #[tokio::test]
 async fn a_damaged_or_newer_backup_is_refused_before_anything_is_written() {
     let (source, target) = (Serve::start("").await, Serve::start("").await);
@@ -65,7 +98,5 @@ async fn a_data_folder_and_a_backup_of_format_1_open() {
     fs::write(folder.path().join("log.redb"), log).unwrap();
     assert_holds_the_events(&Process::listen(serve_in(folder.path(), "")).ready().await).await;
 
-    let Serve { api, .. } = &Serve::start("").await;
-    api.run(&format!("restore {}", fixture.join("backup").display())).success();
-    assert_holds_the_events(api).await;
+    assert_restores_the_events(fixture.join("backup").to_str().unwrap()).await;
 }

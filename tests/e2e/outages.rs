@@ -55,3 +55,26 @@ async fn without_nats_a_restarted_store_serves_its_snapshot_and_a_backup_works()
     api.write("+c>d").await;
     assert_eq!(api.size().await.1, 11);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn shards_without_a_common_position_are_backed_up_from_their_folders() {
+    let Some((mut cluster, api)) = cluster_without_nats().await else { return };
+    let (file, names) =
+        (cluster.folder_of("backup").display().to_string(), cluster.names("social"));
+    for name in &names {
+        cluster.get(name).stop().await;
+        cluster.get(name).restart();
+        cluster.get(name).ready().await;
+    }
+    assert_contains(&api.run(&format!("backup {file}")).failure(), "backup --data-dir");
+
+    cluster.stop("social");
+    let flags =
+        names.iter().map(|name| format!(" --data-dir {}", cluster.folder_of(name).display()));
+    let output = run(&format!("backup {file}{}", flags.collect::<String>()));
+    assert_contains(&output.stderr, "different positions, up to 2");
+    assert_contains(&output.success(), "at position 1 ");
+    let (restored, first_write) = (restored_edges(&file).await, edges("a>b b>c 1>2 2>3 3>4 4>1"));
+    assert!(restored.is_superset(&first_write), "{restored:?}");
+    assert!((&restored - &first_write).is_subset(&edges("5>6 6>7 7>8 8>5")), "{restored:?}");
+}

@@ -87,8 +87,10 @@ pub(crate) enum Command {
     /// Succeed if a server of any role is ready
     #[command(after_help = "Example:\n  liverank health --server 127.0.0.1:50061 --wait 30s")]
     Health(status::Health),
-    /// Save a running server's data set to one file
-    #[command(after_help = "Example:\n  liverank backup monday.liverank")]
+    /// Save the data set of a server, running or stopped, to one file
+    #[command(
+        after_help = "Examples:\n  liverank backup monday.liverank\n  liverank backup monday.liverank --data-dir social-0 --data-dir social-1"
+    )]
     Backup(backup::Backup),
     /// Write a backup to an empty, running server
     #[command(after_help = "Example:\n  liverank restore monday.liverank")]

@@ -1,4 +1,4 @@
-//! `backup` and `restore`: save a running server's data set to a file, and write it back.
+//! `backup` and `restore`: save a data set to a file, and write it back.
 
 use std::{
     fs::File,
@@ -7,8 +7,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use liverank_model::{Error, Format, Reason};
-use liverank_rpc::v1::{Event, ExportContent, ExportRequest, ExportResponse, GetStatusResponse};
+use liverank_model::{Error, Format, Position, Reason};
+use liverank_query::Exporter;
+use liverank_rpc::{
+    Worker,
+    v1::{Event, ExportContent, ExportRequest, ExportResponse, GetStatusResponse},
+};
+use liverank_social_store::{Hold, StoppedData};
 use liverank_sources::{
     backup::{self, BackupWriter},
     numbers::plural,
@@ -20,12 +25,16 @@ use tokio_stream::wrappers::ReceiverStream;
 use crate::{
     client::{Client, Remote},
     input,
+    text::note,
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
     /// The file to write. It appears only once it is whole
     file: PathBuf,
+    /// Read this folder of a stopped server, and call none; in a cluster, repeat it for each shard
+    #[arg(long, value_name = "DIR")]
+    data_dir: Vec<PathBuf>,
     #[command(flatten)]
     remote: Remote,
 }
@@ -52,6 +61,9 @@ impl Backup {
             "{}: it is no regular file",
             self.file.display()
         );
+        if !self.data_dir.is_empty() {
+            return Worker::run(move |worker| Ok(self.save_folders(worker))).await?;
+        }
         let client = self.remote.connect()?;
         // If the log is down, its position is reported as 0, and the backup saves what the stores
         // hold.
@@ -64,6 +76,27 @@ impl Backup {
                 outcome => return outcome,
             }
         }
+    }
+
+    fn save_folders(&self, worker: &Worker) -> Result<()> {
+        let StoppedData { store, format, snapshot_positions } =
+            StoppedData::load(&self.data_dir, worker)?;
+        let hold = worker.block_on(Hold::new(store.clone(), Position(0)))?;
+        let mut draft = Draft::create(&self.file, format)?;
+        let mut write = |response| {
+            draft.write(&response).map_err(|error| Reason::Internal.because(format!("{error:#}")))
+        };
+        Exporter::new(&store, &hold, worker, &mut write).write_everything()?;
+        draft.finish(hold.position().0)?;
+        match snapshot_positions.iter().max() {
+            Some(&highest) if highest > hold.position() => note(format_args!(
+                "The shards' snapshots are at different positions, up to {highest}. The backup has every write up to {}, and the later ones in part or not at all.",
+                hold.position()
+            )),
+            Some(_) => note("Any write after that position is only in NATS."),
+            None => {}
+        }
+        Ok(())
     }
 
     async fn save_server(&self, client: &Client, min_position: u64, format: Format) -> Result<()> {

@@ -14,6 +14,9 @@ use std::{
 
 use liverank_model::{Error, Reason, Result};
 
+const LOG_FILE: &str = "log.redb";
+const SNAPSHOT_FILE: &str = "snapshot";
+
 /// A data folder that this process has locked. The lock is released when the process exits or dies.
 pub struct Folder {
     path: PathBuf,
@@ -51,6 +54,17 @@ impl Folder {
         lock().map_err(|error: Error| error.at(format_args!("data folder {}", path.display())))
     }
 
+    /// Locks a folder that must already hold data.
+    pub fn lock_existing(path: &Path) -> Result<Self> {
+        if !path.join(LOG_FILE).is_file() && !path.join(SNAPSHOT_FILE).is_file() {
+            return Err(Reason::InvalidArgument.because(format!(
+                "data folder {}: it holds no snapshot and no log",
+                path.display()
+            )));
+        }
+        Self::lock(path)
+    }
+
     /// The folder itself.
     pub fn path(&self) -> &Path {
         &self.path
@@ -58,12 +72,12 @@ impl Folder {
 
     /// The embedded log.
     pub fn log(&self) -> PathBuf {
-        self.path.join("log.redb")
+        self.path.join(LOG_FILE)
     }
 
     /// The latest snapshot.
     pub fn snapshot(&self) -> PathBuf {
-        self.path.join("snapshot")
+        self.path.join(SNAPSHOT_FILE)
     }
 
     /// The marker that identifies the last file loaded by `--import`.

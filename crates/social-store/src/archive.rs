@@ -129,12 +129,11 @@ impl SharedSnapshots<'_> {
                 .expect(Some(self.log.data_set().id), source.shard)?
                 .read_state(self.shard)
         })?;
-        let mut entries = LogReader::after(self.log, part.checkpoint(), self.worker)?;
-        while part.position() < target {
-            let (position, entry) = entries.next(self.worker)?;
-            part.make_room(None);
-            part.apply(position, &entry);
-        }
+        LogReader::after(self.log, part.checkpoint(), self.worker)?.apply_through(
+            target,
+            &mut part,
+            self.worker,
+        )?;
         Ok(part)
     }
 }

@@ -20,6 +20,7 @@ mod saver;
 mod shard;
 mod snapshot;
 mod state;
+mod stopped;
 mod store;
 mod wire;
 
@@ -34,5 +35,6 @@ pub use self::{
     saver::SnapshotSettings,
     shard::{SocialShard, SocialShardService},
     state::Profile,
+    stopped::StoppedData,
     store::{Condition, Counts, SocialStore},
 };

@@ -7,7 +7,10 @@ use liverank_log::{Entry, Log};
 use liverank_model::{EntryId, Position, Reason, Result};
 use liverank_rpc::{Worker, timeouts::LOG_READ_RETRY_PAUSE};
 
-use crate::{action::DecodedEntry, state::Checkpoint};
+use crate::{
+    action::DecodedEntry,
+    state::{Checkpoint, State},
+};
 
 pub(crate) struct LogReader<'a> {
     log: &'a dyn Log,
@@ -21,6 +24,21 @@ impl<'a> LogReader<'a> {
         let Checkpoint { position, entry_id, .. } = start;
         worker.retry(|| log.verify(position, entry_id))?;
         Ok(Self { log, position, entry_id, stream: log.read_after(position) })
+    }
+
+    /// Applies the entries up to `target` to a state that has no readers.
+    pub(crate) fn apply_through(
+        mut self,
+        target: Position,
+        state: &mut State,
+        worker: &Worker,
+    ) -> Result<()> {
+        while state.position() < target {
+            let (position, entry) = self.next(worker)?;
+            state.make_room(None);
+            state.apply(position, &entry);
+        }
+        Ok(())
     }
 
     pub(crate) fn next(&mut self, worker: &Worker) -> Result<(Position, DecodedEntry)> {

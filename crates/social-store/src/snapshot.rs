@@ -97,6 +97,10 @@ impl SnapshotFile {
         open().map_err(|error: Error| error.at(path.display()))
     }
 
+    pub(crate) fn reopen(&self) -> Result<Self> {
+        Self::open(&self.path)
+    }
+
     pub(crate) fn format(&self) -> Format {
         self.frames.version()
     }

@@ -61,6 +61,12 @@ impl Process {
         self.child.wait().unwrap();
     }
 
+    /// SIGTERM, after which it must exit with 0.
+    pub(crate) async fn stop(&mut self) {
+        self.signal("TERM");
+        assert!(self.wait_for_exit().await.success());
+    }
+
     pub(crate) fn restart(&mut self) {
         self.kill();
         self.child = self.command.spawn().unwrap();

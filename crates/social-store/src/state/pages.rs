@@ -142,6 +142,20 @@ impl State {
         }
     }
 
+    /// Loads both ends of each follow of `user` whose followee has been loaded.
+    pub(crate) fn load_follows(&mut self, user: &PageUser) {
+        let Some(follower) = self.users.find(user.key) else { return };
+        for &key in &user.following {
+            let Some(followee) = self.users.find(key) else { continue };
+            for (part, (index, other)) in
+                [(follower, key), (followee, user.key)].into_iter().enumerate()
+            {
+                let list = &mut self.users.records[index as usize].adjacencies[part].list;
+                self.total_list_lens[part] += u64::from(list.set(other, true));
+            }
+        }
+    }
+
     /// Loads the users and stamps of a page that belong to this shard.
     pub(crate) fn load(&mut self, page: Page) {
         for user in page.users {
