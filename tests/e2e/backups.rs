@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use liverank_rpc::v1::Measure;
+use liverank_rpc::v1::{ExportContent, Measure};
 
 use crate::harness::*;
 
@@ -63,6 +63,35 @@ async fn the_folders_of_stopped_servers_are_backed_up() {
     assert_contains(&backup(&folders[..2]).failure(), "shard 2/3 is missing");
     backup(&folders).success();
     assert_restores_the_events(&file).await;
+}
+
+/// User 1 is removed with a time, and user 2 without one.
+async fn check_removed_users_leave_no_edges(api: &Api) {
+    api.write("+1>5@10 +6>1@11 -1>7@12 +2>5@13 +6>2@14 +5>6@15 -8>9@16 -1@20 -2").await;
+    let responses = api.export(ExportContent::Everything, Measure::Unspecified).await;
+    let exported: Vec<_> = responses.into_iter().flat_map(|response| response.events).collect();
+    let expected = events("-1@20 -2@14 +5>6@15 -8>9@16 +5@15 +6@15 +5>6");
+    assert!(
+        exported.len() == expected.len() && expected.iter().all(|event| exported.contains(event)),
+        "{exported:?}"
+    );
+
+    let Serve { api: restored, .. } = &Serve::start("").await;
+    restored.try_write(exported).await.unwrap();
+    for api in [api, restored] {
+        api.write("+1>5@10 +1>7@11 +6>2@14 +8>9@15").await;
+        assert_eq!((api.edges().await, api.size().await.0), (edges("5>6"), 5));
+        // A later unfollow does not keep a user, but a later follow does.
+        api.write("-5>7@40 +6>7@40 -5@30 -6@30").await;
+        assert_eq!((api.edges().await, api.size().await.0), (edges("6>7"), 4));
+    }
+}
+
+#[tokio::test]
+async fn a_backup_does_not_tell_whom_a_removed_user_followed() {
+    check_removed_users_leave_no_edges(&Serve::start("").await.api).await;
+    let Some((_cluster, api)) = Cluster::start(Layout(3, 1), "", "").await else { return };
+    check_removed_users_leave_no_edges(&api).await;
 }
 
 #[tokio::test]

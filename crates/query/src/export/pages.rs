@@ -75,8 +75,20 @@ impl<'a> Exporter<'a> {
 
     /// Writes the remembered timed events. An event is skipped if it names a removed user with a
     /// hashed id, since that id is no longer kept.
+    ///
+    /// A removal stands for every unfollow of its user's edges up to its time. Those are left out,
+    /// since they would tell whom the removed user followed.
     fn write_timed_events(&mut self) -> Result<()> {
-        self.for_each_page(Section::TimedEvents, |exporter, page| {
+        let removal_times = self.removal_times()?;
+        let is_covered = |timed: &TimedEvent| match timed.action {
+            Action::Unfollow(_) => {
+                timed.action.users().any(|user| removal_times.get(&user) >= Some(&timed.time))
+            }
+            Action::RemoveUser(user) => removal_times.get(&user) > Some(&timed.time),
+            Action::Follow(_) | Action::AddUser(_) => false,
+        };
+        self.for_each_page(Section::TimedEvents, |exporter, mut page| {
+            page.stamps.retain(|timed| !is_covered(timed));
             let keys = page.stamps.iter().flat_map(|timed| timed.action.users());
             let keys: Vec<_> = keys.filter(|key| key.is_hashed()).collect();
             let names =
@@ -89,6 +101,21 @@ impl<'a> Exporter<'a> {
             let events = page.stamps.iter().filter_map(|timed| event_of(timed, id));
             exporter.write_events(events.collect())
         })
+    }
+
+    /// The time of the latest remembered removal of each user who has one.
+    fn removal_times(&mut self) -> Result<HashMap<UserKey, i64>> {
+        let mut times = HashMap::default();
+        self.for_each_page(Section::TimedEvents, |_, page| {
+            for TimedEvent { action, time, .. } in page.stamps {
+                if let Action::RemoveUser(user) = action {
+                    let latest = times.entry(user).or_insert(time);
+                    *latest = time.max(*latest);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(times)
     }
 
     pub(super) fn write_scores(&mut self, scores: &HashMap<UserKey, f64>) -> Result<()> {

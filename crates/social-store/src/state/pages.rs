@@ -113,10 +113,10 @@ impl State {
     }
 
     /// Adjusts a stamp so that its event creates nothing that was absent at `as_of`. Returns `None`
-    /// if the stamp is another shard's to report, or would create an absent user.
+    /// if the stamp is another shard's to report.
     ///
     /// A follow whose edge is gone becomes an unfollow at the same time, which rejects the same
-    /// late events.
+    /// late events. Likewise, the latest event that created a user who is gone becomes their removal.
     fn as_replayable_event(
         &self,
         (key, stamp): (StampKey, Stamp),
@@ -134,9 +134,10 @@ impl State {
                 });
                 Some((key, Stamp { is_removal: stamp.is_removal || !was_there, ..stamp }))
             }
-            StampKey::Created(user) => {
-                self.was_present(self.users.get(user)?, as_of.sequence).then_some((key, stamp))
-            }
+            StampKey::Created(user) => match self.users.get(user) {
+                Some(record) if self.was_present(record, as_of.sequence) => Some((key, stamp)),
+                _ => Some((StampKey::Removed(user), Stamp { is_removal: true, ..stamp })),
+            },
             StampKey::Removed(user) if self.owns(user) => Some((key, stamp)),
             _ => None,
         }
