@@ -78,3 +78,33 @@ async fn shards_without_a_common_position_are_backed_up_from_their_folders() {
     assert!(restored.is_superset(&first_write), "{restored:?}");
     assert!((&restored - &first_write).is_subset(&edges("5>6 6>7 7>8 8>5")), "{restored:?}");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn callers_leave_a_pagerank_replica_that_has_lost_its_feed() {
+    let (Some(mut cluster), one) = (Cluster::new(1, true), Layout(1, 1)) else { return };
+    cluster.start_nats("");
+    cluster.start_social(one, "");
+    cluster.start_pagerank(Layout(1, 2), one, "");
+    cluster.start_query("query-a", one, Layout(1, 2));
+    cluster.ready("query-a").await;
+    // Now that every replica is ready, a new query service prefers the first.
+    cluster.get("query-a").restart();
+    let (api, network) = (cluster.ready("query-a").await, cluster.network.clone().unwrap());
+    let ranked_users = async || {
+        api.ranks().list_top(ListTopRequest::default()).await.unwrap().get_ref().scores.len()
+    };
+
+    network.cut_between("pagerank-0/1-a", "social-0/1-a");
+    api.write("+a>b").await;
+    eventually("the current replica answers", async || (ranked_users().await == 2).then_some(()))
+        .await;
+    let lost = cluster.get("pagerank-0/1-a").api();
+    assert!(!lost.is_serving().await);
+    assert_contains(&api.replica_status().await.replicas[1].fault, "cut off");
+
+    cluster.stop("pagerank-0/1-b");
+    assert_eq!(ranked_users().await, 0);
+    network.heal();
+    cluster.ready("query-a").await;
+    assert_eq!(api.top(Measure::Pagerank, 10).await.len(), 2);
+}

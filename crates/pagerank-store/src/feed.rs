@@ -9,13 +9,16 @@ use futures::TryStreamExt;
 use liverank_model::{Node, Position, Result, ShardId, UserDegrees, UserKey, Wait};
 use liverank_rpc::{
     Worker,
-    timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT},
+    timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL},
 };
 use liverank_social_store::{Hold, Section, SocialStore};
 use liverank_walks::{RepairCost, Sampler, WalkSettings, WalkStore, WalkStoreBuilder};
 use metrics::counter;
 
-use crate::{LocalPagerankShard, local::GrownWalks};
+use crate::{
+    LocalPagerankShard,
+    local::{FeedState, GrownWalks},
+};
 
 /// The one writer of a [`LocalPagerankShard`].
 pub struct Feed {
@@ -43,7 +46,8 @@ impl Feed {
     /// Grows the walks at `min_position` or later, and keeps them current. Runs until it is
     /// dropped, or until an error that cannot be retried.
     pub async fn run(self, min_position: Position) -> Result<Infallible> {
-        Worker::spawn("pagerank-store", move |worker| {
+        let probing = probe(self.shard.clone(), self.social.clone());
+        let repairing = Worker::spawn("pagerank-store", move |worker| {
             loop {
                 let Err(error) = self.grow_and_repair(worker, min_position);
                 self.shard.progress.set(None);
@@ -54,8 +58,8 @@ impl Feed {
                 worker.sleep(RETRY_PAUSE)?;
                 tracing::warn!("growing the walks again: {error}");
             }
-        })
-        .await
+        });
+        tokio::select! { ended = repairing => ended, ended = probing => ended }
     }
 
     fn grow_and_repair(&self, worker: &Worker, min_position: Position) -> Result<Infallible> {
@@ -105,6 +109,23 @@ impl Feed {
         let users = store.walks().read().size().own_users;
         tracing::info!(users, %position, seconds = started.elapsed().as_secs_f32(), "grew the walks");
         Ok(store)
+    }
+}
+
+/// Keeps the shard's [`FeedState`] current. The repairs cannot: they wait as long for a store that
+/// is lost as for one that is idle.
+async fn probe(shard: Arc<LocalPagerankShard>, social: Arc<SocialStore>) -> Result<Infallible> {
+    loop {
+        let wait =
+            Wait { min_position: Position(0), deadline: Instant::now() + STORE_CALL_TIMEOUT };
+        let state = match social.condition(wait).await {
+            Ok(condition) if condition.is_cut_off => FeedState::Stale,
+            Ok(_) => FeedState::Live,
+            Err(_) => FeedState::Lost,
+        };
+        *shard.feed_state.lock() = state;
+        let pause = if state == FeedState::Live { STORE_PROBE_INTERVAL } else { RETRY_PAUSE };
+        tokio::time::sleep(pause).await;
     }
 }
 

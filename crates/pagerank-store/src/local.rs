@@ -20,8 +20,20 @@ pub struct LocalPagerankShard {
     /// `None` while the walks are being grown.
     pub(crate) grown: RwLock<Option<GrownWalks>>,
     pub(crate) progress: Progress,
+    pub(crate) feed_state: Mutex<FeedState>,
     /// The feed ends a batch at the position of each of these.
     pending_dumps: Mutex<Vec<PendingDump>>,
+}
+
+/// What the latest probe of the Social Store found.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum FeedState {
+    #[default]
+    Live,
+    /// The Social Store answers, but is cut off from the log.
+    Stale,
+    /// Some shard of the Social Store is down or out of reach.
+    Lost,
 }
 
 #[derive(Clone)]
@@ -39,13 +51,18 @@ struct PendingDump {
 
 impl LocalPagerankShard {
     pub(crate) fn new(shard: ShardId, settings: WalkSettings) -> Self {
-        let (grown, progress, pending_dumps) = Default::default();
-        Self { shard, settings, grown, progress, pending_dumps }
+        let (grown, progress, feed_state, pending_dumps) = Default::default();
+        Self { shard, settings, grown, progress, feed_state, pending_dumps }
     }
 
     /// How far it has repaired its walks.
     pub fn progress(&self) -> &Progress {
         &self.progress
+    }
+
+    /// Whether it cannot reach the Social Store, and so cannot learn of changes.
+    pub fn has_lost_feed(&self) -> bool {
+        *self.feed_state.lock() == FeedState::Lost
     }
 
     /// The earliest position that a pending dump waits for.
@@ -77,7 +94,9 @@ impl LocalPagerankShard {
         let grown = self.grown.read().clone();
         let grown = grown.ok_or_else(|| Reason::Unavailable.because("it is growing its walks"))?;
         let walks = grown.walks.read();
-        Ok(read(&walks, Origin::of(grown.data_set, self.shard, walks.position())))
+        let origin = Origin::of(grown.data_set, self.shard, walks.position());
+        let is_cut_off = *self.feed_state.lock() != FeedState::Live;
+        Ok(read(&walks, origin.map(|origin| Origin { is_cut_off, ..origin })))
     }
 
     fn settings(&self) -> Option<v1::WalkSettings> {

@@ -52,9 +52,18 @@ impl Api {
                 ..replica
             },
             Ok(ReplicaReport {
-                origin: Origin { position, .. }, users, entries, memory, ..
+                origin: Origin { position, is_cut_off, .. },
+                users,
+                entries,
+                memory,
+                ..
             }) => Replica {
                 position,
+                fault: if is_cut_off {
+                    "it is cut off from new writes".into()
+                } else {
+                    String::new()
+                },
                 lag: log_position.saturating_sub(position),
                 users,
                 entries,

@@ -83,6 +83,8 @@ pub const REPLICA_RETRY_PAUSE: Duration = seconds(3);
 pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
 /// The pause before a failed call is made again.
 pub const RETRY_PAUSE: Duration = milliseconds(200);
+/// How often a role checks that the stores it calls are up.
+pub const STORE_PROBE_INTERVAL: Duration = seconds(1);
 /// How long a status report waits for each replica.
 pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 /// How long `liverank status` waits for earlier writes, and `liverank health` for an answer.

@@ -90,11 +90,12 @@ pub async fn serve_pagerank_store(
 ) -> Result<()> {
     let social = social_store(social, None);
     let feed = Feed::new(shard, walks, seed, social.clone());
-    let (shard, watched) = (feed.shard(), feed.shard());
-    let is_ready = move || watched.progress().get().is_some();
+    let (shard, served, watched) = (feed.shard(), feed.shard(), feed.shard());
+    // Without its feed it is not healthy, but still answers callers who find no better replica.
+    let is_ready = move || watched.progress().get().is_some() && !watched.has_lost_feed();
     let service = PagerankShardService(ShardServer {
         shard: shard.clone(),
-        is_ready: Box::new(is_ready.clone()),
+        is_ready: Box::new(move || served.progress().get().is_some()),
     });
     let service = pagerank_server::PagerankStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
