@@ -1,6 +1,9 @@
 //! What a cluster still does while NATS or a store is out of reach.
 
+use std::time::Duration;
+
 use liverank_rpc::v1::*;
+use tonic::Request;
 
 use crate::harness::*;
 
@@ -107,4 +110,23 @@ async fn callers_leave_a_pagerank_replica_that_has_lost_its_feed() {
     network.heal();
     cluster.ready("query-a").await;
     assert_eq!(api.top(Measure::Pagerank, 10).await.len(), 2);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn writes_with_short_deadlines_go_on_while_a_shard_is_down() {
+    for signal in ["KILL", "STOP"] {
+        let Some((mut cluster, api)) = Cluster::start(TWO, "", "").await else { return };
+        cluster.get("social-1/2-a").signal(signal);
+        // These fill the backlog three times over.
+        for follower in 0..50 {
+            let events: Vec<_> =
+                (0..2000).map(|i| follow(edge(follower, i))).chain(events("-7")).collect();
+            let write = async || {
+                let mut request = Request::new(WriteRequest { events: events.clone() });
+                request.set_timeout(Duration::from_millis(400));
+                api.graph().write(request).await.ok()
+            };
+            eventually("a write succeeds", write).await;
+        }
+    }
 }

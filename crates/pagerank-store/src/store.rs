@@ -10,7 +10,7 @@ use liverank_model::{
 use liverank_rpc::{
     convert::{measure_number, pack, unpack},
     internal::*,
-    scatter::{Shards, reflected_position},
+    scatter::{Answer, Shards, reflected_position},
     v1,
 };
 use liverank_walks::{FlatSegments, ResetProbability, WalkSettings};
@@ -26,6 +26,8 @@ pub struct Summary {
     pub users: u64,
     /// The repair work, summed over the shards.
     pub work: v1::UpdateWork,
+    /// Whether some shard has no replica that new writes can reach.
+    pub is_cut_off: bool,
 }
 
 /// The visits of all walks to some users.
@@ -93,7 +95,8 @@ impl PagerankStore {
             work.steps_rewritten += part.steps_rewritten;
         }
         let users = answers.iter().map(|answer| answer.users).max().unwrap_or(0);
-        Ok((Summary { settings, users, work }, reflected_position(&answers, wait)))
+        let is_cut_off = answers.iter().any(|answer| answer.origin().is_cut_off);
+        Ok((Summary { settings, users, work, is_cut_off }, reflected_position(&answers, wait)))
     }
 
     /// The visits to `users`.

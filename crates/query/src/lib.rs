@@ -7,6 +7,7 @@ mod api;
 mod export;
 mod fetcher;
 mod limits;
+mod monitor;
 mod names;
 mod neighbors;
 mod recommend;

@@ -1,15 +1,16 @@
 //! Slows writers who outrun the stores, so that an acknowledged write soon shows in the ranks.
 //!
-//! The throttle calls no store until the backlog of unranked writes is full. A store that is down
-//! does not block writes: it reads them from the log when it returns.
+//! A write calls no store until the backlog of unranked writes is full. A store that is down does not
+//! block writes: it reads them from the log when it returns. A write may be abandoned at any moment,
+//! so whatever takes time to find out is kept outside of it.
 
 use std::{collections::VecDeque, time::Instant};
 
 use liverank_model::{Position, Reason, Wait};
 use liverank_pagerank_store::PagerankStore;
-use liverank_rpc::timeouts::{THROTTLE_BYPASS, THROTTLE_PROBE_TIMEOUT, THROTTLE_STALL_TIMEOUT};
-use liverank_social_store::SocialStore;
+use liverank_rpc::timeouts::{THROTTLE_PROBE_TIMEOUT, THROTTLE_STALL_TIMEOUT};
 use parking_lot::Mutex;
+use tokio::sync::watch;
 
 // The backlog may hold one event for every three users, within these bounds. A longer backlog makes
 // larger repair batches, in which a walk that is hit twice is redrawn only once. But the further the
@@ -17,6 +18,13 @@ use parking_lot::Mutex;
 const USERS_PER_BACKLOG_EVENT: usize = 3;
 const MIN_BACKLOG_EVENTS: usize = 1 << 15;
 const MAX_BACKLOG_EVENTS: usize = 1 << 17;
+
+/// Whether each store is up, and new writes reach it.
+#[derive(Clone, Copy)]
+pub(crate) struct Liveness {
+    pub(crate) social: bool,
+    pub(crate) pagerank: bool,
+}
 
 #[derive(Default)]
 pub(crate) struct Throttle(Mutex<Backlog>);
@@ -30,58 +38,56 @@ struct Backlog {
     events: usize,
     /// The number of users in the graph, as last reported by the PageRank Store.
     users: usize,
-    /// Set when a store is found down. Until then, writes are not added to the backlog.
-    bypass_until: Option<Instant>,
+    /// Since when writers have waited without any progress of the ranks.
+    stalled_since: Option<Instant>,
 }
 
 impl Throttle {
     /// Waits until the backlog is below its limit.
-    pub(crate) async fn admit(&self, social: &SocialStore, pagerank: &PagerankStore) {
-        let mut last_progress = Instant::now();
+    pub(crate) async fn admit(&self, pagerank: &PagerankStore, liveness: &watch::Sender<Liveness>) {
         while let Some(oldest) = self.oldest_if_full() {
-            match pagerank.summary(probe_wait(oldest)).await {
-                Ok((summary, ranked)) => {
-                    let mut backlog = self.0.lock();
+            let wait =
+                Wait { min_position: oldest, deadline: Instant::now() + THROTTLE_PROBE_TIMEOUT };
+            let mut liveness = liveness.subscribe();
+            let outcome = tokio::select! {
+                biased;
+                _ = liveness.wait_for(|live| !live.social || !live.pagerank) => None,
+                outcome = pagerank.summary(wait) => Some(outcome),
+            };
+            let mut backlog = self.0.lock();
+            match outcome {
+                Some(Ok((summary, ranked))) => {
                     backlog.users = summary.users as usize;
                     backlog.remove_through(ranked);
                 }
-                // The stores are up, but behind. If they stall, admit one more backlog of writes.
-                Err(error)
-                    if error.reason() == Reason::DeadlineExceeded
-                        && stores_respond(social, pagerank).await =>
-                {
-                    if last_progress.elapsed() < THROTTLE_STALL_TIMEOUT {
-                        continue;
-                    }
-                    self.0.lock().clear();
-                }
+                // The stores are up, but behind.
+                Some(Err(error)) if error.reason() == Reason::DeadlineExceeded => {}
                 // A store is down.
-                Err(_) => {
-                    let mut backlog = self.0.lock();
-                    backlog.bypass_until = Some(Instant::now() + THROTTLE_BYPASS);
-                    backlog.clear();
-                }
+                Some(Err(_)) | None => backlog.clear(),
             }
-            last_progress = Instant::now();
         }
     }
 
     /// Adds an append that ended at `position` to the backlog.
     pub(crate) fn record_write(&self, position: Position, events: usize) {
         let mut backlog = self.0.lock();
-        if backlog.bypass_until.is_none_or(|until| until < Instant::now()) {
-            // An empty write counts too, so that the queue is bounded.
-            backlog.writes.push_back((position, events + 1));
-            backlog.events += events + 1;
-        }
+        // An empty write counts too, so that the queue is bounded.
+        backlog.writes.push_back((position, events + 1));
+        backlog.events += events + 1;
     }
 
+    /// The position to wait for, if the backlog is full. If the stores have stalled, it admits one
+    /// more backlog instead.
     fn oldest_if_full(&self) -> Option<Position> {
-        let backlog = self.0.lock();
+        let mut backlog = self.0.lock();
         let limit =
             (backlog.users / USERS_PER_BACKLOG_EVENT).clamp(MIN_BACKLOG_EVENTS, MAX_BACKLOG_EVENTS);
         if backlog.events < limit {
             return None;
+        }
+        if backlog.stalled_since.get_or_insert_with(Instant::now).elapsed() > THROTTLE_STALL_TIMEOUT
+        {
+            backlog.clear();
         }
         backlog.writes.front().map(|&(position, _)| position)
     }
@@ -92,21 +98,13 @@ impl Backlog {
         while let Some((_, events)) = self.writes.pop_front_if(|(position, _)| *position <= ranked)
         {
             self.events -= events;
+            self.stalled_since = None;
         }
     }
 
     fn clear(&mut self) {
         self.writes.clear();
         self.events = 0;
+        self.stalled_since = None;
     }
-}
-
-fn probe_wait(min_position: Position) -> Wait {
-    Wait { min_position, deadline: Instant::now() + THROTTLE_PROBE_TIMEOUT }
-}
-
-/// Whether every shard of both stores responds, at whatever position.
-async fn stores_respond(social: &SocialStore, pagerank: &PagerankStore) -> bool {
-    let wait = probe_wait(Position(0));
-    tokio::try_join!(social.counts(wait), pagerank.summary(wait)).is_ok()
 }

@@ -111,7 +111,7 @@ impl Api {
     async fn append(&self, group: AppendGroup) -> Result<Vec<Position>> {
         self.log.require_format(group.format.unwrap_or(Format::FIRST)).await?;
         if let Some(throttle) = &self.throttle {
-            throttle.admit(&self.social, &self.pagerank).await;
+            throttle.admit(&self.pagerank, &self.liveness).await;
         }
         let positions = self.log.append(group.entries).await?;
         if let Some(throttle) = &self.throttle {

@@ -122,12 +122,10 @@ const _: () = assert!(sum_is_below(&[HOLD_RENEWAL_INTERVAL, HOLD_RENEWAL_TIMEOUT
 
 // The throttle on writers
 
-/// How long the throttle waits for the stores before it checks whether they are down.
+/// How long the throttle waits for the ranks before it checks whether they have stalled.
 pub const THROTTLE_PROBE_TIMEOUT: Duration = seconds(2);
 /// If the stores respond but make no progress for this long, one more backlog of writes is admitted.
 pub const THROTTLE_STALL_TIMEOUT: Duration = seconds(30);
-/// After a store was found down, writers are not throttled for this long.
-pub const THROTTLE_BYPASS: Duration = seconds(10);
 
 // Within one probe, a replica can report that it is behind.
 const _: () = assert!(sum_is_below(&[REPLICA_WAIT], THROTTLE_PROBE_TIMEOUT));

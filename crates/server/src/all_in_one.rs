@@ -99,14 +99,16 @@ impl AllInOne {
         // This waits until the Social Store has applied the whole log.
         self.edge_count().await?;
         let (api, pagerank_shard, log_end) =
-            (self.api(self.settings), self.feed.shard(), self.log.end().await?);
+            (Arc::new(self.api(self.settings)), self.feed.shard(), self.log.end().await?);
         self.tasks.0.spawn(self.feed.run(log_end).err_into());
         self.tasks
             .run_unless_failed(
                 pagerank_shard.progress().wait_for(log_end, no_deadline()).err_into(),
             )
             .await?;
-        Ok((Arc::new(api), self.tasks))
+        let monitored = api.clone();
+        self.tasks.0.spawn(async move { Ok(monitored.monitor().await) });
+        Ok((api, self.tasks))
     }
 
     fn api(&self, settings: ApiSettings) -> Api {

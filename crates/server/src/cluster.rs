@@ -137,9 +137,13 @@ pub async fn serve_query(
         // Open before the stores are checked: writes need only the log, so they work while a store
         // is down.
         service.open(api.clone());
-        Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
-        readiness.is_ready.store(true, Relaxed);
-        std::future::pending().await
+        let monitored = api.clone();
+        let check_stores = async {
+            Worker::run(move |worker| worker.retry(|| api.check_stores())).await?;
+            readiness.is_ready.store(true, Relaxed);
+            std::future::pending().await
+        };
+        tokio::select! { ended = check_stores => ended, never = monitored.monitor() => Ok(never) }
     };
     listener.serve(Services::public(service.routes(), readiness.clone()), background).await
 }
