@@ -4,6 +4,7 @@ mod access;
 mod backups;
 mod blend;
 mod cases;
+mod clocks;
 mod cluster;
 mod commands;
 mod compose;

@@ -9,7 +9,10 @@ use liverank_social_store::SocialStore;
 use liverank_walks::BlendWeights;
 use tokio::sync::{Semaphore, watch};
 
-use crate::throttle::{Liveness, Throttle};
+use crate::{
+    clock::WriteClock,
+    throttle::{Liveness, Throttle},
+};
 
 /// The settings of a query service.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +37,7 @@ pub struct Api {
     /// estimator also waits for fetches.
     pub(crate) estimator_permits: Arc<Semaphore>,
     pub(crate) throttle: Option<Throttle>,
+    pub(crate) clock: WriteClock,
     pub(crate) liveness: watch::Sender<Liveness>,
     /// Where an export is spooled if the temporary folder cannot be used.
     pub(crate) spool_folder: Option<PathBuf>,
@@ -56,6 +60,7 @@ impl Api {
             settings,
             estimator_permits: Arc::new(Semaphore::new(2 * cores)),
             throttle: settings.throttle_writers.then(Throttle::default),
+            clock: WriteClock::default(),
             liveness: watch::Sender::new(Liveness { social: true, pagerank: true }),
             spool_folder: None,
         }

@@ -4,6 +4,7 @@
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
 mod api;
+mod clock;
 mod export;
 mod fetcher;
 mod limits;

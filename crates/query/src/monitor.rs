@@ -1,11 +1,17 @@
-//! Watches the stores in the background, so that no write has to find out that one is down.
+//! Watches the stores and the clocks in the background, so that no write has to find out that a
+//! store is down.
 
-use std::{convert::Infallible, time::Instant};
+use std::{
+    convert::Infallible,
+    time::{Duration, Instant, SystemTime},
+};
 
 use liverank_model::{Position, Wait};
 use liverank_rpc::timeouts::{STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL};
 
 use crate::Api;
+
+const MAX_UNREPORTED_SKEW: Duration = Duration::from_secs(60);
 
 impl Api {
     /// Probes the stores until it is dropped. Without it, they count as live.
@@ -15,6 +21,9 @@ impl Api {
         let social = async {
             loop {
                 let condition = self.social.condition(wait()).await;
+                if let Ok(condition) = &condition {
+                    self.clock.observe(condition.clock_ms);
+                }
                 let is_live = condition.is_ok_and(|condition| !condition.is_cut_off);
                 self.liveness.send_modify(|liveness| liveness.social = is_live);
                 tokio::time::sleep(STORE_PROBE_INTERVAL).await;
@@ -28,6 +37,24 @@ impl Api {
                 tokio::time::sleep(STORE_PROBE_INTERVAL).await;
             }
         };
-        tokio::select! { never = social => never, never = pagerank => never }
+        tokio::select! { never = social => never, never = pagerank => never, never = self.warn_of_skew() => never }
+    }
+
+    async fn warn_of_skew(&self) -> Infallible {
+        let mut was_skewed = false;
+        loop {
+            let skew = SystemTime::now()
+                .duration_since(self.log.now())
+                .unwrap_or_else(|behind| behind.duration());
+            let is_skewed = skew > MAX_UNREPORTED_SKEW;
+            if is_skewed && !was_skewed {
+                tracing::warn!(
+                    "this machine's clock and the log's differ by {} seconds; writes take the earlier",
+                    skew.as_secs()
+                );
+            }
+            was_skewed = is_skewed;
+            tokio::time::sleep(STORE_PROBE_INTERVAL).await;
+        }
     }
 }

@@ -134,7 +134,8 @@ impl Api {
                 .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
         group.format = group.format.max(Some(entry.format()));
-        let entry = entry.finish(SystemTime::now(), self.settings.time_window);
+        let now = self.clock.now(SystemTime::now(), self.log.now());
+        let entry = entry.finish(now, self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();

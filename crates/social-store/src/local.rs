@@ -108,7 +108,8 @@ impl SocialShard for LocalSocialShard {
         let [following, followers] =
             Direction::BOTH.map(|direction| state.total_list_len(direction));
         let memory = request.with_memory.then(Memory::of_this_process);
-        Ok(CountListsResponse { origin, users: state.user_count(), following, followers, memory })
+        let (users, clock) = (state.user_count(), state.checkpoint().clock_ms);
+        Ok(CountListsResponse { origin, users, following, followers, memory, clock })
     }
 
     async fn get_profiles(

@@ -30,6 +30,8 @@ pub struct Counts {
 pub struct Condition {
     /// The format that the data needs.
     pub format: Format,
+    /// The log's clock, in milliseconds since 1970. The first release gives 0.
+    pub clock_ms: i64,
     /// Whether some shard has no replica that can reach the log.
     pub is_cut_off: bool,
 }
@@ -68,6 +70,7 @@ impl SocialStore {
             format: Format::from_field(
                 origins().map(|origin| origin.data_format).max().unwrap_or(0),
             ),
+            clock_ms: answers.iter().map(|answer| answer.clock).max().unwrap_or(0),
             is_cut_off: origins().any(|origin| origin.is_cut_off),
         })
     }

@@ -28,3 +28,13 @@ pub(crate) fn find_tool(name: &str) -> Option<PathBuf> {
         .find(|path| path.is_file())
         .or_else(|| skip(name))
 }
+
+/// The variables that put a process's wall clock a year ahead.
+pub(crate) fn clock_a_year_ahead() -> Option<[(&'static str, String); 3]> {
+    let library = find_tool("libfaketimeMT.so.1")?.display().to_string();
+    Some([
+        ("LD_PRELOAD", library),
+        ("FAKETIME", "+365d".into()),
+        ("FAKETIME_DONT_FAKE_MONOTONIC", "1".into()),
+    ])
+}
