@@ -17,19 +17,6 @@ use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::harness::*;
 
-fn scrape(address: &str) -> String {
-    let (mut socket, mut text) = (TcpStream::connect(address).unwrap(), String::new());
-    socket.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    socket.read_to_string(&mut text).unwrap();
-    text.split_once("\r\n\r\n").unwrap().1.to_owned()
-}
-
-fn metric(text: &str, series: &str) -> f64 {
-    text.lines()
-        .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
-        .unwrap_or(f64::NAN)
-}
-
 #[tokio::test]
 async fn every_role_offers_both_versions_of_reflection() {
     let Some((mut cluster, _)) = Cluster::start(Layout(1, 1), "", "").await else { return };

@@ -130,3 +130,34 @@ async fn writes_with_short_deadlines_go_on_while_a_shard_is_down() {
         }
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_removal_scans_a_shard_only_while_the_lists_cannot_be_had() {
+    let Some((mut cluster, api)) = Cluster::start(TWO, "", "").await else { return };
+    let address = free_address();
+    cluster.get("social-0/2-a").restart_with_env([("LIVERANK_METRICS_LISTEN", &address)]);
+    let scans = || metric(&scrape(&address), "liverank_removal_scans_total");
+    cluster.ready("query-a").await;
+    let graph = Graph::power_law(500, 5000);
+    graph.load(&api).await;
+    // A new query service has never seen a store that was down.
+    cluster.get("query-a").restart();
+    let api = cluster.ready("query-a").await;
+    let removals = |users: std::ops::Range<u64>| {
+        events(&users.map(|user| format!("+{}>{user} -{user} ", user + 100)).collect::<String>())
+    };
+    api.try_write(removals(0..50)).await.unwrap();
+    api.status().await;
+    assert!(scans().is_nan());
+
+    cluster.get("social-1/2-a").kill();
+    api.try_write(removals(50..100)).await.unwrap();
+    cluster.get("social-1/2-a").restart();
+    cluster.ready("query-a").await;
+    let kept = graph.edges.iter().filter(|edge| edge.follower.0 >= 100 && edge.followee.0 >= 100);
+    let mut model = Edges::new();
+    apply(&mut model, &kept.copied().map(follow).collect::<Vec<_>>());
+    assert!(api.edges().await == model);
+    let entries = api.replica_status().await.replicas[..2].iter().map(|shard| shard.entries).sum();
+    assert_eq!((scans(), 2 * model.len() as u64), (1.0, entries));
+}

@@ -31,6 +31,16 @@ pub struct Node {
     pub direction: Direction,
 }
 
+impl Node {
+    /// The edge that puts `member` on this list.
+    pub fn edge_with(self, member: UserKey) -> Edge {
+        match self.direction {
+            Direction::Following => Edge { follower: self.user, followee: member },
+            Direction::Followers => Edge { follower: member, followee: self.user },
+        }
+    }
+}
+
 /// `follower` follows `followee`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Edge {

@@ -1,7 +1,10 @@
 //! Writes. A request is validated in full, becomes one entry of the log, and is acknowledged once
 //! that entry is durable.
 
-use std::{pin::pin, time::SystemTime};
+use std::{
+    pin::pin,
+    time::{Instant, SystemTime},
+};
 
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
@@ -9,7 +12,7 @@ use liverank_model::{Edge, Format, Position, Reason, Result, UserKey, check_id};
 use liverank_rpc::{
     Quota,
     convert::nanoseconds,
-    timeouts::CALL_TIMEOUT,
+    timeouts::{CALL_TIMEOUT, REMOVED_LISTS_TIMEOUT},
     v1::{self, Event, event::Kind},
 };
 use liverank_social_store::{Action, EntryBuilder};
@@ -31,6 +34,8 @@ const WRITE_OVERHEAD_BYTES: usize = 8 << 10;
 #[derive(Default)]
 struct AppendGroup {
     entries: Vec<Bytes>,
+    /// For each entry that removes users: its index, and those users.
+    removals: Vec<(usize, Vec<UserKey>)>,
     /// The highest format of an entry.
     format: Option<Format>,
     events: usize,
@@ -53,7 +58,7 @@ impl Api {
         let mut group = AppendGroup::default();
         self.add_entry(&mut group, events, byte_quota)?;
         let _overhead = byte_quota.take(WRITE_OVERHEAD_BYTES)?;
-        Ok(self.append(group).await?.pop().unwrap_or_default())
+        Ok(self.append(group, byte_quota).await?.pop().unwrap_or_default())
     }
 
     /// Stores the requests in order, and sends the position of each to `positions`. Requests that
@@ -76,7 +81,7 @@ impl Api {
                 }
                 outcome = self.add_request(&mut next, requests.next().await, byte_quota);
             }
-            let mut append = pin!(self.append(std::mem::take(&mut next)).fuse());
+            let mut append = pin!(self.append(std::mem::take(&mut next), byte_quota).fuse());
             let appended = loop {
                 tokio::select! {
                     biased;
@@ -108,17 +113,40 @@ impl Api {
         }
     }
 
-    async fn append(&self, group: AppendGroup) -> Result<Vec<Position>> {
+    async fn append(&self, mut group: AppendGroup, byte_quota: &Quota) -> Result<Vec<Position>> {
         self.log.require_format(group.format.unwrap_or(Format::FIRST)).await?;
         if let Some(throttle) = &self.throttle {
             throttle.admit(&self.pagerank, &self.liveness).await;
         }
+        self.attach_removed_lists(&mut group, byte_quota).await;
         let positions = self.log.append(group.entries).await?;
         if let Some(throttle) = &self.throttle {
             throttle.record_write(positions.last().copied().unwrap_or_default(), group.events);
         }
         metrics::counter!("liverank_events_written_total").increment(group.events as u64);
         Ok(positions)
+    }
+
+    /// Spares the shards a scan for each removal, if the lists can be had at once. No write depends
+    /// on that. A single shard owns every user, and never scans.
+    async fn attach_removed_lists(&self, group: &mut AppendGroup, byte_quota: &Quota) {
+        if group.removals.is_empty()
+            || self.social.shards().count() == 1
+            || !self.liveness.borrow().social
+        {
+            return;
+        }
+        let users: Vec<_> = group.removals.iter().flat_map(|(_, users)| users).copied().collect();
+        let deadline = Instant::now() + REMOVED_LISTS_TIMEOUT;
+        let Ok(mut lists) = self.social.removed_lists(&users, deadline).await else { return };
+        for (index, users) in &group.removals {
+            let entry = &mut group.entries[*index];
+            let with_lists = lists.attach(entry, users);
+            if let Ok(permit) = byte_quota.take(with_lists.len() - entry.len()) {
+                group.permits.push(permit);
+                *entry = with_lists;
+            }
+        }
     }
 
     fn add_entry(
@@ -134,11 +162,15 @@ impl Api {
                 .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
         group.format = group.format.max(Some(entry.format()));
+        let removed = entry.removed_users();
         let now = self.clock.now(SystemTime::now(), self.log.now());
         let entry = entry.finish(now, self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();
+        if !removed.is_empty() {
+            group.removals.push((group.entries.len(), removed));
+        }
         group.entries.push(entry);
         Ok(())
     }

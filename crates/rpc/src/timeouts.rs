@@ -85,6 +85,8 @@ pub const STORE_CALL_TIMEOUT: Duration = seconds(10);
 pub const RETRY_PAUSE: Duration = milliseconds(200);
 /// How often a role checks that the stores it calls are up.
 pub const STORE_PROBE_INTERVAL: Duration = seconds(1);
+/// How long a write waits for the lists of the users whom it removes, before it goes on without.
+pub const REMOVED_LISTS_TIMEOUT: Duration = seconds(1);
 /// How long a status report waits for each replica.
 pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 /// How long `liverank status` waits for earlier writes, and `liverank health` for an answer.
@@ -133,7 +135,13 @@ const _: () = assert!(sum_is_below(&[REPLICA_WAIT], THROTTLE_PROBE_TIMEOUT));
 const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], THROTTLE_STALL_TIMEOUT));
 // A write that waits out a stall, and then the slowest append, is still answered.
 const _: () = assert!(sum_is_below(
-    &[THROTTLE_STALL_TIMEOUT, THROTTLE_PROBE_TIMEOUT, APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT],
+    &[
+        THROTTLE_STALL_TIMEOUT,
+        THROTTLE_PROBE_TIMEOUT,
+        REMOVED_LISTS_TIMEOUT,
+        APPEND_TIMEOUT,
+        NATS_REQUEST_TIMEOUT
+    ],
     CALL_TIMEOUT
 ));
 

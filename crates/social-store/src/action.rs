@@ -1,7 +1,7 @@
 //! Events as the state applies them: with keys in place of ids.
 
 use foldhash::HashMap;
-use liverank_model::{Edge, EntryId, Format, Reason, Result, UserKey};
+use liverank_model::{Edge, EntryId, Format, Position, Reason, Result, UserKey};
 
 /// What an event does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,6 +76,10 @@ pub(crate) struct DecodedEntry {
     pub(crate) events: Vec<Event>,
     /// The ids behind the hashed keys of the users that the events may create.
     pub(crate) names: HashMap<UserKey, String>,
+    /// Both lists of some of the users whom the events remove, by direction.
+    pub(crate) removed_lists: HashMap<UserKey, [Vec<UserKey>; 2]>,
+    /// Those lists are of this position or a later one.
+    pub(crate) removed_lists_position: Position,
     /// The writer's clock, in milliseconds since 1970.
     pub(crate) written_at_ms: i64,
     /// How long the events' times are remembered. It counts from the log's clock, so a writer whose

@@ -142,10 +142,14 @@ impl LogApplier {
             }
             let (next, entry) = entries.next(worker)?;
             position = next;
+            let foreign_edges = shard.state.read().foreign_edges(&entry);
+            if foreign_edges.took_scan {
+                counter!("liverank_removal_scans_total").increment(1);
+            }
             loop {
                 let mut state = shard.state.write();
                 if state.make_room(shard.leases.oldest()) {
-                    state.apply(position, &entry);
+                    state.apply_with(position, &entry, &foreign_edges);
                     break;
                 }
                 drop(state);

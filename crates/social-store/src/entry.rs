@@ -5,11 +5,14 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::check_version;
-use liverank_model::{DataSet, EntryId, Format, Reason, Result, UserKey};
-use liverank_rpc::storage::{Entry, Name};
+use liverank_model::{DataSet, EntryId, Format, Position, Reason, Result, UserKey};
+use liverank_rpc::storage::{Entry, Name, User};
 use prost::Message;
 
-use crate::action::{Action, DecodedEntry};
+use crate::{
+    action::{Action, DecodedEntry},
+    wire::decode_deltas,
+};
 
 /// Set in an event's kind if the event has a time.
 const HAS_TIME_FLAG: u8 = 4;
@@ -19,13 +22,20 @@ pub struct EntryBuilder<'a> {
     data_set: DataSet,
     entry: Entry,
     format: Format,
+    removed_users: Vec<UserKey>,
     names: HashMap<UserKey, &'a str>,
 }
 
 impl<'a> EntryBuilder<'a> {
     /// An entry without events.
     pub fn new(data_set: DataSet) -> Self {
-        Self { data_set, entry: Entry::default(), format: Format::FIRST, names: HashMap::default() }
+        Self {
+            data_set,
+            entry: Entry::default(),
+            format: Format::FIRST,
+            removed_users: Vec::new(),
+            names: HashMap::default(),
+        }
     }
 
     /// The key of a user whom the event does not create. Their id is not written to the log.
@@ -51,11 +61,22 @@ impl<'a> EntryBuilder<'a> {
         let kind = action.encode(&mut self.entry.keys);
         self.entry.kinds.push(if time_ns.is_some() { kind | HAS_TIME_FLAG } else { kind });
         self.entry.times.extend(time_ns);
+        if let Action::RemoveUser(user) = action {
+            self.removed_users.push(user);
+        }
     }
 
     /// The lowest format that holds the events so far. The log must allow it.
     pub fn format(&self) -> Format {
         self.format
+    }
+
+    /// The users whom the events so far remove, each once.
+    pub fn removed_users(&self) -> Vec<UserKey> {
+        let mut users = self.removed_users.clone();
+        users.sort_unstable();
+        users.dedup();
+        users
     }
 
     /// Encodes the entry. The shards remember its events' times for `time_window` from `now`.
@@ -90,7 +111,11 @@ impl DecodedEntry {
             let kind = if time.is_some() { kind & !HAS_TIME_FLAG } else { kind };
             events.push((Action::decode(kind, &mut keys)?, time));
         }
+        let lists =
+            |user: User| (UserKey(user.key), [user.following, user.followers].map(decode_deltas));
         Ok(Self {
+            removed_lists: entry.removed_lists.into_iter().map(lists).collect(),
+            removed_lists_position: Position(entry.removed_lists_position),
             id,
             format,
             events,

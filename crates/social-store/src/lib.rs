@@ -16,6 +16,7 @@ mod leases;
 mod local;
 mod log_reader;
 mod page;
+mod removed_lists;
 mod saver;
 mod shard;
 mod snapshot;
@@ -32,6 +33,7 @@ pub use self::{
     ids::id_of,
     local::LocalSocialShard,
     page::{Page, PageUser, Section, TimedEvent},
+    removed_lists::RemovedLists,
     saver::SnapshotSettings,
     shard::{SocialShard, SocialShardService},
     state::Profile,

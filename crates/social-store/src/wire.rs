@@ -91,7 +91,7 @@ pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
 }
 
 /// Encodes ascending keys as the first key, followed by the differences between neighbors.
-fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
+pub(crate) fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
     let mut previous = 0;
     let next_delta = |key: UserKey| {
         let delta = key.0 - previous;
@@ -102,7 +102,7 @@ fn encode_deltas(keys: Vec<UserKey>) -> Vec<u64> {
 }
 
 /// The inverse of [`encode_deltas`].
-fn decode_deltas(deltas: Vec<u64>) -> Vec<UserKey> {
+pub(crate) fn decode_deltas(deltas: Vec<u64>) -> Vec<UserKey> {
     let mut key = 0_u64;
     let next_key = |delta| {
         key = key.wrapping_add(delta);

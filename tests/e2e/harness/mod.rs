@@ -6,10 +6,12 @@ mod cluster;
 mod command;
 mod data;
 mod environment;
+mod metrics;
 mod network;
 mod ports;
 mod process;
 
 pub(crate) use self::{
-    api::*, checks::*, cluster::*, command::*, data::*, environment::*, ports::*, process::*,
+    api::*, checks::*, cluster::*, command::*, data::*, environment::*, metrics::*, ports::*,
+    process::*,
 };

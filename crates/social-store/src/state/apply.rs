@@ -10,6 +10,7 @@ use liverank_model::{Direction, Edge, Node, Position, UserKey};
 
 use super::{
     State,
+    removals::ForeignEdges,
     stamps::{Stamp, StampKey},
     window::EntryEnd,
 };
@@ -19,19 +20,31 @@ use crate::action::{Action, DecodedEntry, Event};
 struct EntryApplier<'a> {
     state: &'a mut State,
     entry: &'a DecodedEntry,
+    foreign_edges: &'a ForeignEdges,
     now: EntryEnd,
 }
 
 impl State {
     pub(crate) fn apply(&mut self, position: Position, entry: &DecodedEntry) {
+        self.apply_with(position, entry, &self.foreign_edges(entry));
+    }
+
+    /// Like [`State::apply`], for a caller who has found the foreign edges under a read lock.
+    pub(crate) fn apply_with(
+        &mut self,
+        position: Position,
+        entry: &DecodedEntry,
+        foreign_edges: &ForeignEdges,
+    ) {
         self.format = self.format.max(entry.format);
         let last = self.window.last();
         let clock_ms = last.clock_ms.max(entry.written_at_ms);
         let now = EntryEnd { position, entry_id: entry.id, clock_ms, ..last };
-        let mut applier = EntryApplier { state: self, entry, now };
+        let mut applier = EntryApplier { state: self, entry, foreign_edges, now };
         let is_removal = |(action, _): &Event| matches!(action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
-            // Consecutive removals are applied together, so that they share one scan of the lists.
+            // Consecutive removals are applied together. The first release does so too, and a
+            // reader of the changes may move between replicas of both.
             let stage_len = if is_removal(&run[0]) { run.len() } else { STAGE / 4 };
             for stage in run.chunks(stage_len) {
                 applier.state.prefetch(stage);
@@ -80,42 +93,6 @@ impl State {
                 self.set_member(index, direction, other, false);
             }
         }
-    }
-
-    /// The edges in this shard that touch a user in `removals`. They are sorted, so that every
-    /// replica records the same changes in the same order.
-    ///
-    /// If any of these users belongs to another shard, this takes one scan of all lists.
-    fn edges_of<T>(&self, removals: &HashMap<UserKey, T>) -> Vec<Edge> {
-        let mut edges = Vec::new();
-        let mut found = |user, direction, other| {
-            edges.push(match direction {
-                Direction::Following => Edge { follower: user, followee: other },
-                Direction::Followers => Edge { follower: other, followee: user },
-            });
-        };
-        let (local, remote): (Vec<_>, Vec<_>) = removals.keys().partition(|&&user| self.owns(user));
-        for direction in Direction::BOTH {
-            for &user in &local {
-                let list = self.users.list(Node { user, direction });
-                list.iter().for_each(|other| found(user, direction, other));
-            }
-            if remote.is_empty() {
-                continue;
-            }
-            for record in &self.users.records {
-                let list = record.list(direction);
-                let found = |other| found(record.key, direction, other);
-                if list.len() < remote.len() {
-                    list.iter().filter(|other| removals.contains_key(other)).for_each(found);
-                } else {
-                    remote.iter().copied().filter(|&user| list.contains(user)).for_each(found);
-                }
-            }
-        }
-        edges.sort_unstable();
-        edges.dedup();
-        edges
     }
 }
 
@@ -200,7 +177,7 @@ impl EntryApplier<'_> {
     fn remove_users(&mut self, mut removals: Vec<(UserKey, i64)>) {
         removals.sort_unstable();
         let removed_at: HashMap<_, _> = removals.iter().copied().collect();
-        for edge in self.state.edges_of(&removed_at) {
+        for edge in self.state.edges_of(removed_at.keys().copied(), self.foreign_edges) {
             let time_ns = removed_at.get(&edge.follower).max(removed_at.get(&edge.followee));
             if !time_ns.is_some_and(|&time_ns| self.is_created_after(StampKey::Edge(edge), time_ns))
             {

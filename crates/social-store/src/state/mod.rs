@@ -10,6 +10,7 @@ mod list;
 mod pages;
 mod past;
 mod reads;
+mod removals;
 mod shard_state;
 mod stamps;
 #[cfg(test)]

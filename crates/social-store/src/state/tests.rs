@@ -65,15 +65,21 @@ fn shards(count: u32) -> Vec<State> {
         .collect()
 }
 
-fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
-    let batch = DecodedEntry {
+fn entry_at(events: &[Event], now: i64) -> DecodedEntry {
+    DecodedEntry {
         id: Default::default(),
         format: Format::FIRST,
         events: events.to_vec(),
         names: Default::default(),
+        removed_lists: Default::default(),
+        removed_lists_position: Position(0),
         written_at_ms: now,
         time_window_ms: 100,
-    };
+    }
+}
+
+fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
+    let batch = entry_at(events, now);
     let position = shards[0].position().next();
     shards.iter_mut().for_each(|shard| shard.apply(position, &batch));
     position
@@ -177,6 +183,35 @@ proptest! {
         }
         prop_assert_eq!(&Model::of(&old, end), &model);
         prop_assert_eq!(&Model::of(&new, new[0].position()), &model);
+    }
+
+    #[test]
+    fn lists_in_an_entry_give_the_same_changes_as_a_scan(
+        batches in prop::collection::vec((prop::collection::vec((actions(8), prop::option::of(0..8_i64)), 0..15), 0..5_usize), 1..15),
+    ) {
+        let (mut scanning, mut given_lists, mut history) = (shards(3), shards(3), vec![Model::default()]);
+        for (batch, age) in batches {
+            let position = write_at(&mut scanning, &batch, 0);
+            let read_at = (history.len() - 1).saturating_sub(age);
+            let edges = &history[read_at].edges;
+            let lists = |user| [
+                edges.iter().filter(|edge| edge.follower == user).map(|edge| edge.followee).collect(),
+                edges.iter().filter(|edge| edge.followee == user).map(|edge| edge.follower).collect(),
+            ];
+            let mut entry = entry_at(&batch, 0);
+            entry.removed_lists = (0..8).map(UserKey).map(|user| (user, lists(user))).collect();
+            entry.removed_lists_position = Position(read_at as u64);
+            for (shard, scanned) in given_lists.iter_mut().zip(&scanning) {
+                // The window reaches back three entries.
+                shard.min_window_changes = 1;
+                shard.make_room(Some(Position(position.0.saturating_sub(4))));
+                prop_assert!(!shard.foreign_edges(&entry).took_scan || age > 3);
+                shard.apply(position, &entry);
+                let changes = |state: &State| state.read_changes(Position(position.0 - 1), position, 0).unwrap().0.collect::<Vec<_>>();
+                prop_assert_eq!(changes(shard), changes(scanned));
+            }
+            history.push(Model::of(&given_lists, position));
+        }
     }
 
     #[test]
