@@ -4,7 +4,9 @@ use std::{collections::BTreeSet, process::Command, time::Duration};
 
 use liverank_rpc::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
-    v1::{CheckFollowsRequest, Edge, GetUserRequest, ListTopRequest, Measure},
+    v1::{
+        CheckFollowsRequest, Edge, ExportContent, GetUserRequest, ListTopRequest, Measure, Score,
+    },
 };
 use tonic::Code;
 
@@ -292,6 +294,32 @@ async fn a_shard_held_far_behind_gives_new_edges_no_extra_weight() {
     behind.wait_for_log("growing the walks again").await;
     eventually("it is back", async || api.run("top").status.success().then_some(())).await;
     assert_eq!(api.top(Measure::Pagerank, 1).await[0].user, "7");
+}
+
+/// Most users have only the visits with which their own walks start, and so tie with each other.
+#[tokio::test]
+async fn the_top_of_several_shards_is_exact_and_takes_one_round_on_a_flat_graph() {
+    let Some((mut cluster, api)) = Cluster::start(Layout(4, 1), "", "").await else { return };
+    let address = free_address();
+    cluster.get("pagerank-0/4-a").restart_with_env([("LIVERANK_METRICS_LISTEN", &address)]);
+    cluster.ready("query-a").await;
+    api.stream((10..5000).map(|user| follow(edge(user, user % 10)))).await;
+    let assert_exact = async |measure| {
+        let exported = api.export(ExportContent::Scores, measure).await;
+        let mut all: Vec<_> = exported.into_iter().flat_map(|response| response.scores).collect();
+        let key = |score: &Score| score.user.parse::<u64>().unwrap();
+        all.sort_by(|a, b| b.score.total_cmp(&a.score).then(key(a).cmp(&key(b))));
+        assert_eq!(api.top(measure, 50).await, all[..50]);
+    };
+    assert_exact(Measure::Pagerank).await;
+    let series = "liverank_rpc_seconds_count{method=\"ListVisited\",code=\"Ok\"}";
+    let rounds = async || Some(metric(&scrape(&address), series)).filter(|count| !count.is_nan());
+    assert_eq!(eventually("the call is counted", rounds).await, 1.0);
+
+    api.stream((0..5000).map(|user| follow(edge(user, (user + 1) % 5000)))).await;
+    for measure in MEASURES {
+        assert_exact(measure).await;
+    }
 }
 
 #[tokio::test]

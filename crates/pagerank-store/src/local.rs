@@ -80,7 +80,8 @@ impl LocalPagerankShard {
             for PendingDump { position, measure, reply } in due {
                 let answer = if position == walks.position() {
                     let visited = walks.top(measure, usize::MAX).into_iter();
-                    let (users, visits) = visited.map(|(user, visits)| (user.0, visits)).unzip();
+                    let (users, visits) =
+                        visited.map(|(user, _)| (user.0, walks.visits(measure, user))).unzip();
                     Ok(DumpVisitsResponse { origin, settings: self.settings(), users, visits })
                 } else {
                     Err(Expired::Walks.because(format!("it has passed position {position}")))
@@ -172,7 +173,15 @@ impl PagerankShard for LocalPagerankShard {
             let top = walks.top(measure, request.limit as usize).into_iter();
             let (users, visits) = top.map(|(user, visits)| (user.0, visits)).unzip();
             let total_visits = walks.total_visits(measure);
-            ListVisitedResponse { origin, settings: self.settings(), users, visits, total_visits }
+            let starts = self.settings.walks_of(measure.chain()).into();
+            ListVisitedResponse {
+                origin,
+                settings: self.settings(),
+                users,
+                visits,
+                total_visits,
+                starts,
+            }
         })
     }
 

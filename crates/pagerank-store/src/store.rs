@@ -130,8 +130,8 @@ impl PagerankStore {
 
     /// The `limit` highest scores. The merge of the shards is exact, and the lower key wins a tie.
     ///
-    /// Each shard lists its most visited users. A user on none of the lists has at most the sum of
-    /// the lists' last counts. Longer lists are requested until `limit` users exceed that sum.
+    /// Each shard lists its most visited users. Longer lists are requested until `limit` users rank
+    /// above the best that a user on none of the lists could be.
     pub async fn top(
         &self,
         measure: Measure,
@@ -154,9 +154,7 @@ impl PagerankStore {
                     position,
                 ));
             }
-            let lowest_listed =
-                answers.iter().filter_map(|a| a.visits.get(request.limit as usize - 1));
-            let unlisted_bound: u64 = lowest_listed.sum();
+            let best_unlisted = best_unlisted(&answers, request.limit as usize);
             let mut candidates =
                 unpack(answers.into_iter().flat_map(|answer| answer.users).collect());
             candidates.sort_unstable();
@@ -166,9 +164,8 @@ impl PagerankStore {
                 candidates.into_iter().zip(visits).filter(|&(_, visits)| visits > 0).collect();
             top.sort_unstable_by_key(|&(user, visits)| (Reverse(visits), user));
             top.truncate(limit);
-            if unlisted_bound == 0
-                || top.get(limit - 1).is_some_and(|&(_, visits)| visits > unlisted_bound)
-            {
+            let last = top.get(limit - 1).map(|&(user, visits)| (visits, Reverse(user)));
+            if last >= best_unlisted {
                 return Ok((scores(top, total), position));
             }
             request.limit *= 4;
@@ -225,6 +222,22 @@ impl PagerankStore {
             FlatSegments { counts, lengths, users: unpack(users) }.split()
         })
     }
+}
+
+/// A rank that every user who is on none of the lists stays below. `None` if there is no such user.
+///
+/// Apart from their starts, such a user has at most the last count of each full list. With exactly
+/// that, they come after the last user on the list of their own shard, and so have a higher key.
+fn best_unlisted(
+    answers: &[ListVisitedResponse],
+    length: usize,
+) -> Option<(u64, Reverse<UserKey>)> {
+    let full = || answers.iter().filter(|answer| answer.visits.len() >= length);
+    let lowest_key = full().filter_map(|answer| answer.users.last()).min()?;
+    let arrivals: u64 =
+        full().map(|answer| answer.visits[length - 1].saturating_sub(answer.starts)).sum();
+    let starts = answers.iter().map(|answer| answer.starts).max()?;
+    Some((arrivals + starts, Reverse(UserKey(*lowest_key))))
 }
 
 fn scores(visits: impl IntoIterator<Item = (UserKey, u64)>, total: u64) -> Vec<(UserKey, f64)> {

@@ -1,6 +1,10 @@
 //! The counters X(v) and W(v) of one measure, and a tournament tree over X that finds the top k
 //! without a scan. 9 bytes a user.
 //!
+//! The tree leaves out the R visits with which a user's own segments start. Every user has those on
+//! exactly one shard. If they counted, each shard's top would be crowded with its own users, and
+//! merging the shards' tops would have to go through nearly all of them.
+//!
 //! Each entry of the tree is the best of its [`FANOUT`] children. A changed count marks the user's
 //! group as dirty, unless the user is below the group's best both before and after.
 //! [`VisitCounters::update_top`] recomputes the dirty groups, once for a whole repair.
@@ -10,7 +14,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 use liverank_dense::prefetch_at;
 use liverank_model::UserKey;
 
-const FANOUT: usize = 16;
+const FANOUT: usize = u16::BITS as usize;
 /// Enough levels for any user index, with at most `FANOUT` entries in the highest.
 const LEVELS: usize = 7;
 
@@ -25,13 +29,21 @@ pub(super) struct VisitCounts {
 /// More visits win, and the lower key wins a tie.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
+    /// The visits other than starts.
     visits: u32,
+    /// False for a user without any visit, who is not listed.
+    is_visited: bool,
     key: Reverse<UserKey>,
 }
 
 #[derive(Default)]
 pub(super) struct VisitCounters {
+    /// Their `visits` leave out the starts.
     counts: Vec<VisitCounts>,
+    /// R.
+    starts_per_user: u32,
+    /// For each group, a bit for each user whose segments start on this shard.
+    has_starts: Vec<u16>,
     total_visits: u64,
     /// The tree. Level 0 holds the best of each group of `FANOUT` users.
     levels: [Vec<Rank>; LEVELS],
@@ -40,9 +52,14 @@ pub(super) struct VisitCounters {
 }
 
 impl VisitCounters {
+    pub(super) fn new(starts_per_user: u32) -> Self {
+        Self { starts_per_user, ..Self::default() }
+    }
+
     pub(super) fn make_room(&mut self, users: usize) {
         self.counts.resize(users, VisitCounts::default());
         self.is_dirty.resize(users.div_ceil(FANOUT), false);
+        self.has_starts.resize(users.div_ceil(FANOUT), 0);
         let mut width = users;
         for level in &mut self.levels {
             width = width.div_ceil(FANOUT);
@@ -51,7 +68,29 @@ impl VisitCounters {
     }
 
     pub(super) fn get(&self, user: u32) -> VisitCounts {
-        self.counts[user as usize]
+        let VisitCounts { visits, steps } = self.counts[user as usize];
+        let starts = if self.has_starts(user as usize) { self.starts_per_user } else { 0 };
+        VisitCounts { visits: visits + starts, steps }
+    }
+
+    fn has_starts(&self, user: usize) -> bool {
+        self.has_starts[user / FANOUT] & (1 << (user % FANOUT)) != 0
+    }
+
+    /// Counts the starts of the user's R segments, of which `steps` are not also their last visit.
+    pub(super) fn add_starts(&mut self, user: u32, steps: u32) {
+        self.has_starts[user as usize / FANOUT] |= 1 << (user as usize % FANOUT);
+        self.counts[user as usize].steps += steps;
+        self.total_visits += u64::from(self.starts_per_user);
+        self.mark_dirty_if_best(user);
+    }
+
+    /// The inverse of [`VisitCounters::add_starts`].
+    pub(super) fn subtract_starts(&mut self, user: u32, steps: u32) {
+        self.has_starts[user as usize / FANOUT] &= !(1 << (user as usize % FANOUT));
+        self.counts[user as usize].steps -= steps;
+        self.total_visits -= u64::from(self.starts_per_user);
+        self.mark_dirty_if_best(user);
     }
 
     pub(super) fn prefetch(&self, user: u32) {
@@ -81,7 +120,9 @@ impl VisitCounters {
 
     fn mark_dirty_if_best(&mut self, user: u32) {
         let group = user as usize / FANOUT;
-        if self.get(user).visits >= self.levels[0][group].visits && !self.is_dirty[group] {
+        if self.counts[user as usize].visits >= self.levels[0][group].visits
+            && !self.is_dirty[group]
+        {
             self.is_dirty[group] = true;
             self.dirty_groups.push(group as u32);
         }
@@ -104,18 +145,19 @@ impl VisitCounters {
         }
     }
 
-    /// The most visited users, best first. Users without a visit are left out.
+    /// The users with the most visits other than starts, best first, each with that number. Users
+    /// without any visit are left out.
     pub(super) fn top(&self, limit: usize, keys: &[UserKey]) -> Vec<(UserKey, u32)> {
         let mut top = Vec::new();
         let mut heap = BinaryHeap::new();
         let entries = |level, group| {
-            let visited = self.children(level, group, keys).filter(|(rank, _)| rank.visits > 0);
+            let visited = self.children(level, group, keys).filter(|(rank, _)| rank.is_visited);
             visited.map(move |(rank, index)| (rank, level, index))
         };
         heap.extend(entries(LEVELS, 0));
         while top.len() < limit {
             match heap.pop() {
-                Some((Rank { visits, key: Reverse(key) }, 0, _)) => top.push((key, visits)),
+                Some((Rank { visits, key: Reverse(key), .. }, 0, _)) => top.push((key, visits)),
                 Some((_, level, index)) => heap.extend(entries(level - 1, index)),
                 None => break,
             }
@@ -134,7 +176,11 @@ impl VisitCounters {
         let width = below.map_or(self.counts.len(), Vec::len);
         (group * FANOUT..width.min((group + 1) * FANOUT)).map(move |index| match below {
             Some(below) => (below[index], index),
-            None => (Rank { visits: self.counts[index].visits, key: Reverse(keys[index]) }, index),
+            None => {
+                let visits = self.counts[index].visits;
+                let is_visited = visits > 0 || self.has_starts(index);
+                (Rank { visits, is_visited, key: Reverse(keys[index]) }, index)
+            }
         })
     }
 }

@@ -55,7 +55,7 @@ impl Segments {
             slots: Vec::new(),
             blocks: Vec::new(),
             free: Default::default(),
-            counters: Default::default(),
+            counters: [(); 2].map(|()| VisitCounters::new(settings.walks_of(chain))),
             published_blocks: 0,
         }
     }
@@ -110,9 +110,18 @@ impl Segments {
     pub(super) fn publish(&mut self, block: Block) {
         self.blocks[block.vertex.index()] = block.first_slot;
         self.published_blocks += 1;
-        for start in self.segment_starts(block).collect::<Vec<_>>() {
-            self.count(self.slots[start as usize], VisitCounters::add);
-        }
+        self.count_starts(block, VisitCounters::add_starts);
+    }
+
+    fn count_starts(&mut self, block: Block, change: impl Fn(&mut VisitCounters, u32, u32)) {
+        let with_steps =
+            self.segment_starts(block).filter(|&start| !self.slots[start as usize].is_last());
+        let (steps, vertex) = (with_steps.count() as u32, block.vertex);
+        change(
+            &mut self.counters[vertex.direction(self.chain) as usize],
+            vertex.user(self.chain),
+            steps,
+        );
     }
 
     /// Frees the block of a vertex that has no edges left, so that only the first slot of each
@@ -122,11 +131,12 @@ impl Segments {
         self.blocks[vertex.index()] = NO_BLOCK;
         self.published_blocks -= 1;
         self.free[vertex.direction(self.chain) as usize].push(block.first_slot);
+        self.count_starts(block, VisitCounters::subtract_starts);
         let starts: Vec<_> = self.segment_starts(block).collect();
         let mut emptied = Vec::with_capacity(starts.len());
         for start in starts {
             let empty = Slot::empty(self.slots[start as usize].is_last());
-            emptied.push((start, self.replace(start, empty)));
+            emptied.push((start, std::mem::replace(&mut self.slots[start as usize], empty)));
         }
         emptied
     }

@@ -23,7 +23,7 @@ fn scores(store: &WalkStore, measure: Measure) -> Scores {
     let walks = store.walks.read();
     let total = walks.total_visits(measure) as f64;
     let top = walks.top(measure, usize::MAX).into_iter();
-    top.map(|(user, visits)| (user, visits as f64 / total)).collect()
+    top.map(|(user, _)| (user, walks.visits(measure, user) as f64 / total)).collect()
 }
 
 /// With N = nR independent segments a score π has a variance of at most 2π/N, so the L1 error
@@ -143,11 +143,14 @@ fn check(store: &WalkStore, graph: &MemoryGraph) {
                 .segments(chain, &[SegmentRequest { node: Node { user, direction }, limit: 9 }])
                 .counts[0];
             assert_eq!(stored, if store.shard.owns(user) { 3 } else { 0 });
-            ranking.extend((visits > 0).then_some((user, visits)));
+            ranking.extend((visits > 0).then_some((user, visits + 3 - u64::from(stored))));
         }
         ranking.sort_by_key(|&(user, visits)| (Reverse(visits), user));
         assert_eq!(walks.top(measure, usize::MAX), ranking);
-        assert_eq!(walks.total_visits(measure), ranking.iter().map(|user| user.1).sum::<u64>());
+        assert_eq!(
+            walks.total_visits(measure),
+            ranking.iter().map(|&(user, _)| walks.visits(measure, user)).sum::<u64>()
+        );
         assert_eq!(walks.size().users, graph.users().len() as u64);
     }
 }

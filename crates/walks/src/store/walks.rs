@@ -106,11 +106,13 @@ impl Walks {
         self.counters(measure).map_or(0, VisitCounters::total_visits)
     }
 
-    /// The most visited users with their visits, best first; the lower key wins a tie.
+    /// The users with the most visits, best first; the lower key wins a tie. Each count includes the
+    /// user's R starts, even if those are on another shard. So with one shard it is X(v).
     pub fn top(&self, measure: Measure, limit: usize) -> Vec<(UserKey, u64)> {
         let Some(counters) = self.counters(measure) else { return Vec::new() };
         let top = counters.top(limit, self.users.keys());
-        top.into_iter().map(|(user, visits)| (user, visits.into())).collect()
+        let starts = u64::from(self.chains[measure.chain() as usize].segments_per_block);
+        top.into_iter().map(|(user, visits)| (user, u64::from(visits) + starts)).collect()
     }
 
     /// The segments for each request. The answer is empty for a node that is not on this shard.
