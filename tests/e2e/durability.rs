@@ -193,6 +193,31 @@ async fn a_server_needs_neither_the_parent_of_its_folder_nor_a_temporary_folder(
     assert_contains(&cluster.get("query-a").log(), "no temporary file");
 }
 
+#[tokio::test]
+async fn an_import_at_the_start_undoes_later_writes_only_with_a_warning() {
+    let folder = TempDir::new().unwrap();
+    let (file, data) = (folder.path().join("follows.txt"), folder.path().join("data"));
+    let start = |flag: &str, rows: &str| {
+        fs::write(&file, rows).unwrap();
+        Process::listen(serve_in(&data, &format!("{flag} {}", file.display())))
+    };
+    // A first import that fails half-way is repeated.
+    let log = start("--import-if-empty", "1 2\n2 3\n3 \u{1}\n").wait_for_failure().await;
+    assert_contains(&log, "Already stored");
+    let mut server = start("--import-if-empty", "1 2\n2 3\n3 4\n");
+    server.ready().await.write("-1>2").await;
+    drop(server);
+
+    let grown = "1 2\n2 3\n3 4\n4 5\n";
+    let mut server = start("--import-if-empty", grown);
+    assert_eq!(server.ready().await.edges().await, edges("2>3 3>4"));
+    assert!(!server.log().contains("WARN"));
+    drop(server);
+    let mut server = start("--import", grown);
+    assert_eq!(server.ready().await.edges().await, edges("1>2 2>3 3>4 4>5"));
+    assert_contains(&server.log(), "undoes any later unfollow");
+}
+
 #[test]
 fn settings_out_of_range_are_refused_at_the_start() {
     for value in ["0", "1", "-0.2", "NaN", "0.001"] {

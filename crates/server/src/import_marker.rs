@@ -10,45 +10,89 @@ use std::{
 
 use anyhow::{Context, Result};
 use liverank_log::{FileKind, Folder, Frames};
-use liverank_model::Format;
+use liverank_model::{Format, Position};
 
 const MARKER: FileKind = FileKind { title: b"liverank import\n", newest: Format::FIRST };
 
-/// Checks and records whether one file has been imported into a data folder.
+/// Recorded while a file is imported into a folder that has never served.
+const UNFINISHED: &str = "unfinished";
+
+/// What a data folder holds, as far as an import is concerned.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FolderContent {
+    /// Nothing, or only a part of a first import.
+    Empty,
+    /// An earlier start imported this very file to its end.
+    HasThisFile,
+    /// Data that importing the file may overrule.
+    HasOtherData,
+}
+
+/// Checks and records what has been imported into a data folder.
 pub struct ImportMarker {
     folder: Arc<Folder>,
-    /// `None` for a pipe, which can be read only once and so cannot be fingerprinted.
-    fingerprint: Option<String>,
+    data_set: u64,
 }
 
 impl ImportMarker {
-    /// Fingerprints the current content of `file`, for the data set that is stored in `folder`.
-    pub fn new(folder: Arc<Folder>, data_set: u64, file: &Path) -> Result<Self> {
-        let fingerprint = if file.is_file() {
-            Some(fingerprint(data_set, file).with_context(|| file.display().to_string())?)
-        } else {
-            None
-        };
-        Ok(Self { folder, fingerprint })
+    /// The marker of the data set that is stored in `folder`.
+    pub fn new(folder: Arc<Folder>, data_set: u64) -> Self {
+        Self { folder, data_set }
     }
 
-    /// Whether an earlier start imported this file to its end.
-    pub fn is_done(&self) -> Result<bool> {
-        let path = self.folder.imported();
-        if !path.try_exists()? {
-            return Ok(false);
+    /// Identifies the current content of `file`. It is empty for a pipe, which can be read only once.
+    pub fn fingerprint(&self, file: &Path) -> Result<String> {
+        if !file.is_file() {
+            return Ok(String::new());
         }
-        let recorded =
-            Frames::open(File::open(&path)?, &MARKER).and_then(|mut frames| frames.read());
-        let recorded: String = recorded.with_context(|| path.display().to_string())?;
-        Ok(self.fingerprint.as_ref() == Some(&recorded))
+        fingerprint(self.data_set, file).with_context(|| file.display().to_string())
+    }
+
+    /// What the folder holds, given the end of its log and the fingerprint of the file.
+    pub fn content(&self, log_end: Position, fingerprint: &str) -> Result<FolderContent> {
+        Ok(match self.read()? {
+            Some(recorded) if recorded == fingerprint && !recorded.is_empty() => {
+                FolderContent::HasThisFile
+            }
+            Some(recorded) if recorded == UNFINISHED => FolderContent::Empty,
+            _ if log_end == Position(0) => FolderContent::Empty,
+            _ => FolderContent::HasOtherData,
+        })
+    }
+
+    /// Records that a first import begins, so that the next start may repeat it if it is cut off.
+    pub fn mark_unfinished(&self) -> Result<()> {
+        self.write(UNFINISHED)
     }
 
     /// Records that the whole file is stored.
-    pub fn mark_done(&self) -> Result<()> {
-        let Some(fingerprint) = &self.fingerprint else { return Ok(()) };
+    pub fn mark_done(&self, fingerprint: &str) -> Result<()> {
+        if fingerprint.is_empty() { self.mark_serving() } else { self.write(fingerprint) }
+    }
+
+    /// Records that clients may write from now on, so that the folder no longer counts as empty.
+    pub fn mark_serving(&self) -> Result<()> {
+        // A marker that is damaged matters only to a start with a file to import.
+        if self.read().is_ok_and(|recorded| recorded.as_deref() == Some(UNFINISHED)) {
+            self.write("")?;
+        }
+        Ok(())
+    }
+
+    fn read(&self) -> Result<Option<String>> {
+        let path = self.folder.imported();
+        if !path.try_exists()? {
+            return Ok(None);
+        }
+        let recorded =
+            Frames::open(File::open(&path)?, &MARKER).and_then(|mut frames| frames.read());
+        Ok(Some(recorded.with_context(|| path.display().to_string())?))
+    }
+
+    fn write(&self, text: &str) -> Result<()> {
         Ok(self.folder.replace(&self.folder.imported(), |temporary| {
-            Frames::create(File::create(temporary)?, &MARKER, Format::FIRST)?.write(fingerprint)
+            Frames::create(File::create(temporary)?, &MARKER, Format::FIRST)?
+                .write(&text.to_owned())
         })?)
     }
 }

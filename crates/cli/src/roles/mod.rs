@@ -15,7 +15,7 @@ use self::{
 pub(crate) enum Role {
     /// Run everything in one process
     #[command(
-        after_help = "Example:\n  liverank serve --data-dir /var/lib/liverank --import follows.csv"
+        after_help = "Example:\n  liverank serve --data-dir /var/lib/liverank --import-if-empty follows.csv"
     )]
     Serve(Serve),
     /// Run one shard of the Social Store, in a cluster

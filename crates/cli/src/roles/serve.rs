@@ -9,8 +9,9 @@ use std::{
 
 use anyhow::Result;
 use liverank_log::{EmbeddedLog, Log};
+use liverank_model::Position;
 use liverank_rpc::Worker;
-use liverank_server::{AllInOne, GrpcService, ImportMarker, Services};
+use liverank_server::{AllInOne, FolderContent, GrpcService, ImportMarker, Services};
 use liverank_social_store::SnapshotSettings;
 use liverank_sources::{ReadOptions, Report};
 
@@ -25,6 +26,9 @@ pub(crate) struct Serve {
     /// Write the edges or events of this file before serving, unless an earlier start did
     #[arg(long, env = "LIVERANK_IMPORT", value_name = "FILE")]
     import: Option<PathBuf>,
+    /// Like --import, but only into a data folder that is empty, so that it never undoes a later write
+    #[arg(long, env = "LIVERANK_IMPORT_IF_EMPTY", value_name = "FILE", conflicts_with = "import")]
+    import_if_empty: Option<PathBuf>,
     #[command(flatten)]
     pub(super) server: ServerOptions,
     #[command(flatten)]
@@ -56,35 +60,59 @@ impl Serve {
     ) -> Result<Infallible> {
         let (folder, log_folder) = (snapshots.folder.clone(), snapshots.folder.clone());
         let log = Arc::new(Worker::run(|_| EmbeddedLog::open(log_folder)).await?);
-        let mut to_import = None;
-        if let Some(file) = &self.import {
-            let marker = ImportMarker::new(folder, log.data_set().id, file)?;
-            if marker.is_done()? {
-                tracing::info!("the file of --import has been imported before, and is left alone");
-            } else {
-                to_import = Some((file, marker));
-            }
-        }
+        let marker = ImportMarker::new(folder, log.data_set().id);
+        let to_import = self.file_to_import(&marker, log.end().await?)?;
 
         let (walks, seed) = (self.walks.settings(), self.walks.seed_or_random());
         let mut stores = AllInOne::recover(log, Some(snapshots), walks, seed, self.api.settings());
         let mut imported = None;
-        if let Some((file, marker)) = to_import {
-            imported = Some((self.import_file(&mut stores, file).await?, marker));
+        if let Some((file, fingerprint)) = to_import {
+            imported = Some((self.import_file(&mut stores, file).await?, fingerprint));
         }
         let (api, mut tasks) = stores.grow_walks().await?;
 
         let mut first_user = None;
-        if let Some(((report, outcome), marker)) = imported {
-            marker.mark_done()?;
+        if let Some(((report, outcome), fingerprint)) = imported {
+            marker.mark_done(&fingerprint)?;
             self.server.telemetry.show(&input::summary(&report, &outcome));
             first_user = report.first_user;
         }
-        if self.import.is_some() {
+        marker.mark_serving()?;
+        if self.import.is_some() || self.import_if_empty.is_some() {
             self.server.telemetry.show(&hints(address, first_user));
         }
         service.open(api);
         Err(tasks.failure().await)
+    }
+
+    /// The file that this start must import, if any, and its fingerprint.
+    fn file_to_import(
+        &self,
+        marker: &ImportMarker,
+        log_end: Position,
+    ) -> Result<Option<(&Path, String)>> {
+        let Some(file) = self.import.as_ref().or(self.import_if_empty.as_ref()) else {
+            return Ok(None);
+        };
+        let fingerprint = marker.fingerprint(file)?;
+        match (marker.content(log_end, &fingerprint)?, self.import.is_some()) {
+            (FolderContent::Empty, _) => marker.mark_unfinished()?,
+            (_, false) => {
+                tracing::info!(
+                    "the data folder is not empty, so --import-if-empty imports nothing"
+                );
+                return Ok(None);
+            }
+            (FolderContent::HasThisFile, true) => {
+                tracing::info!("the file of --import has been imported before, and is left alone");
+                return Ok(None);
+            }
+            (FolderContent::HasOtherData, true) => tracing::warn!(
+                "--import writes all of {} to a data folder that is not empty. Each follow in it that has no time undoes any later unfollow or removal. To import only into an empty folder, use --import-if-empty",
+                file.display()
+            ),
+        }
+        Ok(Some((file, fingerprint)))
     }
 
     /// Returns how the file was read, and how it changed the graph.
