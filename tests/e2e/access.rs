@@ -185,7 +185,10 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
     api.run(&format!("follow a b {trust}")).success();
     assert_contains(&api.run(&format!("top {trust}")).success(), "b ");
     assert_contains(&api.run("top").failure(), "--tls-ca");
-    assert_contains(&api.run(&format!("top --tls-ca {theirs}/ca.pem")).failure(), "certificate");
+    assert_contains(
+        &api.run(&format!("top --tls-ca {theirs}/ca.pem")).failure(),
+        "not trusted here",
+    );
     store.run(&format!("health {trust} {}", identity(&ours))).success();
     store.run(&format!("health {trust} {}", identity(&theirs))).failure();
     store.run(&format!("health {trust}")).failure();
@@ -194,7 +197,28 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
         .wait_for_failure()
         .await;
     assert_contains(&refusal, "NATS refuses the credentials");
+    let distrustful = right.replace(&format!("-ca {ours}"), &format!("-ca {theirs}"));
+    let mut distrustful = Process::listen(liverank(&format!("query {distrustful} {stores}")));
+    assert_contains(&distrustful.wait_for_failure().await, "Name the authority with --nats-tls-ca");
     assert!(![refusal, social.log(), query.log()].concat().contains("-secret"));
+}
+
+/// `openssl req -x509` makes such a certificate by default.
+#[tokio::test]
+async fn an_authority_that_is_used_as_a_servers_certificate_is_named_as_the_cause() {
+    let mut params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let (key, folder) = (KeyPair::generate().unwrap(), TempDir::new().unwrap());
+    fs::write(folder.path().join("cert.pem"), params.self_signed(&key).unwrap().pem()).unwrap();
+    fs::write(folder.path().join("key.pem"), key.serialize_pem()).unwrap();
+    let path = folder.path().display();
+    let server = Process::listen(serve_in(
+        folder.path(),
+        &format!("--tls-cert {path}/cert.pem --tls-key {path}/key.pem"),
+    ));
+    server.wait_for_log("ready").await;
+    let refusal = server.api().run(&format!("health --tls-ca {path}/cert.pem")).failure();
+    assert_contains(&refusal, "a self-signed authority's certificate");
 }
 
 #[tokio::test]

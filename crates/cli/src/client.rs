@@ -77,6 +77,9 @@ impl Client {
         match error.reason() {
             Reason::Unauthenticated => anyhow!("{error}; set LIVERANK_TOKEN, or pass --token-file"),
             _ if from_liverank => error.into(),
+            Reason::Unavailable if error.to_string().contains("certificate") => {
+                anyhow!("cannot reach {address}: {error}")
+            }
             Reason::Unavailable => anyhow!(
                 "cannot reach {address}: {error}. Start a server with `liverank serve`, \
                  or check --server, and --tls-ca if it uses TLS"

@@ -35,6 +35,7 @@ mod generated {
 
 pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1};
 
+mod certificates;
 mod codec;
 mod connection;
 pub mod convert;
@@ -49,4 +50,6 @@ pub mod timeouts;
 pub mod transport;
 mod worker;
 
-pub use self::{progress::Progress, quota::Quota, worker::Worker};
+pub use self::{
+    certificates::certificate_advice, progress::Progress, quota::Quota, worker::Worker,
+};

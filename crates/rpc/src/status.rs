@@ -6,6 +6,8 @@ use liverank_model::{Error, Expired, Reason};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
+use crate::certificates::with_certificate_advice;
+
 const DOMAIN: &str = "liverank";
 /// The metadata key of [`Error::expired`].
 const EXPIRED_KEY: &str = "expired";
@@ -67,7 +69,7 @@ pub fn from_status(status: Status) -> Error {
             Reason::TooLarge.because(message)
         }
         Code::DeadlineExceeded => Reason::DeadlineExceeded.because(message),
-        _ => Reason::Unavailable.because(message),
+        _ => Reason::Unavailable.because(with_certificate_advice(message)),
     }
 }
 

@@ -15,6 +15,7 @@ use tonic::{
 };
 
 use crate::{
+    certificates::with_certificate_advice,
     connection::Connection,
     http2,
     timeouts::{CONNECT_TIMEOUT, DEADLINE_MARGIN, ping_interval},
@@ -121,9 +122,12 @@ impl Dialer {
             if let Some(identity) = self.identity.clone() {
                 tls = tls.identity(identity);
             }
-            endpoint = endpoint
-                .tls_config(tls.timeout(CONNECT_TIMEOUT))
-                .map_err(|error| invalid(format!("TLS: {}", error.source().unwrap_or(&error))))?;
+            endpoint = endpoint.tls_config(tls.timeout(CONNECT_TIMEOUT)).map_err(|error| {
+                invalid(with_certificate_advice(format!(
+                    "TLS: {}",
+                    error.source().unwrap_or(&error)
+                )))
+            })?;
         }
         let channel = http2::configure_client(endpoint)
             .connect_timeout(CONNECT_TIMEOUT)

@@ -7,7 +7,10 @@ use async_nats::{
     jetstream::{self, stream::Config},
 };
 use liverank_model::{Reason, Result};
-use liverank_rpc::timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT};
+use liverank_rpc::{
+    certificate_advice,
+    timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT},
+};
 use percent_encoding::percent_decode_str;
 
 use super::{
@@ -129,6 +132,9 @@ async fn connect_client(settings: &NatsSettings, denial: Denial) -> Result<Clien
         ConnectErrorKind::Configuration => {
             Reason::InvalidArgument.because(format!("NATS: {error}"))
         }
-        _ => unavailable(error),
+        _ => match certificate_advice(&error.to_string(), "--nats-tls-ca") {
+            Some(advice) => Reason::Mismatch.because(format!("NATS: {error}: {advice}")),
+            None => unavailable(error),
+        },
     })
 }
