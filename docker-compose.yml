@@ -21,15 +21,19 @@ x-liverank: &liverank
       BUILD_IMAGE: ${LIVERANK_BUILD_IMAGE:-rust:1.95-bookworm}
       RUNTIME_IMAGE: ${LIVERANK_RUNTIME_IMAGE:-debian:bookworm-slim}
   restart: unless-stopped
+  # NATS makes the token as it starts. A role that does not find it yet ends, and is restarted.
+  depends_on: [nats-0]
   # Each role reads those that it has a flag for.
   environment:
     LIVERANK_NATS: nats://nats-0:4222,nats://nats-1:4222,nats://nats-2:4222
+    LIVERANK_NATS_TOKEN_FILE: /login/token
     LIVERANK_LOG_REPLICAS: "3"
     LIVERANK_SOCIAL_STORE: social-0:50051;social-1:50051
     LIVERANK_PAGERANK_STORE: pagerank-0:50051;pagerank-1:50051
     LIVERANK_METRICS_LISTEN: 0.0.0.0:9464
-    # Passed on if it is set where you start the cluster.
+    # Passed on if they are set where you start the cluster.
     LIVERANK_WRITE_TOKEN:
+    LIVERANK_NATS_MAX_BYTES:
   healthcheck:
     test: [CMD, liverank, health]
     interval: 5s
@@ -38,25 +42,25 @@ x-liverank: &liverank
 services:
   nats-0:
     <<: *nats
-    command: --name nats-0 --routes nats://nats-1:6222,nats://nats-2:6222
-    volumes: ["nats-0:/data"]
+    command: --name nats-0
+    volumes: ["nats-0:/data", "nats-login:/login"]
   nats-1:
     <<: *nats
-    command: --name nats-1 --routes nats://nats-0:6222,nats://nats-2:6222
-    volumes: ["nats-1:/data"]
+    command: --name nats-1
+    volumes: ["nats-1:/data", "nats-login:/login"]
   nats-2:
     <<: *nats
-    command: --name nats-2 --routes nats://nats-0:6222,nats://nats-1:6222
-    volumes: ["nats-2:/data"]
+    command: --name nats-2
+    volumes: ["nats-2:/data", "nats-login:/login"]
 
   social-0:
     <<: *liverank
     command: social-store --shard 0/2
-    volumes: ["social-0:/data"]
+    volumes: ["social-0:/data", "nats-login:/login:ro"]
   social-1:
     <<: *liverank
     command: social-store --shard 1/2
-    volumes: ["social-1:/data"]
+    volumes: ["social-1:/data", "nats-login:/login:ro"]
 
   pagerank-0:
     <<: *liverank
@@ -68,11 +72,13 @@ services:
   query:
     <<: *liverank
     command: query
+    volumes: ["nats-login:/login:ro"]
     ports: ["127.0.0.1:${LIVERANK_PORT:-50051}:50051"]
 
 volumes:
   nats-0:
   nats-1:
   nats-2:
+  nats-login:
   social-0:
   social-1:

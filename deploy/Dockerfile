@@ -11,6 +11,8 @@ RUN cargo install --locked --path crates/cli --root /out && mkdir /out/data
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/bin/liverank /usr/local/bin/liverank
+# For TLS to a server whose certificate is from a public authority.
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 # A new volume takes its owner from this folder.
 COPY --from=build --chown=10001:10001 /out/data /data
 USER 10001:10001

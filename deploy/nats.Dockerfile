@@ -2,8 +2,7 @@
 ARG NATS_IMAGE=nats:2.15-alpine
 
 FROM ${NATS_IMAGE}
-COPY nats.conf /etc/nats/liverank.conf
-RUN mkdir -p /data && chown 10001:10001 /data
+COPY nats.conf nats-compose.conf nats-entrypoint.sh /etc/nats/
+RUN mkdir -p /data /login && chown 10001:10001 /data /login
 USER 10001:10001
-ENTRYPOINT ["nats-server", "--config", "/etc/nats/liverank.conf", "--store_dir", "/data", \
-  "--http_port", "8222", "--cluster_name", "liverank", "--cluster", "nats://0.0.0.0:6222"]
+ENTRYPOINT ["sh", "/etc/nats/nats-entrypoint.sh"]

@@ -28,6 +28,7 @@ async fn jetstream_log(cluster: &mut Cluster) -> JetStreamLog {
         stream: "liverank".into(),
         replicas: 1,
         max_bytes: None,
+        token: None,
         credentials: None,
         authority: None,
         identity: None,

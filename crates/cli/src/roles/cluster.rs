@@ -10,7 +10,10 @@ use liverank_rpc::{store::Replicas, transport::Dialer};
 use liverank_server::cluster;
 
 use super::listen::ServerOptions;
-use crate::options::{ApiOptions, DiskOptions, WalkOptions};
+use crate::{
+    credentials,
+    options::{ApiOptions, DiskOptions, WalkOptions},
+};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "NATS")]
@@ -28,6 +31,9 @@ struct NatsOptions {
     /// The most that the log may take in NATS, and likewise the snapshots, such as 20GiB [default: as they are; for a new log, up to a third of NATS's room]
     #[arg(long, env = "LIVERANK_NATS_MAX_BYTES", value_name = "SIZE", value_parser = size_limit)]
     nats_max_bytes: Option<i64>,
+    /// A file with the token that NATS asks for; or put the token in LIVERANK_NATS_TOKEN
+    #[arg(long, env = "LIVERANK_NATS_TOKEN_FILE", value_name = "FILE")]
+    nats_token_file: Option<PathBuf>,
     /// A NATS .creds file
     #[arg(long, env = "LIVERANK_NATS_CREDENTIALS", value_name = "FILE")]
     nats_credentials: Option<PathBuf>,
@@ -58,8 +64,10 @@ fn size_limit(text: &str) -> Result<i64> {
 }
 
 impl NatsOptions {
-    fn settings(self) -> NatsSettings {
-        NatsSettings {
+    fn settings(self) -> Result<NatsSettings> {
+        let tokens = credentials::tokens(self.nats_token_file.as_deref(), "LIVERANK_NATS_TOKEN")?;
+        Ok(NatsSettings {
+            token: tokens.into_iter().next(),
             urls: self.nats,
             stream: self.nats_stream,
             replicas: self.log_replicas.into(),
@@ -67,7 +75,7 @@ impl NatsOptions {
             credentials: self.nats_credentials,
             authority: self.nats_tls_ca,
             identity: self.nats_tls_cert.zip(self.nats_tls_key),
-        }
+        })
     }
 }
 
@@ -106,7 +114,7 @@ impl SocialRole {
     pub(super) async fn run(self) -> Result<()> {
         let snapshots = self.disk.lock()?;
         let (listener, _) = self.server.bind()?;
-        cluster::serve_social_store(listener, self.shard, self.nats.settings(), snapshots).await
+        cluster::serve_social_store(listener, self.shard, self.nats.settings()?, snapshots).await
     }
 }
 
@@ -158,7 +166,7 @@ impl QueryRole {
         let (listener, dialer) = self.server.bind()?;
         let social = dial(&self.social.social_store, &dialer)?;
         let pagerank = dial(&self.pagerank_store, &dialer)?;
-        let (nats, max_queries) = (self.nats.settings(), self.api.max_queries.into());
+        let (nats, max_queries) = (self.nats.settings()?, self.api.max_queries.into());
         cluster::serve_query(listener, nats, social, pagerank, self.api.settings(), max_queries)
             .await
     }

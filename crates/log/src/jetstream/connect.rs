@@ -37,6 +37,8 @@ pub struct NatsSettings {
     pub replicas: usize,
     /// The size limit to set on the stream and on the bucket of snapshots.
     pub max_bytes: Option<i64>,
+    /// A token to log in with, in place of any in `urls`.
+    pub token: Option<String>,
     /// A `.creds` file.
     pub credentials: Option<PathBuf>,
     /// A CA certificate. If it is set, TLS is required.
@@ -114,6 +116,9 @@ async fn connect_client(settings: &NatsSettings, denial: Denial) -> Result<Clien
         (Some(token), None) => options.token(token),
         _ => options,
     };
+    if let Some(token) = settings.token.clone() {
+        options = options.token(token);
+    }
     if let Some(path) = &settings.credentials {
         let unreadable =
             |error| Reason::InvalidArgument.because(format!("{}: {error}", path.display()));
