@@ -6,7 +6,7 @@ use std::{
 };
 
 use futures::{StreamExt, TryStreamExt};
-use liverank_log::{EmbeddedLog, Entry, Folder, JetStreamLog, Log, NatsSettings};
+use liverank_log::{EmbeddedLog, Entry, Folder, Log};
 use liverank_model::{
     Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, SegmentRequest,
     ShardId, UserKey, Wait,
@@ -20,21 +20,6 @@ use liverank_social_store::{
 use liverank_walks::WalkSettings;
 
 use crate::harness::*;
-
-async fn jetstream_log(cluster: &mut Cluster) -> JetStreamLog {
-    let urls = cluster.nats_urls("test");
-    let settings = NatsSettings {
-        urls,
-        stream: "liverank".into(),
-        replicas: 1,
-        max_bytes: None,
-        token: None,
-        credentials: None,
-        authority: None,
-        identity: None,
-    };
-    eventually("the log opens", async || JetStreamLog::connect(&settings).await.ok()).await.0
-}
 
 async fn read(log: &dyn Log, after: Position, count: usize) -> liverank_model::Result<Vec<Entry>> {
     log.read_after(after).take(count).try_collect().await
@@ -98,10 +83,10 @@ async fn the_embedded_log_keeps_the_contract() {
 async fn the_jetstream_log_keeps_the_contract() {
     let Some(mut cluster) = Cluster::new(1, false) else { return };
     cluster.start_nats("");
-    let log = jetstream_log(&mut cluster).await;
+    let log = cluster.open_log().await;
     let last = log_contract(&log).await;
     cluster.get("nats-0").restart();
-    let again = jetstream_log(&mut cluster).await;
+    let again = cluster.open_log().await;
     assert_eq!(
         (again.data_set(), read(&again, Position(last.position.0 - 1), 1).await),
         (log.data_set(), Ok(vec![last]))
@@ -113,7 +98,7 @@ async fn the_jetstream_log_keeps_the_contract() {
 async fn an_append_that_is_held_up_on_its_way_lands_once() {
     let Some(mut cluster) = Cluster::new(1, true) else { return };
     cluster.start_nats("");
-    let (log, network) = (jetstream_log(&mut cluster).await, cluster.network.clone().unwrap());
+    let (log, network) = (cluster.open_log().await, cluster.network.clone().unwrap());
     let mut expected = Vec::new();
     for payloads in [vec![vec![1].into()], vec![vec![2].into(), vec![3].into()]] {
         network.cut_off("test");
@@ -282,6 +267,6 @@ async fn stores_over_grpc_keep_the_contract() {
         };
         let social = remote("social").into_iter().map(|shard| shard as _).collect();
         let pagerank = remote("pagerank").into_iter().map(|shard| shard as _).collect();
-        store_contract(&jetstream_log(&mut cluster).await, social, pagerank).await;
+        store_contract(&cluster.open_log().await, social, pagerank).await;
     }
 }

@@ -10,7 +10,7 @@ use crate::{
     backup, bench,
     commands::{audit, eval, export, graph, ranks, recommend, status, tune, write},
     import,
-    roles::Role,
+    roles::{Role, Upgrade},
 };
 
 /// Live PageRank, SALSA and who-to-follow over gRPC
@@ -95,6 +95,11 @@ pub(crate) enum Command {
     /// Write a backup to an empty, running server
     #[command(after_help = "Example:\n  liverank restore monday.liverank")]
     Restore(backup::Restore),
+    /// Switch a cluster to the newest stored format, once every role runs this release
+    #[command(
+        after_help = "Example:\n  liverank upgrade --nats nats://127.0.0.1:4222 --social-store 127.0.0.1:50061 --pagerank-store 127.0.0.1:50071"
+    )]
+    Upgrade(Upgrade),
     /// Run one of the paper's experiments on a file
     #[command(
         subcommand,
@@ -138,6 +143,7 @@ impl Command {
             Self::Status(command) => command.run().await,
             Self::Backup(command) => command.run().await,
             Self::Restore(command) => command.run().await,
+            Self::Upgrade(command) => command.run().await,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "liverank", &mut script);

@@ -26,6 +26,12 @@ pub struct ApiSettings {
     pub blend: BlendWeights,
 }
 
+impl ApiSettings {
+    /// For an API that only looks at the stores.
+    pub const READ_ONLY: Self =
+        Self { time_window: Duration::ZERO, throttle_writers: false, blend: BlendWeights::DEFAULT };
+}
+
 /// The public API, as methods on protobuf messages. The server crate exposes it over gRPC.
 pub struct Api {
     pub(crate) data_set: DataSet,

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use futures::future::join_all;
-use liverank_model::{Position, Reason, Result, Wait};
+use liverank_model::{Format, Position, Reason, Result, Wait};
 use liverank_pagerank_store::{PagerankShard, PagerankStore};
 use liverank_rpc::{
     internal::{CountListsRequest, CountWalksRequest, Memory, Origin},
@@ -119,6 +119,21 @@ impl Api {
         self.totals(Wait { min_position, deadline: Instant::now() + STORE_CALL_TIMEOUT })
             .await
             .map(drop)
+    }
+
+    /// Fails unless every replica of both stores answers, and understands `format`.
+    pub async fn check_stores_understand(&self, format: Format) -> Result<()> {
+        for (Replica { store, shard, address, .. }, report) in self.poll_replicas().await {
+            let place = &format!("{store} shard {shard} at {address}");
+            let newest =
+                Format::from_field(report.map_err(|error| error.at(place))?.origin.newest_format);
+            if newest < format {
+                return Err(Reason::Mismatch.because(format!(
+                    "{place} reads up to format {newest}; run this release there first"
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Asks every replica of both stores for its report, in parallel.

@@ -12,7 +12,7 @@ use std::{
 use anyhow::Result;
 use futures::TryFutureExt;
 use liverank_log::{Archive, JetStreamLog, Log, NatsSettings};
-use liverank_model::{Position, ShardId, Wait};
+use liverank_model::{Format, Position, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankShardService, PagerankStore};
 use liverank_query::{Api, ApiSettings};
 use liverank_rpc::{
@@ -130,10 +130,7 @@ pub async fn serve_query(
     let readiness = Arc::new(QueryReadiness { service: service.clone(), is_ready: false.into() });
     let background = async {
         let (log, _) = connect_to_nats(nats, || ()).await?;
-        let data_set = log.data_set().id;
-        let pagerank = pagerank.into_iter().map(|shard| Arc::new(shard) as _).collect();
-        let pagerank = PagerankStore::new(pagerank, data_set);
-        let api = Arc::new(Api::new(log, social_store(social, Some(data_set)), pagerank, settings));
+        let api = Arc::new(api_over(log, social, pagerank, settings));
         // Open before the stores are checked: writes need only the log, so they work while a store
         // is down.
         service.open(api.clone());
@@ -146,6 +143,39 @@ pub async fn serve_query(
         tokio::select! { ended = check_stores => ended, never = monitored.monitor() => Ok(never) }
     };
     listener.serve(Services::public(service.routes(), readiness.clone()), background).await
+}
+
+/// Switches a cluster to the newest format, if all its stores understand that. Returns the format
+/// that it had.
+pub async fn upgrade(
+    nats: &NatsSettings,
+    social: Vec<Replicas>,
+    pagerank: Vec<Replicas>,
+) -> Result<Format> {
+    let log = Arc::new(JetStreamLog::connect_to_existing(nats).await?);
+    let previous = log.format();
+    if previous < Format::NEWEST {
+        let api = api_over(log.clone(), social, pagerank, ApiSettings::READ_ONLY);
+        api.check_stores_understand(Format::NEWEST).await?;
+        log.raise_format(Format::NEWEST).await?;
+    }
+    Ok(previous)
+}
+
+fn api_over(
+    log: Arc<JetStreamLog>,
+    social: Vec<Replicas>,
+    pagerank: Vec<Replicas>,
+    settings: ApiSettings,
+) -> Api {
+    let data_set = log.data_set().id;
+    let pagerank = pagerank.into_iter().map(|shard| Arc::new(shard) as _).collect();
+    Api::new(
+        log,
+        social_store(social, Some(data_set)),
+        PagerankStore::new(pagerank, data_set),
+        settings,
+    )
 }
 
 /// A query service is ready once its stores have passed one check.

@@ -6,12 +6,13 @@ use async_nats::jetstream::{
     self,
     stream::{Config, Info},
 };
+use liverank_log::{JetStreamLog, NatsSettings};
 use tempfile::TempDir;
 
 use super::{
     api::Api,
     checks::eventually,
-    command::liverank,
+    command::{BINARY, liverank, release_of},
     environment::{find_tool, repository_root},
     network::Network,
     ports::free_address,
@@ -25,6 +26,8 @@ pub(crate) struct Cluster {
     addresses: BTreeMap<String, String>,
     /// If set, every connection goes through a relay that can be cut.
     pub(crate) network: Option<Network>,
+    /// The binary of the roles that start from now on.
+    pub(crate) binary: PathBuf,
     nats_servers: usize,
     folder: TempDir,
 }
@@ -56,6 +59,7 @@ impl Cluster {
             processes: BTreeMap::new(),
             addresses: BTreeMap::new(),
             network,
+            binary: BINARY.into(),
             nats_servers,
             folder: TempDir::new().unwrap(),
         })
@@ -182,22 +186,26 @@ impl Cluster {
         self.processes.remove(name);
         self.processes.insert(
             name.to_owned(),
-            Process::spawn(liverank(&format!("{arguments} --listen {address}")), &address),
+            Process::spawn(
+                release_of(&self.binary, &format!("{arguments} --listen {address}")),
+                &address,
+            ),
         );
     }
 
     pub(crate) fn start_social(&mut self, layout: Layout, flags: &str) {
         for name in layout.shards("social").concat() {
-            let (shard, folder) = (name.split('-').nth(1).unwrap(), self.folder_of(&name));
-            let nats = self.nats_flags(&name);
-            self.spawn(
-                &name,
-                &format!(
-                    "social-store --shard {shard} {nats} --data-dir {} {flags}",
-                    folder.display()
-                ),
-            );
+            self.start_one_social(&name, flags);
         }
+    }
+
+    pub(crate) fn start_one_social(&mut self, name: &str, flags: &str) {
+        let (shard, folder) = (name.split('-').nth(1).unwrap(), self.folder_of(name));
+        let (nats, folder) = (self.nats_flags(name), folder.display());
+        self.spawn(
+            name,
+            &format!("social-store --shard {shard} {nats} --data-dir {folder} {flags}"),
+        );
     }
 
     /// A Social Store that the cluster does not manage. `login` goes before the first server's host.
@@ -232,10 +240,30 @@ impl Cluster {
         pagerank: Layout,
         flags: &str,
     ) {
-        let stores = self.store_flags(name, "social", social)
-            + &self.store_flags(name, "pagerank", pagerank);
-        let nats = self.nats_flags(name);
-        self.spawn(name, &format!("query {nats} {stores} {flags}"));
+        let addresses = self.query_flags(name, social, pagerank);
+        self.spawn(name, &format!("query {addresses} {flags}"));
+    }
+
+    /// The addresses of NATS and of both stores.
+    pub(crate) fn query_flags(&mut self, from: &str, social: Layout, pagerank: Layout) -> String {
+        self.nats_flags(from)
+            + &self.store_flags(from, "social", social)
+            + &self.store_flags(from, "pagerank", pagerank)
+    }
+
+    pub(crate) async fn open_log(&mut self) -> JetStreamLog {
+        let urls = self.nats_urls("test");
+        let settings = NatsSettings {
+            urls,
+            stream: "liverank".into(),
+            replicas: 1,
+            max_bytes: None,
+            token: None,
+            credentials: None,
+            authority: None,
+            identity: None,
+        };
+        eventually("the log opens", async || JetStreamLog::connect(&settings).await.ok()).await.0
     }
 
     pub(crate) async fn jetstream(&mut self) -> jetstream::Context {

@@ -2,6 +2,7 @@
 
 use std::{
     io::Write,
+    path::Path,
     process::{Command, ExitStatus, Stdio},
 };
 
@@ -9,7 +10,12 @@ pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_liverank");
 
 /// The binary with space-separated `arguments`, and without inherited `LIVERANK_` variables.
 pub(crate) fn liverank(arguments: &str) -> Command {
-    let mut command = Command::new(BINARY);
+    release_of(Path::new(BINARY), arguments)
+}
+
+/// Like [`liverank`], for the binary of any release.
+pub(crate) fn release_of(binary: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(binary);
     command.args(arguments.split_whitespace());
     for (name, _) in std::env::vars().filter(|variable| variable.0.starts_with("LIVERANK_")) {
         command.env_remove(name);

@@ -1,17 +1,22 @@
-//! `social-store`, `pagerank-store` and `query`: the roles of a cluster.
+//! `social-store`, `pagerank-store` and `query`: the roles of a cluster. And `upgrade`, which takes
+//! the flags of `query`.
 
-use std::path::PathBuf;
+use std::{
+    env,
+    io::{Write, stdout},
+    path::PathBuf,
+};
 
 use anyhow::Result;
 use bytesize::ByteSize;
 use liverank_log::NatsSettings;
-use liverank_model::ShardId;
+use liverank_model::{Format, ShardId};
 use liverank_rpc::{store::Replicas, transport::Dialer};
 use liverank_server::cluster;
 
 use super::listen::ServerOptions;
 use crate::{
-    credentials,
+    credentials::{self, Credentials},
     options::{ApiOptions, DiskOptions, WalkOptions},
 };
 
@@ -92,6 +97,19 @@ struct SocialAddresses {
     social_store: Vec<String>,
 }
 
+#[derive(clap::Args)]
+struct PagerankAddresses {
+    /// A PageRank Store shard's replicas; repeated for each shard, in order
+    #[arg(
+        long,
+        env = "LIVERANK_PAGERANK_STORE",
+        value_name = "A[,B]",
+        value_delimiter = ';',
+        required = true
+    )]
+    pagerank_store: Vec<String>,
+}
+
 /// The replicas of each shard.
 fn dial(shards: &[String], dialer: &Dialer) -> Result<Vec<Replicas>> {
     shards.iter().map(|addresses| Ok(Replicas::new(addresses, dialer)?)).collect()
@@ -144,15 +162,8 @@ impl PagerankRole {
 pub(crate) struct QueryRole {
     #[command(flatten)]
     social: SocialAddresses,
-    /// A PageRank Store shard's replicas; repeated for each shard, in order
-    #[arg(
-        long,
-        env = "LIVERANK_PAGERANK_STORE",
-        value_name = "A[,B]",
-        value_delimiter = ';',
-        required = true
-    )]
-    pagerank_store: Vec<String>,
+    #[command(flatten)]
+    pagerank: PagerankAddresses,
     #[command(flatten)]
     pub(super) server: ServerOptions,
     #[command(flatten)]
@@ -165,9 +176,42 @@ impl QueryRole {
     pub(super) async fn run(self) -> Result<()> {
         let (listener, dialer) = self.server.bind()?;
         let social = dial(&self.social.social_store, &dialer)?;
-        let pagerank = dial(&self.pagerank_store, &dialer)?;
+        let pagerank = dial(&self.pagerank.pagerank_store, &dialer)?;
         let (nats, max_queries) = (self.nats.settings()?, self.api.max_queries.into());
         cluster::serve_query(listener, nats, social, pagerank, self.api.settings(), max_queries)
             .await
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Upgrade {
+    #[command(flatten)]
+    social: SocialAddresses,
+    #[command(flatten)]
+    pagerank: PagerankAddresses,
+    #[command(flatten)]
+    nats: NatsOptions,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+impl Upgrade {
+    pub(crate) async fn run(self) -> Result<()> {
+        // Like a role, it falls back on the cluster's own token.
+        let file = env::var_os("LIVERANK_WRITE_TOKEN_FILE").map(PathBuf::from);
+        let dialer = self
+            .credentials
+            .dialer(credentials::tokens(file.as_deref(), "LIVERANK_WRITE_TOKEN")?.first())?;
+        let social = dial(&self.social.social_store, &dialer)?;
+        let pagerank = dial(&self.pagerank.pagerank_store, &dialer)?;
+        let (previous, newest) =
+            (cluster::upgrade(&self.nats.settings()?, social, pagerank).await?, Format::NEWEST);
+        if previous == newest {
+            return Ok(writeln!(stdout(), "The cluster is already in format {newest}.")?);
+        }
+        Ok(writeln!(
+            stdout(),
+            "The cluster has gone from format {previous} to {newest}. Earlier releases now refuse it."
+        )?)
     }
 }

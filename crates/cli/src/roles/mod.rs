@@ -6,6 +6,7 @@ mod serve;
 
 use anyhow::Result;
 
+pub(crate) use self::cluster::Upgrade;
 use self::{
     cluster::{PagerankRole, QueryRole, SocialRole},
     serve::Serve,

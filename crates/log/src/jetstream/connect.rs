@@ -20,7 +20,7 @@ use super::{
     log_stream::{LogStream, Observed},
     request::unavailable,
     room,
-    streams::{Denial, Streams},
+    streams::{Denial, Streams, missing},
 };
 
 /// Earlier NATS servers can lose acknowledged messages.
@@ -51,6 +51,15 @@ impl JetStreamLog {
     /// Opens the log and the archive of its snapshots, creating them if they do not exist.
     /// Tries once: [`Reason::Unavailable`] means that it is worth trying again.
     pub async fn connect(settings: &NatsSettings) -> Result<(Self, Archive)> {
+        Self::open(settings, true).await
+    }
+
+    /// Like [`JetStreamLog::connect`], but fails if the log does not exist.
+    pub async fn connect_to_existing(settings: &NatsSettings) -> Result<Self> {
+        Ok(Self::open(settings, false).await?.0)
+    }
+
+    async fn open(settings: &NatsSettings, may_create: bool) -> Result<(Self, Archive)> {
         let denial = Denial::default();
         let client = connect_client(settings, denial.clone()).await?;
         let version = client.server_info().version;
@@ -66,6 +75,7 @@ impl JetStreamLog {
         let (streams, name) = (Streams { context, denial }, &settings.stream);
         let description = match streams.describe(name).await? {
             Some(description) => description,
+            None if !may_create => return Err(missing(name)),
             None => {
                 room::create_log(&streams, new_config(name, settings.replicas), settings.max_bytes)
                     .await?

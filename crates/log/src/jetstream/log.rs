@@ -7,7 +7,7 @@ use bytes::Bytes;
 use futures::stream::BoxStream;
 use liverank_model::{DataSet, EntryId, Format, Position, Reason, Result};
 
-use super::{log_stream::LogStream, read, request::with_timeout};
+use super::{config::FORMAT_KEY, log_stream::LogStream, read, request::with_timeout};
 use crate::event_log::{Entry, Log};
 
 /// A [`Log`] on JetStream.
@@ -18,6 +18,19 @@ impl JetStreamLog {
     /// The highest format that an entry may have, as last seen.
     pub fn format(&self) -> Format {
         self.0.observed.lock().format
+    }
+
+    /// Allows entries of `format` from now on. Releases that do not know it then refuse the log.
+    pub async fn raise_format(&self, format: Format) -> Result<()> {
+        // An update addresses the stream by name. `bounds` first checks that it was not replaced.
+        self.0.bounds().await?;
+        if self.format() < format {
+            let raise = |config: &mut serde_json::Value| {
+                config["metadata"][FORMAT_KEY] = format.to_string().into()
+            };
+            self.0.streams.update(&self.0.name, raise).await?;
+        }
+        Ok(())
     }
 }
 
