@@ -84,7 +84,10 @@ async fn what_does_not_agree_is_refused_by_name() {
 
     let jetstream = cluster.jetstream().await;
     jetstream.create_stream("foreign").await.unwrap();
-    assert_contains(&refusal(format!("{social} --nats-stream foreign")).await, "no liverank log");
+    assert_contains(
+        &refusal(format!("{social} --shard 0/2 --nats-stream foreign")).await,
+        "no liverank log",
+    );
     jetstream.delete_stream("liverank").await.unwrap();
     cluster.start_query("query-b", two, two);
     assert_contains(

@@ -39,10 +39,16 @@ async fn cluster_whose_store_stopped_after_a_snapshot() -> Option<(Cluster, Api)
 }
 
 #[tokio::test]
-async fn a_running_store_stops() {
+async fn a_running_store_stops_and_saves_the_lost_entries() {
     let Some((mut cluster, api)) = cluster_with_a_copy("").await else { return };
     go_back_to_the_copy(&mut cluster, &api).await;
     assert_contains(&cluster.get(SOCIAL).wait_for_failure().await, "NATS has lost entries");
+    let [file, folder] =
+        ["backup", SOCIAL].map(|name| cluster.folder_of(name).display().to_string());
+    assert_contains(
+        &run(&format!("backup {file} --data-dir {folder}")).success(),
+        "2 events at position 2",
+    );
 }
 
 #[tokio::test]

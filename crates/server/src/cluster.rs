@@ -64,20 +64,21 @@ pub async fn serve_social_store(
             ended = export_store_gauges("social-store", shard.progress(), log_end) => ended,
         }
     };
-    listener
+    let outcome = listener
         .serve(
             Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready)),
             background,
         )
-        .await?;
-    // With this the folder holds every write, for a restart without NATS or for a backup.
+        .await;
+    // With this the folder holds every write, for a restart without NATS or for a backup. If the
+    // log has lost entries, it is their only copy.
     let saving = Worker::run(move |_| shard.save_snapshot(&folder));
     match tokio::time::timeout(FINAL_SNAPSHOT_TIMEOUT, saving).await {
         Ok(Ok(())) => {}
         Ok(Err(error)) => tracing::warn!("the last snapshot failed: {error}"),
         Err(_) => tracing::warn!("there is no time for a last snapshot; the earlier one stays"),
     }
-    Ok(())
+    outcome
 }
 
 /// Serves one replica of one shard of the PageRank Store.

@@ -53,8 +53,15 @@ impl LogApplier {
         };
         let probe_log = async {
             loop {
-                match log.end().await {
-                    Ok(_) => shard.is_log_unreachable.store(false, Relaxed),
+                // After an outage the log may be an earlier copy. The shard stays cut off until it knows.
+                let Checkpoint { position, entry_id, .. } = shard.state.read().checkpoint();
+                let reached = if shard.is_log_unreachable.load(Relaxed) {
+                    log.verify(position, entry_id).await
+                } else {
+                    log.end().await.map(drop)
+                };
+                match reached {
+                    Ok(()) => shard.is_log_unreachable.store(false, Relaxed),
                     Err(_) => shard.serve_without_log(),
                 }
                 tokio::time::sleep(LOG_PROBE_INTERVAL).await;
