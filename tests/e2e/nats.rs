@@ -113,3 +113,20 @@ async fn a_log_that_fills_up_is_trimmed_early_and_a_limit_never_cuts_into_it() {
     cluster.start_social(one, flags);
     cluster.wait_until_trimmed_past(20).await;
 }
+
+#[tokio::test]
+async fn a_removal_is_stored_even_if_its_lists_would_not_fit_the_log() {
+    let flags = "--nats-max-bytes 8MiB --snapshot-interval 200ms";
+    let Some((mut cluster, api)) =
+        Cluster::start(Layout(2, 1), flags, "--walks 1 --salsa-walks 0").await
+    else {
+        return;
+    };
+    api.stream((0..20_000).map(|fan| Event::follow(format!("fan-{fan}"), "star"))).await;
+    cluster.wait_until_trimmed_past(api.log_end().await).await;
+    // The keys of the fans take about 140 kB.
+    cluster.change_stream("liverank", |config| config.max_bytes = 100_000).await;
+    api.status().await;
+    api.write("-star").await;
+    assert_eq!(api.size().await, (20_000, 0));
+}

@@ -21,6 +21,15 @@ pub struct Entry {
     pub payload: Bytes,
 }
 
+/// How much of its size limit a log has used.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    /// What its entries take.
+    pub used_bytes: u64,
+    /// What is left.
+    pub free_bytes: u64,
+}
+
 /// A totally ordered, durable log.
 #[async_trait]
 pub trait Log: Send + Sync {
@@ -31,9 +40,9 @@ pub trait Log: Send + Sync {
     /// the log was opened.
     fn now(&self) -> SystemTime;
 
-    /// Whether the log had used half of its size limit, if it has one, at the last [`Log::end`].
-    fn is_half_full(&self) -> bool {
-        false
+    /// How full the log was at the last [`Log::end`]. `None` if it has no size limit.
+    fn usage(&self) -> Option<Usage> {
+        None
     }
 
     /// Call this before an entry of `format` is appended. The log of one process switches to that

@@ -12,7 +12,7 @@ mod jetstream;
 
 pub use self::{
     embedded::EmbeddedLog,
-    event_log::{Entry, Log},
+    event_log::{Entry, Log, Usage},
     folder::Folder,
     format::check_version,
     frames::{FileKind, Frames},

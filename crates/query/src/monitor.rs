@@ -37,12 +37,14 @@ impl Api {
                 tokio::time::sleep(STORE_PROBE_INTERVAL).await;
             }
         };
-        tokio::select! { never = social => never, never = pagerank => never, never = self.warn_of_skew() => never }
+        tokio::select! { never = social => never, never = pagerank => never, never = self.watch_log() => never }
     }
 
-    async fn warn_of_skew(&self) -> Infallible {
+    /// Keeps what the log knows of its size and its clock fresh, and warns of a skew.
+    async fn watch_log(&self) -> Infallible {
         let mut was_skewed = false;
         loop {
+            _ = self.log.end().await;
             let skew = SystemTime::now()
                 .duration_since(self.log.now())
                 .unwrap_or_else(|behind| behind.duration());

@@ -139,10 +139,16 @@ impl Api {
         let users: Vec<_> = group.removals.iter().flat_map(|(_, users)| users).copied().collect();
         let deadline = Instant::now() + REMOVED_LISTS_TIMEOUT;
         let Ok(mut lists) = self.social.removed_lists(&users, deadline).await else { return };
+        // The lists must not be what fills the log.
+        let mut room = self.log.usage().map_or(usize::MAX, |usage| usage.free_bytes as usize / 4);
         for (index, users) in &group.removals {
             let entry = &mut group.entries[*index];
             let with_lists = lists.attach(entry, users);
-            if let Ok(permit) = byte_quota.take(with_lists.len() - entry.len()) {
+            let added_bytes = with_lists.len() - entry.len();
+            if added_bytes <= room
+                && let Ok(permit) = byte_quota.take(added_bytes)
+            {
+                room -= added_bytes;
                 group.permits.push(permit);
                 *entry = with_lists;
             }

@@ -94,7 +94,8 @@ impl SnapshotSaver {
             let is_due = unsaved
                 >= self.settings.events.max(total_len_of_all_lists(&self.shard.state.read()) / 4)
                 || (unsaved > 0 && last_saved.elapsed() >= self.settings.interval)
-                || (unsaved > 0 && self.log.is_half_full());
+                || (unsaved > 0
+                    && self.log.usage().is_some_and(|usage| usage.used_bytes > usage.free_bytes));
             if !is_due || !self.shard.is_current() {
                 continue;
             }

@@ -8,7 +8,7 @@ use futures::stream::BoxStream;
 use liverank_model::{DataSet, EntryId, Format, Position, Reason, Result};
 
 use super::{config::FORMAT_KEY, log_stream::LogStream, read, request::with_timeout};
-use crate::event_log::{Entry, Log};
+use crate::event_log::{Entry, Log, Usage};
 
 /// A [`Log`] on JetStream.
 #[derive(Clone)]
@@ -44,8 +44,8 @@ impl Log for JetStreamLog {
         self.0.observed.lock().clock.now()
     }
 
-    fn is_half_full(&self) -> bool {
-        self.0.observed.lock().is_half_full
+    fn usage(&self) -> Option<Usage> {
+        self.0.observed.lock().usage
     }
 
     async fn require_format(&self, format: Format) -> Result<()> {

@@ -12,6 +12,8 @@ use super::{
     streams::{Description, Streams, missing},
 };
 
+use crate::event_log::Usage;
+
 /// The header on every message of an entry except the last.
 pub(super) const CONTINUATION_HEADER: &str = "Liverank-More";
 
@@ -33,14 +35,15 @@ pub(super) struct Observed {
     /// The highest format that an entry may have.
     pub(super) format: Format,
     pub(super) clock: SteadyClock,
-    pub(super) is_half_full: bool,
+    pub(super) usage: Option<Usage>,
 }
 
 impl Observed {
     pub(super) fn of(description: &Description, format: Format) -> Self {
         let (limit, used) = (description.info.config.max_bytes, description.info.state.bytes);
-        let is_half_full = limit > 0 && used > limit as u64 / 2;
-        Self { format, clock: SteadyClock::starting_at(description.now), is_half_full }
+        let usage = (limit > 0)
+            .then(|| Usage { used_bytes: used, free_bytes: (limit as u64).saturating_sub(used) });
+        Self { format, clock: SteadyClock::starting_at(description.now), usage }
     }
 }
 
