@@ -26,7 +26,19 @@ pub(super) async fn run_within(byte_quota: &Quota, mut request: Request, next: N
     let (arrival, permits) = (Instant::now(), Permits::default());
     let deadline = deadline_from(arrival, request.headers(), CALL_TIMEOUT);
     request.extensions_mut().insert(Arrival(arrival));
-    next.run(request.map(|body| limit(body, deadline, byte_quota.clone(), permits.clone()))).await
+    let mut request =
+        request.map(|body| limit(body, deadline, byte_quota.clone(), permits.clone()));
+    if request.headers().contains_key("grpc-encoding") {
+        request = request.map(hold_until_complete);
+    }
+    next.run(request).await
+}
+
+/// tonic decompresses a message at once, and then waits for the end of the request. The call, which
+/// counts the decompressed bytes, would not start meanwhile.
+fn hold_until_complete(body: Body) -> Body {
+    let chunks = stream::once(body.into_data_stream().try_collect::<Vec<_>>());
+    Body::from_stream(chunks.map_ok(|chunks| chunks.concat()))
 }
 
 fn limit(body: Body, deadline: Instant, byte_quota: Quota, permits: Permits) -> Body {
