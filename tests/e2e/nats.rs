@@ -16,11 +16,15 @@ async fn a_refusal_that_no_retry_can_mend_ends_a_role_and_is_named() {
     let mut too_many = cluster.lone_social_store("all:x@", "--log-replicas 3");
     too_many.wait_for_log("waiting for").await;
     cluster.start_nats(
-        r#"authorization { users: [{user: all, password: x}, {user: few, password: x, permissions: {publish: "other"}}] }"#,
+        r#"authorization { users: [{user: all, password: x}, 
+            {user: few, password: x, permissions: {publish: "other"}},
+            {user: most, password: x, permissions: {publish: {deny: "$JS.API.CONSUMER.CREATE.>"}}}] }"#,
     );
     assert_contains(&too_many.wait_for_failure().await, "replicas > 1 not supported");
-    let denied = cluster.lone_social_store("few:x@", "").wait_for_failure().await;
-    assert_contains(&denied, "NATS refuses: Permissions Violation");
+    for login in ["few:x@", "most:x@"] {
+        let denied = cluster.lone_social_store(login, "").wait_for_failure().await;
+        assert_contains(&denied, "NATS refuses: Permissions Violation");
+    }
 
     cluster.stop("nats");
     let (address, mut plain) =

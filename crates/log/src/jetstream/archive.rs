@@ -8,7 +8,7 @@ use async_nats::jetstream::{
     stream::{self, Stream},
 };
 use futures::TryStreamExt;
-use liverank_model::{DataSet, EntryId, Position, Result, ShardId};
+use liverank_model::{DataSet, EntryId, Position, Reason, Result, ShardId};
 use liverank_rpc::timeouts::UPLOAD_IDLE_TIMEOUT;
 use tokio::{
     fs::File,
@@ -27,6 +27,7 @@ const CHUNK_BYTES: usize = 768 << 10;
 
 /// The archive of one data set.
 pub struct Archive {
+    streams: Streams,
     objects: ObjectStore,
     bucket: String,
     /// The stream in which the object store keeps its chunks and its metadata.
@@ -75,15 +76,20 @@ impl Archive {
         }
         // Once the log is trimmed, the snapshots are the only copy of its entries.
         if info.config.num_replicas < log.num_replicas {
-            tracing::warn!("bucket {bucket} gets the log's {} replicas", log.num_replicas);
-            streams
-                .update(&name, |config| config["num_replicas"] = log.num_replicas.into())
-                .await?;
+            let replicas = log.num_replicas;
+            match streams.update(&name, |config| config["num_replicas"] = replicas.into()).await {
+                Ok(()) => tracing::warn!("bucket {bucket} now has the log's {replicas} replicas"),
+                Err(error) if error.reason() == Reason::Unavailable => return Err(error),
+                Err(error) => {
+                    tracing::error!("bucket {bucket} needs the log's {replicas} replicas: {error}")
+                }
+            }
         }
         Ok(Self {
             objects: context.get_object_store(&bucket).await.map_err(unavailable)?,
             backing_stream: context.get_stream_no_info(name).await.map_err(unavailable)?,
             bucket,
+            streams: streams.clone(),
             data_set,
             chunk_bytes: CHUNK_BYTES.min(context.client().max_payload()),
         })
@@ -91,7 +97,8 @@ impl Archive {
 
     /// Every completely uploaded snapshot, sorted.
     pub async fn list(&self) -> Result<Vec<ArchivedSnapshot>> {
-        let (mut objects, mut all) = (with_timeout(self.objects.list()).await?, Vec::new());
+        let mut objects = self.streams.permitted("CONSUMER.CREATE", self.objects.list()).await?;
+        let mut all = Vec::new();
         while let Some(object) = with_timeout(objects.try_next()).await? {
             all.extend(self.parse_name(object.name));
         }

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc, time::Instant};
 
 use async_nats::{
-    Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError,
+    Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError, ServerInfo,
     jetstream::{self, stream::Config},
 };
 use liverank_model::{Reason, Result};
@@ -62,7 +62,9 @@ impl JetStreamLog {
     async fn open(settings: &NatsSettings, may_create: bool) -> Result<(Self, Archive)> {
         let denial = Denial::default();
         let client = connect_client(settings, denial.clone()).await?;
-        let version = client.server_info().version;
+        let ServerInfo { version, jetstream: has_jetstream, cluster, .. } = client.server_info();
+        // A member of a cluster, or a leaf node, may pass requests on to a server that has it.
+        let may_lack_jetstream = !has_jetstream && cluster.is_none();
         let version_numbers: Vec<u32> =
             version.split(['.', '-']).map_while(|part| part.parse().ok()).collect();
         if version_numbers[..] < MIN_SERVER_VERSION[..] {
@@ -73,7 +75,14 @@ impl JetStreamLog {
         let mut context = jetstream::new(client);
         context.set_timeout(NATS_REQUEST_TIMEOUT);
         let (streams, name) = (Streams { context, denial }, &settings.stream);
-        let description = match streams.describe(name).await? {
+        let found = streams.describe(name).await.map_err(|error| {
+            if may_lack_jetstream {
+                Reason::Mismatch.because(format!("{error}; start NATS with --jetstream"))
+            } else {
+                error
+            }
+        });
+        let description = match found? {
             Some(description) => description,
             None if !may_create => return Err(missing(name)),
             None => {

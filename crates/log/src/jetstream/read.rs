@@ -59,7 +59,8 @@ impl Reader {
             inactive_threshold: CONSUMER_IDLE_TIMEOUT,
             ..pull::Config::default()
         };
-        let consumer = with_timeout(log.stream.create_consumer(config)).await?;
+        let consumer =
+            log.streams.permitted("CONSUMER.CREATE", log.stream.create_consumer(config)).await?;
         let messages =
             with_timeout(consumer.stream().max_messages_per_batch(MESSAGES_PER_PULL).messages())
                 .await?;
@@ -128,7 +129,8 @@ pub(super) async fn verify(log: &LogStream, position: Position, id: EntryId) -> 
     }
     // A log that lost entries may have grown again. Then another message has this position.
     if bounds.first <= position && position > Position(0) {
-        let message = with_timeout(log.stream.get_raw_message(position.0)).await?;
+        let message =
+            log.streams.permitted("STREAM.MSG.GET", log.stream.get_raw_message(position.0)).await?;
         if id_of(message.time).conflicts_with(id) {
             return lost(format!("entry {position} is not the one that was read before"));
         }

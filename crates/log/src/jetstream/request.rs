@@ -22,7 +22,11 @@ pub(super) async fn with_timeout<T, E: Display>(
 
 /// An error that JetStream answered with. One that is not listed here may pass.
 pub(super) fn from_jetstream(error: &jetstream::Error) -> Error {
-    let no_room = || Reason::StorageFull.because(format!("NATS has no room: {error}"));
+    let no_room = || {
+        Reason::StorageFull.because(format!(
+            "NATS has no room: {error}; see --nats-max-bytes, and NATS's max_file_store"
+        ))
+    };
     match error.error_code() {
         ErrorCode::STREAM_STORE_FAILED
         | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED

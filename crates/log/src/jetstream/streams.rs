@@ -4,6 +4,7 @@
 //! codes, and an update through them would reset the settings that the client does not know.
 
 use std::{
+    fmt::Display,
     sync::Arc,
     time::{Instant, SystemTime},
 };
@@ -21,7 +22,7 @@ use liverank_model::{Error, Reason, Result};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::request::{from_jetstream, unavailable};
+use super::request::{from_jetstream, unavailable, with_timeout};
 
 /// The latest complaint of NATS about a permission, and when it came. NATS sends one apart from the
 /// request, which then only times out.
@@ -66,12 +67,25 @@ impl Streams {
 
     /// The error for a request on `subject` that was sent at `sent` and got no answer.
     pub(super) fn unanswered(&self, subject: &str, sent: Instant) -> Error {
-        match &*self.denial.lock() {
-            Some((at, complaint)) if *at >= sent && complaint.contains(subject) => {
-                Reason::Mismatch.because(format!("NATS refuses: {complaint}"))
-            }
-            _ => unavailable("no answer"),
-        }
+        self.denial_since(subject, sent).unwrap_or_else(|| unavailable("no answer"))
+    }
+
+    fn denial_since(&self, subject: &str, sent: Instant) -> Option<Error> {
+        let (at, complaint) = self.denial.lock().clone()?;
+        (at >= sent && complaint.contains(subject))
+            .then(|| Reason::Mismatch.because(format!("NATS refuses: {complaint}")))
+    }
+
+    /// Like [`with_timeout`], for a request to the API's `subject`, which the user may be denied.
+    pub(super) async fn permitted<T, E: Display>(
+        &self,
+        subject: &str,
+        request: impl Future<Output = Result<T, E>>,
+    ) -> Result<T> {
+        let sent = Instant::now();
+        with_timeout(request)
+            .await
+            .map_err(|error| self.denial_since(subject, sent).unwrap_or(error))
     }
 
     async fn call(&self, subject: String, request: Value) -> Result<Option<Description>> {
@@ -85,12 +99,6 @@ impl Streams {
             Err(error) => {
                 return Err(match error.kind() {
                     RequestErrorKind::TimedOut => self.unanswered(&subject, sent),
-                    RequestErrorKind::NoResponders
-                        if !self.context.client().server_info().jetstream =>
-                    {
-                        Reason::Mismatch
-                            .because("NATS runs without JetStream; start it with --jetstream")
-                    }
                     RequestErrorKind::NoResponders => unavailable("JetStream is not running"),
                     _ => unavailable(error),
                 });
