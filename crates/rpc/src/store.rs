@@ -133,8 +133,16 @@ struct Replica {
 }
 
 impl Replica {
-    fn has_just_failed(&self) -> bool {
-        self.failed_at.lock().is_some_and(|at| at.elapsed() < REPLICA_RETRY_PAUSE)
+    /// Whether it is worth a call. After a failure, that is so for one call in each pause.
+    fn claim_attempt(&self) -> bool {
+        match &mut *self.failed_at.lock() {
+            Some(at) if at.elapsed() < REPLICA_RETRY_PAUSE => false,
+            Some(at) => {
+                *at = Instant::now();
+                true
+            }
+            None => true,
+        }
     }
 }
 
@@ -183,7 +191,7 @@ impl Replicas {
             for index in (first..self.replicas.len()).chain(0..first) {
                 let replica = &self.replicas[index];
                 // With an answer in hand, do not wait for the same dead replica at every call.
-                if stale.is_some() && replica.has_just_failed() {
+                if stale.is_some() && !replica.claim_attempt() {
                     continue;
                 }
                 match self.call_one(replica, message.clone(), deadline, &call).await {
