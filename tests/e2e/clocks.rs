@@ -37,7 +37,11 @@ async fn a_log_whose_clock_was_set_too_far_runs_on_from_there() {
     let (Some(skew), folder) = (clock_a_year_ahead(), tempfile::tempdir().unwrap()) else { return };
     let mut skewed = serve_in(folder.path(), "");
     skewed.envs(skew);
-    Process::listen(skewed).ready().await.write("+a>b").await;
+    Process::listen(serve_in(folder.path(), "")).ready().await.write("+a>b").await;
+    let mut skewed = Process::listen(skewed);
+    skewed.wait_for_log("the last write was 365 days ago").await;
+    skewed.ready().await.write("+a>c").await;
+    drop(skewed);
     let mut server = Process::listen(serve_in(folder.path(), "--time-window 1s"));
     assert_times_expire(&server.ready().await).await;
 }

@@ -16,8 +16,8 @@ pub(crate) struct WriteClock {
 }
 
 impl WriteClock {
-    /// The earlier of two independent clocks, since both would have to be ahead to do harm. But it
-    /// is never behind the log's clock, which therefore runs on even if it was once set too far.
+    /// The earlier of two clocks, so that both have to be ahead to do harm. But it is never
+    /// behind the log's clock, which therefore runs on even if it was once set too far.
     pub(crate) fn now(&self, system: SystemTime, second_clock: SystemTime) -> SystemTime {
         let floor = self.floor.lock().map_or(SystemTime::UNIX_EPOCH, |floor| floor.now());
         system.min(second_clock).max(floor)

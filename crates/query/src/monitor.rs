@@ -11,6 +11,7 @@ use liverank_rpc::timeouts::{STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL};
 
 use crate::Api;
 
+const DAY: Duration = Duration::from_secs(24 * 3600);
 const MAX_UNREPORTED_SKEW: Duration = Duration::from_secs(60);
 
 impl Api {
@@ -19,10 +20,14 @@ impl Api {
         let wait =
             || Wait { min_position: Position(0), deadline: Instant::now() + STORE_CALL_TIMEOUT };
         let social = async {
+            let mut is_first_answer = true;
             loop {
                 let condition = self.social.condition(wait()).await;
                 if let Ok(condition) = &condition {
                     self.clock.observe(condition.clock_ms);
+                    if std::mem::take(&mut is_first_answer) {
+                        self.warn_of_long_gap(condition.clock_ms);
+                    }
                 }
                 let is_live = condition.is_ok_and(|condition| !condition.is_cut_off);
                 self.liveness.send_modify(|liveness| liveness.social = is_live);
@@ -38,6 +43,22 @@ impl Api {
             }
         };
         tokio::select! { never = social => never, never = pagerank => never, never = self.watch_log() => never }
+    }
+
+    /// A start after a long pause cannot be told from a start with a clock that is ahead.
+    fn warn_of_long_gap(&self, log_clock_ms: i64) {
+        let last_write = SystemTime::UNIX_EPOCH + Duration::from_millis(log_clock_ms.max(0) as u64);
+        let gap = self
+            .clock
+            .now(SystemTime::now(), self.log.now())
+            .duration_since(last_write)
+            .unwrap_or_default();
+        if log_clock_ms > 0 && gap > self.settings.time_window.max(DAY) {
+            tracing::warn!(
+                "the last write was {} days ago by this clock, so the next one expires every remembered time; if the clock is wrong, set it and restart first",
+                gap.as_secs() / DAY.as_secs()
+            );
+        }
     }
 
     /// Keeps what the log knows of its size and its clock fresh, and warns of a skew.
