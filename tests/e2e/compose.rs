@@ -8,10 +8,15 @@ use crate::harness::*;
 const BASE_IMAGE: &str = r#"FROM scratch
 COPY . /
 RUN ["/bin/busybox", "--install", "-s", "/bin"]
-RUN mkdir -p /etc/ssl/certs && echo authorities >/etc/ssl/certs/ca-certificates.crt
 RUN mkdir -m 1777 /tmp && chmod +x /bin/cargo
 "#;
-const FAKE_CARGO: &str = "#!/bin/sh\ntest -f \"$4/Cargo.toml\" -a -d crates/proto/proto/liverank && mkdir -p \"$6/bin\" && cp /built \"$6/bin/liverank\"\n";
+/// It also leaves CA certificates, which only the real build image has.
+const FAKE_CARGO: &str = r#"#!/bin/sh -e
+test -f "$4/Cargo.toml" -a -d crates/proto/proto/liverank
+mkdir -p "$6/bin" /etc/ssl/certs
+cp /built "$6/bin/liverank"
+echo authorities >/etc/ssl/certs/ca-certificates.crt
+"#;
 
 /// One compose project and its images, all removed when it is dropped.
 struct Project {
@@ -121,6 +126,8 @@ async fn compose_starts_a_healthy_cluster_that_keeps_its_data() {
     assert_eq!(jetstream["config"]["sync_always"], true);
     assert_eq!(jetstream["account_details"][0]["stream_detail"][0]["config"]["num_replicas"], 3);
 
+    let certificates = project.compose("exec -T query cat /etc/ssl/certs/ca-certificates.crt");
+    assert_eq!(certificates.success().trim(), "authorities");
     let from_outside = project.compose("exec -T query wget -q -O - http://nats-0:8222/jsz");
     assert_contains(&from_outside.failure(), "refused");
     let without_token = "exec -T query env -u LIVERANK_NATS_TOKEN_FILE -u LIVERANK_METRICS_LISTEN liverank query --listen 127.0.0.1:0";
