@@ -28,7 +28,7 @@ fn endless_writes(batch: u64) -> impl Iterator<Item = Vec<Event>> {
 async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     let mut capped = liverank_after_shell(
-        "ulimit -d 400000",
+        "ulimit -d 300000",
         &format!("serve --max-queries 4 --data-dir {}", folder.path().display()),
     );
     // The allocator's reserve of address space would count towards the cap.
@@ -58,7 +58,8 @@ async fn under_a_memory_cap_writers_are_slowed_and_excess_queries_are_refused() 
                 answered += 1;
                 continue;
             };
-            let info = tonic_types::StatusExt::get_details_error_info(&status).unwrap();
+            let info = tonic_types::StatusExt::get_details_error_info(&status);
+            let info = info.unwrap_or_else(|| panic!("{status:?}"));
             assert_eq!(
                 (status.code(), &*info.reason, &*info.metadata["retryable"]),
                 (Code::ResourceExhausted, "OVERLOADED", "true")

@@ -12,6 +12,10 @@ use super::{
 };
 use crate::{random::Random, settings::WalkSettings, store::MAX_FETCHED_SEGMENTS};
 
+/// A query reserves room for at most this many users, and grows from there. A long walk may reach
+/// far fewer than its length suggests.
+const MAX_RESERVED_USERS: usize = 1 << 13;
+
 /// A node's index within one query. Ids count up from 0, in the order that nodes are reached.
 pub(super) type NodeId = u32;
 
@@ -52,7 +56,7 @@ impl<'a> QueryState<'a> {
     ) -> Self {
         let chain = measure.chain();
         // Roughly how many users a walk of this length reaches on a social graph.
-        let expected = f64::from(walk_length).powf(0.75) as usize;
+        let expected = (f64::from(walk_length).powf(0.75) as usize).min(MAX_RESERVED_USERS);
         let expected_backward = if chain == Chain::Salsa { expected } else { 0 };
         Self {
             chain,
