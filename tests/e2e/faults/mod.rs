@@ -1,6 +1,7 @@
 //! Writes, reads and backups go on while each role and the NATS leader is killed, restarted, paused
 //! and cut off, and a replica loses its disk. One query service has a clock that is a year ahead.
-//! `FAULT_SEED` and `FAULT_ROUNDS` give other and longer runs.
+//! `FAULT_SEED` and `FAULT_ROUNDS` give other and longer runs. `FAULT_PAUSE_MS` slows the writers,
+//! so that several runs fit on one machine.
 
 mod model;
 mod writer;
@@ -92,6 +93,7 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
     let setting =
         |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
     let (seed, rounds) = (setting("FAULT_SEED", 1), setting("FAULT_ROUNDS", 1));
+    let pause = Duration::from_millis(setting("FAULT_PAUSE_MS", 60));
     let (Some(mut cluster), Some(skew)) = (Cluster::new(3, true), clock_a_year_ahead()) else {
         return;
     };
@@ -106,7 +108,12 @@ async fn acknowledged_writes_and_fresh_reads_survive_every_fault() {
     apis[0].write("").await;
     let (stop, fresh_reads) = (CancellationToken::new(), Arc::new(AtomicU64::new(0)));
     let writer = |number| {
-        tokio::spawn(Writer::new(number, seed).run(apis.clone(), stop.clone(), fresh_reads.clone()))
+        tokio::spawn(Writer::new(number, seed).run(
+            apis.clone(),
+            pause,
+            stop.clone(),
+            fresh_reads.clone(),
+        ))
     };
     let writers: Vec<_> = (0..WRITERS).map(writer).collect();
 

@@ -58,6 +58,7 @@ impl Writer {
     pub(super) async fn run(
         mut self,
         apis: [Api; 2],
+        pause: Duration,
         stop: CancellationToken,
         fresh_reads: Arc<AtomicU64>,
     ) -> Vec<SentWrite> {
@@ -80,7 +81,7 @@ impl Writer {
                 self.in_doubt.extend(unanswered.flat_map(|sent| lasting_edges(sent).into_keys()));
                 self.doubts += 1;
             }
-            sleep(Duration::from_millis(60)).await;
+            sleep(pause).await;
         }
         self.history
     }
