@@ -2,8 +2,9 @@
 //! each other.
 
 use std::{
+    convert::Infallible,
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
     time::Instant,
@@ -11,8 +12,8 @@ use std::{
 
 use anyhow::Result;
 use futures::TryFutureExt;
-use liverank_log::{Archive, JetStreamLog, Log, NatsSettings};
-use liverank_model::{Format, Position, ShardId, Wait};
+use liverank_log::{Archive, Folder, JetStreamLog, Log, NatsSettings};
+use liverank_model::{Error, Format, Position, Reason, ShardId, Wait};
 use liverank_pagerank_store::{Feed, PagerankShardService, PagerankStore};
 use liverank_query::{Api, ApiSettings};
 use liverank_rpc::{
@@ -52,33 +53,47 @@ pub async fn serve_social_store(
     let service = social_server::SocialStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
     let folder = snapshots.folder.clone();
-    let background = async {
-        let (loaded, from, cut_off) = (shard.clone(), folder.clone(), shard.clone());
-        Worker::run(move |_| loaded.load_snapshot(&from)).await?;
+    let services = Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready));
+    let outcome = listener.serve(services, follow_log(&shard, nats, snapshots)).await;
+    // After a bug, the state cannot be trusted.
+    let cause = outcome.as_ref().err().and_then(|error| error.downcast_ref::<Error>());
+    if cause.is_none_or(|cause| cause.reason() != Reason::Internal) {
+        save_last_snapshot(shard, folder).await;
+    }
+    outcome
+}
+
+/// Loads the shard's snapshot, waits for NATS, and then keeps the shard current.
+async fn follow_log(
+    shard: &Arc<LocalSocialShard>,
+    nats: NatsSettings,
+    snapshots: SnapshotSettings,
+) -> Result<Infallible> {
+    let connected_log = OnceLock::new();
+    let apply = async {
+        let (loaded, folder, cut_off) = (shard.clone(), snapshots.folder.clone(), shard.clone());
+        Worker::run(move |_| loaded.load_snapshot(&folder)).await?;
         let (log, archive) = connect_to_nats(nats, move || cut_off.serve_without_log()).await?;
+        connected_log.get_or_init(|| log.clone());
         let snapshots = SnapshotSettings { archive: Some(archive), ..snapshots };
-        let applier = LogApplier::new(shard.clone(), log.clone(), Some(snapshots));
-        let log_end = || async { log.end().await.ok() };
-        tokio::select! {
-            ended = applier.run().err_into() => ended,
-            ended = export_store_gauges("social-store", shard.progress(), log_end) => ended,
-        }
+        Ok(LogApplier::new(shard.clone(), log, Some(snapshots)).run().await?)
     };
-    let outcome = listener
-        .serve(
-            Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready)),
-            background,
-        )
-        .await;
-    // With this the folder holds every write, for a restart without NATS or for a backup. If the
-    // log has lost entries, it is their only copy.
+    let log_end = || async { connected_log.get()?.end().await.ok() };
+    tokio::select! {
+        ended = apply => ended,
+        ended = export_store_gauges("social-store", shard.progress(), log_end) => ended,
+    }
+}
+
+/// With this the folder holds every write, for a restart without NATS or for a backup. If the log
+/// has lost entries, it is their only copy.
+async fn save_last_snapshot(shard: Arc<LocalSocialShard>, folder: Arc<Folder>) {
     let saving = Worker::run(move |_| shard.save_snapshot(&folder));
     match tokio::time::timeout(FINAL_SNAPSHOT_TIMEOUT, saving).await {
         Ok(Ok(())) => {}
         Ok(Err(error)) => tracing::warn!("the last snapshot failed: {error}"),
         Err(_) => tracing::warn!("there is no time for a last snapshot; the earlier one stays"),
     }
-    outcome
 }
 
 /// Serves one replica of one shard of the PageRank Store.
