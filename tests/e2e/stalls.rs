@@ -6,6 +6,7 @@ use futures::{StreamExt, future::join_all, stream};
 use liverank_rpc::{
     internal::{CountListsRequest, social_store_service_client::SocialStoreServiceClient},
     store::Replicas,
+    timeouts::SCORE_POSITION_TIMEOUT,
     transport::Dialer,
     v1::*,
 };
@@ -83,4 +84,31 @@ async fn calls_that_wait_for_a_dead_host_go_to_the_next_replica_together() {
     let deadline = Instant::now() + Duration::from_secs(30);
     let calls = (0..100).map(|_| replicas.count_lists(CountListsRequest::default(), deadline));
     futures::future::try_join_all(calls).await.unwrap();
+}
+
+/// The walks read one replica of the Social Store, which is paused, and the export the other.
+#[tokio::test(flavor = "multi_thread")]
+async fn an_export_keeps_its_position_however_long_the_walks_take_to_reach_it() {
+    let Some(mut cluster) = Cluster::new(1, false) else { return };
+    cluster.start_nats("");
+    cluster.start_social(Layout(1, 2), "");
+    cluster.start_pagerank(Layout(1, 1), Layout(1, 1), "");
+    cluster.start_query("query-b", Layout(1, 2), Layout(1, 1));
+    let api = cluster.ready("query-b").await;
+    cluster.get("social-0/1-a").signal("STOP");
+    let position = api.write("+a>b").await;
+    let request = ExportRequest {
+        content: ExportContent::Scores.into(),
+        min_position: position,
+        ..Default::default()
+    };
+    let export = async { api.admin().export(request).await?.into_inner().message().await };
+    let write_meanwhile = async {
+        sleep(SCORE_POSITION_TIMEOUT - Duration::from_millis(500)).await;
+        api.write("+b>c").await;
+        sleep(Duration::from_secs(2)).await;
+        cluster.get("social-0/1-a").signal("CONT");
+    };
+    let response = tokio::join!(export, write_meanwhile).0.unwrap().unwrap();
+    assert_eq!((response.position, response.scores.len()), (position, 2));
 }

@@ -95,8 +95,8 @@ pub const STATUS_COMMAND_TIMEOUT: Duration = seconds(5);
 pub const HEALTH_CHECK_TIMEOUT: Duration = seconds(3);
 /// How long the lag metric waits for the Social Store's position.
 pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
-/// How long an export waits for all PageRank Store shards to reach a position before it picks another.
-pub const SCORE_DUMP_TIMEOUT: Duration = seconds(5);
+/// How long an export waits for the log to reach the position of its scores, before it picks another.
+pub const SCORE_POSITION_TIMEOUT: Duration = seconds(5);
 
 // One call is long enough to detect that a replica is down and then wait for the next one.
 const _: () = assert!(sum_is_below(&[REPLICA_DOWN_AFTER, REPLICA_WAIT], STORE_CALL_TIMEOUT));
@@ -106,7 +106,8 @@ const _: () =
 const _: () = assert!(sum_is_below(&[REPLICA_STATUS_TIMEOUT], HEALTH_CHECK_TIMEOUT));
 const _: () = assert!(sum_is_below(&[HEALTH_CHECK_TIMEOUT], STATUS_COMMAND_TIMEOUT));
 // An export can try more than one position.
-const _: () = assert!(sum_is_below(&[SCORE_DUMP_TIMEOUT, SCORE_DUMP_TIMEOUT], CALL_TIMEOUT));
+const _: () =
+    assert!(sum_is_below(&[SCORE_POSITION_TIMEOUT, SCORE_POSITION_TIMEOUT], CALL_TIMEOUT));
 
 // Holds on a position in the Social Store's window
 

@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use liverank_model::{Expired, Format, Measure, Position, Reason, Result, UserKey, Wait};
 use liverank_rpc::{
     Worker, convert,
-    timeouts::{CALL_TIMEOUT, SCORE_DUMP_TIMEOUT},
+    timeouts::{CALL_TIMEOUT, SCORE_POSITION_TIMEOUT},
     v1::{ExportContent, ExportRequest},
 };
 use liverank_social_store::Hold;
@@ -77,7 +77,7 @@ impl Api {
     /// Reads every score at one position, and moves the hold to that position.
     ///
     /// Every PageRank shard must stop at exactly that position. If one has already passed it, the
-    /// next attempt picks a position further beyond the log's end. If the shards do not reach it in
+    /// next attempt picks a position further beyond the log's end. If the log does not get there in
     /// time, the next attempt picks the log's end again.
     fn dump_scores(
         &self,
@@ -92,17 +92,34 @@ impl Api {
             // Hold the log's end, not `position`: writers may stop short of `position`, and a hold
             // cannot move back.
             hold.advance(end);
-            let dump = self.pagerank.dump(measure, position, Instant::now() + SCORE_DUMP_TIMEOUT);
-            match worker.block_on(dump) {
-                Ok(scores) => {
+            match worker.block_on(self.dump_if_written(measure, position, deadline)) {
+                Ok(Some(scores)) => {
                     hold.advance(position);
                     return Ok(scores);
                 }
+                Ok(None) => lead = 0,
                 Err(error) if Instant::now() > deadline => return Err(error),
                 Err(error) if error.expired() == Some(Expired::Walks) => lead = 2 * lead + 1,
-                Err(error) if error.reason() == Reason::DeadlineExceeded => lead = 0,
                 Err(error) => return Err(error),
             }
+        }
+    }
+
+    /// The scores at `position`, or `None` if the writers stop short of it. A position that is in the
+    /// log is never given up: walks that lag would be just as far from the next one.
+    async fn dump_if_written(
+        &self,
+        measure: Measure,
+        position: Position,
+        deadline: Instant,
+    ) -> Result<Option<HashMap<UserKey, f64>>> {
+        let is_unwritten = async {
+            tokio::time::sleep(SCORE_POSITION_TIMEOUT).await;
+            self.log.end().await.is_ok_and(|end| end < position)
+        };
+        tokio::select! {
+            scores = self.pagerank.dump(measure, position, deadline) => scores.map(Some),
+            true = is_unwritten => Ok(None),
         }
     }
 }
