@@ -14,8 +14,7 @@ use liverank_model::{
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_rpc::{store::Replicas, transport::Dialer};
 use liverank_social_store::{
-    Action, Counts, EntryBuilder, Hold, LocalSocialShard, LogApplier, Section, SocialShard,
-    SocialStore,
+    Action, EntryBuilder, Hold, LocalSocialShard, LogApplier, Section, SocialShard, SocialStore,
 };
 use liverank_walks::WalkSettings;
 
@@ -144,10 +143,8 @@ async fn store_contract(
     )
     .await;
 
-    assert_eq!(
-        social.counts(first).await,
-        Ok((Counts { users: 11, edges: 11 }, first.min_position))
-    );
+    let (graph, position) = social.summary(first).await.unwrap();
+    assert_eq!((graph.users, graph.edges, position), (11, 11, first.min_position));
     let (profiles, _) = social.profiles(&[UserKey(2), UserKey(77), ada], first).await.unwrap();
     let profiles: Vec<_> =
         profiles.iter().map(|p| (p.present, &*p.name, p.following, p.followers)).collect();
@@ -222,7 +219,7 @@ async fn store_contract(
     assert_eq!(passed.unwrap_err().reason(), Reason::TooFarBehind);
     let never =
         Wait { min_position: Position(99), deadline: Instant::now() + Duration::from_millis(200) };
-    assert_eq!(social.counts(never).await.unwrap_err().reason(), Reason::DeadlineExceeded);
+    assert_eq!(social.summary(never).await.unwrap_err().reason(), Reason::DeadlineExceeded);
     assert_eq!(pagerank.summary(never).await.unwrap_err().reason(), Reason::DeadlineExceeded);
 }
 

@@ -75,7 +75,7 @@ impl Feed {
             min_position: hold.position(),
             deadline: Instant::now() + STORE_CALL_TIMEOUT,
         };
-        let (_, ready_at) = worker.retry(|| self.social.counts(wait()))?;
+        let (_, ready_at) = worker.retry(|| self.social.summary(wait()))?;
         let publish_progress =
             |position| shard.progress.set((position >= ready_at).then_some(position));
         publish_progress(hold.position());
@@ -118,13 +118,13 @@ async fn probe(shard: Arc<LocalPagerankShard>, social: Arc<SocialStore>) -> Resu
     loop {
         let wait =
             Wait { min_position: Position(0), deadline: Instant::now() + STORE_CALL_TIMEOUT };
-        let state = match social.condition(wait).await {
-            Ok(condition) if condition.is_cut_off => FeedState::Stale,
-            Ok(_) => FeedState::Live,
+        let state = match social.summary(wait).await {
+            Ok((summary, position)) if summary.is_cut_off => FeedState::Stale(position),
+            Ok((_, position)) => FeedState::Live(position),
             Err(_) => FeedState::Lost,
         };
         *shard.feed_state.lock() = state;
-        let pause = if state == FeedState::Live { STORE_PROBE_INTERVAL } else { RETRY_PAUSE };
+        let pause = if state.is_live() { STORE_PROBE_INTERVAL } else { RETRY_PAUSE };
         tokio::time::sleep(pause).await;
     }
 }

@@ -28,12 +28,21 @@ pub struct LocalPagerankShard {
 /// What the latest probe of the Social Store found.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum FeedState {
+    /// The first probe is under way.
     #[default]
-    Live,
-    /// The Social Store answers, but is cut off from the log.
-    Stale,
-    /// Some shard of the Social Store is down or out of reach.
+    Unknown,
+    /// The Social Store follows the log, and is at this position.
+    Live(Position),
+    /// It answers from this position, but is cut off from the log.
+    Stale(Position),
+    /// Some shard of it is down or out of reach.
     Lost,
+}
+
+impl FeedState {
+    pub(crate) fn is_live(self) -> bool {
+        matches!(self, Self::Unknown | Self::Live(_))
+    }
 }
 
 #[derive(Clone)]
@@ -63,6 +72,14 @@ impl LocalPagerankShard {
     /// Whether it cannot reach the Social Store, and so cannot learn of changes.
     pub fn has_lost_feed(&self) -> bool {
         *self.feed_state.lock() == FeedState::Lost
+    }
+
+    /// The Social Store's position at the latest probe, if that was answered.
+    pub fn feed_position(&self) -> Option<Position> {
+        match *self.feed_state.lock() {
+            FeedState::Live(position) | FeedState::Stale(position) => Some(position),
+            FeedState::Unknown | FeedState::Lost => None,
+        }
     }
 
     /// The earliest position that a pending dump waits for.
@@ -96,7 +113,7 @@ impl LocalPagerankShard {
         let grown = grown.ok_or_else(|| Reason::Unavailable.because("it is growing its walks"))?;
         let walks = grown.walks.read();
         let origin = Origin::of(grown.data_set, self.shard, walks.position());
-        let is_cut_off = *self.feed_state.lock() != FeedState::Live;
+        let is_cut_off = !self.feed_state.lock().is_live();
         Ok(read(&walks, origin.map(|origin| Origin { is_cut_off, ..origin })))
     }
 

@@ -4,10 +4,12 @@
 //! entry from a clock that is far ahead would expire them all, and stop the log's clock until the
 //! true time has caught up.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use liverank_model::SteadyClock;
 use parking_lot::Mutex;
+
+use crate::Api;
 
 #[derive(Default)]
 pub(crate) struct WriteClock {
@@ -15,18 +17,20 @@ pub(crate) struct WriteClock {
     floor: Mutex<Option<SteadyClock>>,
 }
 
-impl WriteClock {
-    /// The earlier of two clocks, so that both have to be ahead to do harm. But it is never
-    /// behind the log's clock, which therefore runs on even if it was once set too far.
-    pub(crate) fn now(&self, system: SystemTime, second_clock: SystemTime) -> SystemTime {
-        let floor = self.floor.lock().map_or(SystemTime::UNIX_EPOCH, |floor| floor.now());
-        system.min(second_clock).max(floor)
+impl Api {
+    /// The earlier of the system's clock and the log's second one, so that both have to be ahead to
+    /// do harm. But it is never behind the log's clock, which therefore runs on even if it was once
+    /// set too far.
+    pub(crate) fn write_time(&self) -> SystemTime {
+        let floor = self.clock.floor.lock().map_or(SystemTime::UNIX_EPOCH, |floor| floor.now());
+        SystemTime::now().min(self.log.now()).max(floor)
     }
+}
 
-    /// Takes note of the log's clock, in milliseconds since 1970.
-    pub(crate) fn observe(&self, log_clock_ms: i64) {
-        let since_1970 = Duration::from_millis(log_clock_ms.max(0) as u64);
-        let (observed, mut floor) = (SystemTime::UNIX_EPOCH + since_1970, self.floor.lock());
+impl WriteClock {
+    /// Takes note of the log's clock.
+    pub(crate) fn observe(&self, observed: SystemTime) {
+        let mut floor = self.floor.lock();
         if floor.is_none_or(|floor| floor.now() < observed) {
             *floor = Some(SteadyClock::starting_at(observed));
         }

@@ -8,6 +8,7 @@ use std::{
 
 use liverank_model::{Position, Wait};
 use liverank_rpc::timeouts::{STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL};
+use liverank_social_store::GraphSummary;
 
 use crate::Api;
 
@@ -22,14 +23,16 @@ impl Api {
         let social = async {
             let mut is_first_answer = true;
             loop {
-                let condition = self.social.condition(wait()).await;
-                if let Ok(condition) = &condition {
-                    self.clock.observe(condition.clock_ms);
-                    if std::mem::take(&mut is_first_answer) {
-                        self.warn_of_long_gap(condition.clock_ms);
+                let summary = self.social.summary(wait()).await;
+                if let Ok((GraphSummary { clock_ms, .. }, _)) = summary {
+                    let last_write =
+                        SystemTime::UNIX_EPOCH + Duration::from_millis(clock_ms.max(0) as u64);
+                    self.clock.observe(last_write);
+                    if std::mem::take(&mut is_first_answer) && clock_ms > 0 {
+                        self.warn_of_long_gap(last_write);
                     }
                 }
-                let is_live = condition.is_ok_and(|condition| !condition.is_cut_off);
+                let is_live = summary.is_ok_and(|(summary, _)| !summary.is_cut_off);
                 self.liveness.send_modify(|liveness| liveness.social = is_live);
                 tokio::time::sleep(STORE_PROBE_INTERVAL).await;
             }
@@ -46,14 +49,9 @@ impl Api {
     }
 
     /// A start after a long pause cannot be told from a start with a clock that is ahead.
-    fn warn_of_long_gap(&self, log_clock_ms: i64) {
-        let last_write = SystemTime::UNIX_EPOCH + Duration::from_millis(log_clock_ms.max(0) as u64);
-        let gap = self
-            .clock
-            .now(SystemTime::now(), self.log.now())
-            .duration_since(last_write)
-            .unwrap_or_default();
-        if log_clock_ms > 0 && gap > self.settings.time_window.max(DAY) {
+    fn warn_of_long_gap(&self, last_write: SystemTime) {
+        let gap = self.write_time().duration_since(last_write).unwrap_or_default();
+        if gap > self.settings.time_window.max(DAY) {
             tracing::warn!(
                 "the last write was {} days ago by this clock, so the next one expires every remembered time; if the clock is wrong, set it and restart first",
                 gap.as_secs() / DAY.as_secs()

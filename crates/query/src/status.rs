@@ -81,11 +81,11 @@ impl Api {
     }
 
     async fn totals(&self, wait: Wait) -> Result<GetStatusResponse> {
-        let ((counts, social_position), (summary, walks_position)) =
-            tokio::try_join!(self.social.counts(wait), self.pagerank.summary(wait))?;
+        let ((graph, social_position), (summary, walks_position)) =
+            tokio::try_join!(self.social.summary(wait), self.pagerank.summary(wait))?;
         Ok(GetStatusResponse {
-            users: counts.users,
-            edges: counts.edges,
+            users: graph.users,
+            edges: graph.edges,
             applied_position: social_position.min(walks_position).0,
             work: Some(summary.work),
             settings: Some(v1::WalkSettings {

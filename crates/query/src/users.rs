@@ -42,7 +42,7 @@ impl Api {
         let edges = edges.collect::<Result<Vec<_>>>()?;
         let (follows, position) = if edges.is_empty() {
             // No shard has an edge to check, but the response still needs a position.
-            (Vec::new(), self.social.counts(wait).await?.1)
+            (Vec::new(), self.social.summary(wait).await?.1)
         } else {
             self.social.check_edges(&edges, wait).await?
         };

@@ -1,10 +1,7 @@
 //! Writes. A request is validated in full, becomes one entry of the log, and is acknowledged once
 //! that entry is durable.
 
-use std::{
-    pin::pin,
-    time::{Instant, SystemTime},
-};
+use std::{pin::pin, time::Instant};
 
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
@@ -169,8 +166,7 @@ impl Api {
         }
         group.format = group.format.max(Some(entry.format()));
         let removed = entry.removed_users();
-        let now = self.clock.now(SystemTime::now(), self.log.now());
-        let entry = entry.finish(now, self.settings.time_window);
+        let entry = entry.finish(self.write_time(), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();

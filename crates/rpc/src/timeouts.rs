@@ -93,8 +93,6 @@ pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 pub const STATUS_COMMAND_TIMEOUT: Duration = seconds(5);
 /// How long a health check of a starting query service waits for the stores.
 pub const HEALTH_CHECK_TIMEOUT: Duration = seconds(3);
-/// How long the lag metric waits for the Social Store's position.
-pub const LAG_PROBE_TIMEOUT: Duration = seconds(1);
 /// How long an export waits for the log to reach the position of its scores, before it picks another.
 pub const SCORE_POSITION_TIMEOUT: Duration = seconds(5);
 

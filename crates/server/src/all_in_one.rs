@@ -68,7 +68,7 @@ impl AllInOne {
     /// The number of edges, once the Social Store has applied the whole log.
     pub async fn edge_count(&mut self) -> Result<u64> {
         let wait = Wait { min_position: self.log.end().await?, deadline: no_deadline() };
-        Ok(self.tasks.run_unless_failed(self.social.counts(wait).err_into()).await?.0.edges)
+        Ok(self.tasks.run_unless_failed(self.social.summary(wait).err_into()).await?.0.edges)
     }
 
     /// Stores `batches` without throttling, and calls `on_stored` with the position of each.

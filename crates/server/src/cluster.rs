@@ -7,13 +7,12 @@ use std::{
         Arc, OnceLock,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    time::Instant,
 };
 
 use anyhow::Result;
 use futures::TryFutureExt;
 use liverank_log::{Archive, Folder, JetStreamLog, Log, NatsSettings};
-use liverank_model::{Error, Format, Position, Reason, ShardId, Wait};
+use liverank_model::{Error, Format, Position, Reason, ShardId};
 use liverank_pagerank_store::{Feed, PagerankShardService, PagerankStore};
 use liverank_query::{Api, ApiSettings};
 use liverank_rpc::{
@@ -23,7 +22,7 @@ use liverank_rpc::{
         social_store_service_server as social_server,
     },
     store::{Replicas, ShardServer},
-    timeouts::{FINAL_SNAPSHOT_TIMEOUT, HEALTH_CHECK_TIMEOUT, LAG_PROBE_TIMEOUT},
+    timeouts::{FINAL_SNAPSHOT_TIMEOUT, HEALTH_CHECK_TIMEOUT},
 };
 use liverank_social_store::{
     LocalSocialShard, LogApplier, SnapshotSettings, SocialShardService, SocialStore,
@@ -104,8 +103,7 @@ pub async fn serve_pagerank_store(
     walks: WalkSettings,
     seed: u64,
 ) -> Result<()> {
-    let social = social_store(social, None);
-    let feed = Feed::new(shard, walks, seed, social.clone());
+    let feed = Feed::new(shard, walks, seed, social_store(social, None));
     let (shard, served, watched) = (feed.shard(), feed.shard(), feed.shard());
     // Without its feed it is not healthy, but still answers callers who find no better replica.
     let is_ready = move || watched.progress().get().is_some() && !watched.has_lost_feed();
@@ -115,10 +113,7 @@ pub async fn serve_pagerank_store(
     });
     let service = pagerank_server::PagerankStoreServiceServer::new(service);
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
-    let social_position = || async {
-        let wait = Wait { min_position: Position(0), deadline: Instant::now() + LAG_PROBE_TIMEOUT };
-        social.counts(wait).await.ok().map(|(_, position)| position)
-    };
+    let social_position = || async { shard.feed_position() };
     let background = async {
         tokio::select! {
             ended = feed.run(Position(0)).err_into() => ended,

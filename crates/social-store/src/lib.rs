@@ -38,5 +38,5 @@ pub use self::{
     shard::{SocialShard, SocialShardService},
     state::Profile,
     stopped::StoppedData,
-    store::{Condition, Counts, SocialStore},
+    store::{GraphSummary, SocialStore},
 };

@@ -16,18 +16,13 @@ use liverank_rpc::{
 
 use crate::{Profile, SocialShard};
 
-/// The size of the graph.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Counts {
+/// The size of the graph, and what the shards say of themselves.
+#[derive(Clone, Copy, Debug)]
+pub struct GraphSummary {
     /// All users.
     pub users: u64,
     /// All edges.
     pub edges: u64,
-}
-
-/// What the shards say of themselves.
-#[derive(Clone, Copy, Debug)]
-pub struct Condition {
     /// The format that the data needs.
     pub format: Format,
     /// The log's clock, in milliseconds since 1970. The first release gives 0.
@@ -52,27 +47,20 @@ impl SocialStore {
         &self.shards
     }
 
-    /// The size of the graph.
-    pub async fn counts(&self, wait: Wait) -> Result<(Counts, Position)> {
-        let request = CountListsRequest { min_position: wait.min_position.0, with_memory: false };
-        let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
-        let users = answers.iter().map(|answer| answer.users).sum();
-        let edges = answers.iter().map(|answer| answer.following).sum();
-        Ok((Counts { users, edges }, reflected_position(&answers, wait)))
-    }
-
-    /// Asks every shard for its condition. Fails if one is down.
-    pub async fn condition(&self, wait: Wait) -> Result<Condition> {
+    /// Asks every shard for its size and its condition. Fails if one is down.
+    pub async fn summary(&self, wait: Wait) -> Result<(GraphSummary, Position)> {
         let request = CountListsRequest { min_position: wait.min_position.0, with_memory: false };
         let answers = self.shards.all(|shard| shard.count_lists(request, wait.deadline)).await?;
         let origins = || answers.iter().map(Answer::origin);
-        Ok(Condition {
-            format: Format::from_field(
-                origins().map(|origin| origin.data_format).max().unwrap_or(0),
-            ),
+        let format = origins().map(|origin| origin.data_format).max().unwrap_or(0);
+        let summary = GraphSummary {
+            users: answers.iter().map(|answer| answer.users).sum(),
+            edges: answers.iter().map(|answer| answer.following).sum(),
+            format: Format::from_field(format),
             clock_ms: answers.iter().map(|answer| answer.clock).max().unwrap_or(0),
             is_cut_off: origins().any(|origin| origin.is_cut_off),
-        })
+        };
+        Ok((summary, reflected_position(&answers, wait)))
     }
 
     /// Each user's name and degrees.

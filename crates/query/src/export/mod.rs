@@ -53,7 +53,8 @@ impl Api {
     ) -> Result<()> {
         let content = convert::decode_enum("content", request.content)?;
         let measure = convert::measure(request.measure)?;
-        worker.block_on(self.social.counts(wait))?;
+        // This waits for `min_position` within the caller's deadline, which a hold does not.
+        worker.block_on(self.social.summary(wait))?;
         let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;
         let mut exporter = Exporter::new(&self.social, &hold, worker, sink);
         match content {
@@ -66,8 +67,9 @@ impl Api {
             }
             ExportContent::Unspecified | ExportContent::Edges => exporter.write_edges()?,
             ExportContent::Everything => {
-                let needed = worker.block_on(self.social.condition(exporter.wait()))?.format;
-                check_caller_reads(needed, Format::from_field(request.format))?;
+                // The format may have risen between the call above and the hold.
+                let (graph, _) = worker.block_on(self.social.summary(exporter.wait()))?;
+                check_caller_reads(graph.format, Format::from_field(request.format))?;
                 exporter.write_everything()?;
             }
         }
