@@ -64,10 +64,10 @@ impl Archive {
         data_set: DataSet,
     ) -> Result<Self> {
         let (context, bucket) = (&streams.context, format!("{}-snapshots", log.name));
-        let name = format!("OBJ_{bucket}");
-        let info = match streams.describe(&name).await? {
+        let config = bucket_config(&bucket, log);
+        let info = match streams.describe(&config.name).await? {
             Some(description) => description.info,
-            None => streams.create(&bucket_config(&bucket, log)).await?.info,
+            None => streams.create(&config).await?.info,
         };
         check_keeps_everything(&info.config)
             .map_err(|error| error.at(format_args!("bucket {bucket}")))?;
@@ -77,7 +77,8 @@ impl Archive {
         // Once the log is trimmed, the snapshots are the only copy of its entries.
         if info.config.num_replicas < log.num_replicas {
             let replicas = log.num_replicas;
-            match streams.update(&name, |config| config["num_replicas"] = replicas.into()).await {
+            match streams.update(&config.name, |json| json["num_replicas"] = replicas.into()).await
+            {
                 Ok(()) => tracing::warn!("bucket {bucket} now has the log's {replicas} replicas"),
                 Err(error) if error.reason() == Reason::Unavailable => return Err(error),
                 Err(error) => {
@@ -87,7 +88,7 @@ impl Archive {
         }
         Ok(Self {
             objects: context.get_object_store(&bucket).await.map_err(unavailable)?,
-            backing_stream: context.get_stream_no_info(name).await.map_err(unavailable)?,
+            backing_stream: context.get_stream_no_info(config.name).await.map_err(unavailable)?,
             bucket,
             streams: streams.clone(),
             data_set,

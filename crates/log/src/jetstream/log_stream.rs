@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::{
     config::read_metadata,
     request::unavailable,
-    streams::{Description, Streams, missing},
+    streams::{Description, Streams},
 };
 
 use crate::event_log::Usage;
@@ -56,8 +56,7 @@ pub(super) struct Bounds {
 impl LogStream {
     /// Fails if the stream has no leader, or has been replaced by that of another data set.
     pub(super) async fn bounds(&self) -> Result<Bounds> {
-        let description =
-            self.streams.describe(&self.name).await?.ok_or_else(|| missing(&self.name))?;
+        let description = self.streams.describe_existing(&self.name).await?;
         let info = &description.info;
         // Without a leader, a replica answers from its own copy, which may be stale.
         if info.cluster.as_ref().is_some_and(|cluster| cluster.leader.is_none()) {

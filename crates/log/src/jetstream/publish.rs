@@ -20,8 +20,7 @@ use async_nats::{
 };
 use bytes::Bytes;
 use liverank_model::{Position, Reason, Result};
-use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT, NATS_REQUEST_TIMEOUT};
-use tokio::time::timeout;
+use liverank_rpc::timeouts::{APPEND_RETRY_PAUSE, APPEND_TIMEOUT};
 
 use super::{
     log_stream::{CONTINUATION_HEADER, LogStream},
@@ -130,12 +129,9 @@ impl LogStream {
 
     async fn request(&self, headers: HeaderMap, payload: Bytes) -> Result<PublishAck> {
         let request = Request::new().headers(headers).payload(payload);
-        let (client, sent) = (self.streams.context.client(), Instant::now());
-        let reply =
-            timeout(NATS_REQUEST_TIMEOUT, client.send_request(self.subject.clone(), request))
-                .await
-                .map_err(|_| self.streams.unanswered(&self.subject, sent))?
-                .map_err(unavailable)?;
+        let client = self.streams.context.client();
+        let reply = client.send_request(self.subject.clone(), request);
+        let reply = self.streams.permitted(&self.subject, reply).await?;
         match serde_json::from_slice(&reply.payload).map_err(unavailable)? {
             Response::Ok(ack) => Ok(ack),
             Response::Err { error } => Err(from_jetstream(&error)),

@@ -49,6 +49,11 @@ impl Streams {
         self.call(format!("STREAM.INFO.{name}"), json!({})).await
     }
 
+    /// Describes a stream that must exist.
+    pub(super) async fn describe_existing(&self, name: &str) -> Result<Description> {
+        self.describe(name).await?.ok_or_else(|| missing(name))
+    }
+
     /// If two processes race to create a stream, the loser gets an error that is worth a retry.
     pub(super) async fn create(&self, config: &Config) -> Result<Description> {
         let created = self.call(format!("STREAM.CREATE.{}", config.name), json!(config)).await?;
@@ -57,7 +62,7 @@ impl Streams {
 
     /// Applies `change` to the stream's present configuration.
     pub(super) async fn update(&self, name: &str, change: impl FnOnce(&mut Value)) -> Result<()> {
-        let mut config = self.describe(name).await?.ok_or_else(|| missing(name))?.config;
+        let mut config = self.describe_existing(name).await?.config;
         change(&mut config);
         self.call(format!("STREAM.UPDATE.{name}"), config)
             .await?
@@ -65,18 +70,14 @@ impl Streams {
             .ok_or_else(|| missing(name))
     }
 
-    /// The error for a request on `subject` that was sent at `sent` and got no answer.
-    pub(super) fn unanswered(&self, subject: &str, sent: Instant) -> Error {
-        self.denial_since(subject, sent).unwrap_or_else(|| unavailable("no answer"))
-    }
-
+    /// The complaint about a request on `subject` that was sent at `sent`, if there was one.
     fn denial_since(&self, subject: &str, sent: Instant) -> Option<Error> {
         let (at, complaint) = self.denial.lock().clone()?;
         (at >= sent && complaint.contains(subject))
             .then(|| Reason::Mismatch.because(format!("NATS refuses: {complaint}")))
     }
 
-    /// Like [`with_timeout`], for a request to the API's `subject`, which the user may be denied.
+    /// Like [`with_timeout`], for a request on `subject`, which the user may be denied.
     pub(super) async fn permitted<T, E: Display>(
         &self,
         subject: &str,
@@ -98,7 +99,9 @@ impl Streams {
             Ok(Response::Err { error }) => return Err(from_jetstream(&error)),
             Err(error) => {
                 return Err(match error.kind() {
-                    RequestErrorKind::TimedOut => self.unanswered(&subject, sent),
+                    RequestErrorKind::TimedOut => self
+                        .denial_since(&subject, sent)
+                        .unwrap_or_else(|| unavailable("no answer")),
                     RequestErrorKind::NoResponders => unavailable("JetStream is not running"),
                     _ => unavailable(error),
                 });
