@@ -17,17 +17,6 @@ const MARKER: FileKind = FileKind { title: b"liverank import\n", newest: Format:
 /// Recorded while a file is imported into a folder that has never served.
 const UNFINISHED: &str = "unfinished";
 
-/// What a data folder holds, as far as an import is concerned.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FolderContent {
-    /// Nothing, or only a part of a first import.
-    Empty,
-    /// An earlier start imported this very file to its end.
-    HasThisFile,
-    /// Data that importing the file may overrule.
-    HasOtherData,
-}
-
 /// Checks and records what has been imported into a data folder.
 pub struct ImportMarker {
     folder: Arc<Folder>,
@@ -48,16 +37,14 @@ impl ImportMarker {
         fingerprint(self.data_set, file).with_context(|| file.display().to_string())
     }
 
-    /// What the folder holds, given the end of its log and the fingerprint of the file.
-    pub fn content(&self, log_end: Position, fingerprint: &str) -> Result<FolderContent> {
-        Ok(match self.read()? {
-            Some(recorded) if recorded == fingerprint && !recorded.is_empty() => {
-                FolderContent::HasThisFile
-            }
-            Some(recorded) if recorded == UNFINISHED => FolderContent::Empty,
-            _ if log_end == Position(0) => FolderContent::Empty,
-            _ => FolderContent::HasOtherData,
-        })
+    /// Whether the folder, whose log ends at `log_end`, holds nothing or only a part of a first import.
+    pub fn is_empty(&self, log_end: Position) -> Result<bool> {
+        Ok(log_end == Position(0) || self.read()?.as_deref() == Some(UNFINISHED))
+    }
+
+    /// Whether an earlier start imported the file with this fingerprint to its end.
+    pub fn has_imported(&self, fingerprint: &str) -> Result<bool> {
+        Ok(!fingerprint.is_empty() && self.read()?.as_deref() == Some(fingerprint))
     }
 
     /// Records that a first import begins, so that the next start may repeat it if it is cut off.
@@ -67,7 +54,8 @@ impl ImportMarker {
 
     /// Records that the whole file is stored.
     pub fn mark_done(&self, fingerprint: &str) -> Result<()> {
-        if fingerprint.is_empty() { self.mark_serving() } else { self.write(fingerprint) }
+        // A pipe has no fingerprint, and must not make the folder forget an earlier file.
+        if fingerprint.is_empty() { Ok(()) } else { self.write(fingerprint) }
     }
 
     /// Records that clients may write from now on, so that the folder no longer counts as empty.

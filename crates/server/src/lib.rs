@@ -21,6 +21,6 @@ pub use self::{
     all_in_one::{AllInOne, StoreTasks},
     grpc::GrpcService,
     health::Readiness,
-    import_marker::{FolderContent, ImportMarker},
+    import_marker::ImportMarker,
     listener::{ListenSettings, Listener, Services},
 };

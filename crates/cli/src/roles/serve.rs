@@ -11,7 +11,7 @@ use anyhow::Result;
 use liverank_log::{EmbeddedLog, Log};
 use liverank_model::Position;
 use liverank_rpc::Worker;
-use liverank_server::{AllInOne, FolderContent, GrpcService, ImportMarker, Services};
+use liverank_server::{AllInOne, GrpcService, ImportMarker, Services};
 use liverank_social_store::SnapshotSettings;
 use liverank_sources::{ReadOptions, Report};
 
@@ -94,23 +94,23 @@ impl Serve {
         let Some(file) = self.import.as_ref().or(self.import_if_empty.as_ref()) else {
             return Ok(None);
         };
+        let is_empty = marker.is_empty(log_end)?;
+        if !is_empty && self.import_if_empty.is_some() {
+            tracing::info!("the data folder is not empty, so --import-if-empty imports nothing");
+            return Ok(None);
+        }
         let fingerprint = marker.fingerprint(file)?;
-        match (marker.content(log_end, &fingerprint)?, self.import.is_some()) {
-            (FolderContent::Empty, _) => marker.mark_unfinished()?,
-            (_, false) => {
-                tracing::info!(
-                    "the data folder is not empty, so --import-if-empty imports nothing"
-                );
-                return Ok(None);
-            }
-            (FolderContent::HasThisFile, true) => {
-                tracing::info!("the file of --import has been imported before, and is left alone");
-                return Ok(None);
-            }
-            (FolderContent::HasOtherData, true) => tracing::warn!(
+        if marker.has_imported(&fingerprint)? {
+            tracing::info!("the file of --import has been imported before, and is left alone");
+            return Ok(None);
+        }
+        if is_empty {
+            marker.mark_unfinished()?;
+        } else {
+            tracing::warn!(
                 "--import writes all of {} to a data folder that is not empty. Each follow in it that has no time undoes any later unfollow or removal. To import only into an empty folder, use --import-if-empty",
                 file.display()
-            ),
+            );
         }
         Ok(Some((file, fingerprint)))
     }
