@@ -86,6 +86,7 @@ impl SnapshotSaver {
             } else if log_reached_at.elapsed() > CUT_OFF_SNAPSHOT_DELAY {
                 // The log may be lost, and this process the only one that holds its latest entries.
                 if let Err(error) = self.shard.save_snapshot(&self.settings.folder) {
+                    counter!("liverank_snapshot_failures_total").increment(1);
                     tracing::error!(%error, "a snapshot failed");
                 }
                 log_reached_at = Instant::now();
