@@ -46,11 +46,15 @@ pub(super) async fn explain(
 /// Shortens the longest lists of connectors until `response` fits what clients accept by default.
 /// Without any connector, even the largest response fits.
 pub(super) fn shorten_to_fit(response: &mut RecommendResponse) {
-    while response.encoded_len() > MAX_RESPONSE_BYTES {
-        let lists = response.recommendations.iter().map(|entry| entry.followed_by.len());
-        let Some(longest @ 1..) = lists.max() else { return };
+    let mut bytes = response.encoded_len();
+    let lists = response.recommendations.iter().map(|entry| entry.followed_by.len());
+    let mut names = lists.max().unwrap_or(0);
+    while bytes > MAX_RESPONSE_BYTES && names > 0 {
+        names -= 1;
         for entry in &mut response.recommendations {
-            entry.followed_by.truncate(longest - 1);
+            // A name takes its text, a tag and at least one byte for its length.
+            let dropped = entry.followed_by.drain(names.min(entry.followed_by.len())..);
+            bytes -= dropped.map(|name| name.len() + 2).sum::<usize>();
         }
     }
 }
