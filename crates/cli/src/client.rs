@@ -77,6 +77,7 @@ impl Client {
         match error.reason() {
             Reason::Unauthenticated => anyhow!("{error}; set LIVERANK_TOKEN, or pass --token-file"),
             _ if from_liverank => error.into(),
+            // A server is there, since it has shown a certificate. TLS gives no code for this.
             Reason::Unavailable if error.to_string().contains("certificate") => {
                 anyhow!("cannot reach {address}: {error}")
             }

@@ -18,6 +18,12 @@ impl Format {
     }
 }
 
+impl Default for Format {
+    fn default() -> Self {
+        Self::FIRST
+    }
+}
+
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)

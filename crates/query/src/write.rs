@@ -34,7 +34,7 @@ struct AppendGroup {
     /// For each entry that removes users: its index, and those users.
     removals: Vec<(usize, Vec<UserKey>)>,
     /// The highest format of an entry.
-    format: Option<Format>,
+    format: Format,
     events: usize,
     bytes: usize,
     /// The entries' share of the byte quota, held until they are in the log.
@@ -111,7 +111,7 @@ impl Api {
     }
 
     async fn append(&self, mut group: AppendGroup, byte_quota: &Quota) -> Result<Vec<Position>> {
-        self.log.require_format(group.format.unwrap_or(Format::FIRST)).await?;
+        self.log.require_format(group.format).await?;
         if let Some(throttle) = &self.throttle {
             throttle.admit(&self.pagerank, &self.liveness).await;
         }
@@ -164,7 +164,7 @@ impl Api {
             add_event(&mut entry, event)
                 .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
-        group.format = group.format.max(Some(entry.format()));
+        group.format = group.format.max(entry.format());
         let removed = entry.removed_users();
         let entry = entry.finish(self.write_time(), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);

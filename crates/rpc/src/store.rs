@@ -118,8 +118,11 @@ impl<S: ?Sized> ShardServer<S> {
         // An earlier release would drop the fields that it does not know, without a word.
         let needed = Format::from_field(answer.origin().data_format);
         if needed > understood {
-            return Err(to_status(Reason::Mismatch.because(format!(
-        "its data has format {needed}, and the caller reads up to format {understood}; run a newer release there"))));
+            let cause = format!(
+                "its data has format {needed}, and the caller reads up to format {understood}; \
+                 run a newer release there"
+            );
+            return Err(to_status(Reason::Mismatch.because(cause)));
         }
         Ok(Response::new(answer))
     }

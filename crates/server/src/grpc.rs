@@ -24,7 +24,10 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, codec::CompressionEncoding, service::Routes};
 
-use crate::{admission::Quotas, health::Readiness};
+use crate::{
+    admission::{Compressed, Quotas},
+    health::Readiness,
+};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -82,7 +85,7 @@ impl GrpcService {
     ) -> Reply<Out> {
         let deadline = deadline_of(&request, CALL_TIMEOUT);
         // On arrival a compressed request was counted at its small size.
-        let is_compressed = request.metadata().contains_key("grpc-encoding");
+        let is_compressed = request.extensions().get::<Compressed>().is_some();
         let bytes = if is_compressed { request.get_ref().encoded_len() } else { 0 };
         let _permit = self.quotas.decompressed_bytes.take(bytes).map_err(to_status)?;
         let api = self.wait_until_open(deadline).await.map_err(to_status)?;

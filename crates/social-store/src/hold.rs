@@ -59,8 +59,9 @@ impl Hold {
         }
         if origins().any(|origin| origin.is_cut_off && origin.position < highest.0) {
             return Err(Reason::Unavailable.because(format!(
-            "the shards have no position in common, and cannot reach the log to get to {highest}; \
-             to save their data, stop them and use `liverank backup --data-dir`")));
+                "the shards have no position in common, and cannot reach the log to get to \
+                 {highest}; to save their data, stop them and use `liverank backup --data-dir`"
+            )));
         }
         furthest.confirmed().await
     }

@@ -22,6 +22,15 @@ pub(crate) struct LogReader<'a> {
 impl<'a> LogReader<'a> {
     pub(crate) fn after(log: &'a dyn Log, start: Checkpoint, worker: &Worker) -> Result<Self> {
         let Checkpoint { position, entry_id, .. } = start;
+        Self::connect(log, position, entry_id, worker)
+    }
+
+    fn connect(
+        log: &'a dyn Log,
+        position: Position,
+        entry_id: EntryId,
+        worker: &Worker,
+    ) -> Result<Self> {
         worker.retry(|| log.verify(position, entry_id))?;
         Ok(Self { log, position, entry_id, stream: log.read_after(position) })
     }
@@ -56,8 +65,7 @@ impl<'a> LogReader<'a> {
                 Err(error) if error.reason() == Reason::Unavailable => {
                     tracing::warn!("waiting for the log: {error}");
                     worker.sleep(LOG_READ_RETRY_PAUSE)?;
-                    worker.retry(|| self.log.verify(self.position, self.entry_id))?;
-                    self.stream = self.log.read_after(self.position);
+                    *self = Self::connect(self.log, self.position, self.entry_id, worker)?;
                 }
                 Err(error) => return Err(error),
             }

@@ -195,6 +195,7 @@ impl Log for EmbeddedLog {
     }
 
     async fn require_format(&self, format: Format) -> Result<()> {
+        // Nearly every write ends here, and does not queue for the writing thread.
         if format == Format::FIRST
             || self.storage.with_tables(|tables| Ok(tables.format >= format)) == Ok(true)
         {

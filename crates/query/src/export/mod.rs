@@ -132,5 +132,7 @@ fn check_caller_reads(needed: Format, understood: Format) -> Result<()> {
         return Ok(());
     }
     Err(Reason::Mismatch.because(format!(
-        "format: the data has format {needed}, and the caller reads up to format {understood}; use a newer release")))
+        "format: the data has format {needed}, and the caller reads up to format {understood}; \
+         use a newer release"
+    )))
 }

@@ -23,9 +23,9 @@ use axum::{
 };
 use liverank_rpc::status::to_status;
 
-pub(crate) use self::quotas::Quotas;
 pub use self::tokens::Tokens;
 use self::{memory::MemoryLimiter, route::Route, store_calls::StoreLimiter};
+pub(crate) use self::{quotas::Quotas, request_body::Compressed};
 use crate::telemetry::CallRecorder;
 
 /// The checks that come before a request is decoded.

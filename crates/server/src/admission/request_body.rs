@@ -20,6 +20,10 @@ use tonic::Status;
 /// One request's share of a byte quota: a permit for each chunk of its body.
 type Permits = Arc<Mutex<Vec<OwnedSemaphorePermit>>>;
 
+/// Marks a request that arrives compressed.
+#[derive(Clone, Copy)]
+pub(crate) struct Compressed;
+
 /// Runs a call whose request must arrive in full by its deadline. The request counts against
 /// `byte_quota` from its first byte until it is answered.
 pub(super) async fn run_within(byte_quota: &Quota, mut request: Request, next: Next) -> Response {
@@ -29,6 +33,7 @@ pub(super) async fn run_within(byte_quota: &Quota, mut request: Request, next: N
     let mut request =
         request.map(|body| limit(body, deadline, byte_quota.clone(), permits.clone()));
     if request.headers().contains_key("grpc-encoding") {
+        request.extensions_mut().insert(Compressed);
         request = request.map(hold_until_complete);
     }
     next.run(request).await
