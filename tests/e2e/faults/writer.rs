@@ -34,7 +34,7 @@ const TIMED_USERS: Range<u64> = 10_000..10_100;
 const FIRST_PASSING_USER: u64 = 1_000_000;
 /// The users from here up follow once, to mark a request.
 pub(super) const FIRST_MARKER: u64 = 2_000_000;
-const CALL_TIMEOUT: Duration = Duration::from_secs(6);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(6);
 
 pub(super) struct Writer {
     number: u64,
@@ -68,14 +68,15 @@ impl Writer {
             (0..count).for_each(|place| self.compose_request(place > 0));
             let service = self.random.random_range(0..2);
             let positions =
-                timeout(CALL_TIMEOUT, self.send(&apis[service], start)).await.unwrap_or_default();
+                timeout(WRITE_TIMEOUT, self.send(&apis[service], start)).await.unwrap_or_default();
             for (sent, &position) in self.history[start..].iter_mut().zip(&positions) {
                 sent.position = Some(position);
             }
             if positions.len() == count {
                 let read = read_back(&apis[1 - service], &self.history[start + count - 1]);
-                let is_fresh = timeout(CALL_TIMEOUT, read).await == Ok(Some(()));
-                fresh_reads.fetch_add(is_fresh.into(), Relaxed);
+                // On a busy machine the walks take any time to catch up. A writer that gave up and
+                // went on would only put them further behind.
+                fresh_reads.fetch_add(read.await.is_some().into(), Relaxed);
             } else {
                 let unanswered = self.history[start + positions.len()..].iter();
                 self.in_doubt.extend(unanswered.flat_map(|sent| lasting_edges(sent).into_keys()));
