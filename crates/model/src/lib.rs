@@ -1,4 +1,4 @@
-//! The types that every part of liverank shares: ids, positions, graph changes and errors.
+//! The types that every part of liverank shares: ids, positions, weights, graph changes and errors.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -9,6 +9,8 @@ mod graph;
 mod ids;
 mod shard;
 mod shared_slice;
+mod strength;
+mod weight;
 
 pub use clock::SteadyClock;
 pub use error::{Error, Expired, Reason, Result};
@@ -20,3 +22,5 @@ pub use graph::{
 pub use ids::{DataSet, EntryId, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
 pub use shard::ShardId;
 pub use shared_slice::SharedSlice;
+pub use strength::{Distribution, Strength};
+pub use weight::{HalfLife, Weight, Weighting};
