@@ -6,6 +6,7 @@
 //! The *log's clock* is the latest write time of all entries applied so far.
 
 mod apply;
+#[path = "key_set.rs"]
 mod list;
 mod pages;
 mod past;
