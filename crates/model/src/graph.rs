@@ -1,6 +1,6 @@
 //! The types in which the stores exchange lists, graph changes and walk segments.
 
-use crate::{Position, SharedSlice, UserKey};
+use crate::{Position, SharedSlice, Strength, UserKey};
 
 /// One of a user's two lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -129,25 +129,47 @@ pub struct UserChange {
     pub added: bool,
 }
 
-/// An edge that entered or left the graph.
+/// An edge that entered or left the graph, or whose strength was set anew.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct EdgeChange {
     /// The edge.
     pub edge: Edge,
-    /// True if added, false if removed.
-    pub added: bool,
+    /// Its strength until then, or zero if it was absent.
+    pub before: Strength,
+    /// Its strength from then on, or zero if it was removed.
+    pub after: Strength,
+}
+
+impl EdgeChange {
+    /// A new edge.
+    pub fn addition(edge: Edge, strength: Strength) -> Self {
+        Self { edge, before: Strength::ZERO, after: strength }
+    }
+
+    /// The removal of an edge that had `strength`.
+    pub fn removal(edge: Edge, strength: Strength) -> Self {
+        Self { edge, before: strength, after: Strength::ZERO }
+    }
+
+    /// By how much the number of edges grows: 1, 0 or −1.
+    pub fn growth(self) -> i32 {
+        i32::from(self.after != Strength::ZERO) - i32::from(self.before != Strength::ZERO)
+    }
 }
 
 /// Everything that changed between two positions, in log order. Events that had no effect are left
-/// out, so additions and removals alternate for each edge and each user.
+/// out, so additions and removals alternate for each user, and each change of an edge starts from the
+/// strength that the previous one left.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Changes {
     /// The later of the two positions.
     pub through: Position,
     /// Added and removed users. Removing a user also removes all their edges.
     pub users: Vec<UserChange>,
-    /// Added and removed edges.
+    /// Changed edges.
     pub edges: Vec<EdgeChange>,
+    /// If false, every edge of the graph has had a strength of one, up to `through`.
+    pub has_weights: bool,
 }
 
 /// Asks for a list, or for samples of it if it is long (the paper's Remark 1).
@@ -157,7 +179,7 @@ pub struct ListRequest {
     pub node: Node,
     /// A list of at most this length is sent in full.
     pub whole_up_to: u32,
-    /// How many independent uniform samples to send of a longer one.
+    /// How many independent samples to send of a longer one, each drawn as a walk would.
     pub samples: u32,
 }
 
@@ -169,14 +191,34 @@ impl ListRequest {
 }
 
 /// The answer to a [`ListRequest`]. An unknown user has an empty list.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Neighbors {
     /// The list in key order, or the samples.
     pub users: SharedSlice<UserKey>,
+    /// The strength of the edge with each of `users`. `None` for samples, and if all are one.
+    pub strengths: Option<SharedSlice<Strength>>,
     /// Whether these are samples.
     pub sampled: bool,
     /// The length of the whole list.
     pub degree: u32,
+    /// The sum of the strengths of the whole list.
+    pub total: Strength,
+}
+
+impl Default for Neighbors {
+    fn default() -> Self {
+        let users = SharedSlice::default();
+        Self { users, strengths: None, sampled: false, degree: 0, total: Strength::ZERO }
+    }
+}
+
+/// A user on a list, with the edge that puts them there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Member {
+    /// The user.
+    pub user: UserKey,
+    /// How much the edge counts in a walk.
+    pub strength: Strength,
 }
 
 /// Asks for the stored segments of a node.

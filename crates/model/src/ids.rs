@@ -4,7 +4,7 @@ use std::{fmt, time::Instant};
 
 use siphasher::sip::SipHasher13;
 
-use crate::{Reason, Result};
+use crate::{HalfLife, Reason, Result};
 
 /// The longest user id, in bytes of UTF-8.
 pub const MAX_ID_BYTES: usize = 256;
@@ -49,19 +49,21 @@ impl UserKey {
     }
 }
 
-/// Identifies one graph and its history. It is drawn at random for a new log, and never changes.
+/// Identifies one graph and its history. It is made with a new log, and never changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct DataSet {
     /// Tells data sets apart. It may be shown.
     pub id: u64,
     /// The secret key for hashing ids, so that users cannot choose ids that collide. Never shown.
     pub hash_key: [u8; 16],
+    /// How fast its follows fade. It decides what is stored for each follow.
+    pub half_life: HalfLife,
 }
 
 impl DataSet {
     /// For a graph that lives in one process alone. Its hash key is fixed, so that ties between
     /// scores are broken the same way in every run.
-    pub const LOCAL: Self = Self { id: 0, hash_key: [0; 16] };
+    pub const LOCAL: Self = Self { id: 0, hash_key: [0; 16], half_life: HalfLife::NONE };
 
     /// The key of `id`. Stored data depends on this function, so it never changes.
     pub fn key_of(&self, id: &str) -> UserKey {
@@ -125,7 +127,7 @@ pub struct Wait {
 mod tests {
     use super::*;
 
-    const DATA_SET: DataSet = DataSet { id: 1, hash_key: [7; 16] };
+    const DATA_SET: DataSet = DataSet { id: 1, hash_key: [7; 16], ..DataSet::LOCAL };
 
     #[test]
     fn only_canonical_decimals_are_their_own_keys() {

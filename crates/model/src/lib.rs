@@ -16,7 +16,7 @@ pub use clock::SteadyClock;
 pub use error::{Error, Expired, Reason, Result};
 pub use format::Format;
 pub use graph::{
-    Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node,
+    Chain, Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node,
     SegmentRequest, StoredSegments, UserChange, UserDegrees,
 };
 pub use ids::{DataSet, EntryId, MAX_ID_BYTES, Position, UserKey, Wait, check_id};

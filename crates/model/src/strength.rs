@@ -83,6 +83,12 @@ impl Strength {
     }
 }
 
+impl Default for Strength {
+    fn default() -> Self {
+        Self::ZERO
+    }
+}
+
 /// Adds in units of the largest term so far, and rounds once at the end.
 impl Sum for Strength {
     #[inline]

@@ -3,7 +3,7 @@
 
 use std::{fmt, str::FromStr, time::Duration};
 
-use crate::{Error, Reason, Result, Strength};
+use crate::{Error, Format, Reason, Result, Strength};
 
 /// How often a walk takes an edge, relative to the others of its list.
 ///
@@ -69,6 +69,14 @@ impl Weighting {
         Self { weight: weight.unwrap_or(Weight::ONE), followed_at_ns }
     }
 
+    /// The same with a time: its own, or else that of its event, or else that of the write. A time in
+    /// the future counts as that of the write.
+    pub fn dated(self, time_ns: Option<i64>, written_at_ns: i64) -> Self {
+        let time =
+            self.followed_at().or(time_ns).map_or(written_at_ns, |time| time.min(written_at_ns));
+        Self::new(Some(self.weight), Some(time))
+    }
+
     /// The time of the follow, if it has one.
     pub fn followed_at(self) -> Option<i64> {
         (self.followed_at_ns != Self::UNDATED).then_some(self.followed_at_ns)
@@ -107,12 +115,20 @@ impl HalfLife {
         Self((exact + unit / 2) / unit * unit)
     }
 
-    /// What is stored for `follow`, whose event has `time_ns` and is written at `now_ns`. Without a
-    /// half-life, only a time that is given as `followed_at` is kept.
+    /// The lowest format of a data set that has this half-life.
+    pub fn format(self) -> Format {
+        if self == Self::NONE { Format::FIRST } else { Format::WEIGHTS }
+    }
+
+    /// What is stored for `follow`: it is [dated](Weighting::dated), unless there is neither a
+    /// half-life nor `followed_at`.
+    #[inline]
     pub fn date(self, follow: Weighting, time_ns: Option<i64>, now_ns: i64) -> Weighting {
-        let fallback = (self != Self::NONE).then(|| time_ns.unwrap_or(now_ns));
-        let followed_at = follow.followed_at().or(fallback);
-        Weighting::new(Some(follow.weight), followed_at.map(|time| time.min(now_ns)))
+        if self == Self::NONE && follow.followed_at().is_none() {
+            follow
+        } else {
+            follow.dated(time_ns, now_ns)
+        }
     }
 
     /// w·2^(t/h). The passing of time changes no ratio of two of these, so it needs no repair.
