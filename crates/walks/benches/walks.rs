@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use divan::{Bencher, counter::ItemsCount};
-use liverank_model::{Direction, Edge, EdgeChange, Measure, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Measure, ShardId, Strength, UserKey};
 use liverank_walks::{
     Estimator, MemoryFetcher, MemoryGraph, NotFollowedBy, PersonalizedMeasure, Random,
     RecommendQuery, WalkSettings,
@@ -44,8 +44,8 @@ fn repair(bencher: Bencher, salsa_walks: u32) {
     let mut batches = EDGES.chunks(BATCH).cycle();
     bencher.counter(ItemsCount::new(2 * BATCH)).bench_local(|| {
         let batch = batches.next().unwrap_or_default();
-        for added in [false, true] {
-            batch.iter().for_each(|&edge| graph.apply(EdgeChange { edge, added }));
+        for strength in [Strength::ZERO, Strength::ONE] {
+            batch.iter().for_each(|&edge| graph.set(edge, strength));
             store.repair(&graph.take_changes(), &graph, || ()).unwrap();
         }
     });

@@ -44,7 +44,7 @@ impl Case {
 }
 
 fn key(id: &str) -> UserKey {
-    DataSet { id: 0, hash_key: [0; 16] }.key_of(id)
+    DataSet::LOCAL.key_of(id)
 }
 
 fn scores(object: &Value) -> Scores {

@@ -1,10 +1,10 @@
 //! The exact scores, by summing the series of their definitions. It shares nothing with the walk
 //! code, so that each can check the other.
 //!
-//! F is the adjacency matrix with each row divided by its sum, and B the same for the reversed
+//! F is the matrix of the edges' strengths with each row divided by its sum, and B the same for the reversed
 //! graph; empty rows stay zero. Each vector is divided by its own sum at the end.
 
-use liverank_model::{Direction, Measure, UserKey};
+use liverank_model::{Direction, Measure, Node, UserKey};
 
 use crate::{memory::MemoryGraph, settings::ResetProbability};
 
@@ -21,6 +21,9 @@ pub struct ExactSolver {
     users: Vec<UserKey>,
     /// By direction, then by user.
     lists: [Vec<Vec<u32>>; 2],
+    /// The entries of F and B, laid out like `lists`: the chance that a walk at each member steps to
+    /// the list's user. `None` for a graph without weights.
+    chances: Option<[Vec<Vec<f64>>; 2]>,
     /// 1 − ε.
     damping: f64,
 }
@@ -34,7 +37,19 @@ impl ExactSolver {
             let list = |&user| graph.list(user, direction).iter().map(index).collect();
             users.iter().map(list).collect()
         });
-        Self { users, lists, damping: 1.0 - reset.get() }
+        let chances_of = |direction: Direction| {
+            let into = |&user| {
+                let chance = |&source| {
+                    let list =
+                        graph.list_of(Node { user: source, direction: direction.reversed() });
+                    list.strength_of(user).share_of(list.total())
+                };
+                graph.list(user, direction).iter().map(chance).collect()
+            };
+            users.iter().map(into).collect()
+        };
+        let chances = graph.has_weights().then(|| Direction::BOTH.map(chances_of));
+        Self { users, lists, chances, damping: 1.0 - reset.get() }
     }
 
     /// Every user's global score, in key order.
@@ -117,6 +132,19 @@ impl ExactSolver {
 
     /// One step of the walk: xF for `Following`, and xB for `Followers`.
     fn step<const N: usize>(&self, x: &[[f64; N]], direction: Direction) -> Vectors<N> {
+        let source_lists = &self.lists[direction.reversed() as usize];
+        if let Some(chances) = &self.chances {
+            let arriving = |(sources, chances): (&Vec<u32>, &Vec<f64>)| {
+                sources.iter().zip(chances).fold([0.0; N], |sum, (&source, chance)| {
+                    std::array::from_fn(|lane| sum[lane] + chance * x[source as usize][lane])
+                })
+            };
+            return source_lists
+                .iter()
+                .zip(&chances[direction.reversed() as usize])
+                .map(arriving)
+                .collect();
+        }
         let leaving = x.iter().zip(&self.lists[direction as usize]);
         let shares: Vectors<N> =
             leaving.map(|(mass, list)| mass.map(|mass| mass / list.len() as f64)).collect();
@@ -124,7 +152,7 @@ impl ExactSolver {
             let shares = sources.iter().map(|&source| &shares[source as usize]);
             shares.fold([0.0; N], |sum, share| std::array::from_fn(|lane| sum[lane] + share[lane]))
         };
-        self.lists[direction.reversed() as usize].iter().map(arriving).collect()
+        source_lists.iter().map(arriving).collect()
     }
 
     fn normalized<const N: usize>(&self, x: &[[f64; N]], lane: usize) -> Vec<(UserKey, f64)> {

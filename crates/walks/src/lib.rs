@@ -11,6 +11,7 @@ mod entry_counter;
 mod estimate;
 mod exact;
 mod memory;
+mod memory_list;
 mod random;
 mod recommend;
 mod settings;

@@ -3,13 +3,14 @@
 
 use foldhash::HashMap;
 use liverank_model::{
-    Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Neighbors, Node, Position, Result,
-    ShardId, UserChange, UserDegrees, UserKey,
+    Changes, Direction, Edge, EdgeChange, ListRequest, Measure, Member, Neighbors, Node, Position,
+    Result, ShardId, Strength, UserChange, UserDegrees, UserKey,
 };
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 
 use crate::{
     estimate::{Fetched, Fetcher, GlobalFetcher, Round},
+    memory_list::{EMPTY_LIST, MemoryList},
     random::Random,
     recommend::Filter,
     settings::WalkSettings,
@@ -19,22 +20,29 @@ use crate::{
 /// Both lists of each user, in key order, and the changes since they were last taken.
 #[derive(Clone, Default)]
 pub struct MemoryGraph {
-    lists: HashMap<UserKey, [Vec<UserKey>; 2]>,
+    lists: HashMap<UserKey, [MemoryList; 2]>,
     pending: Changes,
 }
 
 impl MemoryGraph {
     /// The graph of `edges`, with no pending changes.
     pub fn from_edges(edges: impl IntoIterator<Item = Edge>) -> Self {
-        let mut graph = Self::default();
-        for (node, neighbor) in edges.into_iter().flat_map(Edge::ends) {
-            graph.lists.entry(node.user).or_default()[node.direction as usize].push(neighbor);
+        Self::from_weighted_edges(edges.into_iter().map(|edge| (edge, Strength::ONE)))
+    }
+
+    /// The same for edges that each have a strength.
+    pub fn from_weighted_edges(edges: impl IntoIterator<Item = (Edge, Strength)>) -> Self {
+        let mut members = HashMap::<UserKey, [Vec<_>; 2]>::default();
+        let mut has_weights = false;
+        for (edge, strength) in edges {
+            has_weights |= strength != Strength::ONE;
+            for (node, neighbor) in edge.ends() {
+                members.entry(node.user).or_default()[node.direction as usize]
+                    .push((neighbor, strength));
+            }
         }
-        for list in graph.lists.values_mut().flatten() {
-            list.sort_unstable();
-            list.dedup();
-        }
-        graph
+        let lists = members.into_iter().map(|(user, lists)| (user, lists.map(MemoryList::of)));
+        Self { lists: lists.collect(), pending: Changes { has_weights, ..Changes::default() } }
     }
 
     /// Every user, in key order.
@@ -46,12 +54,27 @@ impl MemoryGraph {
 
     /// One list of `user`, in key order.
     pub fn list(&self, user: UserKey, direction: Direction) -> &[UserKey] {
-        self.lists.get(&user).map_or(&[], |lists| &lists[direction as usize])
+        self.list_of(Node { user, direction }).users()
+    }
+
+    pub(crate) fn list_of(&self, node: Node) -> &MemoryList {
+        self.lists.get(&node.user).map_or(&EMPTY_LIST, |lists| &lists[node.direction as usize])
+    }
+
+    /// The strength of `edge`, or zero if the graph does not have it.
+    pub fn strength(&self, edge: Edge) -> Strength {
+        let [(following, followee), _] = edge.ends();
+        self.list_of(following).strength_of(followee)
     }
 
     /// Whether the graph has `edge`.
     pub fn contains(&self, edge: Edge) -> bool {
-        self.list(edge.follower, Direction::Following).binary_search(&edge.followee).is_ok()
+        self.strength(edge) != Strength::ZERO
+    }
+
+    /// Whether some edge has, or has had, another strength than one.
+    pub fn has_weights(&self) -> bool {
+        self.pending.has_weights
     }
 
     /// Adds a user, if they are new.
@@ -64,43 +87,46 @@ impl MemoryGraph {
 
     /// Removes a user with all their edges.
     pub fn remove_user(&mut self, user: UserKey) {
-        let Some([following, followers]) = self.lists.get(&user).cloned() else { return };
-        following.into_iter().for_each(|followee| self.unfollow(Edge { follower: user, followee }));
-        followers.into_iter().for_each(|follower| self.unfollow(Edge { follower, followee: user }));
+        if !self.lists.contains_key(&user) {
+            return;
+        }
+        for direction in Direction::BOTH {
+            for member in self.list(user, direction).to_owned() {
+                self.unfollow(Node { user, direction }.edge_with(member));
+            }
+        }
         self.lists.remove(&user);
         self.pending.users.push(UserChange { user, added: false });
     }
 
-    /// Adds an edge and its users, if they are new.
+    /// Adds an edge of strength one, and its users if they are new.
     pub fn follow(&mut self, edge: Edge) {
-        self.add_user(edge.follower);
-        self.add_user(edge.followee);
-        self.set(edge, true);
+        self.set(edge, Strength::ONE);
     }
 
     /// Removes an edge, if it is there.
     pub fn unfollow(&mut self, edge: Edge) {
-        self.set(edge, false);
+        self.set(edge, Strength::ZERO);
     }
 
-    /// Applies a follow or an unfollow.
+    /// Gives an edge the strength that it has after `change`.
     pub fn apply(&mut self, change: EdgeChange) {
-        if change.added { self.follow(change.edge) } else { self.unfollow(change.edge) }
+        self.set(change.edge, change.after);
     }
 
-    fn set(&mut self, edge: Edge, added: bool) {
-        for (node, neighbor) in edge.ends() {
-            let Some(lists) = self.lists.get_mut(&node.user) else { return };
-            let list = &mut lists[node.direction as usize];
-            match (list.binary_search(&neighbor), added) {
-                (Err(index), true) => list.insert(index, neighbor),
-                (Ok(index), false) => {
-                    list.remove(index);
-                }
-                _ => return,
-            }
+    /// Gives an edge its strength, and adds its users if they are new. Zero removes the edge.
+    pub fn set(&mut self, edge: Edge, strength: Strength) {
+        let before = self.strength(edge);
+        if before == strength {
+            return;
         }
-        self.pending.edges.push(EdgeChange { edge, added });
+        for (node, neighbor) in edge.ends() {
+            self.add_user(node.user);
+            self.lists.entry(node.user).or_default()[node.direction as usize]
+                .set(neighbor, strength);
+        }
+        self.pending.has_weights |= strength != Strength::ONE && strength != Strength::ZERO;
+        self.pending.edges.push(EdgeChange { edge, before, after: strength });
     }
 
     /// Builds fresh walks for `shard` on this graph.
@@ -117,16 +143,19 @@ impl MemoryGraph {
     /// The changes since the last call, as one batch at the next position.
     pub fn take_changes(&mut self) -> Changes {
         let through = self.pending.through.next();
-        let taken = std::mem::replace(&mut self.pending, Changes { through, ..Changes::default() });
-        Changes { through, ..taken }
+        let next = Changes { through, has_weights: self.has_weights(), ..Changes::default() };
+        Changes { through, ..std::mem::replace(&mut self.pending, next) }
     }
 }
 
 impl Sampler for MemoryGraph {
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
         let mut random = Random::seed_from_u64(seed);
-        let lists = nodes.iter().map(|node| self.list(node.user, node.direction));
-        Ok(lists.map(|list| list[random.random_range(0..list.len())]).collect())
+        Ok(nodes.into_iter().map(|node| self.list_of(node).sample(&mut random)).collect())
+    }
+
+    fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>> {
+        Ok(nodes.into_iter().map(|node| self.list_of(node).total()).collect())
     }
 }
 
@@ -138,13 +167,15 @@ impl Fetcher for MemoryFetcher<'_> {
         let Self(graph, walks) = self;
         let mut random = Random::seed_from_u64(round.seed);
         let lists = round.lists.iter().map(|&ListRequest { node, whole_up_to, samples }| {
-            let list = graph.list(node.user, node.direction);
-            let degree = list.len() as u32;
-            if degree <= whole_up_to {
-                return Neighbors { users: list.to_vec().into(), sampled: false, degree };
-            }
-            let users = (0..samples).map(|_| list[random.random_range(0..list.len())]);
-            Neighbors { users: users.collect::<Vec<_>>().into(), sampled: true, degree }
+            let list = graph.list_of(node);
+            let (degree, total) = (list.users().len() as u32, list.total());
+            let sampled = degree > whole_up_to;
+            let (users, strengths) = if sampled {
+                ((0..samples).map(|_| list.sample(&mut random)).collect(), None)
+            } else {
+                (list.users().to_vec(), list.strengths().map(|strengths| strengths.to_vec().into()))
+            };
+            Neighbors { users: users.into(), strengths, sampled, degree, total }
         });
         Ok(Fetched {
             lists: lists.collect(),
@@ -152,20 +183,26 @@ impl Fetcher for MemoryFetcher<'_> {
         })
     }
 
-    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
-        let on_list = |node: &Node| {
-            let list = self.0.list(node.user, node.direction);
-            users.iter().copied().filter(|user| list.binary_search(user).is_ok()).collect()
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<Member>>> {
+        let on_list = |&node: &Node| {
+            let list = self.0.list_of(node);
+            let members =
+                users.iter().map(|&user| Member { user, strength: list.strength_of(user) });
+            members.filter(|member| member.strength != Strength::ZERO).collect()
         };
         Ok(lists.iter().map(on_list).collect())
     }
 }
 
 impl GlobalFetcher for MemoryFetcher<'_> {
-    fn visits_and_degrees(&self, measure: Measure, users: &[UserKey]) -> Result<Vec<(u64, u32)>> {
+    fn visits_and_totals(
+        &self,
+        measure: Measure,
+        users: &[UserKey],
+    ) -> Result<Vec<(u64, Strength)>> {
         let Self(graph, walks) = self;
-        let degree = |user| graph.list(user, measure.direction()).len() as u32;
-        Ok(users.iter().map(|&user| (walks.visits(measure, user), degree(user))).collect())
+        let total = |user| graph.list_of(Node { user, direction: measure.direction() }).total();
+        Ok(users.iter().map(|&user| (walks.visits(measure, user), total(user))).collect())
     }
 }
 
