@@ -1,22 +1,29 @@
 //! The net change of a batch: the edges that differ before and after it.
 
 use liverank_dense::{STAGE, prefetch_at};
-use liverank_model::{Direction, EdgeChange, Reason, Result};
+use liverank_model::{Direction, EdgeChange, Node, Reason, Result, Strength};
 
-use super::users::Users;
+use super::{sampler::Sampler, users::Users};
 
-/// An added or removed edge, as a change to the list of `user`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// An edge whose strength differs, as a change to the list of `user`. An absent edge has zero.
+#[derive(Clone, Copy)]
 pub(super) struct ListChange {
     pub(super) user: u32,
-    pub(super) added: bool,
     pub(super) neighbor: u32,
+    pub(super) before: Strength,
+    pub(super) after: Strength,
 }
 
-/// All the edges that a batch adds to one list, or all that it removes from it.
+impl ListChange {
+    fn is_gain(&self) -> bool {
+        self.after > self.before
+    }
+}
+
+/// All the edges of one list that a batch adds or raises, or all that it removes or lowers.
 pub(super) struct ChangeGroup<'a> {
     pub(super) user: u32,
-    pub(super) added: bool,
+    pub(super) is_gain: bool,
     /// Sorted by neighbour, and never empty.
     pub(super) changes: &'a [ListChange],
     /// The index of the first of them in the [`GraphDiff`].
@@ -26,9 +33,13 @@ pub(super) struct ChangeGroup<'a> {
 /// d(v), by user and direction.
 pub(super) type Degrees = Vec<[u32; 2]>;
 
-/// The changes to the lists of one direction, sorted by user, with removals first.
+/// The changes to the lists of one direction, sorted by user, with losses first.
 pub(super) struct GraphDiff {
+    direction: Direction,
     changes: Vec<ListChange>,
+    /// For each list that gains, in order: the sum of its strengths after the batch. It is empty
+    /// for a graph without weights, where the sum is the degree.
+    pub(super) totals: Vec<Strength>,
 }
 
 impl GraphDiff {
@@ -39,39 +50,60 @@ impl GraphDiff {
             for (_, user) in stage.iter().flat_map(|change| change.edge.ends()) {
                 users.prefetch(user);
             }
-            for &EdgeChange { edge, added } in stage {
-                all.push((users.require(edge.follower)?, users.require(edge.followee)?, added));
+            for EdgeChange { edge, .. } in stage {
+                let index = all.len() as u32;
+                all.push((users.require(edge.follower)?, users.require(edge.followee)?, index));
             }
         }
         all.sort_unstable();
-        // The changes of one edge alternate between follow and unfollow. An even number cancels out.
-        // Of an odd number the majority remains, and after sorting the middle one belongs to it.
+        let net_change = |of_edge: &[(u32, u32, u32)]| {
+            let ((user, neighbor, first), (_, _, last)) = (of_edge[0], of_edge[of_edge.len() - 1]);
+            let (before, after) = (changes[first as usize].before, changes[last as usize].after);
+            (before != after).then_some(ListChange { user, neighbor, before, after })
+        };
         let by_edge = all.chunk_by(|(a, b, _), (c, d, _)| (a, b) == (c, d));
-        let diff = by_edge.filter(|same| same.len() % 2 == 1).map(|same| same[same.len() / 2]);
-        Ok(Self::sorted(diff.map(|(user, neighbor, added)| ListChange { user, added, neighbor })))
+        Ok(Self::sorted(Direction::Following, by_edge.filter_map(net_change)))
     }
 
     /// The same edges, seen from their other ends.
     pub(super) fn reversed(&self) -> Self {
-        Self::sorted(self.changes.iter().map(|&c| ListChange {
-            user: c.neighbor,
-            neighbor: c.user,
-            ..c
-        }))
+        let reverse = |&c: &ListChange| ListChange { user: c.neighbor, neighbor: c.user, ..c };
+        Self::sorted(self.direction.reversed(), self.changes.iter().map(reverse))
     }
 
-    fn sorted(changes: impl Iterator<Item = ListChange>) -> Self {
+    fn sorted(direction: Direction, changes: impl Iterator<Item = ListChange>) -> Self {
         let mut changes: Vec<_> = changes.collect();
-        changes.sort_unstable();
-        Self { changes }
+        // A user's index has 30 bits, so the three parts fit in one integer, which sorts faster.
+        changes.sort_unstable_by_key(|change| {
+            u64::from(change.user) << 33
+                | u64::from(change.is_gain()) << 32
+                | u64::from(change.neighbor)
+        });
+        Self { direction, changes, totals: Vec::new() }
+    }
+
+    pub(super) fn direction(&self) -> Direction {
+        self.direction
+    }
+
+    /// Fills in `totals`.
+    pub(super) fn fetch_totals(&mut self, users: &Users, sampler: &dyn Sampler) -> Result<()> {
+        let gaining = self.groups().into_iter().filter(|group| group.is_gain);
+        let node = |group: ChangeGroup| Node {
+            user: users.keys()[group.user as usize],
+            direction: self.direction,
+        };
+        self.totals = sampler.totals(gaining.map(node).collect())?;
+        Ok(())
     }
 
     pub(super) fn groups(&self) -> Vec<ChangeGroup<'_>> {
         let mut groups = Vec::new();
         let mut first_index = 0;
-        for changes in self.changes.chunk_by(|a, b| (a.user, a.added) == (b.user, b.added)) {
-            let ListChange { user, added, .. } = changes[0];
-            groups.push(ChangeGroup { user, added, changes, first_index });
+        for changes in self.changes.chunk_by(|a, b| (a.user, a.is_gain()) == (b.user, b.is_gain()))
+        {
+            let (user, is_gain) = (changes[0].user, changes[0].is_gain());
+            groups.push(ChangeGroup { user, is_gain, changes, first_index });
             first_index += changes.len() as u32;
         }
         groups
@@ -79,7 +111,10 @@ impl GraphDiff {
 
     /// Updates the degrees at both ends of each edge. `self` must not be reversed.
     pub(super) fn update_degrees(&self, degrees: &mut Degrees) -> Result<()> {
-        for (index, &ListChange { user, added, neighbor }) in self.changes.iter().enumerate() {
+        for (index, &ListChange { user, neighbor, before, after }) in
+            self.changes.iter().enumerate()
+        {
+            let growth = i32::from(before == Strength::ZERO) - i32::from(after == Strength::ZERO);
             if let Some(later) = self.changes.get(index + STAGE / 4) {
                 prefetch_at(degrees, later.user as usize);
                 prefetch_at(degrees, later.neighbor as usize);
@@ -88,10 +123,9 @@ impl GraphDiff {
                 [(user, Direction::Following), (neighbor, Direction::Followers)]
             {
                 let degree = &mut degrees[user as usize][direction as usize];
-                *degree =
-                    degree.checked_add_signed(if added { 1 } else { -1 }).ok_or_else(|| {
-                        Reason::Internal.because("an edge is removed that was never added")
-                    })?;
+                *degree = degree.checked_add_signed(growth).ok_or_else(|| {
+                    Reason::Internal.because("an edge is removed that was never added")
+                })?;
             }
         }
         Ok(())

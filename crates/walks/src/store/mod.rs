@@ -23,11 +23,13 @@ mod steps;
 mod tests;
 mod users;
 mod walks;
+#[cfg(test)]
+mod weight_tests;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use liverank_model::{Chain, Changes, Direction, Position, Result, ShardId, UserDegrees};
+use liverank_model::{Chain, Changes, Position, Result, ShardId, UserDegrees};
 use parking_lot::RwLock;
 use rand::SeedableRng;
 
@@ -142,12 +144,18 @@ impl WalkStore {
         self.add_users(new_users.map(|change| UserDegrees { user: change.user, degrees: [0; 2] }))?;
 
         let walks = self.walks.read();
-        let diff = GraphDiff::of(&changes.edges, &walks.users)?;
-        diff.update_degrees(&mut self.degrees)?;
+        let mut diffs = vec![GraphDiff::of(&changes.edges, &walks.users)?];
+        diffs[0].update_degrees(&mut self.degrees)?;
+        if walks.chains.iter().any(|segments| segments.chain == Chain::Salsa) {
+            diffs.push(diffs[0].reversed());
+        }
+        if changes.has_weights {
+            diffs.iter_mut().try_for_each(|diff| diff.fetch_totals(&walks.users, sampler))?;
+        }
         let removed_users = removed_users(changes, &walks.users)?;
         let mut reroutes = Vec::new();
         for (segments, writer) in walks.chains.iter().zip(&mut self.writers) {
-            let hits = writer.find_hits(segments, &diff, &self.degrees);
+            let hits = writer.find_hits(segments, &diffs, &self.degrees);
             let rerouter =
                 Rerouter { segments, users: &walks.users, degrees: &self.degrees, sampler };
             reroutes.push(rerouter.reroute(hits, &mut writer.random)?);
@@ -230,24 +238,22 @@ impl WalkStore {
 }
 
 impl ChainWriter {
-    fn find_hits(&mut self, segments: &Segments, diff: &GraphDiff, degrees: &Degrees) -> Vec<Hit> {
+    /// `diffs` has the change of the lists of each direction that some chain steps in.
+    fn find_hits(
+        &mut self,
+        segments: &Segments,
+        diffs: &[GraphDiff],
+        degrees: &Degrees,
+    ) -> Vec<Hit> {
         // Once indexed, a new user's walks are waiting walks like any others.
         self.index.make_room(segments);
         for start in self.unpublished.iter().flat_map(|&block| segments.segment_starts(block)) {
             self.index.insert(start, segments.slots()[start as usize]);
         }
         let mut hits = Vec::new();
-        let steps = |direction| StoredSteps { segments, index: &self.index, direction };
-        staging::find_hits(
-            &steps(Direction::Following),
-            diff,
-            degrees,
-            &mut self.random,
-            &mut hits,
-        );
-        if segments.chain == Chain::Salsa {
-            let (backward, reversed) = (steps(Direction::Followers), diff.reversed());
-            staging::find_hits(&backward, &reversed, degrees, &mut self.random, &mut hits);
+        for diff in &diffs[..directions(segments.chain).len()] {
+            let steps = StoredSteps { segments, index: &self.index, direction: diff.direction() };
+            staging::find_hits(&steps, diff, degrees, &mut self.random, &mut hits);
         }
         hits
     }

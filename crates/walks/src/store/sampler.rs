@@ -1,10 +1,13 @@
 //! How a repair reads the graph.
 
-use liverank_model::{Node, Result, UserKey};
+use liverank_model::{Node, Result, Strength, UserKey};
 
 /// The graph at one position.
 pub trait Sampler: Sync {
-    /// Draws one neighbour for each node, uniformly and independently, in the order of `nodes`. The
-    /// caller never asks about an empty list.
+    /// Draws one neighbour for each node, independently and in proportion to strength, in the order
+    /// of `nodes`. The caller never asks about an empty list.
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>>;
+
+    /// The sum of the strengths of each list.
+    fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>>;
 }

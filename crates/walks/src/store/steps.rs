@@ -61,7 +61,7 @@ impl<'a> StoredSteps<'a> {
     /// Prefetches the address and length of each index list that `group` needs.
     pub(super) fn prefetch_list_headers(&self, group: &ChangeGroup) {
         self.index.prefetch_lists(self.source(group.user));
-        if !group.added {
+        if !group.is_gain {
             for change in group.changes {
                 self.index.prefetch_lists(self.target(change));
             }

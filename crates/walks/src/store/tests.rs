@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
-use liverank_model::{Edge, Measure, Node, SegmentRequest, UserKey};
+use liverank_model::{Direction, Edge, Measure, Node, SegmentRequest, Strength, UserKey};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::*;
@@ -11,15 +11,15 @@ use crate::{
     cases::{self, Case, Scores, l1},
 };
 
-fn settings(walks: u32) -> WalkSettings {
+pub(super) fn settings(walks: u32) -> WalkSettings {
     WalkSettings { walks, salsa_walks: walks, ..WalkSettings::DEFAULT }
 }
 
-fn edge(follower: u64, followee: u64) -> Edge {
+pub(super) fn edge(follower: u64, followee: u64) -> Edge {
     Edge { follower: UserKey(follower), followee: UserKey(followee) }
 }
 
-fn scores(store: &WalkStore, measure: Measure) -> Scores {
+pub(super) fn scores(store: &WalkStore, measure: Measure) -> Scores {
     let walks = store.walks.read();
     let total = walks.total_visits(measure) as f64;
     let top = walks.top(measure, usize::MAX).into_iter();
@@ -78,6 +78,10 @@ struct NoSampler;
 impl Sampler for NoSampler {
     fn sample(&self, _: Vec<Node>, _: u64) -> Result<Vec<UserKey>> {
         Err(liverank_model::Reason::Unavailable.because("no samples"))
+    }
+
+    fn totals(&self, _: Vec<Node>) -> Result<Vec<Strength>> {
+        Err(liverank_model::Reason::Unavailable.because("no totals"))
     }
 }
 
@@ -163,6 +167,7 @@ proptest! {
         users in 2..40_u64,
         batches in prop::collection::vec(prop::collection::vec((0..12, 0..40_u64, 0..40_u64), 0..30), 1..12),
         shards in 1..3_u32,
+        has_weights: bool,
     ) {
         let mut graph = MemoryGraph::default();
         let mut store = graph.grow(&settings(3), ShardId::new(0, shards).unwrap(), users).unwrap();
@@ -173,6 +178,8 @@ proptest! {
                     0 => graph.add_user(edge.follower),
                     1 => graph.remove_user(edge.follower),
                     2..6 => graph.unfollow(edge),
+                    // Some strengths are too far apart for any float.
+                    6..10 if has_weights => graph.set(edge, Strength::new(kind.into()).doubled(2_000 * (a % 2) as i64)),
                     _ => graph.follow(edge),
                 }
             }
