@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use liverank_model::{Node, Result, UserKey};
+use liverank_model::{Member, Node, Result, UserKey};
 
 use crate::{Fetched, Fetcher, MemoryFetcher, Round};
 
@@ -32,7 +32,7 @@ impl Fetcher for EntryCounter<'_> {
         Ok(fetched)
     }
 
-    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<Member>>> {
         self.count(lists.len() * users.len());
         self.inner.intersect(lists, users)
     }

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use foldhash::HashSet;
 use liverank_model::{
-    Chain, ListRequest, Neighbors, Node, Result, SegmentRequest, StoredSegments, UserKey,
+    Chain, ListRequest, Member, Neighbors, Node, Result, SegmentRequest, StoredSegments, UserKey,
 };
 
 /// One round of requests to the stores, sent together.
@@ -34,7 +34,12 @@ pub trait Fetcher {
 
     /// For each list, those of the ascending `users` who are on it. It takes one round, and a very
     /// long list costs no more than `users` do.
-    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>>;
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<Member>>>;
+
+    /// Those of the ascending `users` who are on any of the lists.
+    fn on_any(&self, lists: &[Node], users: &[UserKey]) -> Result<HashSet<UserKey>> {
+        Ok(self.intersect(lists, users)?.iter().flatten().map(|member| member.user).collect())
+    }
 }
 
 /// What a query cost.
@@ -78,7 +83,7 @@ impl Fetcher for CountingFetcher<'_> {
         self.inner.fetch(round)
     }
 
-    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<Member>>> {
         self.count_round(lists.iter().copied());
         self.inner.intersect(lists, users)
     }

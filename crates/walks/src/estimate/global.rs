@@ -1,12 +1,15 @@
 //! Refines global scores, by pulling each from the stored visits of its sources.
 //!
 //! It is the sum of `pull.rs`, where every user is a seed with R excursions. It takes two rounds:
-//! one for the sources, and one for their visits and degrees. A call for many users may take a third.
+//! one for the sources, and one for their visits and sums. A call for many users may take a third.
 
 use liverank_dense::KeyTable;
-use liverank_model::{Direction, ListRequest, Measure, Neighbors, Node, Result, UserKey};
+use liverank_model::{Direction, ListRequest, Measure, Neighbors, Node, Result, Strength, UserKey};
 
-use super::fetch::{Fetcher, Round};
+use super::{
+    fetch::{Fetcher, Round},
+    pull::chance_of_step,
+};
 use crate::settings::WalkSettings;
 
 /// A count of this many visits is within about half a percent already, and is left alone.
@@ -18,9 +21,13 @@ const MAX_SOURCES: u32 = 1 << 14;
 
 /// The stores, as the refinement of global scores sees them.
 pub trait GlobalFetcher: Fetcher {
-    /// For each user, in one round: their stored visits of `measure`, and the length of the list
+    /// For each user, in one round: their stored visits of `measure`, and the sum of the list
     /// that those visits leave by.
-    fn visits_and_degrees(&self, measure: Measure, users: &[UserKey]) -> Result<Vec<(u64, u32)>>;
+    fn visits_and_totals(
+        &self,
+        measure: Measure,
+        users: &[UserKey],
+    ) -> Result<Vec<(u64, Strength)>>;
 }
 
 /// The refined visits of `users`, each given with their stored visits of `measure`.
@@ -50,18 +57,18 @@ pub fn refine_global(
     };
     let sums: Vec<Vec<u32>> =
         lists.iter().map(|list| list.users.iter().map(&mut place_of).collect()).collect();
-    let share = |(visits, degree): (u64, u32)| match degree {
-        // The list has been emptied since the previous round.
-        0 => 0.0,
-        _ => continue_probability * visits as f64 / f64::from(degree),
-    };
-    let shares: Vec<f64> =
-        fetcher.visits_and_degrees(source_measure, &sources)?.into_iter().map(share).collect();
+    let outflows = fetcher.visits_and_totals(source_measure, &sources)?;
 
     let own_walks = f64::from(settings.walks_of(measure.chain()));
     let mut refined = Vec::with_capacity(users.len());
     for ((&(_, visits), list), sum) in users.iter().zip(&lists).zip(sums) {
-        let arrivals: f64 = sum.into_iter().map(|place| shares[place as usize]).sum();
+        let arrival = |(entry, place): (usize, u32)| {
+            let strength =
+                list.strengths.as_ref().map_or(Strength::ONE, |strengths| strengths[entry]);
+            let (visits, total) = outflows[place as usize];
+            continue_probability * visits as f64 * chance_of_step(strength, total)
+        };
+        let arrivals: f64 = sum.into_iter().enumerate().map(arrival).sum();
         refined.push(if list.sampled { visits as f64 } else { own_walks + arrivals });
     }
     Ok(refined)

@@ -9,7 +9,7 @@
 
 use std::{collections::VecDeque, ops::RangeInclusive};
 
-use liverank_model::Result;
+use liverank_model::{Member, Result};
 
 use super::{
     pull::{Keep, Pull, source_list},
@@ -90,15 +90,16 @@ fn pull_from_most_visited(
     let mut users: Vec<_> = most_visited.into_iter().map(|(user, _)| user).collect();
     users.sort_unstable();
     let lists: Vec<_> = targets.iter().map(|&id| source_list(state, id)).collect();
-    let found = state.fetcher.intersect(&lists, &users)?;
+    let columns = |members: Vec<Member>| -> (Vec<_>, Vec<_>) {
+        members.into_iter().map(|member| (member.user, member.strength)).unzip()
+    };
+    let found: Vec<_> = state.fetcher.intersect(&lists, &users)?.into_iter().map(columns).collect();
 
     let own_counts: Vec<_> = targets.iter().map(|&id| state.visits(id)).collect();
     let mut pull = Pull::new(seeds);
-    pull.add_level(
-        state,
-        targets.iter().copied().zip(found.iter().map(Vec::as_slice)),
-        Keep::Reached,
-    );
+    let level = targets.iter().zip(&found);
+    let level = level.map(|(&id, (users, strengths))| (id, &users[..], Some(&strengths[..])));
+    pull.add_level(state, level, Keep::Reached);
     pull.fetch_shares(state, NO_THINNING)?;
     pull.sweep(state);
     // If some visited users were not looked up, the sums may be too low.
@@ -147,12 +148,12 @@ fn choose_sources(
     let frontier =
         take_largest(&mut frontier, entries / ENTRIES_PER_LOOKUP, |a, b| a.1.total_cmp(&b.1));
     let both_lists = |&(id, _): &(NodeId, f64)| [state.node(id), source_list(state, id)];
-    let degrees = state.fetch_degrees(frontier.iter().flat_map(both_lists).collect())?;
+    let sizes = state.fetch_sizes(frontier.iter().flat_map(both_lists).collect())?;
 
     // A source with a short list passes more of its noise on to each neighbour.
     let mut by_priority = Vec::new();
-    for ((id, influence), &[degree, sources]) in frontier.into_iter().zip(degrees.as_chunks().0) {
-        by_priority.push((influence / f64::from(degree.max(1)), id, sources));
+    for ((id, influence), [own, sources]) in frontier.into_iter().zip(sizes.as_chunks().0) {
+        by_priority.push((influence / f64::from(own.degree.max(1)), id, sources.degree));
     }
     by_priority.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
     let mut chosen = Vec::new();

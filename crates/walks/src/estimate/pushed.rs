@@ -42,12 +42,22 @@ struct Residual {
     threshold: f32,
 }
 
+/// Where a [`Push`] keeps one list.
+#[derive(Clone)]
+struct ListRange {
+    entries: Range<usize>,
+    /// Empty if every entry has the same chance.
+    chances: Range<usize>,
+}
+
 #[derive(Default)]
 struct Push {
     residuals: Vec<Residual>,
-    /// The whole lists that have been fetched, as ranges of `entries`.
-    lists: HashMap<NodeId, Range<usize>>,
+    /// The whole lists that have been fetched.
+    lists: HashMap<NodeId, ListRange>,
     entries: Vec<NodeId>,
+    /// For each entry of a list with weights, the chance that a step takes it.
+    chances: Vec<f32>,
     queue: VecDeque<NodeId>,
 }
 
@@ -69,7 +79,10 @@ pub(super) fn push(state: &mut QueryState, seeds: &[(NodeId, f64)]) -> Result<Ve
             let segments = ((excursions / EXCURSIONS_PER_SEGMENT) as u32).clamp(least, most);
             walk_from_residuals(state, &push.residuals, segments)?;
             let lists = seeds.iter().filter_map(|(seed, _)| push.lists.get(seed));
-            return Ok(lists.flat_map(|list| &push.entries[list.clone()]).copied().collect());
+            return Ok(lists
+                .flat_map(|list| &push.entries[list.entries.clone()])
+                .copied()
+                .collect());
         }
         push.fetch_and_spread(state, &unfetched)?;
     }
@@ -92,15 +105,22 @@ impl Push {
         self.residuals.resize(state.len(), Residual { mass: 0.0, threshold: THRESHOLD });
     }
 
-    /// Counts the residual of `id` as visits, and spreads it over `entries[range]`.
-    fn spread(&mut self, state: &mut QueryState, id: NodeId, range: Range<usize>, threshold: f32) {
-        let length = range.len() as f32;
+    /// Counts the residual of `id` as visits, and spreads it over `list`.
+    fn spread(&mut self, state: &mut QueryState, id: NodeId, list: ListRange, threshold: f32) {
+        let (entries, chances) = (&self.entries[list.entries], &self.chances[list.chances]);
+        let length = entries.len() as f32;
         let emptied =
             Residual { mass: 0.0, threshold: threshold.max(length / ENTRIES_PER_EXCURSION) };
         let mass = std::mem::replace(&mut self.residuals[id as usize], emptied).mass;
-        state.count(id, mass.into(), range.len() as u64);
-        let share = mass * state.continue_probability(id) as f32 / length;
-        add_mass(&mut self.residuals, &mut self.queue, &self.entries[range], share);
+        state.count(id, mass.into(), entries.len() as u64);
+        let moving = mass * state.continue_probability(id) as f32;
+        if chances.is_empty() {
+            add_mass(&mut self.residuals, &mut self.queue, entries, moving / length);
+        } else {
+            for (&next, chance) in entries.iter().zip(chances) {
+                add_mass(&mut self.residuals, &mut self.queue, &[next], moving * chance);
+            }
+        }
     }
 
     /// Empties the queue. Returns the queued nodes whose lists must be fetched first.
@@ -108,7 +128,7 @@ impl Push {
         let mut unfetched = Vec::new();
         while let Some(id) = self.queue.pop_front() {
             match self.lists.get(&id) {
-                Some(range) => self.spread(state, id, range.clone(), CACHED_THRESHOLD),
+                Some(list) => self.spread(state, id, list.clone(), CACHED_THRESHOLD),
                 None => unfetched.push(id),
             }
         }
@@ -125,7 +145,15 @@ impl Push {
         for (&id, list) in ids.iter().zip(fetched.lists) {
             let start = self.entries.len();
             state.intern_all(&list.users, state.direction_after(id), &mut self.entries);
-            let range = start..self.entries.len();
+            let first_chance = self.chances.len();
+            if let Some(strengths) = &list.strengths {
+                self.chances
+                    .extend(strengths.iter().map(|strength| strength.share_of(list.total) as f32));
+            }
+            let range = ListRange {
+                entries: start..self.entries.len(),
+                chances: first_chance..self.chances.len(),
+            };
             self.make_room(state);
             if list.sampled {
                 // Samples are used once. Reusing them for later mass would bias the estimate.

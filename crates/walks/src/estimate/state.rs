@@ -217,6 +217,11 @@ impl<'a> QueryState<'a> {
         self.counts[id as usize] = visits;
     }
 
+    /// The id of a node, if it has been reached.
+    pub(super) fn get(&self, user: UserKey, direction: Direction) -> Option<NodeId> {
+        self.ids[direction as usize].get(user)
+    }
+
     /// Appends the ids of those `users` who have been reached.
     pub(super) fn get_all(&self, users: &[UserKey], direction: Direction, ids: &mut Vec<NodeId>) {
         self.ids[direction as usize].get_all(users, ids);
@@ -256,10 +261,9 @@ impl<'a> QueryState<'a> {
         Ok(self.fetch(lists, Vec::new())?.lists)
     }
 
-    /// Fetches the lengths of some lists, in one round.
-    pub(super) fn fetch_degrees(&mut self, nodes: Vec<Node>) -> Result<Vec<u32>> {
-        let lists = self.fetch_lists(nodes.into_iter().map(ListRequest::degree_of).collect())?;
-        Ok(lists.iter().map(|list| list.degree).collect())
+    /// Fetches the lengths and the sums of some lists, and none of their members, in one round.
+    pub(super) fn fetch_sizes(&mut self, nodes: Vec<Node>) -> Result<Vec<Neighbors>> {
+        self.fetch_lists(nodes.into_iter().map(ListRequest::degree_of).collect())
     }
 
     /// The users whose nodes of `direction` have visits, each with those.

@@ -6,13 +6,16 @@
 //! excursion is waiting for data.
 //!
 //! Excursions at the same node move as a *group*, by systematic sampling: the expected share of
-//! them continues, spread evenly over the list. Each is still a true random walk, since its step is
-//! uniform whatever it did before, but their sum has less noise than that of independent walks.
+//! them continues, spread over the list in proportion to its strengths. Each is still a true random
+//! walk, since its step does not depend on what it did before, but their sum has less noise than that
+//! of independent walks.
 
 use std::collections::VecDeque;
 
 use foldhash::HashMap;
-use liverank_model::{ListRequest, Neighbors, Result, SegmentRequest, StoredSegments, UserKey};
+use liverank_model::{
+    Distribution, ListRequest, Neighbors, Result, SegmentRequest, StoredSegments, UserKey,
+};
 use rand::RngExt;
 
 use super::state::{NodeId, QueryState};
@@ -29,6 +32,8 @@ const SPARE_SAMPLES: u32 = 16;
 struct NodeCache {
     segments: StoredSegments,
     list: Neighbors,
+    /// Of a whole list with weights. It is made when an excursion first steps over the list.
+    distribution: Option<Distribution>,
     /// How many samples were last requested. It doubles each time, so refills are few.
     samples_asked: u32,
 }
@@ -133,7 +138,7 @@ impl NodeCache {
         id: NodeId,
         mut group_size: u32,
     ) {
-        let Self { segments, list, .. } = self;
+        let Self { segments, list, distribution, .. } = self;
         let lengths = segments.lengths.take_last(group_size as usize);
         let users = segments.users.take_last(lengths.iter().sum::<u32>() as usize);
         state.count_segments(id, lengths, users, 1.0);
@@ -145,6 +150,7 @@ impl NodeCache {
             return;
         }
         let offset = state.random.random_range(0..degree);
+        let fraction = list.strengths.is_some().then(|| state.random.random());
         let direction = state.direction_after(id);
         let mut arrive = |user: UserKey, excursions: usize| {
             let next = state.intern(user, direction);
@@ -155,10 +161,35 @@ impl NodeCache {
             list.users.take_last(moving).iter().for_each(|&user| arrive(user, 1));
             return;
         }
+        if let Some((strengths, fraction)) = list.strengths.as_ref().zip(fraction) {
+            let distribution =
+                distribution.get_or_insert_with(|| Distribution::new(strengths.iter().copied()));
+            divide(moving, distribution, fraction, |entry, count| arrive(list.users[entry], count));
+            return;
+        }
         let (each, extra) = (moving / degree, moving % degree);
         if each > 0 {
             list.users.iter().for_each(|&user| arrive(user, each));
         }
         (0..extra).for_each(|i| arrive(list.users[(offset + i * degree / extra) % degree], 1));
+    }
+}
+
+/// Puts `count` excursions on evenly spaced points of `distribution`, the first at a random `fraction`
+/// of the spacing. Calls `arrive` with each entry that gets any, and their number.
+fn divide(
+    count: usize,
+    distribution: &Distribution,
+    fraction: f64,
+    mut arrive: impl FnMut(usize, usize),
+) {
+    let mut placed = 0;
+    while placed < count {
+        let point = (placed as f64 + fraction) / count as f64;
+        let entry = distribution.item_at(point.min(1.0_f64.next_down()));
+        let through_entry = (distribution.end_of(entry) * count as f64 - fraction).ceil() as usize;
+        let through_entry = through_entry.clamp(placed + 1, count);
+        arrive(entry, through_entry - placed);
+        placed = through_entry;
     }
 }

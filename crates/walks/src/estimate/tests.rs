@@ -4,7 +4,7 @@
 //! squared mean, a score π has a variance of at most 2π/N. Summed over n users that is an L1
 //! error below √(2n/N). Moving excursions in groups, or pushing them, only lowers it.
 
-use liverank_model::{Direction, Edge, Measure, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Measure, ShardId, Strength, UserKey};
 
 use super::*;
 use crate::{
@@ -185,5 +185,98 @@ fn a_long_list_is_refined_in_a_large_call_as_in_a_small_one() {
             &MemoryFetcher(&graph, &walks),
         );
         assert!((refined.unwrap()[0] - (10.0 + 0.8 * 10.0 * 2_999.0)).abs() < 1e-6);
+    }
+}
+
+/// Users 0 to 2 have only old follows, and so pass their whole score over edges that are nothing
+/// beside the new ones on the same lists of followers. User 5's list is plain.
+fn weighted_graph() -> MemoryGraph {
+    const NEW: i64 = 9_000;
+    let edges = [
+        (0, 1, 3.0, 0),
+        (0, 2, 1.0, 0),
+        (0, 5, 0.5, 0),
+        (1, 3, 1.0, 0),
+        (1, 0, 4.0, 0),
+        (2, 3, 0.2, 0),
+        (3, 4, 5.0, NEW),
+        (3, 2, 1.0, NEW),
+        (3, 1, 9.0, 0),
+        (4, 3, 2.0, NEW),
+        (4, 2, 7.0, NEW),
+        (5, 0, 1.0, 0),
+        (5, 1, 1.0, 0),
+    ];
+    MemoryGraph::from_weighted_edges(edges.map(|(a, b, weight, exponent)| {
+        (
+            Edge { follower: UserKey(a), followee: UserKey(b) },
+            Strength::new(weight).doubled(exponent),
+        )
+    }))
+}
+
+#[test]
+fn with_weights_every_estimator_and_pull_meets_the_exact_scores() {
+    let graph = weighted_graph();
+    let (solver, users) = (ExactSolver::new(&graph, WalkSettings::DEFAULT.reset), graph.users());
+    let store = graph.grow(&WalkSettings::DEFAULT, ShardId::ONLY, 1).unwrap();
+    let walks = store.walks().read();
+    let fetcher = MemoryFetcher(&graph, &walks);
+    let check = |scores: Vec<(UserKey, f64)>, exact: &Vec<_>, query: &Query| {
+        assert!(
+            l1(&scores, exact) < tolerance(users.len(), MAX_WALK_LENGTH),
+            "{query:?}: {scores:?}"
+        );
+    };
+    for query in queries(vec![(UserKey(0), 1.0)], MAX_WALK_LENGTH) {
+        let exact = solver.personalized(query.measure, &query.seeds);
+        check(estimate(&query, &WalkSettings::DEFAULT, &fetcher).take_top(10), &exact, &query);
+        let mut three_step =
+            Visits::of_three_steps(&query, &WalkSettings::DEFAULT, &fetcher).unwrap();
+        check(three_step.estimate().take_top(10), &solver.three_step(&query.seeds), &query);
+    }
+}
+
+/// A short walk leaves every count low enough to be pulled.
+#[test]
+fn with_weights_short_walks_and_their_pulls_are_unbiased() {
+    const WALK_LENGTH: u32 = 1_000;
+    const TRIALS: u32 = 1_000;
+    let graph = weighted_graph();
+    let (solver, users) = (ExactSolver::new(&graph, WalkSettings::DEFAULT.reset), graph.users());
+    for query in queries(vec![(UserKey(0), 1.0)], WALK_LENGTH) {
+        let (mut counted, mut pulled) = (Vec::new(), Vec::new());
+        for random_seed in 0..TRIALS.into() {
+            let store = graph.grow(&WalkSettings::DEFAULT, ShardId::ONLY, random_seed).unwrap();
+            let walks = store.walks().read();
+            let (query, fetcher) =
+                (Query { random_seed, ..query.clone() }, MemoryFetcher(&graph, &walks));
+            let mut visits = Visits::of_walks(&query, &WalkSettings::DEFAULT, &fetcher).unwrap();
+            counted.extend(visits.estimate().take_top(10));
+            pulled.extend(users.iter().copied().zip(visits.pull(&users, Depth::DEEP).unwrap()));
+        }
+        for mut scores in [counted, pulled] {
+            scores.iter_mut().for_each(|(_, score)| *score /= f64::from(TRIALS));
+            let error = l1(&scores, &solver.personalized(query.measure, &query.seeds));
+            assert!(error < tolerance(users.len(), WALK_LENGTH * TRIALS), "{query:?}: {error}");
+        }
+    }
+}
+
+#[test]
+fn with_weights_refined_global_scores_meet_the_exact_ones() {
+    let settings = WalkSettings { walks: 2_000, salsa_walks: 2_000, ..WalkSettings::DEFAULT };
+    let graph = weighted_graph();
+    let store = graph.grow(&settings, ShardId::ONLY, 1).unwrap();
+    let walks = store.walks().read();
+    for measure in Measure::ALL {
+        let users: Vec<_> =
+            graph.users().into_iter().map(|user| (user, walks.visits(measure, user))).collect();
+        let refined =
+            refine_global(measure, &settings, &users, &MemoryFetcher(&graph, &walks)).unwrap();
+        let shares = refined.iter().map(|visits| visits / walks.total_visits(measure) as f64);
+        let scores = graph.users().into_iter().zip(shares).collect();
+        let error = l1(&scores, &ExactSolver::new(&graph, settings.reset).global(measure));
+        assert!(error < (2.0 / f64::from(settings.walks)).sqrt(), "{measure:?}: {error}");
     }
 }

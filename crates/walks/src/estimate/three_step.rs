@@ -46,7 +46,7 @@ pub(super) fn take_three_steps(
     Ok(())
 }
 
-/// Spreads each mass evenly over its node's list, in one round. Returns where it arrives.
+/// Spreads each mass over its node's list, in one round. Returns where it arrives.
 fn step(state: &mut QueryState, from: Masses, budget: Budget, walk_length: u32) -> Result<Masses> {
     let [lists, entries] =
         [budget.lists, budget.entries].map(|x| (x * f64::from(walk_length)).ceil());
@@ -65,8 +65,14 @@ fn step(state: &mut QueryState, from: Masses, budget: Budget, walk_length: u32) 
         state.intern_all(&list.users, state.direction_after(id), &mut ids);
         state.steps += ids.len() as u64;
         arrived.resize(state.len(), 0.0);
-        let share = mass / ids.len() as f64;
-        ids.iter().for_each(|&next| arrived[next as usize] += share);
+        if let Some(strengths) = &list.strengths {
+            for (&next, strength) in ids.iter().zip(strengths.iter()) {
+                arrived[next as usize] += mass * strength.share_of(list.total);
+            }
+        } else {
+            let share = mass / ids.len() as f64;
+            ids.iter().for_each(|&next| arrived[next as usize] += share);
+        }
     }
     Ok((0..).zip(arrived).filter(|&(_, mass)| mass > 0.0).collect())
 }

@@ -41,8 +41,7 @@ pub(super) fn measure_signals(
         depth = Depth::ONE_LEVEL;
     } else {
         users = all_allowed(&query.candidates, filter)?;
-        seed_followers =
-            fetcher.intersect(&follower_lists(query), &users)?.into_iter().flatten().collect();
+        seed_followers = fetcher.on_any(&follower_lists(query), &users)?;
         depth = Depth::DEEP;
     }
     let t = relative(three_step.pull(&users, Depth::ONE_LEVEL)?);
@@ -97,7 +96,7 @@ fn find_users(
     if !too_long.is_empty() {
         let mut lookups = users_of(&pagerank.estimate().take_top(FOLLOWER_LOOKUPS));
         lookups.extend(&users);
-        followers.extend(fetcher.intersect(&too_long, &distinct(lookups))?.concat());
+        followers.extend(fetcher.on_any(&too_long, &distinct(lookups))?);
     }
     let followers = distinct(followers);
 
