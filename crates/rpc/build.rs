@@ -18,6 +18,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     compiler.open_files(INTERNAL)?;
     fs::write(output.join("internal.binpb"), compiler.encode_file_descriptor_set())?;
     tonic_prost_build::configure()
+        // Few users have these, and a page holds thousands of users.
+        .boxed(".liverank.storage.v1.User.following_weightings")
+        .boxed(".liverank.storage.v1.User.followers_weightings")
         .codec_path("crate::codec::Codec")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())

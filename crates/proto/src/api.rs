@@ -47,6 +47,11 @@ impl Event {
     pub fn at(self, time: impl Into<prost_types::Timestamp>) -> Self {
         Self { time: Some(time.into()), ..self }
     }
+
+    /// The same follow, with a weight from 1e-9 to 1e9.
+    pub fn with_weight(self, weight: f64) -> Self {
+        Self { weight: Some(weight), ..self }
+    }
 }
 
 impl From<event::Kind> for Event {

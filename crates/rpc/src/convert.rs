@@ -1,7 +1,7 @@
 //! Conversions between protobuf messages and the model's types.
 
 use liverank_model::{
-    Direction, Format, Measure, Node, Position, Reason, Result, ShardId, UserKey,
+    Direction, Format, Measure, Node, Position, Reason, Result, ShardId, UserKey, Weight, Weighting,
 };
 use prost_types::Timestamp;
 
@@ -51,14 +51,15 @@ pub fn timestamp(nanoseconds: i64) -> Timestamp {
     }
 }
 
-/// Converts the field `time` to nanoseconds since 1970.
-pub fn nanoseconds(Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
+/// Converts the value of `field` to nanoseconds since 1970.
+fn nanoseconds(field: &str, Timestamp { seconds, nanos }: Timestamp) -> Result<i64> {
     let invalid = |message: String| Reason::InvalidArgument.because(message);
     if !(0..NANOS_PER_SECOND).contains(&nanos.into()) {
-        return Err(invalid(format!("time.nanos: {nanos} is not from 0 to 999999999")));
+        return Err(invalid(format!("{field}.nanos: {nanos} is not from 0 to 999999999")));
     }
-    i64::try_from(i128::from(seconds) * i128::from(NANOS_PER_SECOND) + i128::from(nanos))
-        .map_err(|_| invalid(format!("time: {seconds} seconds is outside the years 1678 to 2261")))
+    i64::try_from(i128::from(seconds) * i128::from(NANOS_PER_SECOND) + i128::from(nanos)).map_err(
+        |_| invalid(format!("{field}: {seconds} seconds is outside the years 1678 to 2261")),
+    )
 }
 
 /// Converts keys to the integers of a message.
@@ -111,11 +112,40 @@ impl v1::Event {
     pub fn unfollow(follower: impl Into<String>, followee: impl Into<String>) -> Self {
         v1::event::Kind::Unfollow(v1::Edge::new(follower, followee)).into()
     }
+
+    /// Its time, in nanoseconds since 1970.
+    pub fn time_ns(&self) -> Result<Option<i64>> {
+        self.time.map(|time| nanoseconds("time", time)).transpose()
+    }
+
+    /// Its weight and `followed_at`. Only a follow may have them.
+    pub fn weighting(&self) -> Result<Weighting> {
+        let field = match (self.weight, self.followed_at) {
+            (None, None) => return Ok(Weighting::PLAIN),
+            (Some(_), _) => "weight",
+            (None, Some(_)) => "followed_at",
+        };
+        if !matches!(self.kind, Some(v1::event::Kind::Follow(_))) {
+            return Err(
+                Reason::InvalidArgument.because(format!("{field}: only a follow can have it"))
+            );
+        }
+        Ok(Weighting::new(
+            self.weight.map(Weight::new).transpose().map_err(|error| error.at("weight"))?,
+            self.followed_at.map(|time| nanoseconds("followed_at", time)).transpose()?,
+        ))
+    }
+
+    /// The same follow, with the parts of `weighting` that differ from a plain one.
+    pub fn weighted(self, weighting: Weighting) -> Self {
+        let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
+        Self { weight, followed_at: weighting.followed_at().map(timestamp), ..self }
+    }
 }
 
 impl From<v1::event::Kind> for v1::Event {
     fn from(kind: v1::event::Kind) -> Self {
-        Self { kind: Some(kind), time: None }
+        Self { kind: Some(kind), ..Self::default() }
     }
 }
 

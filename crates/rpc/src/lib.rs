@@ -35,6 +35,9 @@ mod generated {
 
 pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1};
 
+/// The header of a `GetStatus` response that has the data set's half-life, if there is one.
+pub const HALF_LIFE_HEADER: &str = "liverank-half-life";
+
 mod certificates;
 mod codec;
 mod connection;

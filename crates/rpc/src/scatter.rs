@@ -27,7 +27,7 @@ macro_rules! answers {
 answers! {
     CountListsResponse, GetProfilesResponse, CheckEdgesResponse, FetchListsResponse,
     ReadListResponse, IntersectResponse, HoldResponse, AwaitChangesResponse, ReadChangesResponse, SampleResponse,
-    ReadPageResponse, CountWalksResponse, GetVisitsResponse, ListVisitedResponse,
+    SumListsResponse,    ReadPageResponse, CountWalksResponse, GetVisitsResponse, ListVisitedResponse,
     DumpVisitsResponse, FetchSegmentsResponse
 }
 
