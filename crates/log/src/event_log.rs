@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use liverank_model::{DataSet, EntryId, Error, Expired, Format, Position, Result};
+use liverank_model::{DataSet, EntryId, Error, Expired, Format, HalfLife, Position, Result};
 
 /// One entry of the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,8 +68,8 @@ pub trait Log: Send + Sync {
     async fn trim(&self, position: Position) -> Result<()>;
 }
 
-pub(crate) fn new_data_set() -> DataSet {
-    DataSet { id: rand::random(), hash_key: rand::random() }
+pub(crate) fn new_data_set(half_life: HalfLife) -> DataSet {
+    DataSet { id: rand::random(), hash_key: rand::random(), half_life }
 }
 
 pub(crate) fn trimmed_error(wanted: Position) -> Error {

@@ -11,7 +11,9 @@ use std::{sync::Arc, thread, time::SystemTime};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-use liverank_model::{DataSet, EntryId, Error, Format, Position, Reason, Result, SteadyClock};
+use liverank_model::{
+    DataSet, EntryId, Error, Format, HalfLife, Position, Reason, Result, SteadyClock,
+};
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -49,8 +51,8 @@ enum Job {
 }
 
 impl EmbeddedLog {
-    /// Opens the log of `folder`, or starts a new data set in a folder that holds none.
-    pub fn open(folder: Arc<Folder>) -> Result<Self> {
+    /// Opens the log of `folder`. In a folder that holds none, it starts a new data set with `half_life`.
+    pub fn open(folder: Arc<Folder>, half_life: HalfLife) -> Result<Self> {
         let path = folder.log();
         let open = || {
             if !path.try_exists()? {
@@ -58,8 +60,13 @@ impl EmbeddedLog {
                     return Err(Reason::Damaged.because("it is missing, and a snapshot is there"));
                 }
                 folder.replace(&path, |draft| {
-                    Tables::create(Some(draft), new_data_set(), Format::FIRST, Position(0))
-                        .map(drop)
+                    Tables::create(
+                        Some(draft),
+                        new_data_set(half_life),
+                        half_life.format(),
+                        Position(0),
+                    )
+                    .map(drop)
                 })?;
             }
             Self::start(Tables::open(&path)?, Some(folder.clone()))
@@ -69,7 +76,7 @@ impl EmbeddedLog {
 
     /// An empty log that is kept in memory only.
     pub fn in_memory(data_set: DataSet) -> Result<Self> {
-        Self::start(Tables::create(None, data_set, Format::FIRST, Position(0))?, None)
+        Self::start(Tables::create(None, data_set, data_set.half_life.format(), Position(0))?, None)
     }
 
     fn start(tables: Tables, folder: Option<Arc<Folder>>) -> Result<Self> {

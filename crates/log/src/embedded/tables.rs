@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use bytes::Bytes;
-use liverank_model::{DataSet, EntryId, Error, Format, Position, Reason, Result};
+use liverank_model::{DataSet, EntryId, Error, Format, HalfLife, Position, Reason, Result};
 use redb::{
     Builder, Database, ReadableDatabase, ReadableTable, TableDefinition, backends::InMemoryBackend,
 };
@@ -49,6 +49,7 @@ impl Tables {
             ("format", format.0.into()),
             ("data_set", data_set.id.into()),
             ("hash_key", u128::from_le_bytes(data_set.hash_key)),
+            ("half_life_ms", data_set.half_life.0.into()),
             ("trimmed", trimmed.0.into()),
         ] {
             settings.insert(name, value).map_err(from_redb)?;
@@ -70,7 +71,10 @@ impl Tables {
         let format = check_version(setting("format")? as u32, Format::NEWEST)?;
         let (id, hash_key) = (setting("data_set")? as u64, setting("hash_key")?.to_le_bytes());
         let trimmed = Position(setting("trimmed")? as u64);
-        Ok(Self { database, data_set: DataSet { id, hash_key }, format, trimmed })
+        // The first release does not write this one.
+        let half_life = settings.get("half_life_ms").map_err(from_redb)?;
+        let half_life = HalfLife(half_life.map_or(0, |value| value.value() as u64));
+        Ok(Self { database, data_set: DataSet { id, hash_key, half_life }, format, trimmed })
     }
 
     pub(super) fn set_format(&mut self, format: Format) -> Result<()> {

@@ -2,24 +2,27 @@
 //! the format and the data set.
 
 use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
-use liverank_model::{DataSet, Format, Reason, Result};
+use liverank_model::{DataSet, Format, HalfLife, Reason, Result};
 use liverank_rpc::timeouts::DUPLICATE_WINDOW;
 
 use crate::{event_log::new_data_set, format::check_version};
 
 /// In the metadata: the highest format that an entry may have.
 pub(super) const FORMAT_KEY: &str = "liverank.format";
+/// In the metadata, in milliseconds. The first release does not write it.
+const HALF_LIFE_KEY: &str = "liverank.half_life_ms";
 
 pub(super) fn subject(stream: &str, data_set: DataSet) -> String {
     format!("{stream}.log.{data_set}")
 }
 
 /// The configuration of a new stream, with a new data set.
-pub(super) fn new_config(stream: &str, replicas: usize) -> Config {
-    let data_set = new_data_set();
+pub(super) fn new_config(stream: &str, replicas: usize, half_life: HalfLife) -> Config {
+    let data_set = new_data_set(half_life);
     let metadata = [
         (FORMAT_KEY, Format::NEWEST.to_string()),
         ("liverank.data_set", data_set.to_string()),
+        (HALF_LIFE_KEY, half_life.0.to_string()),
         ("liverank.hash_key", format!("{:032x}", u128::from_le_bytes(data_set.hash_key))),
     ];
     Config {
@@ -66,7 +69,9 @@ pub(super) fn read_metadata(config: &Config) -> Result<(DataSet, Format)> {
     check_keeps_everything(config)?;
     let id = number("liverank.data_set", 16)? as u64;
     let hash_key = number("liverank.hash_key", 16)?.to_le_bytes();
-    Ok((DataSet { id, hash_key }, format))
+    let half_life =
+        if config.metadata.contains_key(HALF_LIFE_KEY) { number(HALF_LIFE_KEY, 10)? } else { 0 };
+    Ok((DataSet { id, hash_key, half_life: HalfLife(half_life as u64) }, format))
 }
 
 /// Refuses a stream that could drop messages by itself.

@@ -6,7 +6,7 @@ use async_nats::{
     Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerError, ServerInfo,
     jetstream::{self, stream::Config},
 };
-use liverank_model::{Reason, Result};
+use liverank_model::{HalfLife, Reason, Result};
 use liverank_rpc::{
     certificate_advice,
     timeouts::{NATS_PING_INTERVAL, NATS_REQUEST_TIMEOUT},
@@ -48,18 +48,27 @@ pub struct NatsSettings {
 }
 
 impl JetStreamLog {
-    /// Opens the log and the archive of its snapshots, creating them if they do not exist.
+    /// Opens the log and the archive of its snapshots, creating them if they do not exist. Refuses
+    /// a data set that has another `half_life`.
+    ///
     /// Tries once: [`Reason::Unavailable`] means that it is worth trying again.
-    pub async fn connect(settings: &NatsSettings) -> Result<(Self, Archive)> {
-        Self::open(settings, true).await
+    pub async fn connect(settings: &NatsSettings, half_life: HalfLife) -> Result<(Self, Archive)> {
+        let (log, archive) = Self::open(settings, Some(half_life)).await?;
+        let checked = half_life.check_against(log.0.data_set.half_life);
+        checked.map_err(|error| error.at(format_args!("stream {}", settings.stream)))?;
+        Ok((log, archive))
     }
 
-    /// Like [`JetStreamLog::connect`], but fails if the log does not exist.
+    /// Like [`JetStreamLog::connect`], but takes any half-life, and fails if the log does not exist.
     pub async fn connect_to_existing(settings: &NatsSettings) -> Result<Self> {
-        Ok(Self::open(settings, false).await?.0)
+        Ok(Self::open(settings, None).await?.0)
     }
 
-    async fn open(settings: &NatsSettings, may_create: bool) -> Result<(Self, Archive)> {
+    /// A log that is missing is created only if there is a half-life for it.
+    async fn open(
+        settings: &NatsSettings,
+        new_half_life: Option<HalfLife>,
+    ) -> Result<(Self, Archive)> {
         let denial = Denial::default();
         let client = connect_client(settings, denial.clone()).await?;
         let ServerInfo { version, jetstream: has_jetstream, cluster, .. } = client.server_info();
@@ -82,12 +91,12 @@ impl JetStreamLog {
                 error
             }
         });
-        let description = match found? {
-            Some(description) => description,
-            None if !may_create => return Err(missing(name)),
-            None => {
-                room::create_log(&streams, new_config(name, settings.replicas), settings.max_bytes)
-                    .await?
+        let description = match (found?, new_half_life) {
+            (Some(description), _) => description,
+            (None, None) => return Err(missing(name)),
+            (None, Some(half_life)) => {
+                let config = new_config(name, settings.replicas, half_life);
+                room::create_log(&streams, config, settings.max_bytes).await?
             }
         };
         let config = &description.info.config;
