@@ -2,17 +2,18 @@
 //!
 //! Untimed events apply in log order. Timed events give the same graph in any order. An edge exists
 //! if its latest event is a follow that is later than any removal of its users. A user exists if
-//! some event that creates them is later than their latest removal.
+//! some event that creates them is later than their latest removal. An edge has the weighting of its
+//! latest follow.
 
 use foldhash::HashMap;
 use liverank_dense::STAGE;
-use liverank_model::{Direction, Edge, Node, Position, UserKey};
+use liverank_model::{Direction, Edge, Node, Position, Strength, UserKey, Weighting};
 
 use super::{
     State,
     removals::ForeignEdges,
     stamps::{Stamp, StampKey},
-    window::EntryEnd,
+    window::{Effect, EntryEnd, Reweighting},
 };
 use crate::action::{Action, DecodedEntry, Event};
 
@@ -41,7 +42,7 @@ impl State {
         let clock_ms = last.clock_ms.max(entry.written_at_ms);
         let now = EntryEnd { position, entry_id: entry.id, clock_ms, ..last };
         let mut applier = EntryApplier { state: self, entry, foreign_edges, now };
-        let is_removal = |(action, _): &Event| matches!(action, Action::RemoveUser(_));
+        let is_removal = |event: &Event| matches!(event.action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
             // Consecutive removals are applied together. The first release does so too, and a
             // reader of the changes may move between replicas of both.
@@ -55,34 +56,60 @@ impl State {
     }
 
     fn prefetch(&self, events: &[Event]) {
-        let ends = events.iter().filter_map(|event| match event.0 {
+        let ends = events.iter().filter_map(|event| match event.action {
             Action::Follow(edge) | Action::Unfollow(edge) => Some(edge.ends()),
             _ => None,
         });
         let ends = ends.flatten();
         let adjacencies = self.users.prefetch_adjacencies(ends.clone().map(|(node, _)| node));
-        for (adjacency, (_, other)) in adjacencies.into_iter().zip(ends) {
+        for (adjacency, (_, other)) in adjacencies.iter().zip(ends) {
             if let Some(adjacency) = adjacency {
                 adjacency.list.prefetch(other);
             }
         }
+        if self.has_weights {
+            adjacencies.iter().flatten().for_each(|adjacency| adjacency.list.prefetch_tree());
+        }
     }
 
-    /// Adds `other` to a list of the user at `index`, or removes them, and records any change.
-    fn set_member(&mut self, index: u32, direction: Direction, other: UserKey, present: bool) {
+    /// Puts `other` on a list of the user at `index`, or for `None` removes them. Records any change.
+    fn set_member(
+        &mut self,
+        index: u32,
+        direction: Direction,
+        other: UserKey,
+        after: Option<Weighting>,
+    ) {
         let adjacency = &mut self.users.records[index as usize].adjacencies[direction as usize];
-        if adjacency.list.set(other, present) {
-            self.window.push(&mut adjacency.last_change, index, Some((direction, other)), present);
-            let total = &mut self.total_list_lens[direction as usize];
-            *total = if present { *total + 1 } else { *total - 1 };
-        }
+        let before = adjacency.list.set(other, after, self.half_life);
+        let effect = match (before, after) {
+            _ if before == after => return,
+            (None, _) => Effect::Added,
+            (_, None) => Effect::Removed,
+            _ => Effect::Reweighted,
+        };
+        self.has_weights |= after.is_some_and(|after| after != Weighting::PLAIN);
+        let reweighting = Reweighting {
+            before: before.unwrap_or(Weighting::PLAIN),
+            after: after.map_or(Strength::ONE, |after| self.half_life.strength(after)),
+        };
+        self.window.push(
+            &mut adjacency.last_change,
+            index,
+            Some((direction, other)),
+            effect,
+            reweighting,
+        );
+        let total = &mut self.total_list_lens[direction as usize];
+        *total = *total + u64::from(after.is_some()) - u64::from(before.is_some());
     }
 
     fn set_present(&mut self, index: u32, present: bool) {
         let record = &mut self.users.records[index as usize];
         if std::mem::replace(&mut record.present, present) != present {
             let adjacency = &mut record.adjacencies[Direction::Following as usize];
-            self.window.push(&mut adjacency.last_change, index, None, present);
+            let effect = if present { Effect::Added } else { Effect::Removed };
+            self.window.push(&mut adjacency.last_change, index, None, effect, Reweighting::PLAIN);
             self.user_count = if present { self.user_count + 1 } else { self.user_count - 1 };
         }
     }
@@ -90,7 +117,7 @@ impl State {
     fn unfollow(&mut self, edge: Edge) {
         for (Node { user, direction }, other) in edge.ends() {
             if let Some(index) = self.users.find(user) {
-                self.set_member(index, direction, other, false);
+                self.set_member(index, direction, other, None);
             }
         }
     }
@@ -99,12 +126,12 @@ impl State {
 impl EntryApplier<'_> {
     fn apply_events(&mut self, events: &[Event]) {
         let mut removals = Vec::new();
-        for &event in events {
-            match event {
-                (Action::Follow(edge), None) => self.follow(edge),
-                (Action::Follow(edge), Some(time_ns)) => self.follow_at(edge, time_ns),
+        for &Event { action, time_ns, weighting } in events {
+            match (action, time_ns) {
+                (Action::Follow(edge), None) => self.follow(edge, None, weighting),
+                (Action::Follow(edge), Some(time_ns)) => self.follow_at(edge, time_ns, weighting),
                 (Action::Unfollow(edge), time_ns) => {
-                    if time_ns.is_none_or(|time_ns| self.record_edge_if_latest(edge, time_ns, true))
+                    if time_ns.is_none_or(|time_ns| self.record_edge_if_latest(edge, time_ns, None))
                     {
                         self.state.unfollow(edge);
                     }
@@ -113,7 +140,7 @@ impl EntryApplier<'_> {
                 (Action::AddUser(user), Some(time_ns)) => self.create_at(user, time_ns),
                 (Action::RemoveUser(user), time_ns) => {
                     let key = StampKey::Removed(user);
-                    if time_ns.is_none_or(|time_ns| self.record_if_latest(key, time_ns, true)) {
+                    if time_ns.is_none_or(|time_ns| self.record_if_latest(key, time_ns, None)) {
                         removals.push((user, time_ns.unwrap_or(i64::MAX)));
                     }
                 }
@@ -143,28 +170,32 @@ impl EntryApplier<'_> {
         Some(index)
     }
 
-    fn follow(&mut self, edge: Edge) {
+    fn follow(&mut self, edge: Edge, time_ns: Option<i64>, weighting: Weighting) {
+        let now_ns = self.now.clock_ms.saturating_mul(1_000_000);
+        let weighting = self.state.half_life.date(weighting, time_ns, now_ns);
         for (Node { user, direction }, other) in edge.ends() {
             if let Some(index) = self.create(user) {
-                self.state.set_member(index, direction, other, true);
+                self.state.set_member(index, direction, other, Some(weighting));
             }
         }
     }
 
-    fn follow_at(&mut self, edge: Edge, time_ns: i64) {
+    fn follow_at(&mut self, edge: Edge, time_ns: i64, weighting: Weighting) {
         let users = [edge.follower, edge.followee];
         for user in users {
             self.create_at(user, time_ns);
         }
         let removed_since = users.into_iter().any(|user| self.is_removed_since(user, time_ns));
-        if !removed_since && self.record_edge_if_latest(edge, time_ns, false) {
-            self.follow(edge);
+        if !removed_since && self.record_edge_if_latest(edge, time_ns, Some(weighting)) {
+            self.follow(edge, Some(time_ns), weighting);
         }
     }
 
     fn create_at(&mut self, user: UserKey, time_ns: i64) {
         let applies = self.state.owns(user) && !self.is_removed_since(user, time_ns);
-        if applies && self.record_if_latest(StampKey::Created(user), time_ns, false) {
+        if applies
+            && self.record_if_latest(StampKey::Created(user), time_ns, Some(Weighting::PLAIN))
+        {
             self.create(user);
         }
     }
@@ -195,22 +226,33 @@ impl EntryApplier<'_> {
     }
 
     fn is_created_after(&self, key: StampKey, time_ns: i64) -> bool {
-        self.stamp(key).is_some_and(|stamp| !stamp.is_removal && stamp.time_ns > time_ns)
+        self.stamp(key).is_some_and(|stamp| !stamp.is_removal() && stamp.time_ns > time_ns)
     }
 
     fn stamp(&self, key: StampKey) -> Option<Stamp> {
         self.state.stamps.get(key, self.now.clock_ms)
     }
 
-    fn record_edge_if_latest(&mut self, edge: Edge, time_ns: i64, is_removal: bool) -> bool {
+    fn record_edge_if_latest(
+        &mut self,
+        edge: Edge,
+        time_ns: i64,
+        weighting: Option<Weighting>,
+    ) -> bool {
         let is_ours = self.state.owns(edge.follower) || self.state.owns(edge.followee);
-        is_ours && self.record_if_latest(StampKey::Edge(edge), time_ns, is_removal)
+        is_ours && self.record_if_latest(StampKey::Edge(edge), time_ns, weighting)
     }
 
-    fn record_if_latest(&mut self, key: StampKey, time_ns: i64, is_removal: bool) -> bool {
+    /// `weighting` is `None` for an unfollow or a removal.
+    fn record_if_latest(
+        &mut self,
+        key: StampKey,
+        time_ns: i64,
+        weighting: Option<Weighting>,
+    ) -> bool {
         let stamp = Stamp {
             time_ns,
-            is_removal,
+            weighting,
             expires_at_ms: self.now.clock_ms.saturating_add(self.entry.time_window_ms),
         };
         self.state.stamps.record_if_latest(key, stamp, self.now)

@@ -1,4 +1,5 @@
-//! One list of one user: a sorted set of keys that can be sampled uniformly in constant time.
+//! A sorted set of keys that can be sampled uniformly in constant time. It is the whole of a list
+//! without weights.
 //!
 //! 8 bytes a member, plus about a tenth in spare capacity. A long list is split into chunks, each
 //! at least a quarter full, so that a change moves only a few kilobytes however long the list is.
@@ -9,7 +10,7 @@ use rand::{Rng, RngExt};
 
 const MAX_CHUNK_LEN: usize = 512;
 
-pub(super) enum List {
+pub(super) enum KeySet {
     Short(Vec<UserKey>),
     Long(Box<Chunks>),
 }
@@ -22,13 +23,15 @@ pub(super) struct Chunks {
     len: usize,
 }
 
-impl Default for List {
+impl Default for KeySet {
     fn default() -> Self {
-        Self::Short(Vec::new())
+        Self::EMPTY
     }
 }
 
-impl List {
+impl KeySet {
+    pub(super) const EMPTY: Self = Self::Short(Vec::new());
+
     pub(super) fn len(&self) -> usize {
         match self {
             Self::Short(keys) => keys.len(),
@@ -187,9 +190,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_list_equals_a_set_as_it_grows_long_and_short_again() {
+    fn it_equals_a_plain_set_as_it_grows_long_and_short_again() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        let (mut list, mut set) = (List::default(), BTreeSet::new());
+        let (mut list, mut set) = (KeySet::default(), BTreeSet::new());
         for (share, is_long) in [(0.9, true), (0.3, true), (0.0, false), (1.0, true)] {
             for _ in 0..30_000 {
                 let (key, present) =
@@ -197,7 +200,7 @@ mod tests {
                 let changed = if present { set.insert(key) } else { set.remove(&key) };
                 assert_eq!((list.set(key, present), list.contains(key)), (changed, present));
             }
-            assert_eq!((list.len(), matches!(list, List::Long(_))), (set.len(), is_long));
+            assert_eq!((list.len(), matches!(list, KeySet::Long(_))), (set.len(), is_long));
             assert!(list.iter_from(UserKey(777)).eq(set.range(UserKey(777)..).copied()));
             assert!((0..list.slot_count()).filter_map(|slot| list.slot(slot)).eq(&set));
             assert!(list.slot_count() <= 4 * list.len());

@@ -1,23 +1,27 @@
 //! One shard's part of the graph, with its recent past. Synchronous, and free of I/O.
 //!
 //! The state depends only on the log. `apply` writes it, and `reads` reads the current graph.
-//! `past` and `pages` read it as of any position that is still in the window of recent changes.
+//! `past`, `past_weights` and `pages` read it as of any position that is still in the window of recent changes.
 //!
 //! The *log's clock* is the latest write time of all entries applied so far.
 
 mod apply;
-#[path = "key_set.rs"]
+mod feed;
+mod key_set;
+mod leaf;
 mod list;
 mod pages;
 mod past;
+mod past_weights;
 mod reads;
 mod removals;
 mod shard_state;
 mod stamps;
+mod sum_tree;
 #[cfg(test)]
 mod tests;
 mod users;
 mod window;
 
 pub use self::reads::Profile;
-pub(crate) use self::{past::RewindCache, shard_state::State, window::Checkpoint};
+pub(crate) use self::{feed::FeedItem, past::RewindCache, shard_state::State, window::Checkpoint};

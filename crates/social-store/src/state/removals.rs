@@ -8,8 +8,8 @@
 use foldhash::{HashMap, HashSet};
 use liverank_model::{Direction, Edge, Node, UserKey};
 
-use super::State;
-use crate::action::{Action, DecodedEntry};
+use super::{State, window::Effect};
+use crate::action::{Action, DecodedEntry, Event};
 
 /// For each user of another shard whom an entry removes: every edge of theirs that this shard may
 /// hold while it applies that entry.
@@ -34,7 +34,7 @@ impl State {
     /// Call this just before `entry` is applied. It only reads, so it blocks no other reader.
     pub(crate) fn foreign_edges(&self, entry: &DecodedEntry) -> ForeignEdges {
         let mut found = ForeignEdges::default();
-        for &(action, _) in &entry.events {
+        for &Event { action, .. } in &entry.events {
             if let Action::RemoveUser(user) = action
                 && !self.owns(user)
             {
@@ -59,9 +59,9 @@ impl State {
         if let Some(since) = since
             && without_lists.len() < found.by_user.len()
         {
-            for change in self.window.between(since.sequence, self.window.last().sequence) {
+            for (_, change) in self.window.between(since.sequence, self.window.last().sequence) {
                 if let Some((direction, member)) = change.member()
-                    && change.added()
+                    && change.effect() == Effect::Added
                     && found.by_user.contains_key(&member)
                 {
                     let user = self.users.records[change.user as usize].key;
@@ -69,7 +69,7 @@ impl State {
                 }
             }
         }
-        for &(action, _) in &entry.events {
+        for &Event { action, .. } in &entry.events {
             if let Action::Follow(edge) = action {
                 found.add(edge);
             }
@@ -88,7 +88,7 @@ impl State {
                 let add =
                     |member| found.add(Node { user: record.key, direction }.edge_with(member));
                 if list.len() < users.len() {
-                    list.iter().filter(|member| users.contains(member)).for_each(add);
+                    list.keys().filter(|member| users.contains(member)).for_each(add);
                 } else {
                     users.iter().copied().filter(|&user| list.contains(user)).for_each(add);
                 }
@@ -107,7 +107,7 @@ impl State {
         for user in users {
             edges.extend(foreign.by_user.get(&user).into_iter().flatten());
             for node in Direction::BOTH.map(|direction| Node { user, direction }) {
-                edges.extend(self.users.list(node).iter().map(|member| node.edge_with(member)));
+                edges.extend(self.users.list(node).keys().map(|member| node.edge_with(member)));
             }
         }
         edges.sort_unstable();

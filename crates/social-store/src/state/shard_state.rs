@@ -1,11 +1,11 @@
 //! The fields of one shard's state, and the bound on its window of recent changes.
 
-use liverank_model::{Direction, Format, Position, Result, ShardId, UserKey};
+use liverank_model::{Direction, Format, HalfLife, Position, Result, ShardId, UserKey};
 
 use super::{
     stamps::Stamps,
     users::Users,
-    window::{Checkpoint, Window},
+    window::{Checkpoint, Effect, Window},
 };
 
 /// The window's least capacity. A follow or unfollow is two changes, one at each end of the edge.
@@ -24,6 +24,9 @@ pub(crate) struct State {
     pub(super) source_shard: ShardId,
     /// The highest format of the entries so far. A reader of this state must understand it.
     pub(crate) format: Format,
+    pub(crate) half_life: HalfLife,
+    /// Whether any member has had a weight or a time. Until then, all that concerns them is skipped.
+    pub(crate) has_weights: bool,
     pub(super) users: Users,
     pub(super) user_count: u64,
     /// The sum of the lengths of all lists, by direction.
@@ -35,12 +38,14 @@ pub(crate) struct State {
 
 impl State {
     /// An empty state at `start`.
-    pub(crate) fn new(shard: ShardId, start: Checkpoint) -> Self {
+    pub(crate) fn new(shard: ShardId, start: Checkpoint, half_life: HalfLife) -> Self {
         Self {
             instance: rand::random(),
             shard,
             source_shard: ShardId::ONLY,
-            format: Format::FIRST,
+            format: half_life.format(),
+            half_life,
+            has_weights: false,
             users: Users::default(),
             user_count: 0,
             total_list_lens: [0; 2],
@@ -93,7 +98,8 @@ impl State {
         while self.window.len() + self.stamps.undo_log_len() > self.window_capacity() {
             let Some(evicted) = self.window.evict_oldest(held) else { return false };
             for (sequence, change) in evicted {
-                let is_user_removal = change.member().is_none() && !change.added();
+                let is_user_removal =
+                    change.member().is_none() && change.effect() == Effect::Removed;
                 if is_user_removal {
                     // Free the record, unless the user has been added again since.
                     let record = &self.users.records[change.user as usize];

@@ -5,9 +5,10 @@ use foldhash::HashMap;
 use liverank_dense::{KeyTable, prefetch};
 use liverank_model::{Direction, Node, UserKey};
 
-use super::{list::List, window::Sequence};
-
-pub(super) static EMPTY_LIST: List = List::Short(Vec::new());
+use super::{
+    list::{EMPTY_LIST, List},
+    window::Sequence,
+};
 
 /// One of a user's two lists, with the head of its chain of changes in the window.
 #[derive(Default)]

@@ -2,45 +2,70 @@
 //!
 //! Each change links to the previous change of the same list, forming a *chain*, so rewinding a
 //! list visits only its own changes. The addition or removal of a user is in the chain of their
-//! following list. 16 bytes a change.
+//! following list. 16 bytes a change, or 40 once the graph has weights.
 
 use std::collections::VecDeque;
 
 use liverank_dense::prefetch;
-use liverank_model::{Direction, EntryId, Expired, Position, Result, UserKey};
+use liverank_model::{Direction, EntryId, Expired, Position, Result, Strength, UserKey, Weighting};
 
 /// The number of a change, counted from 1. It has no meaning outside this process.
 pub(super) type Sequence = u64;
 
-/// Set if a member or a user was added, and clear if one was removed.
-const ADDED_FLAG: u32 = 1;
-/// Set if the list is the user's followers.
-const FOLLOWERS_FLAG: u32 = 2;
-/// Set if a list changed, and clear if the user was added or removed.
-const MEMBER_FLAG: u32 = 4;
-const FLAG_BITS: u32 = 3;
+/// What a change does to a member of a list, or to the user.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effect {
+    Removed,
+    Added,
+    /// A member who stays gets another weighting.
+    Reweighted,
+}
+
+/// Every kind of change: the list, or `None` for the user, and the effect.
+const KINDS: [(Option<Direction>, Effect); 1 << KIND_BITS] = [
+    (Some(Direction::Following), Effect::Removed),
+    (Some(Direction::Following), Effect::Added),
+    (Some(Direction::Following), Effect::Reweighted),
+    (Some(Direction::Followers), Effect::Removed),
+    (Some(Direction::Followers), Effect::Added),
+    (Some(Direction::Followers), Effect::Reweighted),
+    (None, Effect::Removed),
+    (None, Effect::Added),
+];
+const KIND_BITS: u32 = 3;
+
+/// What a change to a list replaced, and with what.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Reweighting {
+    /// It means nothing for a member who was added.
+    pub(super) before: Weighting,
+    /// It means nothing for a member who was removed.
+    pub(super) after: Strength,
+}
+
+impl Reweighting {
+    pub(super) const PLAIN: Self = Self { before: Weighting::PLAIN, after: Strength::ONE };
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Change {
-    /// The member who was added or removed, if a list changed.
+    /// The member, if a list changed.
     other: UserKey,
     /// The index of the user whose list it is.
     pub(super) user: u32,
-    /// The flags in the low [`FLAG_BITS`] bits. Above them, the distance to the previous change in
+    /// An index into [`KINDS`] in the low bits. Above them, the distance to the previous change in
     /// the chain, or 0 if there is none.
     packed: u32,
 }
 
 impl Change {
-    /// The list that changed, and the member who was added or removed. `None` if the change adds or
-    /// removes the user.
+    /// The list that changed, and the member. `None` if the change adds or removes the user.
     pub(super) fn member(self) -> Option<(Direction, UserKey)> {
-        let direction = Direction::BOTH[usize::from(self.packed & FOLLOWERS_FLAG != 0)];
-        (self.packed & MEMBER_FLAG != 0).then_some((direction, self.other))
+        Some((KINDS[self.packed as usize % KINDS.len()].0?, self.other))
     }
 
-    pub(super) fn added(self) -> bool {
-        self.packed & ADDED_FLAG != 0
+    pub(super) fn effect(self) -> Effect {
+        KINDS[self.packed as usize % KINDS.len()].1
     }
 }
 
@@ -75,6 +100,8 @@ pub(super) struct Window {
     entry_ends: VecDeque<EntryEnd>,
     /// The changes after the first entry end.
     changes: VecDeque<Change>,
+    /// One for each of the latest changes, from the first that was not plain.
+    reweightings: VecDeque<Reweighting>,
     /// How many changes have been evicted. It equals the sequence of the first entry end.
     evicted: Sequence,
 }
@@ -82,7 +109,7 @@ pub(super) struct Window {
 impl Window {
     pub(super) fn new(Checkpoint { position, entry_id, clock_ms }: Checkpoint) -> Self {
         let entry_ends = [EntryEnd { position, entry_id, sequence: 0, clock_ms }].into();
-        Self { entry_ends, changes: VecDeque::new(), evicted: 0 }
+        Self { entry_ends, changes: VecDeque::new(), reweightings: VecDeque::new(), evicted: 0 }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -122,23 +149,39 @@ impl Window {
         last_change: &mut Sequence,
         user: u32,
         member: Option<(Direction, UserKey)>,
-        added: bool,
+        effect: Effect,
+        reweighting: Reweighting,
     ) {
         let sequence = self.evicted + self.changes.len() as u64 + 1;
         let previous = std::mem::replace(last_change, sequence);
         let distance = if previous > self.evicted { (sequence - previous) as u32 } else { 0 };
-        let (flags, other) = match member {
-            Some((Direction::Following, other)) => (MEMBER_FLAG, other),
-            Some((Direction::Followers, other)) => (MEMBER_FLAG | FOLLOWERS_FLAG, other),
-            None => (0, UserKey(0)),
-        };
-        let packed = (distance << FLAG_BITS) | flags | if added { ADDED_FLAG } else { 0 };
-        if self.changes.len() == self.changes.capacity() {
-            // Grow by a quarter. A ring buffer eventually touches all its capacity, so doubling it
-            // would double the resident memory.
-            self.changes.reserve_exact(self.changes.len() / 4 + 64);
+        let (target, other) =
+            member.map_or((2, UserKey(0)), |(direction, other)| (direction as u32, other));
+        let packed = (distance << KIND_BITS) | (3 * target + effect as u32);
+        push_back(&mut self.changes, Change { other, user, packed });
+        if reweighting != Reweighting::PLAIN || !self.reweightings.is_empty() {
+            push_back(&mut self.reweightings, reweighting);
         }
-        self.changes.push_back(Change { other, user, packed });
+    }
+
+    fn reweighting(&self, sequence: Sequence) -> Reweighting {
+        let from_end = (self.evicted + self.changes.len() as u64 - sequence) as usize;
+        let index = self.reweightings.len().checked_sub(from_end + 1);
+        index.map_or(Reweighting::PLAIN, |index| self.reweightings[index])
+    }
+
+    /// What the member had before the `change` of this `sequence`, if they were on the list.
+    pub(super) fn weighting_before(&self, sequence: Sequence, change: Change) -> Option<Weighting> {
+        (change.effect() != Effect::Added).then(|| self.reweighting(sequence).before)
+    }
+
+    /// The member's strength after the `change` of this `sequence`.
+    pub(super) fn strength_after(&self, sequence: Sequence, change: Change) -> Strength {
+        if change.effect() == Effect::Removed {
+            Strength::ZERO
+        } else {
+            self.reweighting(sequence).after
+        }
     }
 
     /// Records that the changes of the log entry at `end` are complete.
@@ -152,9 +195,9 @@ impl Window {
         &self,
         after: Sequence,
         through: Sequence,
-    ) -> impl Iterator<Item = Change> {
+    ) -> impl Iterator<Item = (Sequence, Change)> {
         let index = |sequence| (sequence - self.evicted) as usize;
-        self.changes.range(index(after.min(through))..index(through)).copied()
+        (after + 1..).zip(self.changes.range(index(after.min(through))..index(through)).copied())
     }
 
     pub(super) fn prefetch(&self, sequence: Sequence) {
@@ -164,18 +207,22 @@ impl Window {
     }
 
     /// The changes of one chain after `since`, newest first.
-    pub(super) fn chain(&self, head: Sequence, since: Sequence) -> impl Iterator<Item = Change> {
+    pub(super) fn chain(
+        &self,
+        head: Sequence,
+        since: Sequence,
+    ) -> impl Iterator<Item = (Sequence, Change)> {
         let mut next = head;
         std::iter::from_fn(move || {
             if next <= since {
                 return None;
             }
-            let change = self.changes[(next - self.evicted - 1) as usize];
-            next = match change.packed >> FLAG_BITS {
+            let (sequence, change) = (next, self.changes[(next - self.evicted - 1) as usize]);
+            next = match change.packed >> KIND_BITS {
                 0 => 0,
                 distance => next - u64::from(distance),
             };
-            Some(change)
+            Some((sequence, change))
         })
     }
 
@@ -191,6 +238,18 @@ impl Window {
         }
         self.entry_ends.pop_front();
         let evicted = std::mem::replace(&mut self.evicted, next.sequence);
-        Some((evicted + 1..).zip(self.changes.drain(..(next.sequence - evicted) as usize)))
+        let count = (next.sequence - evicted) as usize;
+        self.reweightings
+            .drain(..self.reweightings.len().saturating_sub(self.changes.len() - count));
+        Some((evicted + 1..).zip(self.changes.drain(..count)))
     }
+}
+
+/// Grows by a quarter. A ring buffer eventually touches all its capacity, so doubling it would double
+/// the resident memory.
+fn push_back<T>(queue: &mut VecDeque<T>, item: T) {
+    if queue.len() == queue.capacity() {
+        queue.reserve_exact(queue.len() / 4 + 64);
+    }
+    queue.push_back(item);
 }
