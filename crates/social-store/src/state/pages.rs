@@ -1,17 +1,18 @@
 //! Reads the whole state as of one position, page by page, and loads such pages. Snapshots, exports
 //! and the growth of walks all read it this way, while the shard keeps applying the log.
 
-use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey};
+use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey, Weighting};
 
 use super::{
     State,
     past::ListDiff,
     stamps::{Stamp, StampKey},
-    window::EntryEnd,
+    users::Adjacency,
+    window::{Effect, EntryEnd, Sequence},
 };
 use crate::{
     Action,
-    page::{Cursor, Page, PageUser, Section, TimedEvent},
+    page::{Cursor, Page, PageList, PageUser, Section, TimedEvent},
 };
 
 /// The most list members on one page.
@@ -50,7 +51,7 @@ impl State {
         from: Cursor,
     ) -> (Page, Option<Cursor>) {
         let (mut page, mut room) = (Page::default(), KEYS_PER_PAGE);
-        let mut diffs: [ListDiff; 2] = Default::default();
+        let mut diff = ListDiff::default();
         let (mut start_part, mut start_key) = (from.part as usize, UserKey(from.minor));
         let cursor = |major, part, key: UserKey| Some(Cursor { major, part, minor: key.0, ..from });
         for (record, index) in self.users.records.iter().zip(0..).skip(from.major as usize) {
@@ -61,17 +62,19 @@ impl State {
             if !self.was_present(record, as_of.sequence) {
                 continue;
             }
-            let [following_count, followers_count] = [0, 1].map(|part| {
-                self.rewind(&record.adjacencies[part], as_of.sequence, &mut diffs[part]);
-                diffs[part].past_len(&record.adjacencies[part].list) as u32
-            });
-            let (mut on_page, mut next) = ([Vec::new(), Vec::new()], None);
+            let [following_count, followers_count] = record
+                .adjacencies
+                .each_ref()
+                .map(|adjacency| self.past_len(adjacency, as_of.sequence, &mut diff));
+            let (mut on_page, mut next) = (<[PageList; 2]>::default(), None);
             for (part, &direction) in lists.iter().enumerate().skip(start_part) {
                 let first = if part == start_part { start_key } else { UserKey(0) };
-                let mut keys = diffs[part].past_from(record.list(direction), first);
-                on_page[part].extend(keys.by_ref().take(room));
-                room -= on_page[part].len();
-                if let Some(key) = keys.next() {
+                let adjacency = &record.adjacencies[direction as usize];
+                let next_key;
+                (on_page[part], next_key) =
+                    self.past_part(adjacency, as_of.sequence, first, room, &mut diff);
+                room -= on_page[part].keys.len();
+                if let Some(key) = next_key {
                     next = cursor(index, part as u32, key);
                     break;
                 }
@@ -94,6 +97,38 @@ impl State {
         (page, None)
     }
 
+    /// The length that a list had just after the change `since`. `diff` is scratch space.
+    fn past_len(&self, adjacency: &Adjacency, since: Sequence, diff: &mut ListDiff) -> u32 {
+        if self.has_weights {
+            return self.rewind_members(adjacency, since).past_len(&adjacency.list) as u32;
+        }
+        self.rewind(adjacency, since, diff);
+        diff.past_len(adjacency.list.plain()) as u32
+    }
+
+    /// Up to `limit` of the members that it had then, from `first` up, and the key of the next.
+    fn past_part(
+        &self,
+        adjacency: &Adjacency,
+        since: Sequence,
+        first: UserKey,
+        limit: usize,
+        diff: &mut ListDiff,
+    ) -> (PageList, Option<UserKey>) {
+        if self.has_weights {
+            let members = self.rewind_members(adjacency, since);
+            let mut entries = members.past_from(&adjacency.list, first);
+            let (keys, weightings) = entries.by_ref().take(limit).unzip();
+            return (PageList { keys, weightings }, entries.next().map(|(key, _)| key));
+        }
+        self.rewind(adjacency, since, diff);
+        let mut keys = diff.past_from(adjacency.list.plain(), first);
+        (
+            PageList { keys: keys.by_ref().take(limit).collect(), weightings: Vec::new() },
+            keys.next(),
+        )
+    }
+
     fn stamp_page(
         &self,
         as_of: EntryEnd,
@@ -103,9 +138,11 @@ impl State {
         let first = Action::from_parts(from.part, from.major, from.minor);
         let Ok((first, _)) = first.map(stamp_key_of) else { return Default::default() };
         let (stamps, next) = self.stamps.page(as_of, first, KEYS_PER_PAGE / ITEM_COST_IN_KEYS);
-        let stamps = stamps.into_iter().filter_map(filter_map).map(|(key, stamp)| {
-            let Stamp { time_ns: time, is_removal, expires_at_ms: expires_at } = stamp;
-            TimedEvent { action: action_of(key, is_removal), time, expires_at }
+        let stamps = stamps.into_iter().filter_map(filter_map).map(|(key, stamp)| TimedEvent {
+            action: action_of(key, stamp.is_removal()),
+            time: stamp.time_ns,
+            weighting: stamp.weighting.unwrap_or(Weighting::PLAIN),
+            expires_at: stamp.expires_at_ms,
         });
         let next = next.map(|key| action_of(key, false).to_parts());
         let next = next.map(|(part, major, minor)| Cursor { part, major, minor, ..from });
@@ -127,16 +164,17 @@ impl State {
                 let was_there = self.users.get(follower).is_some_and(|record| {
                     let adjacency = &record.adjacencies[Direction::Following as usize];
                     let changes = self.window.chain(adjacency.last_change, as_of.sequence);
-                    let flips = changes.filter(|change| {
-                        change.member().is_some_and(|(_, other)| other == followee)
+                    let flips = changes.filter(|(_, change)| {
+                        change.effect() != Effect::Reweighted
+                            && change.member().is_some_and(|(_, other)| other == followee)
                     });
                     adjacency.list.contains(followee) == (flips.count() % 2 == 0)
                 });
-                Some((key, Stamp { is_removal: stamp.is_removal || !was_there, ..stamp }))
+                Some((key, Stamp { weighting: stamp.weighting.filter(|_| was_there), ..stamp }))
             }
             StampKey::Created(user) => match self.users.get(user) {
                 Some(record) if self.was_present(record, as_of.sequence) => Some((key, stamp)),
-                _ => Some((StampKey::Removed(user), Stamp { is_removal: true, ..stamp })),
+                _ => Some((StampKey::Removed(user), Stamp { weighting: None, ..stamp })),
             },
             StampKey::Removed(user) if self.owns(user) => Some((key, stamp)),
             _ => None,
@@ -146,14 +184,16 @@ impl State {
     /// Loads both ends of each follow of `user` whose followee has been loaded.
     pub(crate) fn load_follows(&mut self, user: &PageUser) {
         let Some(follower) = self.users.find(user.key) else { return };
-        for &key in &user.following {
+        for (key, weighting) in user.following.iter() {
             let Some(followee) = self.users.find(key) else { continue };
             for (part, (index, other)) in
                 [(follower, key), (followee, user.key)].into_iter().enumerate()
             {
                 let list = &mut self.users.records[index as usize].adjacencies[part].list;
-                self.total_list_lens[part] += u64::from(list.set(other, true));
+                self.total_list_lens[part] +=
+                    u64::from(list.set(other, Some(weighting), self.half_life).is_none());
             }
+            self.has_weights |= weighting != Weighting::PLAIN;
         }
     }
 
@@ -170,15 +210,18 @@ impl State {
                 record.present = true;
                 self.user_count += 1;
             }
-            for (part, keys) in [user.following, user.followers].iter().enumerate() {
-                record.adjacencies[part].list.extend(keys.iter().copied());
+            for (part, PageList { keys, weightings }) in
+                [user.following, user.followers].iter().enumerate()
+            {
+                record.adjacencies[part].list.extend(keys, weightings, self.half_life);
+                self.has_weights |= record.adjacencies[part].list.tree().is_some();
                 self.total_list_lens[part] += keys.len() as u64;
             }
             if key.is_hashed() {
                 self.users.names.insert(key, user.name.into());
             }
         }
-        for TimedEvent { action, time, expires_at } in page.stamps {
+        for TimedEvent { action, time, weighting, expires_at } in page.stamps {
             let (key, is_removal) = stamp_key_of(action);
             let is_ours = match key {
                 StampKey::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
@@ -186,8 +229,9 @@ impl State {
                 StampKey::Removed(_) => true,
             };
             if is_ours {
+                let weighting = (!is_removal).then_some(weighting);
                 self.stamps
-                    .load(key, Stamp { time_ns: time, is_removal, expires_at_ms: expires_at });
+                    .load(key, Stamp { time_ns: time, weighting, expires_at_ms: expires_at });
             }
         }
     }

@@ -1,22 +1,22 @@
-//! The change feed, and lists as they were at a position in the window.
+//! Lists as they were at a position in the window. `past_weights.rs` takes over once a graph has
+//! weights.
 //!
 //! A repair must sample the graph as of the end of its own batch. A step drawn from a newer list
 //! would be rerouted again when the newer change arrives, and new edges would get too much weight.
 
 use foldhash::HashMap;
 use liverank_dense::{STAGE, prefetch};
-use liverank_model::{Direction, Edge, Node, Position, Reason, Result, UserKey};
+use liverank_model::{Direction, Node, Position, Result, UserKey};
 use rand::{Rng, RngExt};
 
 use super::{
     State,
-    list::List,
+    key_set::KeySet,
+    past_weights::{PastSamplers, empty_list},
     users::{Adjacency, UserRecord},
-    window::Sequence,
+    window::{Effect, Sequence},
 };
-use crate::Action;
 
-const CHANGES_PER_READ: u64 = 1 << 18;
 /// A list with more changes than this is rewound once per call and cached. Other lists are rewound
 /// for each sample.
 const MAX_UNCACHED_CHANGES: usize = 16;
@@ -33,12 +33,12 @@ pub(super) struct ListDiff {
 }
 
 impl ListDiff {
-    pub(super) fn past_len(&self, list: &List) -> usize {
+    pub(super) fn past_len(&self, list: &KeySet) -> usize {
         list.len() + self.removed.len() - self.added.len()
     }
 
     /// The past list, from `first` up.
-    pub(super) fn past_from(&self, list: &List, first: UserKey) -> impl Iterator<Item = UserKey> {
+    pub(super) fn past_from(&self, list: &KeySet, first: UserKey) -> impl Iterator<Item = UserKey> {
         let kept = list.iter_from(first).filter(|key| self.added.binary_search(key).is_err());
         let removed = &self.removed[self.removed.partition_point(|&key| key < first)..];
         let (mut kept, mut removed) = (kept.peekable(), removed.iter().copied().peekable());
@@ -51,7 +51,7 @@ impl ListDiff {
     /// Copies out the past list if most of the current one is new, since [`ListDiff::sample`] would
     /// then reject too many draws. This happens only to diffs that are cached, so a scratch diff is
     /// never reused with `is_materialized` set.
-    fn materialize_if_mostly_new(&mut self, list: &List) {
+    fn materialize_if_mostly_new(&mut self, list: &KeySet) {
         if self.added.len() > MAX_UNCACHED_CHANGES.max(list.len() / 2) {
             self.removed = self.past_from(list, UserKey(0)).collect();
             self.is_materialized = true;
@@ -65,7 +65,7 @@ impl ListDiff {
     /// as the first draw.
     fn sample(
         &self,
-        list: &List,
+        list: &KeySet,
         pick: Option<&UserKey>,
         random: &mut impl Rng,
     ) -> Option<UserKey> {
@@ -100,6 +100,7 @@ impl ListDiff {
 /// The diffs that one sampling call has computed.
 #[derive(Default)]
 pub(crate) struct RewindCache {
+    samplers: PastSamplers,
     scratch: ListDiff,
     /// Each diff with the list's last change when it was computed. A later change makes the diff
     /// stale, unless it is materialized.
@@ -118,7 +119,7 @@ impl RewindCache {
             |(last, past): &(_, ListDiff)| *last == adjacency.last_change || past.is_materialized;
         if !self.cached.get(&node).is_some_and(is_current) {
             state.rewind(adjacency, since, &mut self.scratch);
-            self.scratch.materialize_if_mostly_new(&adjacency.list);
+            self.scratch.materialize_if_mostly_new(adjacency.list.plain());
             if self.scratch.chain.len() <= MAX_UNCACHED_CHANGES {
                 return &self.scratch;
             }
@@ -129,39 +130,7 @@ impl RewindCache {
 }
 
 impl State {
-    /// The furthest position at which the next batch of a reader at `after` may end. A batch spans
-    /// at most half the window, so that the shard can keep applying the log while the reader works.
-    pub(crate) fn batch_end(&self, after: Position) -> Result<Position> {
-        self.window.batch_end(after, self.window_capacity() / 2)
-    }
-
-    /// A part of the changes after `after`, up to and including `through`, and the `offset` of the
-    /// next part if there is one. An edge is reported by the shard of its follower.
-    pub(crate) fn read_changes(
-        &self,
-        after: Position,
-        through: Position,
-        offset: u64,
-    ) -> Result<(impl Iterator<Item = Action>, Option<u64>)> {
-        let first = self.window.end_of(after)?.sequence;
-        let last = self.window.end_of(through)?.sequence;
-        let start = first.saturating_add(offset);
-        let end = last.min(start.saturating_add(CHANGES_PER_READ));
-        let actions = self.window.between(start, end).filter_map(|change| {
-            let user = || self.users.records[change.user as usize].key;
-            let edge = |followee| Edge { follower: user(), followee };
-            match (change.member(), change.added()) {
-                (Some((Direction::Followers, _)), _) => None,
-                (Some((_, followee)), true) => Some(Action::Follow(edge(followee))),
-                (Some((_, followee)), false) => Some(Action::Unfollow(edge(followee))),
-                (None, true) => Some(Action::AddUser(user())),
-                (None, false) => Some(Action::RemoveUser(user())),
-            }
-        });
-        Ok((actions, (end < last).then(|| end - first)))
-    }
-
-    /// Appends a uniformly random member of each list, as it was at `position`.
+    /// Appends a random member of each list, chosen by strength, as it was at `position`.
     pub(crate) fn sample(
         &self,
         position: Position,
@@ -171,12 +140,21 @@ impl State {
         samples: &mut Vec<u64>,
     ) -> Result<()> {
         let since = self.window.end_of(position)?.sequence;
-        let empty = || Reason::Internal.because("a sample was asked of an empty list");
+        if self.has_weights {
+            return self.sample_by_strength(
+                since,
+                nodes,
+                &mut rewind_cache.samplers,
+                random,
+                samples,
+            );
+        }
         let mut picks = Vec::with_capacity(STAGE);
         for stage in nodes.chunks(STAGE) {
             for adjacency in self.users.prefetch_adjacencies(stage.iter().copied()) {
-                let adjacency = adjacency.ok_or_else(empty)?;
-                let pick = (adjacency.list.len() > 0).then(|| adjacency.list.sample(random));
+                let adjacency = adjacency.ok_or_else(empty_list)?;
+                let list = adjacency.list.plain();
+                let pick = (list.len() > 0).then(|| list.sample(random));
                 if let Some(pick) = pick {
                     prefetch(pick);
                 }
@@ -188,24 +166,26 @@ impl State {
             for (&node, (adjacency, pick)) in stage.iter().zip(picks.drain(..)) {
                 let sample = if adjacency.last_change > since {
                     let diff = rewind_cache.get_or_rewind(self, node, adjacency, since);
-                    diff.sample(&adjacency.list, pick, random)
+                    diff.sample(adjacency.list.plain(), pick, random)
                 } else {
                     pick.copied()
                 };
-                samples.push(sample.ok_or_else(empty)?.0);
+                samples.push(sample.ok_or_else(empty_list)?.0);
             }
         }
         Ok(())
     }
 
-    /// Fills `diff` with the net change of one list after `since`.
+    /// Fills `diff` with the net change of one list after `since`, in a graph without weights.
     pub(super) fn rewind(&self, adjacency: &Adjacency, since: Sequence, diff: &mut ListDiff) {
         let ListDiff { added, removed, chain, .. } = diff;
         added.clear();
         removed.clear();
         chain.clear();
         let changes = self.window.chain(adjacency.last_change, since);
-        chain.extend(changes.filter_map(|change| Some((change.member()?.1, change.added()))));
+        chain.extend(changes.filter_map(|(_, change)| {
+            Some((change.member()?.1, change.effect() == Effect::Added))
+        }));
         chain.sort_unstable();
         // One member's additions and removals alternate, so an even number cancels out. With an odd
         // number, the net change is the more frequent kind, which sorting puts in the middle.
@@ -220,7 +200,7 @@ impl State {
     /// Whether the user was in the graph just after the change `since`.
     pub(super) fn was_present(&self, record: &UserRecord, since: Sequence) -> bool {
         let head = record.adjacencies[Direction::Following as usize].last_change;
-        let flips = self.window.chain(head, since).filter(|change| change.member().is_none());
+        let flips = self.window.chain(head, since).filter(|(_, change)| change.member().is_none());
         record.present == (flips.count() % 2 == 0)
     }
 }

@@ -1,10 +1,13 @@
 //! Reads of the graph as it is now.
 
 use liverank_dense::STAGE;
-use liverank_model::{Direction, ListRequest, Node, UserKey};
+use liverank_model::{Direction, HalfLife, ListRequest, Member, Node, Strength, UserKey, Weight};
 use rand::{Rng, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::{State, list::List, users::EMPTY_LIST};
+use super::{
+    State,
+    list::{EMPTY_LIST, List},
+};
 
 /// What the Social Store knows of a user, apart from the members of their lists.
 #[derive(Clone, Debug, Default)]
@@ -30,20 +33,43 @@ pub(crate) struct FetchedLists {
     pub(crate) sampled: Vec<bool>,
     /// The length of each whole list.
     pub(crate) degrees: Vec<u32>,
+    /// The sum of each whole list. This and what follows are empty for a graph without weights.
+    pub(crate) totals: Vec<Strength>,
+    /// Whether `strengths` has a part for the list.
+    pub(crate) has_strengths: Vec<bool>,
+    /// One for each of the `users` of such lists.
+    pub(crate) strengths: Vec<Strength>,
 }
 
 impl FetchedLists {
     /// Appends the whole list, or samples of it if it is longer than the request allows.
-    fn push(&mut self, list: &List, request: &ListRequest, random: &mut impl Rng) {
+    fn push(
+        &mut self,
+        list: &List,
+        request: &ListRequest,
+        half_life: HalfLife,
+        random: &mut impl Rng,
+    ) {
         let sampled = list.len() > request.whole_up_to as usize;
         if sampled {
-            self.users.extend((0..request.samples).map(|_| *list.sample(random)));
+            self.users.extend((0..request.samples).map(|_| list.sample(half_life, random)));
+        } else if list.tree().is_some() {
+            list.entries_from(UserKey(0)).for_each(|(key, weighting)| {
+                self.users.push(key);
+                self.strengths.push(half_life.strength(weighting));
+            });
         } else {
-            list.slices().for_each(|keys| self.users.extend_from_slice(keys));
+            list.plain().slices().for_each(|keys| self.users.extend_from_slice(keys));
         }
         self.lengths.push(if sampled { request.samples } else { list.len() as u32 });
         self.sampled.push(sampled);
         self.degrees.push(list.len() as u32);
+    }
+
+    /// Appends what a graph with weights adds to the list that was pushed last.
+    fn push_total(&mut self, list: &List) {
+        self.totals.push(list.total());
+        self.has_strengths.push(list.tree().is_some() && self.sampled.last() == Some(&false));
     }
 }
 
@@ -59,12 +85,17 @@ impl State {
         self.users.names.get(&user).map(|name| name.to_string()).unwrap_or_default()
     }
 
-    pub(crate) fn list_contains(&self, node: Node, user: UserKey) -> bool {
-        self.users.list(node).contains(user)
+    /// The weight of the edge that puts `user` on a list, if there is one.
+    pub(crate) fn weight(&self, node: Node, user: UserKey) -> Option<Weight> {
+        Some(self.users.list(node).get(user)?.weight)
     }
 
-    pub(crate) fn list_from(&self, node: Node, first: UserKey) -> impl Iterator<Item = UserKey> {
-        self.users.list(node).iter_from(first)
+    pub(crate) fn list_from(
+        &self,
+        node: Node,
+        first: UserKey,
+    ) -> impl Iterator<Item = (UserKey, Weight)> {
+        self.users.list(node).entries_from(first).map(|(key, weighting)| (key, weighting.weight))
     }
 
     pub(crate) fn fetch_lists(&self, requests: &[ListRequest], seed: u64) -> FetchedLists {
@@ -77,14 +108,19 @@ impl State {
         for stage in requests.chunks(STAGE / 4) {
             let adjacencies =
                 self.users.prefetch_adjacencies(stage.iter().map(|request| request.node));
-            if wants_members {
-                for adjacency in adjacencies.iter().flatten() {
-                    adjacency.list.prefetch(UserKey(0));
-                }
+            let lists = || adjacencies.iter().flatten().map(|adjacency| &adjacency.list);
+            if wants_members || self.has_weights {
+                lists().for_each(|list| list.prefetch(UserKey(0)));
+            }
+            if wants_members && self.has_weights {
+                lists().for_each(List::prefetch_tree);
             }
             for (adjacency, request) in adjacencies.into_iter().zip(stage) {
                 let list = adjacency.map_or(&EMPTY_LIST, |adjacency| &adjacency.list);
-                fetched.push(list, request, &mut random);
+                fetched.push(list, request, self.half_life, &mut random);
+                if self.has_weights {
+                    fetched.push_total(list);
+                }
             }
         }
         fetched
@@ -97,12 +133,24 @@ impl State {
         node: Node,
         candidates: &[UserKey],
         limit: usize,
-    ) -> Vec<UserKey> {
+    ) -> Vec<Member> {
         let list = self.users.list(node);
+        let member =
+            |(user, weighting)| Member { user, strength: self.half_life.strength(weighting) };
         if list.len() < candidates.len() {
-            list.iter().filter(|key| candidates.binary_search(key).is_ok()).take(limit).collect()
+            let entries = list.entries_from(UserKey(0));
+            entries
+                .filter(|(key, _)| candidates.binary_search(key).is_ok())
+                .take(limit)
+                .map(member)
+                .collect()
         } else {
-            candidates.iter().copied().filter(|&key| list.contains(key)).take(limit).collect()
+            candidates
+                .iter()
+                .filter_map(|&key| Some((key, list.get(key)?)))
+                .take(limit)
+                .map(member)
+                .collect()
         }
     }
 }
