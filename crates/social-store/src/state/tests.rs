@@ -2,7 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use liverank_model::{Direction, Edge, Format, Node, Position, Reason, ShardId, UserKey};
+use liverank_model::{
+    Direction, Edge, Format, HalfLife, Node, Position, Reason, ShardId, Strength, UserChange,
+    UserKey, Weight, Weighting,
+};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -11,44 +14,45 @@ use crate::{
     Action, Page, Section,
     action::{DecodedEntry, Event},
     snapshot::for_each_page,
+    wire::{decode_page, encode_page},
 };
 
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Model {
     users: BTreeSet<UserKey>,
-    edges: BTreeSet<Edge>,
+    edges: BTreeMap<Edge, Weighting>,
 }
 
 impl Model {
-    fn apply(&mut self, action: Action) {
+    fn apply(&mut self, Event { action, weighting, .. }: Event) {
         match action {
             Action::Follow(edge) => {
                 self.users.extend([edge.follower, edge.followee]);
-                self.edges.insert(edge);
+                self.edges.insert(edge, weighting);
             }
             Action::Unfollow(edge) => _ = self.edges.remove(&edge),
             Action::AddUser(user) => _ = self.users.insert(user),
             Action::RemoveUser(user) => {
                 self.users.remove(&user);
-                self.edges.retain(|edge| edge.follower != user && edge.followee != user);
+                self.edges.retain(|edge, _| edge.follower != user && edge.followee != user);
             }
         }
     }
 
     /// The graph that the shards held at `position`. Both ends of each edge must agree.
     fn of(shards: &[State], position: Position) -> Self {
-        let (mut model, mut other_ends) = (Self::default(), BTreeSet::new());
+        let (mut model, mut other_ends) = (Self::default(), BTreeMap::new());
         for shard in shards {
             let take = |page: Page| {
                 for user in page.users {
                     let key = user.key;
                     model.users.insert(key);
-                    model.edges.extend(
-                        user.following.into_iter().map(|followee| Edge { follower: key, followee }),
-                    );
-                    other_ends.extend(
-                        user.followers.into_iter().map(|follower| Edge { follower, followee: key }),
-                    );
+                    model.edges.extend(user.following.iter().map(|(followee, weighting)| {
+                        (Edge { follower: key, followee }, weighting)
+                    }));
+                    other_ends.extend(user.followers.iter().map(|(follower, weighting)| {
+                        (Edge { follower, followee: key }, weighting)
+                    }));
                 }
                 Ok(())
             };
@@ -61,7 +65,9 @@ impl Model {
 
 fn shards(count: u32) -> Vec<State> {
     (0..count)
-        .map(|index| State::new(ShardId::new(index, count).unwrap(), Checkpoint::default()))
+        .map(|index| {
+            State::new(ShardId::new(index, count).unwrap(), Checkpoint::default(), HalfLife::NONE)
+        })
         .collect()
 }
 
@@ -89,10 +95,10 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
 fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     let start = old[0].checkpoint_at(position).unwrap();
     let new = (0..count).map(|index| {
-        let mut new = State::new(ShardId::new(index, count).unwrap(), start);
+        let mut new = State::new(ShardId::new(index, count).unwrap(), start, old[0].half_life);
         for old in old {
             let load = |page| {
-                new.load(page);
+                new.load(decode_page(encode_page(page))?);
                 Ok(())
             };
             for_each_page(|section, cursor| old.page(position, section, cursor), load).unwrap();
@@ -106,17 +112,52 @@ fn edge(follower: u64, followee: u64) -> Edge {
     Edge { follower: UserKey(follower), followee: UserKey(followee) }
 }
 
-fn actions(users: u64) -> impl Strategy<Value = Action> {
-    (0..12, 0..users, 0..users).prop_map(|(kind, a, b)| match kind {
-        0 => Action::AddUser(UserKey(a)),
-        1 => Action::RemoveUser(UserKey(a)),
-        2..5 => Action::Unfollow(edge(a, b)),
-        _ => Action::Follow(edge(a, b)),
+fn weighting(weight: f64, followed_at_ns: Option<i64>) -> Weighting {
+    Weighting::new(Some(Weight::new(weight).unwrap()), followed_at_ns)
+}
+
+fn events(
+    users: u64,
+    times: impl Strategy<Value = Option<i64>>,
+    has_weights: bool,
+) -> impl Strategy<Value = Event> {
+    (0..12_usize, 0..users, 0..users, times).prop_map(move |(kind, a, b, time_ns)| {
+        let action = match kind {
+            0 => Action::AddUser(UserKey(a)),
+            1 => Action::RemoveUser(UserKey(a)),
+            2..5 => Action::Unfollow(edge(a, b)),
+            _ => Action::Follow(edge(a, b)),
+        };
+        let weighting = match kind {
+            5..9 if has_weights => {
+                weighting([0.5, 1.0, 2.0, 2.0][kind - 5], (kind % 2 == 0).then_some(-5))
+            }
+            _ => Weighting::PLAIN,
+        };
+        Event { action, time_ns, weighting }
+    })
+}
+
+/// Up to `count` batches of up to `length` events. Half of the graphs have weights on some follows.
+fn batches<T: Strategy<Value = Option<i64>> + Clone>(
+    users: u64,
+    times: T,
+    [count, length]: [usize; 2],
+) -> impl Strategy<Value = Vec<Vec<Event>>> {
+    any::<bool>().prop_flat_map(move |has_weights| {
+        prop::collection::vec(
+            prop::collection::vec(events(users, times.clone(), has_weights), 0..length),
+            1..count,
+        )
     })
 }
 
 fn untimed(actions: &[Action]) -> Vec<Event> {
-    actions.iter().map(|&action| (action, None)).collect()
+    actions.iter().map(|&action| action.into()).collect()
+}
+
+fn timed(action: Action, time_ns: i64) -> Event {
+    Event { time_ns: Some(time_ns), ..action.into() }
 }
 
 proptest! {
@@ -124,15 +165,15 @@ proptest! {
 
     #[test]
     fn every_held_position_reads_as_it_was(
-        batches in prop::collection::vec(prop::collection::vec(actions(12), 0..20), 1..20),
+        batches in batches(12, Just(None), [20, 20]),
         count in 1..4_u32,
     ) {
         let (mut shards, mut history) = (shards(count), vec![Model::default()]);
         for batch in batches {
             let mut model = history[history.len() - 1].clone();
-            batch.iter().for_each(|&action| model.apply(action));
+            batch.iter().for_each(|&event| model.apply(event));
             history.push(model.clone());
-            let now = write_at(&mut shards, &untimed(&batch), 0);
+            let now = write_at(&mut shards, &batch, 0);
             let held = Position(now.0.saturating_sub(3));
             for shard in &mut shards {
                 shard.min_window_changes = 1;
@@ -145,33 +186,38 @@ proptest! {
             let entries = shards.iter().map(|shard| shard.total_list_len(Direction::Followers));
             prop_assert_eq!(entries.sum::<u64>(), model.edges.len() as u64);
 
-            // Replaying the feed on the held graph gives the current one, and no change is a no-op.
-            let mut fed = history[held.0 as usize].clone();
-            for shard in &shards {
-                for action in shard.read_changes(held, now, 0).unwrap().0 {
-                    prop_assert!(match action {
-                        Action::Follow(edge) => fed.edges.insert(edge),
-                        Action::Unfollow(edge) => fed.edges.remove(&edge),
-                        Action::AddUser(user) => fed.users.insert(user),
-                        Action::RemoveUser(user) => fed.users.remove(&user),
-                    }, "a change changed nothing");
+            // Replaying the feed on the held graph gives the current one, and every change is one.
+            let strengths = |model: &Model| -> BTreeMap<_, _> {
+                model.edges.iter().map(|(&edge, weighting)| (edge, Strength::new(weighting.weight.get()))).collect()
+            };
+            let (mut users, mut edges) = (history[held.0 as usize].users.clone(), strengths(&history[held.0 as usize]));
+            for item in shards.iter().flat_map(|shard| shard.read_changes(held, now, 0).unwrap().0) {
+                match item {
+                    FeedItem::Edge(change) => {
+                        prop_assert_eq!(edges.insert(change.edge, change.after).unwrap_or(Strength::ZERO), change.before);
+                        prop_assert!(change.before != change.after || shards.iter().any(|shard| shard.has_weights));
+                    }
+                    FeedItem::User(UserChange { user, added: true }) => prop_assert!(users.insert(user)),
+                    FeedItem::User(UserChange { user, added: false }) => prop_assert!(users.remove(&user)),
                 }
             }
-            prop_assert_eq!(fed, model);
+            edges.retain(|_, strength| *strength != Strength::ZERO);
+            prop_assert_eq!((&users, edges), (&model.users, strengths(&model)));
         }
     }
 
-    /// The model applies the events in time order. In a tie, unfollows and removals come last.
+    /// The model applies the events in time order. In a tie the weights rise, and unfollows and
+    /// removals come last.
     #[test]
     fn timed_events_give_one_graph_in_any_order_across_snapshots_and_shards(
-        (sorted, shuffled) in prop::collection::vec((actions(5), (0..8_i64).prop_map(Some)), 0..40)
+        (sorted, shuffled) in batches(5, (0..8_i64).prop_map(Some), [5, 20]).prop_map(|batches| batches.concat())
             .prop_flat_map(|events| (Just(events.clone()), Just([events.clone(), events].concat()).prop_shuffle())),
         counts in [1..4_u32, 1..4_u32],
         cut in 0..80_usize,
     ) {
         let (mut sorted, mut model) = (sorted, Model::default());
-        sorted.sort_by_key(|event| (event.1, matches!(event.0, Action::Unfollow(_) | Action::RemoveUser(_))));
-        sorted.iter().for_each(|event| model.apply(event.0));
+        sorted.sort_by_key(|event| (event.time_ns, matches!(event.action, Action::Unfollow(_) | Action::RemoveUser(_)), event.weighting));
+        sorted.iter().for_each(|&event| model.apply(event));
 
         let (first, second) = shuffled.split_at(cut.min(shuffled.len()));
         let mut old = shards(counts[0]);
@@ -187,16 +233,17 @@ proptest! {
 
     #[test]
     fn lists_in_an_entry_give_the_same_changes_as_a_scan(
-        batches in prop::collection::vec((prop::collection::vec((actions(8), prop::option::of(0..8_i64)), 0..15), 0..5_usize), 1..15),
+        batches in batches(8, prop::option::of(0..8_i64), [15, 15]),
+        ages in prop::collection::vec(0..5_usize, 15),
     ) {
         let (mut scanning, mut given_lists, mut history) = (shards(3), shards(3), vec![Model::default()]);
-        for (batch, age) in batches {
+        for (batch, age) in batches.into_iter().zip(ages) {
             let position = write_at(&mut scanning, &batch, 0);
             let read_at = (history.len() - 1).saturating_sub(age);
             let edges = &history[read_at].edges;
             let lists = |user| [
-                edges.iter().filter(|edge| edge.follower == user).map(|edge| edge.followee).collect(),
-                edges.iter().filter(|edge| edge.followee == user).map(|edge| edge.follower).collect(),
+                edges.keys().filter(|edge| edge.follower == user).map(|edge| edge.followee).collect(),
+                edges.keys().filter(|edge| edge.followee == user).map(|edge| edge.follower).collect(),
             ];
             let mut entry = entry_at(&batch, 0);
             entry.removed_lists = (0..8).map(UserKey).map(|user| (user, lists(user))).collect();
@@ -216,7 +263,7 @@ proptest! {
 
     #[test]
     fn timed_and_untimed_events_together_give_one_graph_in_every_layout(
-        batches in prop::collection::vec(prop::collection::vec((actions(5), prop::option::of(0..8_i64)), 0..10), 1..12),
+        batches in batches(5, prop::option::of(0..8_i64), [12, 10]),
     ) {
         let (mut one, mut three) = (shards(1), shards(3));
         for (batch, now) in batches.iter().zip((0..).step_by(30)) {
@@ -225,7 +272,7 @@ proptest! {
             one[0].min_window_changes = 1;
             one[0].make_room(None);
             let model = Model::of(&one, position);
-            prop_assert!(model.edges.iter().all(|e| model.users.contains(&e.follower) && model.users.contains(&e.followee)));
+            prop_assert!(model.edges.keys().all(|e| model.users.contains(&e.follower) && model.users.contains(&e.followee)));
             prop_assert_eq!(model, Model::of(&three, position));
         }
     }
@@ -234,8 +281,8 @@ proptest! {
 #[test]
 fn a_time_counts_for_its_window_and_then_leaves_memory() {
     let mut shards = shards(1);
-    let late = [(Action::Follow(edge(1, 2)), Some(10))];
-    write_at(&mut shards, &[(Action::Unfollow(edge(1, 2)), Some(20))], 0);
+    let late = [timed(Action::Follow(edge(1, 2)), 10)];
+    write_at(&mut shards, &[timed(Action::Unfollow(edge(1, 2)), 20)], 0);
     let within = write_at(&mut shards, &late, 99);
     let after = write_at(&mut shards, &late, 199);
     assert_eq!([within, after].map(|position| Model::of(&shards, position).edges.len()), [0, 1]);
@@ -299,5 +346,58 @@ fn samples_are_uniform_over_the_list_as_it_was() {
         // Five standard deviations of a count whose variance is below its mean.
         let mean = DRAWS_EACH as f64;
         assert!(counts.values().all(|count| (count - mean).abs() < 5.0 * mean.sqrt()), "{length}");
+    }
+}
+
+/// After the position, the heaviest members go, others change their weight, and new ones come that
+/// outweigh all the rest.
+#[test]
+fn samples_and_sums_follow_the_strengths_of_the_list_as_it_was() {
+    const DAY_NS: i64 = 86_400_000_000_000;
+    const DRAWS_EACH: usize = 400;
+    let node = Node { user: UserKey(0), direction: Direction::Following };
+    let follow = |user, weight, day: Option<i64>| Event {
+        weighting: weighting(weight, day.map(|day| day * DAY_NS)),
+        ..Action::Follow(edge(0, user)).into()
+    };
+    // One leaf and three levels; no change, a few, and a list of which nothing is left as it was.
+    let sizes = [(5, 0), (5, 2), (5, 5), (700, 0), (700, 9), (700, 400), (700, 700)];
+    for (half_life, (length, changed)) in
+        [HalfLife::NONE, HalfLife(86_400_000)].into_iter().flat_map(|h| sizes.map(|size| (h, size)))
+    {
+        let fades = half_life != HalfLife::NONE;
+        let mut shards = [State::new(ShardId::ONLY, Checkpoint::default(), half_life)];
+        let (weight, day) = (|user| (1 + user % 3) as f64, |user| fades.then_some(user as i64 % 2));
+        let first: Vec<_> = (0..length).map(|user| follow(user, weight(user), day(user))).collect();
+        let position = write_at(&mut shards, &first, i64::MAX);
+        let later = (0..changed).map(|user| user * 97 % length).flat_map(|user| {
+            let change = match user % 4 {
+                0 => Action::Unfollow(edge(0, user)).into(),
+                kind => follow(user, [1e9, 1.0, 1e-9][kind as usize - 1], fades.then_some(2)),
+            };
+            [change, follow(length + user, weight(user), fades.then_some(9_000))]
+        });
+        write_at(&mut shards, &later.collect::<Vec<_>>(), i64::MAX);
+
+        let strength = |user| weight(user) * f64::from(1 << day(user).unwrap_or(0));
+        let (total, mut totals) = ((0..length).map(strength).sum::<f64>(), Vec::new());
+        shards[0].totals(position, &[node], &mut totals).unwrap();
+        assert!((totals[0].share_of(Strength::new(total)) - 1.0).abs() < 1e-7);
+
+        let (nodes, mut samples) = (vec![node; DRAWS_EACH * length as usize], Vec::new());
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        shards[0]
+            .sample(position, &nodes, &mut RewindCache::default(), &mut random, &mut samples)
+            .unwrap();
+        let mut counts = vec![0.0; length as usize];
+        samples.into_iter().for_each(|user| counts[user as usize] += 1.0);
+        // Five standard deviations of a count whose variance is below its mean.
+        for (user, count) in (0..).zip(counts) {
+            let mean = nodes.len() as f64 * strength(user) / total;
+            assert!(
+                (count - mean).abs() < 5.0 * mean.sqrt(),
+                "{half_life}, {length}, {changed}: {user}"
+            );
+        }
     }
 }
