@@ -1,7 +1,7 @@
 //! Events as the state applies them: with keys in place of ids.
 
 use foldhash::HashMap;
-use liverank_model::{Edge, EntryId, Format, Position, Reason, Result, UserKey};
+use liverank_model::{Edge, EntryId, Format, Position, Reason, Result, UserKey, Weighting};
 
 /// What an event does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,8 +66,22 @@ impl Action {
     }
 }
 
-/// An action, with its time in nanoseconds since 1970 if it has one.
-pub(crate) type Event = (Action, Option<i64>);
+/// One event of a write.
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    /// What it does.
+    pub action: Action,
+    /// When it happened, in nanoseconds since 1970.
+    pub time_ns: Option<i64>,
+    /// Of a follow. It is plain for any other event.
+    pub weighting: Weighting,
+}
+
+impl From<Action> for Event {
+    fn from(action: Action) -> Self {
+        Self { action, time_ns: None, weighting: Weighting::PLAIN }
+    }
+}
 
 /// A log entry. It is decoded before any of it is applied, so a damaged one changes nothing.
 pub(crate) struct DecodedEntry {

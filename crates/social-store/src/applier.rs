@@ -105,7 +105,7 @@ impl LogApplier {
             let mut emptied = state.write();
             progress.set(None);
             has_caught_up.store(false, Relaxed);
-            *emptied = State::new(*shard, Checkpoint::default());
+            *emptied = State::new(*shard, Checkpoint::default(), emptied.half_life);
             drop(emptied);
             match shared_snapshots.restore() {
                 Ok(restored) => *state.write() = restored,

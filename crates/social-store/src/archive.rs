@@ -108,7 +108,8 @@ impl SharedSnapshots<'_> {
         for source in sources {
             let part = self.load_part(source, target)?;
 
-            let merged = merged.get_or_insert_with(|| State::new(self.shard, part.checkpoint()));
+            let merged = merged
+                .get_or_insert_with(|| State::new(self.shard, part.checkpoint(), part.half_life));
             merged.format = merged.format.max(part.format);
             snapshot::for_each_page(
                 |section, cursor| part.page(target, section, cursor),

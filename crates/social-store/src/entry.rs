@@ -5,17 +5,21 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::check_version;
-use liverank_model::{DataSet, EntryId, Format, Position, Reason, Result, UserKey};
+use liverank_model::{
+    DataSet, EntryId, Format, Position, Reason, Result, UserKey, Weight, Weighting,
+};
 use liverank_rpc::storage::{Entry, Name, User};
 use prost::Message;
 
 use crate::{
-    action::{Action, DecodedEntry},
-    wire::decode_deltas,
+    action::{Action, DecodedEntry, Event},
+    wire::{decode_deltas, decode_weight},
 };
 
-/// Set in an event's kind if the event has a time.
+// Set in an event's kind if the event has that field.
 const HAS_TIME_FLAG: u8 = 4;
+const HAS_WEIGHT_FLAG: u8 = 8;
+const HAS_FOLLOWED_AT_FLAG: u8 = 16;
 
 /// Gathers the events of one write into one entry of the log.
 pub struct EntryBuilder<'a> {
@@ -32,7 +36,7 @@ impl<'a> EntryBuilder<'a> {
         Self {
             data_set,
             entry: Entry::default(),
-            format: Format::FIRST,
+            format: data_set.half_life.format(),
             removed_users: Vec::new(),
             names: HashMap::default(),
         }
@@ -56,11 +60,19 @@ impl<'a> EntryBuilder<'a> {
         Ok(key)
     }
 
-    /// Adds an event, with its time in nanoseconds since 1970.
-    pub fn push(&mut self, action: Action, time_ns: Option<i64>) {
-        let kind = action.encode(&mut self.entry.keys);
-        self.entry.kinds.push(if time_ns.is_some() { kind | HAS_TIME_FLAG } else { kind });
-        self.entry.times.extend(time_ns);
+    /// Adds an event.
+    pub fn push(&mut self, Event { action, time_ns, weighting }: Event) {
+        let Entry { kinds, keys, times, weights, followed_at, .. } = &mut self.entry;
+        let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
+        kinds.push(
+            action.encode(keys)
+                | push_field(times, time_ns, HAS_TIME_FLAG)
+                | push_field(weights, weight, HAS_WEIGHT_FLAG)
+                | push_field(followed_at, weighting.followed_at(), HAS_FOLLOWED_AT_FLAG),
+        );
+        if weighting != Weighting::PLAIN {
+            self.format = self.format.max(Format::WEIGHTS);
+        }
         if let Action::RemoveUser(user) = action {
             self.removed_users.push(user);
         }
@@ -96,6 +108,21 @@ impl<'a> EntryBuilder<'a> {
     }
 }
 
+/// Appends `value` to its column, and returns `flag` if there is one.
+fn push_field<T>(column: &mut Vec<T>, value: Option<T>, flag: u8) -> u8 {
+    let Some(value) = value else { return 0 };
+    column.push(value);
+    flag
+}
+
+/// If `kind` has `flag`, takes the next value of its column and clears the flag. If the column has
+/// run out, the flag stays, and the kind is then refused.
+fn take_field<T>(column: &mut impl Iterator<Item = T>, kind: &mut u8, flag: u8) -> Option<T> {
+    let value = if *kind & flag == 0 { None } else { column.next() }?;
+    *kind &= !flag;
+    Some(value)
+}
+
 impl DecodedEntry {
     pub(crate) fn decode(id: EntryId, payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
@@ -106,10 +133,16 @@ impl DecodedEntry {
         };
         let (mut keys, mut times) = (entry.keys.into_iter(), entry.times.into_iter());
         let mut events = Vec::with_capacity(entry.kinds.len());
-        for kind in entry.kinds {
-            let time = if kind & HAS_TIME_FLAG != 0 { times.next() } else { None };
-            let kind = if time.is_some() { kind & !HAS_TIME_FLAG } else { kind };
-            events.push((Action::decode(kind, &mut keys)?, time));
+        let (mut weights, mut followed_at) =
+            (entry.weights.into_iter(), entry.followed_at.into_iter());
+        for mut kind in entry.kinds {
+            let time_ns = take_field(&mut times, &mut kind, HAS_TIME_FLAG);
+            let weight = take_field(&mut weights, &mut kind, HAS_WEIGHT_FLAG);
+            let weighting = Weighting::new(
+                weight.map(decode_weight).transpose()?,
+                take_field(&mut followed_at, &mut kind, HAS_FOLLOWED_AT_FLAG),
+            );
+            events.push(Event { action: Action::decode(kind, &mut keys)?, time_ns, weighting });
         }
         let lists =
             |user: User| (UserKey(user.key), [user.following, user.followers].map(decode_deltas));

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Instant};
 
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use liverank_model::{
-    Changes, EdgeChange, EntryId, Expired, Node, Position, Reason, Result, UserChange, UserKey,
+    Changes, EntryId, Expired, Node, Position, Reason, Result, Strength, UserKey,
 };
 use liverank_rpc::{
     convert::unpack,
@@ -17,12 +17,13 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::{
-    Action, SocialStore,
+    SocialStore,
+    change_feed::decode_items,
     page::{Page, Section},
-    wire::decode_page,
+    wire::{decode_page, decode_strengths},
 };
 
-const SAMPLES_PER_CALL: usize = 1 << 18;
+const NODES_PER_CALL: usize = 1 << 18;
 
 /// Keeps one position readable on every shard, until it is advanced or dropped.
 pub struct Hold {
@@ -127,17 +128,7 @@ impl Hold {
         self.check_history(parts.iter().flatten(), through)?;
         let mut changes = Changes { through, ..Changes::default() };
         for part in parts.into_iter().flatten() {
-            let mut keys = part.keys.into_iter();
-            for kind in part.kinds {
-                match Action::decode(kind, &mut keys)? {
-                    Action::Follow(edge) => changes.edges.push(EdgeChange { edge, added: true }),
-                    Action::Unfollow(edge) => changes.edges.push(EdgeChange { edge, added: false }),
-                    Action::AddUser(user) => changes.users.push(UserChange { user, added: true }),
-                    Action::RemoveUser(user) => {
-                        changes.users.push(UserChange { user, added: false })
-                    }
-                }
-            }
+            decode_items(part, &mut changes)?;
         }
         Ok(changes)
     }
@@ -162,10 +153,10 @@ impl Hold {
         Ok(())
     }
 
-    /// A uniformly random member of each list, as of the held position.
+    /// A random member of each list, chosen by strength, as of the held position.
     pub async fn sample(&self, nodes: &[Node], seed: u64) -> Result<Vec<UserKey>> {
         let mut samples = Vec::with_capacity(nodes.len());
-        for (nodes, call) in nodes.chunks(SAMPLES_PER_CALL).zip(0_u64..) {
+        for (nodes, call) in nodes.chunks(NODES_PER_CALL).zip(0_u64..) {
             let gathered = self.store.shards.split(
                 nodes,
                 |node| node.user,
@@ -180,6 +171,23 @@ impl Hold {
             samples.extend(gathered.await?.in_order(|answer| unpack(answer.users))?);
         }
         Ok(samples)
+    }
+
+    /// The sum of the strengths of each list, as of the held position.
+    pub async fn totals(&self, nodes: &[Node]) -> Result<Vec<Strength>> {
+        let mut totals = Vec::with_capacity(nodes.len());
+        for nodes in nodes.chunks(NODES_PER_CALL) {
+            let gathered = self.store.shards.split(
+                nodes,
+                |node| node.user,
+                |shard, nodes| {
+                    let (position, nodes) = (self.position().0, Nodes::of(nodes.iter().copied()));
+                    shard.sum_lists(SumListsRequest { position, nodes }, deadline())
+                },
+            );
+            totals.extend(gathered.await?.in_order(|answer| decode_strengths(answer.totals))?);
+        }
+        Ok(totals)
     }
 
     /// The pages of one section, shard after shard, as of the held position.

@@ -9,6 +9,7 @@
 mod action;
 mod applier;
 mod archive;
+mod change_feed;
 mod entry;
 mod hold;
 mod ids;
@@ -26,13 +27,13 @@ mod store;
 mod wire;
 
 pub use self::{
-    action::Action,
+    action::{Action, Event},
     applier::LogApplier,
     entry::EntryBuilder,
     hold::Hold,
     ids::id_of,
     local::LocalSocialShard,
-    page::{Page, PageUser, Section, TimedEvent},
+    page::{Page, PageList, PageUser, Section, TimedEvent},
     removed_lists::RemovedLists,
     saver::SnapshotSettings,
     shard::{SocialShard, SocialShardService},

@@ -9,7 +9,10 @@ use std::{
 };
 
 use async_trait::async_trait;
-use liverank_model::{Direction, ListRequest, Node, Position, Reason, Result, ShardId, UserKey};
+use liverank_model::{
+    Direction, HalfLife, ListRequest, Node, Position, Reason, Result, ShardId, Strength, UserKey,
+    Weight,
+};
 use liverank_rpc::{
     Progress,
     convert::{pack, unpack},
@@ -20,13 +23,14 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{
     SocialShard,
+    change_feed::encode_item,
     leases::Leases,
     state::{Checkpoint, RewindCache, State},
-    wire::{decode_section, encode_page},
+    wire::{decode_section, encode_page, encode_strengths, encode_weights},
 };
 
-/// How many samples are drawn before the read lock is released, so that the applier can write.
-const SAMPLES_PER_LOCK: usize = 1 << 12;
+/// How many lists are sampled or summed before the read lock is released, so that the applier can write.
+const NODES_PER_LOCK: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::LogApplier`] writes it.
 pub struct LocalSocialShard {
@@ -45,9 +49,9 @@ pub struct LocalSocialShard {
 }
 
 impl LocalSocialShard {
-    /// A shard that is empty, and not ready.
-    pub fn new(shard: ShardId) -> Self {
-        let state = RwLock::new(State::new(shard, Checkpoint::default()));
+    /// A shard that is empty, and not ready. It refuses a data set that has another `half_life`.
+    pub fn new(shard: ShardId, half_life: HalfLife) -> Self {
+        let state = RwLock::new(State::new(shard, Checkpoint::default(), half_life));
         let (data_set, leases, progress, is_log_unreachable, has_caught_up, saved) =
             Default::default();
         Self { data_set, shard, state, leases, progress, is_log_unreachable, has_caught_up, saved }
@@ -109,7 +113,17 @@ impl SocialShard for LocalSocialShard {
             Direction::BOTH.map(|direction| state.total_list_len(direction));
         let memory = request.with_memory.then(Memory::of_this_process);
         let (users, clock) = (state.user_count(), state.checkpoint().clock_ms);
-        Ok(CountListsResponse { origin, users, following, followers, memory, clock })
+        let (half_life_ms, has_weights) = (state.half_life.0, state.has_weights);
+        Ok(CountListsResponse {
+            origin,
+            users,
+            following,
+            followers,
+            memory,
+            clock,
+            half_life_ms,
+            has_weights,
+        })
     }
 
     async fn get_profiles(
@@ -129,13 +143,16 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<CheckEdgesResponse> {
         let (state, origin) = self.read_state(request.min_position, deadline).await?;
-        let present = request.followers.iter().zip(&request.followees).map(|(&a, &b)| {
-            state.list_contains(
-                Node { user: UserKey(a), direction: Direction::Following },
-                UserKey(b),
-            )
-        });
-        Ok(CheckEdgesResponse { origin, present: present.collect() })
+        let weight = |(&a, &b)| {
+            state.weight(Node { user: UserKey(a), direction: Direction::Following }, UserKey(b))
+        };
+        let weights: Vec<_> =
+            request.followers.iter().zip(&request.followees).map(weight).collect();
+        Ok(CheckEdgesResponse {
+            origin,
+            present: weights.iter().map(Option::is_some).collect(),
+            weights: encode_weights(weights.iter().map(|weight| weight.unwrap_or(Weight::ONE))),
+        })
     }
 
     async fn fetch_lists(
@@ -157,6 +174,9 @@ impl SocialShard for LocalSocialShard {
             lengths: lists.lengths,
             sampled: lists.sampled,
             degrees: lists.degrees,
+            totals: encode_strengths(lists.totals),
+            has_strengths: lists.has_strengths,
+            strengths: encode_strengths(lists.strengths),
         })
     }
 
@@ -168,8 +188,13 @@ impl SocialShard for LocalSocialShard {
         let (state, origin) = self.read_state(request.min_position, deadline).await?;
         let direction = Direction::BOTH[usize::from(request.followers)];
         let node = Node { user: UserKey(request.user), direction };
-        let users = pack(state.list_from(node, UserKey(request.from)).take(request.limit as usize));
-        Ok(ReadListResponse { origin, users })
+        let members = state.list_from(node, UserKey(request.from)).take(request.limit as usize);
+        let (users, weights): (Vec<_>, Vec<_>) = members.unzip();
+        Ok(ReadListResponse {
+            origin,
+            users: pack(users),
+            weights: encode_weights(weights.into_iter()),
+        })
     }
 
     async fn intersect(
@@ -183,7 +208,11 @@ impl SocialShard for LocalSocialShard {
         for node in request.nodes.iter().flat_map(Nodes::iter) {
             let common = self.state.read().intersect(node, &candidates, request.limit as usize);
             response.lengths.push(common.len() as u32);
-            response.users.extend(common.iter().map(|user| user.0));
+            response.users.extend(common.iter().map(|member| member.user.0));
+            if common.iter().any(|member| member.strength != Strength::ONE) {
+                response.strengths.resize(response.users.len() - common.len(), Strength::ONE.0);
+                response.strengths.extend(common.iter().map(|member| member.strength.0));
+            }
             // Yield, so that a long call can be cancelled if its caller has gone.
             tokio::task::coop::consume_budget().await;
         }
@@ -220,21 +249,21 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<ReadChangesResponse> {
         let (state, origin) = self.read_state(request.through, deadline).await?;
-        let (actions, next_offset) = state.read_changes(
+        let (items, next_offset) = state.read_changes(
             Position(request.after),
             Position(request.through),
             request.offset,
         )?;
-        let mut keys = Vec::new();
-        let kinds = actions.map(|action| action.encode(&mut keys)).collect();
-        Ok(ReadChangesResponse {
+        let mut response = ReadChangesResponse {
             origin,
-            kinds,
-            keys,
+            has_weights: state.has_weights,
             next_offset: next_offset.unwrap_or(0),
             after_entry_id: state.checkpoint_at(Position(request.after))?.entry_id.0,
             through_entry_id: state.checkpoint_at(Position(request.through))?.entry_id.0,
-        })
+            ..Default::default()
+        };
+        items.for_each(|item| encode_item(item, &mut response));
+        Ok(response)
     }
 
     async fn sample(&self, request: SampleRequest, deadline: Instant) -> Result<SampleResponse> {
@@ -245,7 +274,7 @@ impl SocialShard for LocalSocialShard {
             Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
         let (mut users, mut rewind_cache) =
             (Vec::with_capacity(nodes.len()), RewindCache::default());
-        for nodes in nodes.chunks(SAMPLES_PER_LOCK) {
+        for nodes in nodes.chunks(NODES_PER_LOCK) {
             self.state.read().sample(
                 Position(request.position),
                 nodes,
@@ -255,6 +284,20 @@ impl SocialShard for LocalSocialShard {
             )?;
         }
         Ok(SampleResponse { origin, users })
+    }
+
+    async fn sum_lists(
+        &self,
+        request: SumListsRequest,
+        deadline: Instant,
+    ) -> Result<SumListsResponse> {
+        let origin = self.read_state(request.position, deadline).await?.1;
+        let nodes: Vec<_> = request.nodes.iter().flat_map(Nodes::iter).collect();
+        let mut totals = Vec::with_capacity(nodes.len());
+        for nodes in nodes.chunks(NODES_PER_LOCK) {
+            self.state.read().totals(Position(request.position), nodes, &mut totals)?;
+        }
+        Ok(SumListsResponse { origin, totals: encode_strengths(totals) })
     }
 
     async fn read_page(

@@ -1,6 +1,6 @@
 //! A shard's state at one position, cut into pages of bounded size.
 
-use liverank_model::UserKey;
+use liverank_model::{UserKey, Weighting};
 
 use crate::Action;
 
@@ -40,10 +40,27 @@ pub struct PageUser {
     pub following_count: u32,
     /// How many follow them in all.
     pub followers_count: u32,
-    /// This page's part of their followees, ascending.
-    pub following: Vec<UserKey>,
-    /// This page's part of their followers, ascending.
-    pub followers: Vec<UserKey>,
+    /// This page's part of their followees.
+    pub following: PageList,
+    /// This page's part of their followers.
+    pub followers: PageList,
+}
+
+/// A part of one list.
+#[derive(Clone, Debug, Default)]
+pub struct PageList {
+    /// Ascending.
+    pub keys: Vec<UserKey>,
+    /// One for each key, or none if all are plain.
+    pub weightings: Vec<Weighting>,
+}
+
+impl PageList {
+    /// Each member with their weighting.
+    pub fn iter(&self) -> impl Iterator<Item = (UserKey, Weighting)> {
+        let weightings = self.weightings.iter().copied().chain(std::iter::repeat(Weighting::PLAIN));
+        self.keys.iter().copied().zip(weightings)
+    }
 }
 
 /// The latest timed event of one edge, or of one user and kind.
@@ -53,6 +70,8 @@ pub struct TimedEvent {
     pub action: Action,
     /// When it happened, in nanoseconds since 1970.
     pub time: i64,
+    /// Of a follow, as the event gave it.
+    pub weighting: Weighting,
     /// When it is forgotten, in milliseconds on the log's clock.
     pub expires_at: i64,
 }

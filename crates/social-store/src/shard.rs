@@ -17,5 +17,6 @@ liverank_rpc::store_api! {
     await_changes(AwaitChangesRequest) -> AwaitChangesResponse;
     read_changes(ReadChangesRequest) -> ReadChangesResponse;
     sample(SampleRequest) -> SampleResponse;
+    sum_lists(SumListsRequest) -> SumListsResponse;
     read_page(ReadPageRequest) -> ReadPageResponse;
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use liverank_log::{FileKind, Folder, Frames};
-use liverank_model::{EntryId, Error, Format, Position, Reason, Result, ShardId};
+use liverank_model::{EntryId, Error, Format, HalfLife, Position, Reason, Result, ShardId};
 use liverank_rpc::storage::{self, SnapshotHeader};
 
 use crate::{
@@ -40,10 +40,10 @@ pub(crate) fn for_each_page(
 /// applying the log meanwhile.
 fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint> {
     let reader = rand::random();
-    let (checkpoint, format) = {
+    let (checkpoint, format, half_life) = {
         let state = shard.state.read();
         shard.leases.hold(reader, state.position());
-        (state.checkpoint(), state.format)
+        (state.checkpoint(), state.format, state.half_life)
     };
     let position = checkpoint.position;
     let write = || {
@@ -57,6 +57,7 @@ fn write(shard: &LocalSocialShard, path: &Path) -> Result<Checkpoint> {
             position: position.0,
             clock: checkpoint.clock_ms,
             entry_id: checkpoint.entry_id.0,
+            half_life_ms: half_life.0,
         })?;
         let read = |section, cursor| {
             shard.leases.hold(reader, position);
@@ -76,6 +77,7 @@ pub(crate) struct SnapshotFile {
     path: PathBuf,
     frames: Frames<BufReader<File>>,
     pub(crate) data_set: u64,
+    pub(crate) half_life: HalfLife,
     pub(crate) shard: ShardId,
     pub(crate) checkpoint: Checkpoint,
 }
@@ -90,6 +92,7 @@ impl SnapshotFile {
                 path: path.to_owned(),
                 frames,
                 data_set: header.data_set,
+                half_life: HalfLife(header.half_life_ms),
                 shard: ShardId::new(header.shard, header.shards)?,
                 checkpoint: Checkpoint { position, entry_id, clock_ms: header.clock },
             })
@@ -134,7 +137,8 @@ impl SnapshotFile {
 
     /// The state of those of its users who belong to `shard`.
     pub(crate) fn read_state(self, shard: ShardId) -> Result<State> {
-        let mut state = State::new(shard, self.checkpoint).restricted_to(self.shard);
+        let mut state =
+            State::new(shard, self.checkpoint, self.half_life).restricted_to(self.shard);
         state.format = self.format();
         self.read_pages(|page| state.load(page))?;
         Ok(state)
@@ -158,6 +162,8 @@ impl LocalSocialShard {
         }
         let file = SnapshotFile::open(&folder.snapshot())?
             .expect(self.data_set.get().copied(), self.shard)?;
+        let half_life = self.state.read().half_life;
+        half_life.check_against(file.half_life).map_err(|error| error.at(file.path.display()))?;
         self.data_set.get_or_init(|| file.data_set);
         *self.saved.lock() = file.checkpoint;
         *self.state.write() = file.read_state(self.shard)?;

@@ -3,11 +3,12 @@
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use liverank_log::{EmbeddedLog, Folder, Log};
-use liverank_model::{Format, Position, Reason, Result, ShardId};
+use liverank_model::{Format, HalfLife, Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
 use crate::{
-    LocalSocialShard, SocialStore, log_reader::LogReader, snapshot::SnapshotFile, state::State,
+    LocalSocialShard, PageList, SocialStore, log_reader::LogReader, snapshot::SnapshotFile,
+    state::State,
 };
 
 /// A whole data set, loaded into this process.
@@ -25,16 +26,18 @@ impl StoppedData {
     pub fn load(paths: &[PathBuf], worker: &Worker) -> Result<Self> {
         let folders = paths.iter().map(|path| Folder::lock_existing(path).map(Arc::new));
         let folders = folders.collect::<Result<Vec<_>>>()?;
-        let shard = LocalSocialShard::new(ShardId::ONLY);
         let mut snapshot_positions = Vec::new();
-        match &folders[..] {
-            [folder] if folder.log().try_exists()? => replay_log(&shard, folder, worker)?,
+        let shard = match &folders[..] {
+            [folder] if folder.log().try_exists()? => replay_log(folder, worker)?,
             _ => {
                 let files = newest_of_each_shard(&folders)?;
                 snapshot_positions.extend(files.iter().map(|file| file.checkpoint.position));
-                *shard.state.write() = merge(files)?;
+                let state = merge(files)?;
+                let shard = LocalSocialShard::new(ShardId::ONLY, state.half_life);
+                *shard.state.write() = state;
+                shard
             }
-        }
+        };
         let (position, format) = {
             let state = shard.state.read();
             (state.position(), state.format)
@@ -45,13 +48,16 @@ impl StoppedData {
     }
 }
 
-fn replay_log(shard: &LocalSocialShard, folder: &Arc<Folder>, worker: &Worker) -> Result<()> {
-    let log = EmbeddedLog::open(folder.clone())?;
+fn replay_log(folder: &Arc<Folder>, worker: &Worker) -> Result<LocalSocialShard> {
+    let log = EmbeddedLog::open(folder.clone(), HalfLife::NONE)?;
+    let shard = LocalSocialShard::new(ShardId::ONLY, log.data_set().half_life);
     shard.data_set.get_or_init(|| log.data_set().id);
     shard.load_snapshot(folder)?;
     let mut state = shard.state.write();
     let end = worker.block_on(log.end())?;
-    LogReader::after(&log, state.checkpoint(), worker)?.apply_through(end, &mut state, worker)
+    LogReader::after(&log, state.checkpoint(), worker)?.apply_through(end, &mut state, worker)?;
+    drop(state);
+    Ok(shard)
 }
 
 /// Fails unless the folders hold every shard of one layout of one data set.
@@ -90,13 +96,13 @@ fn newest_of_each_shard(folders: &[Arc<Folder>]) -> Result<Vec<SnapshotFile>> {
 /// shard has them. An edge is as its follower's shard has it, if its followee exists.
 fn merge(files: Vec<SnapshotFile>) -> Result<State> {
     let lowest = files.iter().map(|file| file.checkpoint).min_by_key(|start| start.position);
-    let mut state = State::new(ShardId::ONLY, lowest.unwrap_or_default());
+    let half_life = files.first().map_or(HalfLife::NONE, |file| file.half_life);
+    let mut state = State::new(ShardId::ONLY, lowest.unwrap_or_default(), half_life);
     for file in &files {
         state.format = state.format.max(file.format());
         file.reopen()?.read_pages(|mut page| {
             for user in &mut page.users {
-                user.following.clear();
-                user.followers.clear();
+                [user.following, user.followers] = <[PageList; 2]>::default();
             }
             page.stamps
                 .retain(|stamp| stamp.action.users().take(1).all(|user| file.shard.owns(user)));

@@ -5,8 +5,8 @@
 use std::sync::Arc;
 
 use liverank_model::{
-    Direction, Edge, Format, ListRequest, Neighbors, Node, Position, Result, SharedSlice, UserKey,
-    Wait,
+    Direction, Edge, Format, HalfLife, ListRequest, Member, Neighbors, Node, Position, Result,
+    SharedSlice, Strength, UserKey, Wait, Weight,
 };
 use liverank_rpc::{
     convert::{pack, unpack},
@@ -14,7 +14,10 @@ use liverank_rpc::{
     scatter::{Answer, Shards, reflected_position, split_by_lengths},
 };
 
-use crate::{Profile, SocialShard};
+use crate::{
+    Profile, SocialShard,
+    wire::{decode_strengths, decode_weight, decode_weights},
+};
 
 /// The size of the graph, and what the shards say of themselves.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +28,10 @@ pub struct GraphSummary {
     pub edges: u64,
     /// The format that the data needs.
     pub format: Format,
+    /// That of the data set.
+    pub half_life: HalfLife,
+    /// Whether some edge may have a weight or a time.
+    pub has_weights: bool,
     /// The log's clock, in milliseconds since 1970. The first release gives 0.
     pub clock_ms: i64,
     /// Whether some shard has no replica that can reach the log.
@@ -57,6 +64,10 @@ impl SocialStore {
             users: answers.iter().map(|answer| answer.users).sum(),
             edges: answers.iter().map(|answer| answer.following).sum(),
             format: Format::from_field(format),
+            half_life: HalfLife(
+                answers.iter().map(|answer| answer.half_life_ms).max().unwrap_or(0),
+            ),
+            has_weights: answers.iter().any(|answer| answer.has_weights),
             clock_ms: answers.iter().map(|answer| answer.clock).max().unwrap_or(0),
             is_cut_off: origins().any(|origin| origin.is_cut_off),
         };
@@ -86,8 +97,12 @@ impl SocialStore {
         ))
     }
 
-    /// Whether each edge exists.
-    pub async fn check_edges(&self, edges: &[Edge], wait: Wait) -> Result<(Vec<bool>, Position)> {
+    /// The weight of each edge, or `None` if it does not exist.
+    pub async fn weights(
+        &self,
+        edges: &[Edge],
+        wait: Wait,
+    ) -> Result<(Vec<Option<Weight>>, Position)> {
         let gathered = self.shards.split(
             edges,
             |edge| edge.follower,
@@ -101,7 +116,16 @@ impl SocialStore {
         );
         let gathered = gathered.await?;
         let position = reflected_position(&gathered.answers, wait);
-        Ok((gathered.in_order(|answer| answer.present)?, position))
+        let numbers = gathered.in_order(|CheckEdgesResponse { present, weights, .. }| {
+            let weights = weights.into_iter().chain(std::iter::repeat(1.0));
+            present
+                .into_iter()
+                .zip(weights)
+                .map(|(present, weight)| present.then_some(weight))
+                .collect()
+        })?;
+        let weights = numbers.into_iter().map(|number| number.map(decode_weight).transpose());
+        Ok((weights.collect::<Result<_>>()?, position))
     }
 
     /// Each list in full, or samples of it if it is longer than its request allows.
@@ -128,23 +152,38 @@ impl SocialStore {
         );
         gathered.await?.in_order(|answer| {
             let mut users = SharedSlice::from(unpack(answer.users));
-            let list = |((length, sampled), degree)| Neighbors {
-                users: users.take_first(length as usize),
-                sampled,
-                degree,
-            };
-            answer.lengths.into_iter().zip(answer.sampled).zip(answer.degrees).map(list).collect()
+            let mut strengths = SharedSlice::from(decode_strengths(answer.strengths));
+            let list =
+                |(index, ((length, sampled), degree)): (usize, ((u32, bool), u32))| Neighbors {
+                    users: users.take_first(length as usize),
+                    strengths: (answer.has_strengths.get(index) == Some(&true))
+                        .then(|| strengths.take_first(length as usize)),
+                    sampled,
+                    degree,
+                    total: answer.totals.get(index).map_or_else(
+                        || Strength::of_count(degree as usize),
+                        |&total| Strength(total),
+                    ),
+                };
+            answer
+                .lengths
+                .into_iter()
+                .zip(answer.sampled)
+                .zip(answer.degrees)
+                .enumerate()
+                .map(list)
+                .collect()
         })
     }
 
-    /// Up to `limit` members of one list, in key order, starting at the key `first`.
+    /// Up to `limit` members of one list with their weights, in key order, starting at the key `first`.
     pub async fn read_list(
         &self,
         node: Node,
         first: UserKey,
         limit: u32,
         wait: Wait,
-    ) -> Result<(Vec<UserKey>, Position)> {
+    ) -> Result<Vec<(UserKey, Weight)>> {
         let request = ReadListRequest {
             min_position: wait.min_position.0,
             user: node.user.0,
@@ -155,8 +194,8 @@ impl SocialStore {
         let index = node.user.shard_among(self.shards.count());
         let answer =
             self.shards.one(index, |shard| shard.read_list(request, wait.deadline)).await?;
-        let position = Position(answer.origin().position);
-        Ok((unpack(answer.users), position))
+        let weights = decode_weights(&answer.weights, answer.users.len())?;
+        Ok(unpack(answer.users).into_iter().zip(weights).collect())
     }
 
     /// For each list, the first `limit` of the ascending `candidates` that are on it.
@@ -166,7 +205,7 @@ impl SocialStore {
         candidates: &[UserKey],
         limit: u32,
         wait: Wait,
-    ) -> Result<Vec<Vec<UserKey>>> {
+    ) -> Result<Vec<Vec<Member>>> {
         let gathered = self.shards.split(
             lists,
             |node| node.user,
@@ -181,9 +220,13 @@ impl SocialStore {
             },
         );
         gathered.await?.in_order(|answer| {
-            split_by_lengths(&answer.lengths, &answer.users)
-                .map(|users| unpack(users.to_vec()))
-                .collect()
+            let strengths = decode_strengths(answer.strengths)
+                .into_iter()
+                .chain(std::iter::repeat(Strength::ONE));
+            let members = unpack(answer.users).into_iter().zip(strengths);
+            let members: Vec<_> =
+                members.map(|(user, strength)| Member { user, strength }).collect();
+            split_by_lengths(&answer.lengths, &members).map(<[_]>::to_vec).collect()
         })
     }
 }

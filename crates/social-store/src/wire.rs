@@ -1,11 +1,11 @@
 //! Converts between the state's plain types and the protobuf messages of calls and snapshots.
 
-use liverank_model::{Reason, Result, UserKey};
+use liverank_model::{Reason, Result, Strength, UserKey, Weight, Weighting};
 use liverank_rpc::{internal, storage};
 
 use crate::{
     Action,
-    page::{Cursor, Page, PageUser, Section, TimedEvent},
+    page::{Cursor, Page, PageList, PageUser, Section, TimedEvent},
     state::Profile,
 };
 
@@ -64,30 +64,96 @@ pub(crate) fn encode_page(page: Page) -> storage::Page {
         name: user.name,
         following_count: user.following_count,
         followers_count: user.followers_count,
-        following: encode_deltas(user.following),
-        followers: encode_deltas(user.followers),
+        following_weightings: encode_weightings(&user.following.weightings),
+        followers_weightings: encode_weightings(&user.followers.weightings),
+        following: encode_deltas(user.following.keys),
+        followers: encode_deltas(user.followers.keys),
     });
-    let stamps = page.stamps.into_iter().map(|TimedEvent { action, time, expires_at }| {
-        let (kind, user, followee) = action.to_parts();
-        storage::Stamp { kind, user, followee, time, expires_at }
-    });
+    let stamps =
+        page.stamps.into_iter().map(|TimedEvent { action, time, weighting, expires_at }| {
+            let (kind, user, followee) = action.to_parts();
+            let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
+            storage::Stamp {
+                kind,
+                user,
+                followee,
+                time,
+                expires_at,
+                weight,
+                followed_at: weighting.followed_at(),
+            }
+        });
     storage::Page { users: users.collect(), stamps: stamps.collect(), last: false }
 }
 
 pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
-    let users = page.users.into_iter().map(|user| PageUser {
-        key: UserKey(user.key),
-        name: user.name,
-        following_count: user.following_count,
-        followers_count: user.followers_count,
-        following: decode_deltas(user.following),
-        followers: decode_deltas(user.followers),
+    let users = page.users.into_iter().map(|user| {
+        Ok(PageUser {
+            key: UserKey(user.key),
+            name: user.name,
+            following_count: user.following_count,
+            followers_count: user.followers_count,
+            following: decode_list(user.following, user.following_weightings)?,
+            followers: decode_list(user.followers, user.followers_weightings)?,
+        })
     });
     let stamps = page.stamps.into_iter().map(|stamp| {
         let action = Action::from_parts(stamp.kind, stamp.user, stamp.followee)?;
-        Ok(TimedEvent { action, time: stamp.time, expires_at: stamp.expires_at })
+        let weighting =
+            Weighting::new(stamp.weight.map(decode_weight).transpose()?, stamp.followed_at);
+        Ok(TimedEvent { action, time: stamp.time, weighting, expires_at: stamp.expires_at })
     });
-    Ok(Page { users: users.collect(), stamps: stamps.collect::<Result<_>>()? })
+    Ok(Page { users: users.collect::<Result<_>>()?, stamps: stamps.collect::<Result<_>>()? })
+}
+
+/// Leaves out each column that no member needs.
+fn encode_weightings(weightings: &[Weighting]) -> Option<Box<storage::Weightings>> {
+    let weights = encode_weights(weightings.iter().map(|weighting| weighting.weight));
+    let mut followed_at = Vec::new();
+    if weightings.iter().any(|weighting| weighting.followed_at().is_some()) {
+        followed_at.extend(weightings.iter().map(|weighting| weighting.followed_at_ns));
+    }
+    (!weights.is_empty() || !followed_at.is_empty())
+        .then(|| Box::new(storage::Weightings { weights, followed_at }))
+}
+
+fn decode_list(deltas: Vec<u64>, columns: Option<Box<storage::Weightings>>) -> Result<PageList> {
+    let keys = decode_deltas(deltas);
+    let Some(columns) = columns else { return Ok(PageList { keys, weightings: Vec::new() }) };
+    let weights = decode_weights(&columns.weights, keys.len())?.into_iter();
+    let times = columns.followed_at.into_iter().chain(std::iter::repeat(Weighting::UNDATED));
+    let weightings =
+        weights.zip(times).map(|(weight, followed_at_ns)| Weighting { weight, followed_at_ns });
+    Ok(PageList { keys, weightings: weightings.collect() })
+}
+
+/// The weights as numbers, or none if all are one.
+pub(crate) fn encode_weights(weights: impl Iterator<Item = Weight> + Clone) -> Vec<f64> {
+    if weights.clone().all(|weight| weight == Weight::ONE) {
+        Vec::new()
+    } else {
+        weights.map(Weight::get).collect()
+    }
+}
+
+/// The inverse of [`encode_weights`], for `count` weights.
+pub(crate) fn decode_weights(numbers: &[f64], count: usize) -> Result<Vec<Weight>> {
+    (0..count)
+        .map(|index| numbers.get(index).map_or(Ok(Weight::ONE), |&number| decode_weight(number)))
+        .collect()
+}
+
+pub(crate) fn decode_weight(number: f64) -> Result<Weight> {
+    Weight::new(number)
+        .map_err(|error| Reason::Damaged.because(format!("a stored weight: {error}")))
+}
+
+pub(crate) fn encode_strengths(strengths: impl IntoIterator<Item = Strength>) -> Vec<i64> {
+    strengths.into_iter().map(|strength| strength.0).collect()
+}
+
+pub(crate) fn decode_strengths(numbers: Vec<i64>) -> Vec<Strength> {
+    numbers.into_iter().map(Strength).collect()
 }
 
 /// Encodes ascending keys as the first key, followed by the differences between neighbors.
