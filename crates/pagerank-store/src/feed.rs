@@ -6,7 +6,9 @@
 use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 
 use futures::TryStreamExt;
-use liverank_model::{Node, Position, Result, ShardId, UserDegrees, UserKey, Wait};
+use liverank_model::{
+    HalfLife, Node, Position, Result, ShardId, Strength, UserDegrees, UserKey, Wait,
+};
 use liverank_rpc::{
     Worker,
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL},
@@ -24,18 +26,20 @@ use crate::{
 pub struct Feed {
     shard: Arc<LocalPagerankShard>,
     social: Arc<SocialStore>,
+    half_life: HalfLife,
     seed: u64,
 }
 
 impl Feed {
-    /// A feed for a new shard.
+    /// A feed for a new shard. It refuses a data set that has another `half_life`.
     pub fn new(
         shard: ShardId,
         settings: WalkSettings,
+        half_life: HalfLife,
         seed: u64,
         social: Arc<SocialStore>,
     ) -> Self {
-        Self { shard: Arc::new(LocalPagerankShard::new(shard, settings)), social, seed }
+        Self { shard: Arc::new(LocalPagerankShard::new(shard, settings)), social, half_life, seed }
     }
 
     /// The shard. It is ready once [`Feed::run`] has grown its walks.
@@ -66,16 +70,17 @@ impl Feed {
         let shard = &self.shard;
         let hold = worker.retry(|| Hold::new(self.social.clone(), min_position))?;
         let sampler = HoldSampler { hold: &hold, worker };
+        let summary = || {
+            let deadline = Instant::now() + STORE_CALL_TIMEOUT;
+            self.social.summary(Wait { min_position: hold.position(), deadline })
+        };
+        self.half_life.check_against(worker.retry(summary)?.0.half_life)?;
         let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(GrownWalks { data_set, walks: store.walks().clone() });
         // The shard becomes ready once it has applied the changes that arrived while the walks
         // grew.
-        let wait = || Wait {
-            min_position: hold.position(),
-            deadline: Instant::now() + STORE_CALL_TIMEOUT,
-        };
-        let (_, ready_at) = worker.retry(|| self.social.summary(wait()))?;
+        let (_, ready_at) = worker.retry(summary)?;
         let publish_progress =
             |position| shard.progress.set((position >= ready_at).then_some(position));
         publish_progress(hold.position());
@@ -146,5 +151,9 @@ struct HoldSampler<'a> {
 impl Sampler for HoldSampler<'_> {
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
         self.worker.retry(|| self.hold.sample(&nodes, seed))
+    }
+
+    fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>> {
+        self.worker.retry(|| self.hold.totals(&nodes))
     }
 }

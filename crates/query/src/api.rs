@@ -3,7 +3,7 @@
 use std::{num::NonZero, path::PathBuf, sync::Arc, time::Duration};
 
 use liverank_log::Log;
-use liverank_model::DataSet;
+use liverank_model::{DataSet, HalfLife};
 use liverank_pagerank_store::PagerankStore;
 use liverank_social_store::SocialStore;
 use liverank_walks::BlendWeights;
@@ -70,6 +70,11 @@ impl Api {
             liveness: watch::Sender::new(Liveness { social: true, pagerank: true }),
             spool_folder: None,
         }
+    }
+
+    /// That of the data set.
+    pub fn half_life(&self) -> HalfLife {
+        self.data_set.half_life
     }
 
     /// The same API, with a folder in which it may spool exports.

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use liverank_model::{ListRequest, Measure, Node, Reason, Result, UserKey, Wait};
+use liverank_model::{ListRequest, Measure, Member, Node, Reason, Result, Strength, UserKey, Wait};
 use liverank_rpc::Worker;
 use liverank_walks::{Fetched, Fetcher, GlobalFetcher, Round};
 
@@ -43,19 +43,23 @@ impl Fetcher for StoreFetcher<'_> {
         Ok(Fetched { lists, segments })
     }
 
-    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<UserKey>>> {
+    fn intersect(&self, lists: &[Node], users: &[UserKey]) -> Result<Vec<Vec<Member>>> {
         self.worker.block_on(self.api.social.intersect(lists, users, u32::MAX, self.wait))
     }
 }
 
 impl GlobalFetcher for StoreFetcher<'_> {
-    fn visits_and_degrees(&self, measure: Measure, users: &[UserKey]) -> Result<Vec<(u64, u32)>> {
+    fn visits_and_totals(
+        &self,
+        measure: Measure,
+        users: &[UserKey],
+    ) -> Result<Vec<(u64, Strength)>> {
         let degree = |&user| ListRequest::degree_of(Node { user, direction: measure.direction() });
         let requests: Vec<_> = users.iter().map(degree).collect();
         let lists = self.api.social.fetch_lists(&requests, 0, self.wait);
         let visits = self.api.pagerank.visits(measure, users, self.wait);
         let (lists, (visits, _)) =
             self.worker.block_on(futures::future::try_join(lists, visits))?;
-        Ok(visits.visits.into_iter().zip(lists.iter().map(|list| list.degree)).collect())
+        Ok(visits.visits.into_iter().zip(lists.iter().map(|list| list.total)).collect())
     }
 }

@@ -3,7 +3,7 @@
 //! Lists are in key order, and a page token holds the next key. So an edge that exists throughout
 //! the paging appears exactly once, whatever else changes and whichever replica answers.
 
-use liverank_model::{Direction, Node, Result, UserKey, Wait};
+use liverank_model::{Direction, Node, Result, UserKey, Wait, Weight};
 use liverank_rpc::{
     convert::decode_enum,
     v1::{self, ListNeighborsRequest, ListNeighborsResponse},
@@ -41,8 +41,13 @@ impl Api {
 
         let (profile, mut position) = self.require_user(&request.user, list.user, wait).await?;
         // One key more than the page holds is read, to learn where the next page starts.
-        let (mut keys, mut next) = match viewer {
-            None => (self.social.read_list(list, first, page_size as u32 + 1, wait).await?.0, None),
+        let (members, next) = match viewer {
+            None => {
+                let mut members =
+                    self.social.read_list(list, first, page_size as u32 + 1, wait).await?;
+                let next = members.drain(page_size.min(members.len())..).next();
+                (members, next.map(|(key, _)| key))
+            }
             Some(user) => {
                 let (viewer_profile, viewer_position) =
                     self.require_user(&request.also_followed_by, user, wait).await?;
@@ -55,17 +60,37 @@ impl Api {
                 if viewer_profile.following < list_length {
                     lists.reverse();
                 }
-                self.common_keys(lists, first, page_size + 1, wait).await?
+                let (mut keys, resume_at) =
+                    self.common_keys(lists, first, page_size + 1, wait).await?;
+                let next = keys.drain(page_size.min(keys.len())..).next().or(resume_at);
+                (self.with_weights(list, keys, wait).await?, next)
             }
         };
-        if keys.len() > page_size {
-            next = keys.drain(page_size..).next();
+        let (keys, weights): (Vec<_>, Vec<_>) = members.into_iter().unzip();
+        let named = self.social.ids(&keys, wait).await?.into_iter().zip(weights);
+        let (users, mut weights): (_, Vec<_>) =
+            named.filter_map(|(id, weight)| Some((id?, weight.get()))).unzip();
+        if weights.iter().all(|&weight| weight == 1.0) {
+            weights.clear();
         }
         Ok(ListNeighborsResponse {
-            users: self.social.ids(&keys, wait).await?.into_iter().flatten().collect(),
+            users,
+            weights,
             next_page_token: next.map(|next| self.page_token(list, next)).unwrap_or_default(),
             position: position.0,
         })
+    }
+
+    /// Those of `keys` who are still on `list`, each with their weight.
+    async fn with_weights(
+        &self,
+        list: Node,
+        keys: Vec<UserKey>,
+        wait: Wait,
+    ) -> Result<Vec<(UserKey, Weight)>> {
+        let edges: Vec<_> = keys.iter().map(|&key| list.edge_with(key)).collect();
+        let (weights, _) = self.social.weights(&edges, wait).await?;
+        Ok(keys.into_iter().zip(weights).filter_map(|(key, weight)| Some((key, weight?))).collect())
     }
 
     /// Up to `wanted` keys that are on both lists, starting at `first`. If the scan stops at
@@ -79,11 +104,13 @@ impl Api {
     ) -> Result<(Vec<UserKey>, Option<UserKey>)> {
         let mut common = Vec::new();
         for _ in 0..MAX_CHUNKS {
-            let (mut keys, _) =
+            let chunk =
                 self.social.read_list(shorter, first, KEYS_PER_CHUNK as u32 + 1, wait).await?;
+            let mut keys: Vec<_> = chunk.into_iter().map(|(key, _)| key).collect();
             let next = if keys.len() > KEYS_PER_CHUNK { keys.pop() } else { None };
             let missing = (wanted - common.len()) as u32;
-            common.extend(self.social.intersect(&[longer], &keys, missing, wait).await?.concat());
+            let found = self.social.intersect(&[longer], &keys, missing, wait).await?;
+            common.extend(found.iter().flatten().map(|member| member.user));
             match next {
                 Some(next) if common.len() < wanted => first = next,
                 _ => return Ok((common, None)),

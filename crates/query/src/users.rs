@@ -40,12 +40,13 @@ impl Api {
             })
         });
         let edges = edges.collect::<Result<Vec<_>>>()?;
-        let (follows, position) = if edges.is_empty() {
+        let (weights, position) = if edges.is_empty() {
             // No shard has an edge to check, but the response still needs a position.
             (Vec::new(), self.social.summary(wait).await?.1)
         } else {
-            self.social.check_edges(&edges, wait).await?
+            self.social.weights(&edges, wait).await?
         };
+        let follows = weights.iter().map(Option::is_some).collect();
         Ok(CheckFollowsResponse { follows, position: position.0 })
     }
 }

@@ -8,11 +8,10 @@ use futures::{FutureExt, Stream, StreamExt};
 use liverank_model::{Edge, Format, Position, Reason, Result, UserKey, check_id};
 use liverank_rpc::{
     Quota,
-    convert::nanoseconds,
     timeouts::{CALL_TIMEOUT, REMOVED_LISTS_TIMEOUT},
     v1::{self, Event, event::Kind},
 };
-use liverank_social_store::{Action, EntryBuilder};
+use liverank_social_store::{self as social, Action, EntryBuilder};
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
@@ -197,6 +196,6 @@ fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
         Some(Kind::RemoveUser(id)) => Action::RemoveUser(key("remove_user", id)?),
         None => return Err(invalid_field("kind", "set follow, unfollow, add_user or remove_user")),
     };
-    entry.push(action, event.time.map(nanoseconds).transpose()?);
+    entry.push(social::Event { action, time_ns: event.time_ns()?, weighting: event.weighting()? });
     Ok(())
 }

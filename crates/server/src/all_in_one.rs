@@ -52,10 +52,11 @@ impl AllInOne {
         seed: u64,
         settings: ApiSettings,
     ) -> Self {
-        let social_shard = Arc::new(LocalSocialShard::new(ShardId::ONLY));
+        let half_life = log.data_set().half_life;
+        let social_shard = Arc::new(LocalSocialShard::new(ShardId::ONLY, half_life));
         let social =
             Arc::new(SocialStore::new(vec![social_shard.clone()], Some(log.data_set().id)));
-        let feed = Feed::new(ShardId::ONLY, walks, seed, social.clone());
+        let feed = Feed::new(ShardId::ONLY, walks, half_life, seed, social.clone());
         let data_folder = snapshots.as_ref().map(|snapshots| snapshots.folder.path().to_owned());
         let mut tasks = StoreTasks::default();
         tasks

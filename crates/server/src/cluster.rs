@@ -12,7 +12,7 @@ use std::{
 use anyhow::Result;
 use futures::TryFutureExt;
 use liverank_log::{Archive, Folder, JetStreamLog, Log, NatsSettings};
-use liverank_model::{Error, Format, Position, Reason, ShardId};
+use liverank_model::{Error, Format, HalfLife, Position, Reason, ShardId};
 use liverank_pagerank_store::{Feed, PagerankShardService, PagerankStore};
 use liverank_query::{Api, ApiSettings};
 use liverank_rpc::{
@@ -40,9 +40,10 @@ pub async fn serve_social_store(
     listener: Listener,
     shard: ShardId,
     nats: NatsSettings,
+    half_life: HalfLife,
     snapshots: SnapshotSettings,
 ) -> Result<()> {
-    let shard = Arc::new(LocalSocialShard::new(shard));
+    let shard = Arc::new(LocalSocialShard::new(shard, half_life));
     let watched = shard.clone();
     let is_ready = move || watched.progress().get().is_some();
     let service = SocialShardService(ShardServer {
@@ -53,7 +54,7 @@ pub async fn serve_social_store(
     let routes = Routes::new(service.max_decoding_message_size(MAX_INTERNAL_REQUEST_BYTES));
     let folder = snapshots.folder.clone();
     let services = Services::store(routes, &[social_server::SERVICE_NAME], Arc::new(is_ready));
-    let outcome = listener.serve(services, follow_log(&shard, nats, snapshots)).await;
+    let outcome = listener.serve(services, follow_log(&shard, nats, half_life, snapshots)).await;
     // After a bug, the state cannot be trusted.
     let cause = outcome.as_ref().err().and_then(|error| error.downcast_ref::<Error>());
     if cause.is_none_or(|cause| cause.reason() != Reason::Internal) {
@@ -66,13 +67,15 @@ pub async fn serve_social_store(
 async fn follow_log(
     shard: &Arc<LocalSocialShard>,
     nats: NatsSettings,
+    half_life: HalfLife,
     snapshots: SnapshotSettings,
 ) -> Result<Infallible> {
     let connected_log = OnceLock::new();
     let apply = async {
         let (loaded, folder, cut_off) = (shard.clone(), snapshots.folder.clone(), shard.clone());
         Worker::run(move |_| loaded.load_snapshot(&folder)).await?;
-        let (log, archive) = connect_to_nats(nats, move || cut_off.serve_without_log()).await?;
+        let (log, archive) =
+            connect_to_nats(nats, half_life, move || cut_off.serve_without_log()).await?;
         connected_log.get_or_init(|| log.clone());
         let snapshots = SnapshotSettings { archive: Some(archive), ..snapshots };
         Ok(LogApplier::new(shard.clone(), log, Some(snapshots)).run().await?)
@@ -101,9 +104,10 @@ pub async fn serve_pagerank_store(
     shard: ShardId,
     social: Vec<Replicas>,
     walks: WalkSettings,
+    half_life: HalfLife,
     seed: u64,
 ) -> Result<()> {
-    let feed = Feed::new(shard, walks, seed, social_store(social, None));
+    let feed = Feed::new(shard, walks, half_life, seed, social_store(social, None));
     let (shard, served, watched) = (feed.shard(), feed.shard(), feed.shard());
     // Without its feed it is not healthy, but still answers callers who find no better replica.
     let is_ready = move || watched.progress().get().is_some() && !watched.has_lost_feed();
@@ -132,6 +136,7 @@ pub async fn serve_pagerank_store(
 pub async fn serve_query(
     listener: Listener,
     nats: NatsSettings,
+    half_life: HalfLife,
     social: Vec<Replicas>,
     pagerank: Vec<Replicas>,
     settings: ApiSettings,
@@ -140,7 +145,7 @@ pub async fn serve_query(
     let service = GrpcService::new(max_queries, listener.stopping());
     let readiness = Arc::new(QueryReadiness { service: service.clone(), is_ready: false.into() });
     let background = async {
-        let (log, _) = connect_to_nats(nats, || ()).await?;
+        let (log, _) = connect_to_nats(nats, half_life, || ()).await?;
         let api = Arc::new(api_over(log, social, pagerank, settings));
         // Open before the stores are checked: writes need only the log, so they work while a store
         // is down.
@@ -219,11 +224,12 @@ fn social_store(shards: Vec<Replicas>, data_set: Option<u64>) -> Arc<SocialStore
 /// Waits for NATS, however long it takes. Calls `on_outage` whenever it finds NATS down.
 async fn connect_to_nats(
     nats: NatsSettings,
+    half_life: HalfLife,
     on_outage: impl Fn() + Send + 'static,
 ) -> Result<(Arc<JetStreamLog>, Archive)> {
     let (log, archive) = Worker::run(move |worker| {
         worker.retry(|| {
-            JetStreamLog::connect(&nats).inspect_err(|error| {
+            JetStreamLog::connect(&nats, half_life).inspect_err(|error| {
                 if error.reason().is_retryable() {
                     on_outage();
                 }

@@ -4,10 +4,10 @@
 use std::{sync::Arc, time::Instant};
 
 use futures::{FutureExt, Stream, StreamExt, stream::BoxStream};
-use liverank_model::{Error, Position, Reason, Result, Wait};
+use liverank_model::{Error, HalfLife, Position, Reason, Result, Wait};
 use liverank_query::{Api, MAX_GROUP_REQUESTS};
 use liverank_rpc::{
-    Worker,
+    HALF_LIFE_HEADER, Worker,
     status::{from_status, to_status},
     timeouts::CALL_TIMEOUT,
     transport::{MAX_REQUEST_BYTES, deadline_of},
@@ -246,10 +246,20 @@ impl AdminService for GrpcService {
     type ExportStream = BoxStream<'static, Result<ExportResponse, Status>>;
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<GetStatusResponse> {
-        self.unary_read(request.get_ref().min_position, request, |api, request, wait| {
-            api.get_status(request, wait)
-        })
-        .await
+        let get_status = async |api: &Arc<Api>, request, wait| {
+            Ok((api.get_status(request, wait).await?, api.half_life()))
+        };
+        let (status, half_life) = self
+            .unary_read(request.get_ref().min_position, request, get_status)
+            .await?
+            .into_inner();
+        let mut response = Response::new(status);
+        if half_life != HalfLife::NONE
+            && let Ok(value) = half_life.to_string().parse()
+        {
+            response.metadata_mut().insert(HALF_LIFE_HEADER, value);
+        }
+        Ok(response)
     }
 
     async fn export(&self, request: Request<ExportRequest>) -> Reply<Self::ExportStream> {

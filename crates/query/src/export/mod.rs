@@ -56,7 +56,7 @@ impl Api {
         // This waits for `min_position` within the caller's deadline, which a hold does not.
         worker.block_on(self.social.summary(wait))?;
         let hold = worker.block_on(Hold::new(self.social.clone(), wait.min_position))?;
-        let mut exporter = Exporter::new(&self.social, &hold, worker, sink);
+        let mut exporter = Exporter::new(&self.social, &hold, worker, sink)?;
         match content {
             ExportContent::Scores => {
                 exporter.write_scores(&self.dump_scores(measure, &hold, worker)?)?
@@ -67,9 +67,7 @@ impl Api {
             }
             ExportContent::Unspecified | ExportContent::Edges => exporter.write_edges()?,
             ExportContent::Everything => {
-                // The format may have risen between the call above and the hold.
-                let (graph, _) = worker.block_on(self.social.summary(exporter.wait()))?;
-                check_caller_reads(graph.format, Format::from_field(request.format))?;
+                check_caller_reads(exporter.format(), Format::from_field(request.format))?;
                 exporter.write_everything()?;
             }
         }

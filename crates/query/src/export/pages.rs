@@ -4,7 +4,7 @@ use std::{pin::pin, time::Instant};
 
 use foldhash::HashMap;
 use futures::TryStreamExt;
-use liverank_model::{Expired, Result, UserKey, Wait};
+use liverank_model::{Expired, Format, Result, UserKey, Wait};
 use liverank_rpc::{
     Worker, convert,
     timeouts::CALL_TIMEOUT,
@@ -24,6 +24,9 @@ pub struct Exporter<'a> {
     worker: &'a Worker,
     hold: &'a Hold,
     sink: Sink<'a>,
+    format: Format,
+    /// If set, every follow gets a weight, so that the first one tells a reader what to expect.
+    has_weights: bool,
     has_written: bool,
 }
 
@@ -34,8 +37,24 @@ impl<'a> Exporter<'a> {
         hold: &'a Hold,
         worker: &'a Worker,
         sink: Sink<'a>,
-    ) -> Self {
-        Self { social, worker, hold, sink, has_written: false }
+    ) -> Result<Self> {
+        let mut exporter = Self {
+            social,
+            worker,
+            hold,
+            sink,
+            format: Format::FIRST,
+            has_weights: false,
+            has_written: false,
+        };
+        let (graph, _) = worker.block_on(social.summary(exporter.wait()))?;
+        (exporter.format, exporter.has_weights) = (graph.format, graph.has_weights);
+        Ok(exporter)
+    }
+
+    /// The format that the whole data set needs.
+    pub fn format(&self) -> Format {
+        self.format
     }
 
     /// Writes the events that rebuild the whole data set.
@@ -53,7 +72,7 @@ impl<'a> Exporter<'a> {
     pub(super) fn write_edges(&mut self) -> Result<()> {
         self.for_each_page(Section::Following, |exporter, page| {
             let followees: Vec<_> =
-                page.users.iter().flat_map(|user| user.following.iter().copied()).collect();
+                page.users.iter().flat_map(|user| user.following.keys.iter().copied()).collect();
             let mut followees = exporter
                 .worker
                 .block_on(exporter.social.ids(&followees, exporter.wait()))?
@@ -61,9 +80,11 @@ impl<'a> Exporter<'a> {
             let mut events = Vec::new();
             for user in page.users {
                 let id = id_of(user.key, user.name);
-                for followee in followees.by_ref().take(user.following.len()) {
+                for ((_, weighting), followee) in user.following.iter().zip(&mut followees) {
                     let lost = || Expired::Window.because("a name has left the window");
-                    events.push(Event::follow(&id, followee.ok_or_else(lost)?));
+                    let follow = Event::follow(&id, followee.ok_or_else(lost)?).weighted(weighting);
+                    let weight = exporter.has_weights.then(|| weighting.weight.get());
+                    events.push(Event { weight, ..follow });
                 }
                 if user.following_count == 0 && user.followers_count == 0 {
                     events.push(Kind::AddUser(id).into());
@@ -173,5 +194,8 @@ fn event_of(timed: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Optio
         Action::AddUser(user) => Kind::AddUser(id(user)?),
         Action::RemoveUser(user) => Kind::RemoveUser(id(user)?),
     };
-    Some(Event { kind: Some(kind), time: Some(convert::timestamp(timed.time)) })
+    Some(
+        Event { time: Some(convert::timestamp(timed.time)), ..kind.into() }
+            .weighted(timed.weighting),
+    )
 }

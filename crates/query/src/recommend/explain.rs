@@ -1,6 +1,6 @@
 //! Finds the connectors of each recommended user: those whom a seed follows, and who follow the user.
 
-use liverank_model::{Direction, ListRequest, Node, Result, UserKey, Wait};
+use liverank_model::{Direction, ListRequest, Member, Node, Result, UserKey, Wait};
 use liverank_rpc::v1::RecommendResponse;
 use prost::Message;
 
@@ -35,11 +35,11 @@ pub(super) async fn explain(
         users.iter().map(|&user| Node { user, direction: Direction::Followers }).collect();
     let connectors = api.social.intersect(&lists, &followed, limit, wait).await?;
 
-    let mut keys = connectors.concat();
+    let mut keys: Vec<_> = connectors.iter().flatten().map(|member| member.user).collect();
     keys.sort_unstable();
     keys.dedup();
     let ids = api.social.ids(&keys, wait).await?;
-    let id = |key: &UserKey| ids[keys.binary_search(key).ok()?].clone();
+    let id = |member: &Member| ids[keys.binary_search(&member.user).ok()?].clone();
     Ok(connectors.iter().map(|connectors| connectors.iter().filter_map(id).collect()).collect())
 }
 

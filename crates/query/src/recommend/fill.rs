@@ -55,5 +55,5 @@ fn followers_of_seeds(
         .collect();
     let mut users = users.to_vec();
     users.sort_unstable();
-    Ok(stores.intersect(&lists, &users)?.into_iter().flatten().collect())
+    stores.on_any(&lists, &users)
 }

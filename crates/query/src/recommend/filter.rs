@@ -56,8 +56,7 @@ impl<'a> StoreFilter<'a> {
         }
         let mut users: Vec<_> = scores.iter().map(|&(user, _)| user).collect();
         users.sort_unstable();
-        let followed: HashSet<_> =
-            self.stores.intersect(&self.followed_lists, &users)?.into_iter().flatten().collect();
+        let followed = self.stores.on_any(&self.followed_lists, &users)?;
         scores.retain(|(user, _)| !followed.contains(user));
         Ok(())
     }

@@ -8,7 +8,8 @@ use liverank_rpc::{
 use tonic_health::pb::health_server;
 use tonic_reflection::pb::{v1, v1alpha};
 
-const FEED_METHODS: [&str; 5] = ["Hold", "AwaitChanges", "ReadChanges", "Sample", "ReadPage"];
+const FEED_METHODS: [&str; 6] =
+    ["Hold", "AwaitChanges", "ReadChanges", "Sample", "SumLists", "ReadPage"];
 
 #[derive(Clone, Copy)]
 pub(super) enum Route {
