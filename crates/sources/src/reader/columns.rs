@@ -1,13 +1,15 @@
-//! Finds the columns of the follower and the followee (the *endpoints*), the action and the time.
-//! A flag decides first, then the names of the columns, then their values.
+//! Finds the columns of the follower and the followee (the *endpoints*), the action, the time and
+//! the weight. A flag decides first, then the names of the columns, then their values. Only a flag
+//! makes a column the weight.
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::{
     names,
     options::ReadOptions,
+    records::is_number,
     row::{Row, RowAction},
-    time,
+    time, weight,
 };
 
 /// The columns that are read, counted from 0.
@@ -17,6 +19,9 @@ pub(super) struct Columns {
     pub(super) to: usize,
     pub(super) action: Option<usize>,
     pub(super) time: Option<usize>,
+    pub(super) weight: Option<usize>,
+    /// An ignored column that looks like weights.
+    pub(super) possible_weight: Option<usize>,
     /// Whether the actions are Gephi's types of edge, where an empty cell means directed.
     pub(super) is_gephi: bool,
     /// Ignored columns such as `type`. An unfollow in one is an error, or its row would be stored
@@ -78,6 +83,12 @@ impl ColumnSample<'_> {
         can_be_spared && self.most_values_match(column, is_unambiguous_action)
     }
 
+    fn may_hold_weights(&self, column: usize) -> bool {
+        let is_small_number = |value: &str| is_number(value) && !time::is_recent_unix_time(value);
+        (self.names.is_empty() || self.name_matches(column, names::is_edge_attribute))
+            && self.most_values_match(column, is_small_number)
+    }
+
     /// With a header, the time column is found by its name. Without one, it is a column of dates,
     /// or of Unix times if the file has actions.
     fn find_time_column(&self, free: &[usize], has_actions: bool) -> Result<Option<usize>> {
@@ -122,8 +133,15 @@ impl Columns {
         ];
         let mut action = sample.column_of_flag("--action-column", action_selector)?;
         let mut time = sample.column_of_flag("--time-column", options.time_column.as_ref())?;
+        let weight = sample.column_of_flag("--weight-column", options.weight_column.as_ref())?;
+        ensure!(
+            weight.is_none() || ![endpoints[0], endpoints[1], action, time].contains(&weight),
+            "--weight-column is the column of another flag too"
+        );
         let free = |taken: [Option<usize>; 4]| {
-            (0..sample.values.len()).filter(|&c| !taken.contains(&Some(c))).collect::<Vec<_>>()
+            let is_free =
+                |&column: &usize| !taken.contains(&Some(column)) && weight != Some(column);
+            (0..sample.values.len()).filter(is_free).collect::<Vec<_>>()
         };
         if options.action_column.is_none() {
             action = free([endpoints[0], endpoints[1], time, None])
@@ -166,11 +184,24 @@ impl Columns {
         }
         let is_gephi_type = |value: &&str| value.to_lowercase().ends_with("directed");
         let is_gephi = action.is_some_and(|column| sample.values[column].iter().any(is_gephi_type));
-        Ok(Self { from, to, action, time, is_gephi, possible_action_columns })
+        let mut ignored = free([Some(from), Some(to), action, time]).into_iter();
+        let possible_weight =
+            ignored.find(|&column| weight.is_none() && sample.may_hold_weights(column));
+        Ok(Self {
+            from,
+            to,
+            action,
+            time,
+            weight,
+            possible_weight,
+            is_gephi,
+            possible_action_columns,
+        })
     }
 
     pub(super) fn is_read(&self, column: usize) -> bool {
-        [Some(self.from), Some(self.to), self.action, self.time].contains(&Some(column))
+        [Some(self.from), Some(self.to), self.action, self.time, self.weight]
+            .contains(&Some(column))
     }
 
     /// Parses one row. `cell` returns the text of a column.
@@ -194,12 +225,21 @@ impl Columns {
             Some(column) => time::parse(cell(column))?,
             None => None,
         };
+        let weight = weight::parse(self.weight.map_or("", &cell))?;
         let followee = cell(self.to);
         let followees = if followee.is_empty() && action.is_about_a_user() {
             Vec::new()
         } else {
             vec![followee.to_owned()]
         };
-        Ok(Row { line, action, user: cell(self.from).to_owned(), followees, time })
+        Ok(Row {
+            line,
+            action,
+            user: cell(self.from).to_owned(),
+            followees,
+            time,
+            weight,
+            followed_at: None,
+        })
     }
 }

@@ -17,7 +17,9 @@ pub(super) const MIN_PATTERN_ROWS: usize = 3;
 pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bool {
     let names = record.texts();
     let selectors =
-        [&options.from_column, &options.to_column, &options.time_column].into_iter().flatten();
+        [&options.from_column, &options.to_column, &options.time_column, &options.weight_column]
+            .into_iter()
+            .flatten();
     let mut selectors = selectors.filter(|selector| !is_number(selector)).peekable();
     if selectors.peek().is_some()
         && selectors.all(|selector| names::find(selector, &names).is_some())

@@ -1,6 +1,7 @@
 //! JSON Lines: an object on each line, flat like a row of a table, or an `Event` of the API.
 
 use anyhow::{Context, Result, bail, ensure};
+use prost_types::Timestamp;
 use serde_json::{Map, Value};
 
 use super::{
@@ -10,6 +11,7 @@ use super::{
     options::ReadOptions,
     report::Report,
     row::{Row, RowAction},
+    time, weight,
 };
 
 fn is_comment(line: &Line) -> bool {
@@ -35,21 +37,24 @@ pub(super) struct JsonRows {
     options: ReadOptions,
     /// Each key such as `type` that holds an action in the sample, with that action.
     sampled_actions: Vec<(String, String)>,
-    /// Whether any object of the sample has the key of `--time-column`.
-    has_times: bool,
+    /// The keys of `--time-column` and `--weight-column`, if some object of the sample has them. In
+    /// any other object they count as empty cells.
+    optional_keys: Vec<String>,
     /// The keys of the previous object, and the columns that were chosen for them.
     cached_columns: Option<(Vec<String>, Columns)>,
 }
 
 impl JsonRows {
     pub(super) fn new(sample: &[Line], options: &ReadOptions) -> Self {
-        let mut has_times = false;
+        let mut optional_keys = Vec::new();
         let mut sampled_actions = Vec::new();
         for line in sample {
             let Ok(object) = serde_json::from_str::<Map<_, _>>(&line.text) else { continue };
             for (key, value) in object {
-                if let Some(time_key) = &options.time_column {
-                    has_times |= time_key.eq_ignore_ascii_case(&key);
+                for flag in [&options.time_column, &options.weight_column].into_iter().flatten() {
+                    if flag.eq_ignore_ascii_case(&key) && !optional_keys.contains(flag) {
+                        optional_keys.push(flag.clone());
+                    }
                 }
                 if let Value::String(word) = value
                     && RowAction::parse(&word).is_some()
@@ -59,7 +64,7 @@ impl JsonRows {
                 }
             }
         }
-        Self { options: options.clone(), sampled_actions, has_times, cached_columns: None }
+        Self { options: options.clone(), sampled_actions, optional_keys, cached_columns: None }
     }
 
     pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
@@ -77,7 +82,9 @@ impl JsonRows {
     }
 
     fn row(&mut self, line: &Line, report: &mut Report) -> Result<Row> {
-        let object: Map<_, _> = serde_json::from_str(&line.text).context("it is no JSON object")?;
+        let mut object: Map<_, _> =
+            serde_json::from_str(&line.text).context("it is no JSON object")?;
+        let (weight, followed_at) = self.take_weighting(&mut object)?;
         let (mut names, mut values): (Vec<_>, Vec<_>) = flatten(object).into_iter().unzip();
         let is_about_a_user = |value: &Value| {
             value
@@ -89,20 +96,13 @@ impl JsonRows {
             names.push("followee".into());
             values.push(Value::Null);
         }
-        // A missing time counts as an empty cell.
-        if let Some(time_key) = &self.options.time_column
-            && self.has_times
-            && names::find(time_key, &names).is_none()
-        {
-            names.push(time_key.clone());
-            values.push(Value::Null);
+        for key in &self.optional_keys {
+            if names::find(key, &names).is_none() {
+                names.push(key.clone());
+                values.push(Value::Null);
+            }
         }
-        let text = |value: &Value| match value {
-            Value::Null => String::new(),
-            Value::String(text) => text.clone(),
-            other => other.to_string(),
-        };
-        let cells: Vec<_> = values.iter().map(text).collect();
+        let cells: Vec<_> = values.iter().map(text_of).collect();
         let cell = |column: usize| cells.get(column).map_or("", String::as_str);
         let columns = match self.cached_columns.take() {
             Some((cached_names, columns)) if cached_names == names => columns,
@@ -124,7 +124,26 @@ impl JsonRows {
         }
         let row = columns.row(line.number, cell);
         self.cached_columns = Some((names, columns));
-        row
+        row.map(|row| Row { weight: row.weight.or(weight), followed_at, ..row })
+    }
+
+    /// Takes the weight and `followedAt` out of an `Event` of the API, where they need no flag.
+    fn take_weighting(
+        &self,
+        object: &mut Map<String, Value>,
+    ) -> Result<(Option<f64>, Option<Timestamp>)> {
+        if !object
+            .iter()
+            .any(|(key, value)| value.is_object() && RowAction::parse_canonical(key).is_some())
+        {
+            return Ok((None, None));
+        }
+        let mut take = |key: &str, flag: &Option<String>| match flag {
+            Some(selector) if selector.eq_ignore_ascii_case(key) => String::new(),
+            _ => object.shift_remove(key).as_ref().map(text_of).unwrap_or_default(),
+        };
+        let weight = weight::parse(&take("weight", &self.options.weight_column))?;
+        Ok((weight, time::parse(&take("followedAt", &self.options.time_column))?))
     }
 
     /// Chooses by one object's cells, and by the actions that the sample has under the same keys.
@@ -136,6 +155,15 @@ impl JsonRows {
             values.push(actions.map(|(_, word)| word.as_str()).chain([cell.as_str()]).collect());
         }
         Columns::choose(&ColumnSample { names, values }, &self.options)
+    }
+}
+
+/// The cell that a value stands for.
+fn text_of(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
     }
 }
 

@@ -16,26 +16,30 @@ mod options;
 mod records;
 mod report;
 mod row;
+mod sums;
 mod table;
 #[cfg(test)]
 mod tests;
 mod time;
+mod weight;
 
 use std::{collections::VecDeque, io::Read};
 
 use anyhow::{Context, Result, bail};
-use liverank_model::check_id;
+use liverank_model::{Weight, check_id};
 use liverank_rpc::v1::{Event, event::Kind};
 
 use self::{
     json::JsonRows,
     lines::Lines,
     row::{Row, RowAction},
+    sums::Sums,
     table::TableRows,
 };
 
+pub(crate) use self::time::format_time;
 pub use self::{
-    options::ReadOptions,
+    options::{ReadOptions, Repeats},
     report::{DistinctCounter, Report},
     time::parse_time,
 };
@@ -50,6 +54,9 @@ pub struct Reader {
     lines: Lines,
     rows: Rows,
     undirected: bool,
+    skip_non_positive: bool,
+    /// With `--repeats sum`.
+    sums: Option<Sums>,
     /// The rest of the current row's events.
     pending: VecDeque<Event>,
     failed: bool,
@@ -69,7 +76,16 @@ impl Reader {
             Rows::Table(Box::new(TableRows::new(layout::detect(&sample, options, &mut report)?)))
         };
         let undirected = options.undirected || report.is_symmetric;
-        Ok(Self { lines, rows, undirected, pending: VecDeque::new(), failed: false, report })
+        Ok(Self {
+            lines,
+            rows,
+            undirected,
+            skip_non_positive: options.skip_non_positive,
+            sums: (options.repeats == Repeats::Sum).then(Sums::default),
+            pending: VecDeque::new(),
+            failed: false,
+            report,
+        })
     }
 
     /// The number of rows whose events have all been returned.
@@ -83,17 +99,42 @@ impl Reader {
         self.report
     }
 
+    /// The next row that is not skipped.
+    fn next_row(&mut self) -> Result<Option<Row>> {
+        loop {
+            let row = match &mut self.rows {
+                Rows::Table(table) => table.next(&mut self.lines, &mut self.report)?,
+                Rows::Json(json) => json.next(&mut self.lines, &mut self.report)?,
+            };
+            if !(self.skip_non_positive && row.as_ref().is_some_and(is_non_positive_follow)) {
+                return Ok(row);
+            }
+            self.report.non_positive_rows += 1;
+        }
+    }
+
     /// Queues the events of the next row, if there is one: all of them or none.
     fn read_row(&mut self) -> Result<()> {
-        let row = match &mut self.rows {
-            Rows::Table(table) => table.next(&mut self.lines, &mut self.report)?,
-            Rows::Json(json) => json.next(&mut self.lines, &mut self.report)?,
-        };
-        let Some(row) = row else { return Ok(()) };
-        check_row(&row).with_context(|| format!("line {}", row.line))?;
+        let Some(row) = self.next_row()? else { return Ok(()) };
+        let line = row.line;
+        check_row(&row).with_context(|| format!("line {line}"))?;
         self.report.count_row(&row);
-        let Row { action, user, followees, time, .. } = row;
-        let mut push = |event: Event| self.pending.push_back(Event { time, ..event });
+        self.queue_events(row);
+        let Some(sums) = &mut self.sums else { return Ok(()) };
+        let added = self.pending.iter_mut().try_for_each(|event| sums.add_up(event));
+        if added.is_err() {
+            self.pending.clear();
+            self.report.rows -= 1;
+        }
+        added.with_context(|| format!("line {line}"))
+    }
+
+    fn queue_events(
+        &mut self,
+        Row { action, user, followees, time, weight, followed_at, .. }: Row,
+    ) {
+        let mut push =
+            |event: Event| self.pending.push_back(Event { time, weight, followed_at, ..event });
         match action {
             RowAction::RemoveUser => push(Kind::RemoveUser(user).into()),
             _ if followees.is_empty() => push(Kind::AddUser(user).into()),
@@ -108,8 +149,11 @@ impl Reader {
                 }
             }
         }
-        Ok(())
     }
+}
+
+fn is_non_positive_follow(row: &Row) -> bool {
+    row.is_follow() && row.weight.is_some_and(|weight| weight <= 0.0)
 }
 
 fn check_row(row: &Row) -> Result<()> {
@@ -119,6 +163,16 @@ fn check_row(row: &Row) -> Result<()> {
     if row.action.is_about_a_user() && !row.followees.is_empty() {
         bail!("it adds or removes a user, but names two");
     }
+    if !row.is_follow() && (row.weight.is_some() || row.followed_at.is_some()) {
+        bail!("only a follow can have a weight or followedAt");
+    }
+    let Some(weight) = row.weight else { return Ok(()) };
+    if is_non_positive_follow(row) {
+        bail!(
+            "the weight {weight} is not above zero; to leave such rows out, pass --skip-non-positive"
+        );
+    }
+    Weight::new(weight).context("the weight")?;
     Ok(())
 }
 

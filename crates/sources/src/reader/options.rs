@@ -11,7 +11,7 @@ pub struct ReadOptions {
     pub undirected: bool,
     /// Each row is a user, and then those whom they follow
     #[arg(long, env = "LIVERANK_ADJACENCY_LIST", visible_alias = "adjacency")]
-    #[arg(conflicts_with_all = ["from_column", "to_column", "time_column", "action_column"])]
+    #[arg(conflicts_with_all = ["from_column", "to_column", "time_column", "action_column", "weight_column"])]
     pub adjacency_list: bool,
     /// The follower's column: a name, or a number from 1
     #[arg(long, env = "LIVERANK_FROM_COLUMN", value_name = "COLUMN")]
@@ -25,6 +25,15 @@ pub struct ReadOptions {
     /// The column of actions, or none
     #[arg(long, env = "LIVERANK_ACTION_COLUMN", value_name = "COLUMN")]
     pub action_column: Option<String>,
+    /// The column of weights, from 1e-9 to 1e9; an empty cell means 1
+    #[arg(long, env = "LIVERANK_WEIGHT_COLUMN", value_name = "COLUMN")]
+    pub weight_column: Option<String>,
+    /// Skip the rows whose weight is zero or below, as among ratings
+    #[arg(long, env = "LIVERANK_SKIP_NON_POSITIVE", requires = "weight_column")]
+    pub skip_non_positive: bool,
+    /// What it means if several rows follow over one edge
+    #[arg(long, env = "LIVERANK_REPEATS", default_value = "last")]
+    pub repeats: Repeats,
     /// Whether the first row names the columns
     #[arg(long, env = "LIVERANK_HEADER", value_name = "yes|no")]
     #[arg(value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
@@ -35,4 +44,21 @@ pub struct ReadOptions {
     /// The encoding of a file without a byte-order mark, such as utf-8 or windows-1252
     #[arg(long, env = "LIVERANK_ENCODING")]
     pub encoding: Option<String>,
+}
+
+impl ReadOptions {
+    /// Whether they ask for weights.
+    pub fn gives_weights(&self) -> bool {
+        self.weight_column.is_some() || self.repeats == Repeats::Sum
+    }
+}
+
+/// What repeated follows mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Repeats {
+    /// The edge has the weight of its latest row
+    #[default]
+    Last,
+    /// The weights of its rows add up. A row without one counts 1
+    Sum,
 }

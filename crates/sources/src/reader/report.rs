@@ -41,6 +41,9 @@ pub struct Report {
     /// Such as `"Source" follows "Target"`.
     column_roles: String,
     ignored_columns: Vec<String>,
+    /// What `--weight-column` takes for an ignored column that looks like weights.
+    possible_weight: Option<String>,
+    pub(super) non_positive_rows: u64,
     pub(super) title_rows: usize,
     pub(super) comments: u64,
     pub(super) repeated_headers: u64,
@@ -74,6 +77,14 @@ impl Report {
                 .extend(columns.action.map(|column| format!("; actions in {}", name(column))));
             self.column_roles
                 .extend(columns.time.map(|column| format!("; times in {}", name(column))));
+            self.column_roles
+                .extend(columns.weight.map(|column| format!("; weights in {}", name(column))));
+        }
+        if let Some(column) = columns.possible_weight {
+            let is_one_word = |name: &&String| name.chars().all(char::is_alphanumeric);
+            let selector = names.get(column).filter(is_one_word).cloned();
+            self.possible_weight
+                .get_or_insert(selector.unwrap_or_else(|| (column + 1).to_string()));
         }
         for name in (0..width).filter(|&column| !columns.is_read(column)).map(name) {
             if !self.ignored_columns.contains(&name)
@@ -100,18 +111,19 @@ impl Report {
         }
     }
 
-    /// Whether the user should see the report even unasked: a column was ignored, a title was
-    /// skipped, or the encoding is Windows-1252.
+    /// Whether the user should see the report even unasked: a column was ignored, a title or a
+    /// row was skipped, or the encoding is Windows-1252.
     pub fn is_worth_showing(&self) -> bool {
         !self.ignored_columns.is_empty()
             || self.title_rows > 0
+            || self.non_positive_rows > 0
             || self.encoding == Some("windows-1252")
     }
 
     /// A message for each thing that may have been misread.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let rounded = self.rounded_ids.as_ref().map(|rounded| {
-let (id, line) = (&rounded.first_id, rounded.first_line);
+            let (id, line) = (&rounded.first_id, rounded.first_line);
             format!(
                 "line {line}: the id {id:?} looks like a number that a spreadsheet rounded ({} in all); \
                  such ids may merge different users, so export that column as text",
@@ -159,7 +171,23 @@ impl fmt::Display for Report {
             self.column_roles
         )?;
         if !self.ignored_columns.is_empty() {
-            writeln!(f, "Ignored {}.", self.ignored_columns.join(", "))?;
+            let hint = self
+                .possible_weight
+                .as_ref()
+                .map(|column| format!(" To read weights, pass --weight-column {column}."));
+            writeln!(
+                f,
+                "Ignored {}.{}",
+                self.ignored_columns.join(", "),
+                hint.unwrap_or_default()
+            )?;
+        }
+        if self.non_positive_rows > 0 {
+            writeln!(
+                f,
+                "Skipped {} with a weight of zero or below.",
+                plural(self.non_positive_rows, "row")
+            )?;
         }
         let skipped = [
             (self.title_rows as u64, "title line"),

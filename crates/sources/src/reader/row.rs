@@ -12,6 +12,16 @@ pub(super) struct Row {
     /// Empty where the row is about the user alone; several in an adjacency list.
     pub(super) followees: Vec<String>,
     pub(super) time: Option<Timestamp>,
+    /// Any number. It is checked once it is known whether the row is skipped.
+    pub(super) weight: Option<f64>,
+    pub(super) followed_at: Option<Timestamp>,
+}
+
+impl Row {
+    pub(super) fn is_follow(&self) -> bool {
+        matches!(self.action, RowAction::Follow | RowAction::FollowBoth)
+            && !self.followees.is_empty()
+    }
 }
 
 /// What a row does.

@@ -22,7 +22,10 @@ pub(super) struct TableRows {
 impl TableRows {
     pub(super) fn new(layout: Layout) -> Self {
         let export = EXPORT_HEADER.map(|name| Field { text: name.to_owned(), quoted: false });
-        let is_export = layout.header.as_deref() == Some(&export);
+        let is_export = layout
+            .header
+            .as_ref()
+            .is_some_and(|header| header.len() >= 2 && export.starts_with(header));
         Self { splitter: Splitter::new(layout.delimiter), layout, is_export }
     }
 
@@ -39,11 +42,11 @@ impl TableRows {
             report.comments = self.splitter.comments;
             let Some(record) = record else {
                 if let Some(declared) = self.layout.declared_rows
-                    && declared != report.rows
+                    && declared != report.rows + report.non_positive_rows
                 {
                     bail!(
                         "line {preamble_lines} promises {declared} entries, and the file has {}",
-                        report.rows
+                        report.rows + report.non_positive_rows
                     );
                 }
                 return Ok(None);
@@ -86,7 +89,8 @@ impl TableRows {
         };
         let mut row = columns.row(line, cell).with_context(|| format!("line {line}"))?;
         if self.is_export
-            && matches!(&record.fields[..], [_, Field { text, quoted: true }] if text.is_empty())
+            && record.width() == 1
+            && record.fields.get(1).is_some_and(|followee| followee.quoted)
         {
             row.followees.clear();
         } else if !row.action.is_about_a_user() {
@@ -117,5 +121,13 @@ fn adjacency_row(mut record: Record) -> Row {
     }
     let mut ids = record.fields.into_iter().map(|field| field.text);
     let user = ids.next().unwrap_or_default();
-    Row { line: record.line, action: RowAction::Follow, user, followees: ids.collect(), time: None }
+    Row {
+        line: record.line,
+        action: RowAction::Follow,
+        user,
+        followees: ids.collect(),
+        time: None,
+        weight: None,
+        followed_at: None,
+    }
 }

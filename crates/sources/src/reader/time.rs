@@ -25,6 +25,11 @@ pub fn parse_time(text: &str) -> Result<Timestamp> {
     Ok(timestamp(time))
 }
 
+/// Writes ISO 8601, in UTC.
+pub(crate) fn format_time(Timestamp { seconds, nanos }: Timestamp) -> Result<String> {
+    Ok(jiff::Timestamp::new(seconds, nanos)?.to_string())
+}
+
 /// The unit of `text` follows from its size: seconds, milliseconds (from 10^11), microseconds
 /// (from 10^14) or nanoseconds (from 10^17).
 fn unix_nanoseconds(text: &str) -> Option<i128> {

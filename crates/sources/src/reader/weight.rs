@@ -1,0 +1,18 @@
+//! Reads the weight in a cell.
+
+use anyhow::{Result, anyhow, ensure};
+
+/// `None` for an empty cell. A comma may stand for the decimal point, unless it could as well set off
+/// thousands.
+pub(super) fn parse(text: &str) -> Result<Option<f64>> {
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let number =
+        text.replace(',', ".").parse().map_err(|_| anyhow!("the weight {text:?} is no number"))?;
+    let is_ambiguous = text.split_once(',').is_some_and(|(whole, fraction)| {
+        fraction.len() == 3 && (1..=3).contains(&whole.len()) && whole != "0"
+    });
+    ensure!(!is_ambiguous, "the weight {text:?} is ambiguous; write it without a comma");
+    Ok(Some(number))
+}
