@@ -5,9 +5,11 @@
 use std::io::{Read, Write};
 
 use anyhow::{Context, Result};
+use foldhash::HashMap;
 use liverank_log::{FileKind, Frames};
 use liverank_model::Format;
-use liverank_rpc::v1::{Event, ExportResponse};
+use liverank_rpc::v1::{Edge, Event, ExportResponse, event::Kind};
+use prost_types::Timestamp;
 
 /// The first bytes of a backup, once it is decompressed.
 pub(crate) const MAGIC: &[u8; 16] = b"liverank backup\n";
@@ -53,5 +55,23 @@ pub fn read(input: impl Read, mut take: impl FnMut(Vec<Event>) -> Result<()>) ->
             return Ok(format);
         }
         take(events)?;
+    }
+}
+
+/// Dates the edges of a backup whose data set had no half-life, for a server that has one.
+///
+/// A backup has the remembered timed events first, and then an untimed follow for each edge. Left as
+/// it is, that follow would make the edge new, although its age is known.
+#[derive(Default)]
+pub struct RememberedAges(HashMap<Edge, Timestamp>);
+
+impl RememberedAges {
+    /// Call this with each event, in order.
+    pub fn apply(&mut self, event: &mut Event) {
+        let Some(Kind::Follow(edge)) = &event.kind else { return };
+        match event.time {
+            Some(time) => _ = self.0.insert(edge.clone(), time),
+            None => event.followed_at = event.followed_at.or(self.0.remove(edge)),
+        }
     }
 }

@@ -3,8 +3,9 @@
 
 use std::io::{self, Write};
 
-/// The header of exported edges. Under this header, import removes the escapes again.
-pub const EXPORT_HEADER: [&str; 2] = ["follower", "followee"];
+/// The header of exported edges: the first two names, or more if the graph needs them. Under such a
+/// header, import removes the escapes again.
+pub(crate) const EXPORT_HEADER: [&str; 4] = ["follower", "followee", "weight", "followed_at"];
 
 /// Whether a spreadsheet would run this as a formula, once its leading apostrophes are gone.
 fn looks_like_formula(text: &str) -> bool {
@@ -40,7 +41,7 @@ impl<W: Write> CsvWriter<W> {
         let is_plain = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@');
         if text.starts_with(char::is_alphanumeric)
             && text.chars().all(is_plain)
-            && !EXPORT_HEADER.iter().any(|name| name.eq_ignore_ascii_case(text))
+            && !EXPORT_HEADER[..2].iter().any(|name| name.eq_ignore_ascii_case(text))
         {
             return self.plain(text);
         }

@@ -5,13 +5,15 @@
 
 pub mod backup;
 pub mod csv;
+mod edge_table;
 mod id_list;
 pub mod numbers;
 mod reader;
 mod send;
 
 pub use self::{
+    edge_table::EdgeTable,
     id_list::read_ids,
-    reader::{DistinctCounter, ReadOptions, Reader, Report, parse_time},
+    reader::{DistinctCounter, ReadOptions, Reader, Repeats, Report, parse_time},
     send::{Batches, ImportError, send},
 };
