@@ -1,6 +1,6 @@
 //! Theorem 1: the estimate concentrates around PageRank as R grows. Repairs must not change that.
 
-use liverank_model::{EdgeChange, Measure, Result};
+use liverank_model::{Measure, Result};
 use liverank_walks::{ExactSolver, WalkSettings, WalkStore};
 
 use crate::{
@@ -20,9 +20,7 @@ impl Study<'_> {
         let exact = ExactSolver::new(&self.history.graph, self.settings.reset).global(measure);
         let edges = self.history.shuffled_edges(&mut self.random());
         let third = &edges[..edges.len().div_ceil(3)];
-        let churn =
-            [false, true].map(|added| third.iter().map(move |&edge| EdgeChange { edge, added }));
-        let churn: Vec<_> = churn.into_iter().flatten().collect();
+        let churn = [self.history.removals(third), self.history.additions(third)].concat();
         let error = |store: &WalkStore| l1_error(&store.walks().read(), measure, &exact);
 
         let mut table =

@@ -46,9 +46,9 @@ impl Arrivals {
         let (mut costs, mut arriving) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
         for &change in &later {
             graph.apply(change);
-            edges += if change.added { 1.0 } else { -1.0 };
+            edges += f64::from(change.growth());
             let follower = change.edge.follower;
-            if change.added
+            if change.growth() > 0
                 && let Some(score) = scores.get(&follower)
             {
                 let outdegree = graph.list(follower, Direction::Following).len() as f64;

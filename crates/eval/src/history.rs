@@ -1,22 +1,34 @@
 //! A graph, with the order in which its edges arrived.
 
-use liverank_model::{Direction, Edge, EdgeChange, UserKey};
+use std::time::{Duration, SystemTime};
+
+use foldhash::HashMap;
+use liverank_model::{Direction, Edge, EdgeChange, HalfLife, Strength, UserKey, Weighting};
 use liverank_walks::{MemoryGraph, Random};
 use rand::seq::SliceRandom;
 
 /// One event of a file.
 #[derive(Clone, Copy, Debug)]
 pub enum GraphEvent {
-    /// A follow, or an unfollow.
-    Edge(EdgeChange),
+    /// Adds an edge, or sets its weighting anew.
+    Follow(Edge, Weighting),
+    /// Removes an edge.
+    Unfollow(Edge),
     /// A user is added (`true`) or removed (`false`).
     User(UserKey, bool),
+}
+
+#[cfg(test)]
+impl GraphEvent {
+    pub(crate) fn plain(edge: Edge, is_follow: bool) -> Self {
+        if is_follow { Self::Follow(edge, Weighting::PLAIN) } else { Self::Unfollow(edge) }
+    }
 }
 
 /// The order of events that have the same time.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum TieBreak {
-    Addition,
+    Addition(Weighting),
     Removal,
     Untimed,
 }
@@ -30,46 +42,94 @@ pub struct History {
     pub(crate) changes: Vec<(i64, EdgeChange)>,
     /// Whether the order is that of real times, and not merely the file's.
     pub(crate) has_times: bool,
+    /// That of `graph` and `changes`.
+    pub(crate) half_life: HalfLife,
+    /// Every follow in order, with its time and what a half-life would store for it. It is empty
+    /// without times.
+    follows: Vec<(i64, Edge, Weighting)>,
 }
 
 impl History {
     /// Applies the events in order of time. An event without a time comes after all the events that
     /// precede it in the file.
-    pub fn of(events: Vec<(Option<i64>, GraphEvent)>) -> Self {
+    pub fn of(events: Vec<(Option<i64>, GraphEvent)>, half_life: HalfLife) -> Self {
         let has_times = events.iter().any(|(time, _)| time.is_some());
+        let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let now_ns = since_1970.as_nanos() as i64;
         let mut latest = i64::MIN;
         let mut ordered = Vec::with_capacity(events.len());
         for (row, (time, event)) in events.into_iter().enumerate() {
-            let is_removal = matches!(
-                event,
-                GraphEvent::Edge(EdgeChange { added: false, .. }) | GraphEvent::User(_, false)
-            );
-            let (time, tie_break) = match time {
-                Some(time) if is_removal => (time, TieBreak::Removal),
-                Some(time) => (time, TieBreak::Addition),
-                None if has_times => (latest, TieBreak::Untimed),
-                None => (row as i64, TieBreak::Untimed),
+            let (time, tie_break) = match (time, event) {
+                (Some(time), GraphEvent::Follow(_, weighting)) => {
+                    (time, TieBreak::Addition(weighting))
+                }
+                (Some(time), GraphEvent::User(_, true)) => {
+                    (time, TieBreak::Addition(Weighting::PLAIN))
+                }
+                (Some(time), _) => (time, TieBreak::Removal),
+                (None, _) if has_times => (latest, TieBreak::Untimed),
+                (None, _) => (row as i64, TieBreak::Untimed),
             };
             latest = latest.max(time);
             ordered.push((time, tie_break, event));
         }
         ordered.sort_by_key(|&(time, tie_break, _)| (time, tie_break));
-        let (mut graph, mut changes) = (MemoryGraph::default(), Vec::new());
-        for (time, _, event) in ordered {
+        let (mut graph, mut changes, mut follows) =
+            (MemoryGraph::default(), Vec::new(), Vec::new());
+        for (time, tie_break, event) in ordered {
             match event {
-                GraphEvent::Edge(change) => graph.apply(change),
+                GraphEvent::Follow(edge, weighting) => {
+                    let dated =
+                        weighting.dated((tie_break != TieBreak::Untimed).then_some(time), now_ns);
+                    graph.set(edge, half_life.strength(dated));
+                    follows.extend(has_times.then_some((time, edge, dated)));
+                }
+                GraphEvent::Unfollow(edge) => graph.unfollow(edge),
                 GraphEvent::User(user, true) => graph.add_user(user),
                 GraphEvent::User(user, false) => graph.remove_user(user),
             }
             changes.extend(graph.take_changes().edges.into_iter().map(|change| (time, change)));
         }
-        Self { graph, changes, has_times }
+        Self { graph, changes, has_times, half_life, follows }
     }
 
-    /// A graph whose past is unknown, as if its edges had come in key order.
-    pub fn without_times(graph: MemoryGraph) -> Self {
-        let follows = edges_of(&graph).into_iter().map(|edge| EdgeChange { edge, added: true });
-        Self { changes: (0..).zip(follows).collect(), graph, has_times: false }
+    /// The changes that add `edges`, with their strengths at the end.
+    pub(crate) fn additions(&self, edges: &[Edge]) -> Vec<EdgeChange> {
+        edges.iter().map(|&edge| EdgeChange::addition(edge, self.graph.strength(edge))).collect()
+    }
+
+    /// The changes that remove them again.
+    pub(crate) fn removals(&self, edges: &[Edge]) -> Vec<EdgeChange> {
+        edges.iter().map(|&edge| EdgeChange::removal(edge, self.graph.strength(edge))).collect()
+    }
+
+    /// For each edge, the time of the follow that last made it.
+    pub(crate) fn times_of_arrival(&self) -> HashMap<Edge, i64> {
+        let additions = self.changes.iter().filter(|(_, change)| change.growth() > 0);
+        additions.map(|&(time, change)| (change.edge, time)).collect()
+    }
+
+    /// The graph of some of the final `edges`, weighted under `half_life` as they were when the last
+    /// of them arrived. Later follows of the same edges would give the future away.
+    pub(crate) fn graph_of(&self, edges: &[Edge], half_life: HalfLife) -> MemoryGraph {
+        if !self.has_times {
+            return MemoryGraph::from_weighted_edges(
+                edges.iter().map(|&edge| (edge, self.graph.strength(edge))),
+            );
+        }
+        let arrivals = self.times_of_arrival();
+        let end = edges.iter().map(|edge| arrivals[edge]).max();
+        let follows = self.follows.iter().take_while(|&&(time, ..)| Some(time) <= end);
+        let strengths: HashMap<Edge, Strength> =
+            follows.map(|&(_, edge, dated)| (edge, half_life.strength(dated))).collect();
+        MemoryGraph::from_weighted_edges(edges.iter().map(|&edge| (edge, strengths[&edge])))
+    }
+
+    /// The time from the first follow that has one to the last.
+    pub(crate) fn span(&self) -> Duration {
+        let mut times = self.follows.iter().map(|&(time, ..)| time).filter(|&time| time > i64::MIN);
+        let span = times.next().zip(times.next_back()).map(|(first, last)| last.abs_diff(first));
+        Duration::from_nanos(span.unwrap_or(0))
     }
 
     /// The edges at the end, in random order.
@@ -81,9 +141,8 @@ impl History {
 
     /// The graph at the end, as if its edges had come in random order.
     pub(crate) fn shuffled(&self, random: &mut Random) -> Self {
-        let follows =
-            self.shuffled_edges(random).into_iter().map(|edge| EdgeChange { edge, added: true });
-        Self { graph: self.graph.clone(), changes: (0..).zip(follows).collect(), has_times: false }
+        let changes = (0..).zip(self.additions(&self.shuffled_edges(random))).collect();
+        Self { graph: self.graph.clone(), changes, has_times: false, follows: Vec::new(), ..*self }
     }
 
     pub(crate) fn order_name(&self) -> &'static str {
@@ -124,6 +183,8 @@ fn edges_of(graph: &MemoryGraph) -> Vec<Edge> {
 
 #[cfg(test)]
 mod tests {
+    use liverank_model::Weight;
+
     use super::*;
 
     fn edge(follower: u64, followee: u64) -> Edge {
@@ -142,10 +203,9 @@ mod tests {
         ];
         let history = History::of(
             events
-                .map(|(time, a, b, added)| {
-                    (Some(time), GraphEvent::Edge(EdgeChange { edge: edge(a, b), added }))
-                })
+                .map(|(time, a, b, added)| (Some(time), GraphEvent::plain(edge(a, b), added)))
                 .into(),
+            HalfLife::NONE,
         );
         let (before, after) = history.split(0.5);
         assert_eq!((before.users(), after.len()), (vec![UserKey(1), UserKey(2)], 4));
@@ -154,12 +214,27 @@ mod tests {
     }
 
     #[test]
+    fn a_visible_edge_has_the_weight_and_the_age_that_it_had_at_the_split() {
+        const SECOND: i64 = 1_000_000_000;
+        let follow = |(seconds, followee, weight): (i64, _, _)| {
+            let weighting = Weighting::new(Some(Weight::new(weight).unwrap()), None);
+            (Some(seconds * SECOND), GraphEvent::Follow(edge(0, followee), weighting))
+        };
+        let events = [(1, 1, 9.0), (2, 1, 5.0), (2, 1, 3.0), (4, 2, 1.0), (5, 3, 1.0), (6, 1, 7.0)];
+        let history = History::of(events.map(follow).into(), HalfLife::NONE);
+        let ratio = |half_life| {
+            let graph = history.graph_of(&[edge(0, 1), edge(0, 2)], half_life);
+            graph.strength(edge(0, 1)).share_of(graph.strength(edge(0, 2)))
+        };
+        assert_eq!([HalfLife::NONE, HalfLife(1_000)].map(ratio), [5.0, 1.25]);
+    }
+
+    #[test]
     fn an_event_without_a_time_comes_after_those_before_it() {
         let events = [(None, 1, true), (Some(9), 1, false), (Some(5), 2, true), (None, 1, true)];
-        let event =
-            |(time, a, added)| (time, GraphEvent::Edge(EdgeChange { edge: edge(a, 0), added }));
-        let history = History::of(events.map(event).into());
-        let order = history.changes.iter().map(|(_, c)| (c.edge.follower.0, c.added));
+        let event = |(time, a, added)| (time, GraphEvent::plain(edge(a, 0), added));
+        let history = History::of(events.map(event).into(), HalfLife::NONE);
+        let order = history.changes.iter().map(|(_, c)| (c.edge.follower.0, c.growth() > 0));
         assert!(order.eq([(1, true), (2, true), (1, false), (1, true)]));
     }
 }

@@ -32,9 +32,7 @@ pub(crate) fn edges_by_time(history: &History, random: &mut Random) -> Vec<Edge>
     let mut edges = history.shuffled_edges(random);
     edges.retain(|edge| edge.follower != edge.followee);
     if history.has_times {
-        // The last change of an edge that is still there is the follow that made it.
-        let times: HashMap<_, _> =
-            history.changes.iter().map(|&(time, change)| (change.edge, time)).collect();
+        let times = history.times_of_arrival();
         edges.sort_by_cached_key(|edge| times[edge]);
     }
     edges
@@ -49,12 +47,11 @@ pub(crate) struct Holdout {
 impl Holdout {
     /// Takes up to `users` random subjects. Only hidden follows of visible users are sought.
     pub(crate) fn new(
-        visible: &[Edge],
+        graph: MemoryGraph,
         hidden: &[Edge],
         users: usize,
         random: &mut Random,
     ) -> Self {
-        let graph = MemoryGraph::from_edges(visible.iter().copied());
         let is_visible =
             |user| Direction::BOTH.iter().any(|&side| !graph.list(user, side).is_empty());
         let mut sought = HashMap::<UserKey, HashSet<UserKey>>::default();
@@ -77,7 +74,7 @@ impl Holdout {
 
 #[cfg(test)]
 mod tests {
-    use liverank_model::EdgeChange;
+    use liverank_model::HalfLife;
     use rand::SeedableRng;
 
     use super::*;
@@ -100,11 +97,11 @@ mod tests {
             (8, 0, 4, true),
             (9, 0, 4, false),
         ];
-        let step = |(time, a, b, added)| {
-            (Some(time), GraphEvent::Edge(EdgeChange { edge: edge((a, b)), added }))
-        };
-        let edges =
-            edges_by_time(&History::of(events.map(step).into()), &mut Random::seed_from_u64(1));
+        let step = |(time, a, b, added)| (Some(time), GraphEvent::plain(edge((a, b)), added));
+        let edges = edges_by_time(
+            &History::of(events.map(step).into(), HalfLife::NONE),
+            &mut Random::seed_from_u64(1),
+        );
         assert_eq!(edges, [(0, 1), (0, 3), (0, 2)].map(edge));
     }
 
@@ -112,7 +109,13 @@ mod tests {
     fn only_follows_of_visible_users_by_those_who_follow_three_are_sought() {
         let visible = [(0, 1), (0, 2), (0, 3), (4, 1), (4, 5)].map(edge);
         let hidden = [(0, 4), (0, 5), (0, 9), (4, 2)].map(edge);
-        let subjects = Holdout::new(&visible, &hidden, 10, &mut Random::seed_from_u64(1)).subjects;
+        let subjects = Holdout::new(
+            MemoryGraph::from_edges(visible),
+            &hidden,
+            10,
+            &mut Random::seed_from_u64(1),
+        )
+        .subjects;
         assert_eq!((subjects.len(), subjects[0].user), (1, UserKey(0)));
         assert_eq!(subjects[0].recall([9, 5].map(UserKey)), 0.5);
         assert_eq!(subjects[0].recall((10..20).chain([4, 5]).map(UserKey)), 0.0);

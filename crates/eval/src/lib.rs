@@ -11,6 +11,7 @@ mod chart;
 mod fetches;
 mod findings;
 mod generate;
+mod half_lives;
 mod history;
 mod holdout;
 mod link_prediction;

@@ -2,7 +2,7 @@
 //! graph before the split.
 
 use foldhash::{HashMap, HashSet};
-use liverank_model::{Direction, EdgeChange, Measure, Reason, Result, UserKey};
+use liverank_model::{Direction, EdgeChange, Measure, Reason, Result, Strength, UserKey};
 use liverank_walks::{BlendWeights, MemoryGraph, PersonalizedMeasure};
 use rand::seq::SliceRandom;
 
@@ -143,12 +143,12 @@ impl Study<'_> {
         later: &[EdgeChange],
     ) -> Result<(Vec<Subject>, String)> {
         let mut gains = HashMap::<UserKey, HashSet<UserKey>>::default();
-        for &EdgeChange { edge, added } in later {
+        for &EdgeChange { edge, after, .. } in later {
             if graph.contains(edge) || edge.follower == edge.followee {
                 continue;
             }
             let gained = gains.entry(edge.follower).or_default();
-            if added {
+            if after != Strength::ZERO {
                 gained.insert(edge.followee);
             } else {
                 gained.remove(&edge.followee);

@@ -94,6 +94,26 @@ pub(crate) fn exponent(values: &[f64], first: usize, last: usize) -> f64 {
     -covariance / x.iter().map(|x| (x - mean_x).powi(2)).sum::<f64>()
 }
 
+/// By how much one method's recall is above another's. Users differ far more than methods do, so it
+/// is taken user by user.
+#[derive(Clone, Copy)]
+pub(crate) struct Gain {
+    pub(crate) mean: f64,
+    pub(crate) error: f64,
+}
+
+impl Gain {
+    pub(crate) fn of(recalls: &[f64], baseline: &[f64]) -> Self {
+        let differences: Vec<_> = recalls.iter().zip(baseline).map(|(a, b)| a - b).collect();
+        Self { mean: mean(&differences), error: standard_error(&differences) }
+    }
+
+    /// Whether it is above two standard errors.
+    pub(crate) fn is_real(self) -> bool {
+        self.mean > 2.0 * self.error
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,7 +3,7 @@
 //! The latest follows are hidden for the judgement. The fit sees only the rest, and hides the
 //! latest of those in turn. So weights are judged as they will be used: on a later graph.
 
-use liverank_model::{Chain, Edge, Measure, Reason, Result};
+use liverank_model::{Chain, Edge, HalfLife, Measure, Reason, Result};
 use liverank_walks::{BlendWeights, PersonalizedMeasure, Random, Signals};
 
 use crate::{
@@ -11,7 +11,7 @@ use crate::{
     findings::{Findings, Table},
     holdout::{Holdout, MIN_FOLLOWING, RECALL_LIMIT, edges_by_time},
     softmax::{self, Example},
-    statistics::{mean, standard_error},
+    statistics::{Gain, mean, standard_error},
     study::{Study, ranking},
 };
 
@@ -20,8 +20,6 @@ const LATEST_SHARE: f64 = 0.2;
 const RANDOM_SHARE: f64 = 0.1;
 /// With fewer users than this, a recall says too little.
 pub const MIN_TUNING_USERS: usize = 30;
-/// A gain counts only if it is above this many standard errors.
-const MIN_GAIN: f64 = 2.0;
 
 /// The measures that are judged beside the blend and friends of friends.
 const MEASURES: [(&str, PersonalizedMeasure); 4] = [
@@ -39,6 +37,8 @@ pub struct Tuning {
     pub gains: bool,
     /// The weights to use: the fitted ones if they gain, and otherwise the default ones.
     pub weights: BlendWeights,
+    /// The half-life to use. `None` if the follows have no times.
+    pub half_life: Option<HalfLife>,
 }
 
 /// Each subject's recall, by method.
@@ -62,11 +62,8 @@ impl Study<'_> {
         let (fitted, fit_users) = self.fit(&self.holdout(earlier, later, &mut random)?)?;
         let recalls = self.judge(&judged, fitted)?;
 
-        // Users differ far more than weights do, so the gain is taken user by user.
-        let differences: Vec<_> =
-            recalls.tuned.iter().zip(&recalls.blend).map(|(a, b)| a - b).collect();
-        let (gain, error) = (mean(&differences), standard_error(&differences));
-        let gains = gain > MIN_GAIN * error;
+        let tuning_gain = Gain::of(&recalls.tuned, &recalls.blend);
+        let (gains, Gain { mean: gain, error }) = (tuning_gain.is_real(), tuning_gain);
         let hidden = if self.history.has_times {
             "The latest fifth of the follows is hidden."
         } else {
@@ -88,12 +85,29 @@ impl Study<'_> {
             format!("The fit gave {fitted}."),
             verdict,
         ];
-        let findings = Findings { notes, tables: vec![recalls.table()], charts: Vec::new() };
-        Ok(Tuning { findings, gains, weights: if gains { fitted } else { BlendWeights::DEFAULT } })
+        let mut findings = Findings { notes, tables: vec![recalls.table()], charts: Vec::new() };
+        let mut half_life = None;
+        if self.history.has_times {
+            let compared = self.compare_half_lives(past, &judged.subjects, &recalls.blend)?;
+            findings.tables.push(compared.table);
+            findings.notes.push(compared.verdict);
+            half_life = Some(compared.best);
+        }
+        Ok(Tuning {
+            findings,
+            gains,
+            weights: if gains { fitted } else { BlendWeights::DEFAULT },
+            half_life,
+        })
     }
 
     fn holdout(&self, visible: &[Edge], hidden: &[Edge], random: &mut Random) -> Result<Holdout> {
-        let holdout = Holdout::new(visible, hidden, self.users, random);
+        let holdout = Holdout::new(
+            self.history.graph_of(visible, self.history.half_life),
+            hidden,
+            self.users,
+            random,
+        );
         check_enough(holdout.subjects.len())?;
         Ok(holdout)
     }

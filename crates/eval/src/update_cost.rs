@@ -1,7 +1,7 @@
 //! Theorems 4 and 6, Proposition 5 and Example 1: the steps that repairs rewrite.
 
 use foldhash::HashSet;
-use liverank_model::{Chain, Edge, EdgeChange, Result, UserKey};
+use liverank_model::{Chain, Edge, EdgeChange, Result, Strength, UserKey};
 use liverank_walks::{MemoryGraph, Random, WalkStore};
 use rand::seq::IndexedRandom;
 
@@ -20,10 +20,6 @@ const POWER_ITERATION_ERROR: f64 = 0.01;
 
 /// The steps rewritten so far, by chain, after some number of events.
 type Curve = Vec<(usize, [f64; 2])>;
-
-fn change_all(edges: &[Edge], added: bool) -> Vec<EdgeChange> {
-    edges.iter().map(|&edge| EdgeChange { edge, added }).collect()
-}
 
 impl Study<'_> {
     /// Steps rewritten against the paper's bounds, for each order of arrival.
@@ -44,11 +40,13 @@ impl Study<'_> {
         let real: Vec<_> = self.history.changes.iter().map(|&(_, change)| change).collect();
         let in_real_order =
             self.replay(self.history.order_name(), &empty, 0, &real, Chain::PageRank)?;
-        let by_dirichlet = change_all(&dirichlet(&users, &edges, &mut random), true);
+        let by_dirichlet = dirichlet(&users, &edges, &mut random).into_iter();
+        let by_dirichlet: Vec<_> =
+            by_dirichlet.map(|edge| EdgeChange::addition(edge, Strength::ONE)).collect();
         let by_dirichlet = self.replay("Dirichlet", &empty, 0, &by_dirichlet, Chain::PageRank)?;
         let shuffled =
-            self.replay("random order", &empty, 0, &change_all(&edges, true), Chain::Salsa)?;
-        let tenth = change_all(&edges[..edges.len().div_ceil(10)], false);
+            self.replay("random order", &empty, 0, &self.history.additions(&edges), Chain::Salsa)?;
+        let tenth = self.history.removals(&edges[..edges.len().div_ceil(10)]);
         let unfollows =
             self.replay("unfollows", &self.history.graph, edges.len(), &tenth, Chain::PageRank)?;
         let proposition_5 = |t: f64| {
