@@ -34,6 +34,7 @@ x-liverank: &liverank
     # Passed on if they are set where you start the cluster.
     LIVERANK_WRITE_TOKEN:
     LIVERANK_NATS_MAX_BYTES:
+    LIVERANK_HALF_LIFE:
   healthcheck:
     test: [CMD, liverank, health]
     interval: 5s

@@ -5,6 +5,7 @@
 #
 # Data and logs go to FOLDER (default liverank-data/cluster), and each FLAG to the pagerank-stores.
 # It needs liverank and nats-server on the path, or named in LIVERANK and NATS_SERVER.
+# For follows that fade, set LIVERANK_HALF_LIFE, which every role reads.
 # The query service listens on LIVERANK_PORT (default 50051); the others use the ten ports from
 # LIVERANK_INNER_PORTS (default 24220).
 set -euo pipefail

@@ -2,10 +2,11 @@
 
 use std::convert::Infallible;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use futures::{Stream, StreamExt};
-use liverank_model::Reason;
+use liverank_model::{HalfLife, Reason};
 use liverank_rpc::{
+    HALF_LIFE_HEADER,
     status::{from_status, is_from_liverank},
     timeouts::SERVER_PING_TIMEOUT,
     v1::{
@@ -107,6 +108,29 @@ impl Client {
                 .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
                 .await,
         )
+    }
+
+    /// That of the server's data set. It succeeds even if stores or the log are down.
+    pub(crate) async fn half_life(&self) -> Result<HalfLife> {
+        let response = self
+            .admin()
+            .get_status(GetStatusRequest { min_position: 0, list_replicas: true })
+            .await;
+        let response = response.map_err(|status| self.describe_error(status))?;
+        match response.metadata().get(HALF_LIFE_HEADER) {
+            Some(value) => Ok(value.to_str()?.parse()?),
+            None => Ok(HalfLife::NONE),
+        }
+    }
+
+    /// Refuses the first release, which would drop the fields that it does not know. Only that one
+    /// names no data set. `what` says what needs a newer one.
+    pub(crate) async fn require_format_2(&self, what: &str) -> Result<()> {
+        ensure!(
+            !self.status_with_replicas().await?.data_set.is_empty(),
+            "{what} format 2, and the server reads only format 1; run a newer release there"
+        );
+        Ok(())
     }
 
     /// Calls `on_response` with each response of an export, and returns the export's position.

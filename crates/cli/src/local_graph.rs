@@ -4,7 +4,7 @@ use std::{path::Path, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use liverank_log::EmbeddedLog;
-use liverank_model::DataSet;
+use liverank_model::{DataSet, HalfLife};
 use liverank_query::ApiSettings;
 use liverank_server::{AllInOne, GrpcService};
 use liverank_sources::ReadOptions;
@@ -28,8 +28,9 @@ pub(crate) async fn load(
     file: &Path,
     reading: &ReadOptions,
     walks: &WalkOptions,
+    half_life: HalfLife,
 ) -> Result<Routes> {
-    let log = Arc::new(EmbeddedLog::in_memory(DataSet::LOCAL)?);
+    let log = Arc::new(EmbeddedLog::in_memory(DataSet { half_life, ..DataSet::LOCAL })?);
     let mut stores = AllInOne::recover(
         log,
         None,

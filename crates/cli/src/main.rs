@@ -7,6 +7,7 @@ mod client;
 mod commands;
 mod credentials;
 mod exported_graph;
+mod graph_events;
 mod graph_file;
 mod import;
 mod input;

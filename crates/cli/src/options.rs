@@ -5,6 +5,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use anyhow::Result;
 use clap::value_parser;
 use liverank_log::Folder;
+use liverank_model::HalfLife;
 use liverank_query::ApiSettings;
 use liverank_social_store::SnapshotSettings;
 use liverank_walks::{BlendWeights, ResetProbability, WalkSettings};
@@ -49,6 +50,14 @@ impl WalkOptions {
     pub(crate) fn seed_or_random(&self) -> u64 {
         self.seed.unwrap_or_else(rand::random)
     }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Fading")]
+pub(crate) struct FadingOptions {
+    /// The time in which a follow loses half of its weight, such as 90d. It is fixed when a data set is made
+    #[arg(long, env = "LIVERANK_HALF_LIFE", value_name = "TIME", default_value_t = HalfLife::NONE)]
+    pub(crate) half_life: HalfLife,
 }
 
 #[derive(clap::Args)]

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
-use liverank_model::Measure;
+use anyhow::{Result, ensure};
+use liverank_model::{HalfLife, Measure};
 use liverank_rpc::v1::Score;
 use liverank_sources::ReadOptions;
 
@@ -11,7 +11,7 @@ use crate::{
     client::{Client, Remote},
     exported_graph::ExportedGraph,
     local_graph::{self, DEFAULT_SEED},
-    options::WalkOptions,
+    options::{FadingOptions, WalkOptions},
     text::note,
 };
 
@@ -26,17 +26,28 @@ pub(crate) struct Source {
     #[command(flatten)]
     pub(crate) walks: WalkOptions,
     #[command(flatten)]
+    pub(crate) fading: FadingOptions,
+    #[command(flatten)]
     pub(crate) reading: ReadOptions,
 }
 
 impl Source {
     pub(crate) async fn connect(&self) -> Result<Client> {
-        match &self.graph {
-            Some(file) => {
-                Ok(Client::in_process(local_graph::load(file, &self.reading, &self.walks).await?))
-            }
-            None => self.remote.connect(),
+        let half_life = self.fading.half_life;
+        if let Some(file) = &self.graph {
+            return Ok(Client::in_process(
+                local_graph::load(file, &self.reading, &self.walks, half_life).await?,
+            ));
         }
+        let client = self.remote.connect()?;
+        if half_life != HalfLife::NONE {
+            let stored = client.half_life().await?;
+            ensure!(
+                half_life == stored,
+                "--half-life is for --graph; the server's data set has {stored}"
+            );
+        }
+        Ok(client)
     }
 
     /// With `--graph`, the seed that makes the whole command repeatable.
@@ -48,9 +59,11 @@ impl Source {
     pub(crate) async fn exact_scores(&self, measure: Measure) -> Result<Option<(Vec<Score>, u64)>> {
         let Some(file) = &self.graph else { return Ok(None) };
         // The file goes through the stores, so that its events mean what they mean to a server.
-        let client =
-            Client::in_process(local_graph::load(file, &self.reading, &self.walks.fewest()).await?);
-        let exported = ExportedGraph::read(&client, client.status(0).await?.log_position).await?;
+        let client = Client::in_process(
+            local_graph::load(file, &self.reading, &self.walks.fewest(), self.fading.half_life)
+                .await?,
+        );
+        let exported = ExportedGraph::read(&client, None).await?;
         Ok(Some((exported.exact_scores(measure, self.walks.settings().reset), exported.position)))
     }
 

@@ -1,15 +1,11 @@
 //! `audit`: compares a server's scores with an exact solution of its graph.
 
 use anyhow::{Result, ensure};
-use foldhash::HashMap;
 use liverank_eval::{AuditErrors, Cell};
-use liverank_model::{DataSet, Edge};
 use liverank_pagerank_store::PagerankStore;
-use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
-use liverank_walks::MemoryGraph;
 
 use super::choices::MeasureArg;
-use crate::{client::Remote, output::Output};
+use crate::{client::Remote, exported_graph::ExportedGraph, output::Output};
 
 #[derive(clap::Args)]
 pub(crate) struct Audit {
@@ -28,35 +24,10 @@ pub(crate) struct Audit {
 impl Audit {
     pub(crate) async fn run(self) -> Result<()> {
         let client = self.remote.connect()?;
-        let status = client.status(0).await?;
-        let settings = PagerankStore::common_settings([status.settings])?;
-        let (mut edges, mut scores) = (Vec::new(), HashMap::default());
-        let key = |id: &str| DataSet::LOCAL.key_of(id);
-        let collect = |response: ExportResponse| {
-            scores.extend(response.scores.iter().map(|score| (key(&score.user), score.score)));
-            for event in &response.events {
-                if let Some(Kind::Follow(edge)) = &event.kind {
-                    edges.push(Edge {
-                        follower: key(&edge.follower),
-                        followee: key(&edge.followee),
-                    });
-                }
-            }
-            Ok(())
-        };
-        let (content, min_position) = (ExportContent::EdgesAndScores.into(), status.log_position);
-        let position = client
-            .export(
-                ExportRequest { content, measure: self.measure.into(), min_position, format: 0 },
-                collect,
-            )
-            .await?;
-
-        let sizes = [position, scores.len() as u64, edges.len() as u64];
-        let mut graph = MemoryGraph::from_edges(edges);
-        for &user in scores.keys() {
-            graph.add_user(user);
-        }
+        let settings = PagerankStore::common_settings([client.status(0).await?.settings])?;
+        let exported = ExportedGraph::read(&client, Some(self.measure.into())).await?;
+        let (graph, scores) = (exported.graph(), &exported.scores);
+        let sizes = [exported.position, scores.len() as u64, exported.edge_count() as u64];
         let seed = self.seed.unwrap_or_else(rand::random);
         let score = |user| scores.get(&user).copied().unwrap_or(0.0);
         let AuditErrors { error, expected_error, limit } =

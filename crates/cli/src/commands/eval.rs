@@ -7,7 +7,12 @@ use liverank_eval::{Findings, Study};
 use liverank_sources::ReadOptions;
 
 use super::{choices::MeasureArg, experiment};
-use crate::{graph_file, options::WalkOptions, output::Output, text::note};
+use crate::{
+    graph_file,
+    options::{FadingOptions, WalkOptions},
+    output::Output,
+    text::note,
+};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Eval {
@@ -65,6 +70,8 @@ pub(crate) struct ExperimentOptions {
     #[command(flatten)]
     walks: WalkOptions,
     #[command(flatten)]
+    fading: FadingOptions,
+    #[command(flatten)]
     reading: ReadOptions,
 }
 
@@ -94,7 +101,7 @@ impl ExperimentOptions {
         name: &str,
         experiment: impl Fn(&Study) -> liverank_model::Result<Findings>,
     ) -> Result<()> {
-        let (history, _) = graph_file::read(&self.graph, &self.reading)?;
+        let (history, _) = graph_file::read(&self.graph, &self.reading, self.fading.half_life)?;
         let seed = self.walks.seed_or_random();
         let mut findings =
             experiment::run(&history, self.walks.settings(), seed, self.users, experiment)?;

@@ -7,6 +7,7 @@ use std::{
 
 use anyhow::{Result, ensure};
 use liverank_eval::Cell;
+use liverank_model::HalfLife;
 use liverank_rpc::{
     timeouts::STATUS_COMMAND_TIMEOUT,
     v1::{GetStatusRequest, GetStatusResponse, Replica},
@@ -46,7 +47,7 @@ impl Status {
             status = current.ok().filter(|current| current.fault.is_empty()).unwrap_or(status);
         }
         if self.output.format == Format::Table && status.fault.is_empty() {
-            print_totals(&status)?;
+            print_totals(&status, client.half_life().await?)?;
         }
         let table = match self.output.format {
             Format::Csv => totals_table(&status),
@@ -89,7 +90,7 @@ impl Health {
     }
 }
 
-fn print_totals(status: &GetStatusResponse) -> Result<()> {
+fn print_totals(status: &GetStatusResponse, half_life: HalfLife) -> Result<()> {
     let (work, settings) = (status.work.unwrap_or_default(), status.settings.unwrap_or_default());
     let mut output = stdout().lock();
     writeln!(
@@ -98,6 +99,9 @@ fn print_totals(status: &GetStatusResponse) -> Result<()> {
         plural(status.users, "user"),
         plural(status.edges, "edge")
     )?;
+    if half_life != HalfLife::NONE {
+        writeln!(output, "half-life {half_life}")?;
+    }
     writeln!(
         output,
         "position  {} written, {} applied",

@@ -1,4 +1,4 @@
-//! `tune`: fits the blend to a file or to a server's graph, and compares the measures.
+//! `tune`: fits the blend to a file or to a server's graph, and compares the measures and half-lives.
 
 use std::io::{Write, stdout};
 
@@ -31,13 +31,16 @@ impl Tune {
     pub(crate) async fn run(self) -> Result<()> {
         let (history, settings) = self.read().await?;
         let seed = self.source.walks.seed_or_random();
-        let Tuning { mut findings, gains, weights } =
+        let Tuning { mut findings, gains, weights, half_life } =
             experiment::run(&history, settings, seed, self.users, |study| study.tune())?;
         findings.notes.push(format!("Repeat it with --seed {seed}."));
         if self.output.format == Format::Json {
             let mut json = serde_json::to_value(&findings)?;
             json["gains"] = gains.into();
             json["blend"] = weights.to_string().into();
+            if let Some(half_life) = half_life {
+                json["half_life"] = half_life.to_string().into();
+            }
             return Ok(writeln!(stdout(), "{json:#}")?);
         }
         // The weights stand alone on the last line, which is the one that `--blend` reads.
@@ -49,16 +52,12 @@ impl Tune {
     async fn read(&self) -> Result<(History, WalkSettings)> {
         if let Some(file) = &self.source.graph {
             return Ok((
-                graph_file::read(file, &self.source.reading)?.0,
+                graph_file::read(file, &self.source.reading, self.source.fading.half_life)?.0,
                 self.source.walks.settings(),
             ));
         }
         let client = self.source.connect().await?;
-        let status = client.status(0).await?;
-        let exported = ExportedGraph::read(&client, status.log_position).await?;
-        Ok((
-            History::without_times(exported.graph),
-            PagerankStore::common_settings([status.settings])?,
-        ))
+        let settings = PagerankStore::common_settings([client.status(0).await?.settings])?;
+        Ok((ExportedGraph::read(&client, None).await?.into_history(), settings))
     }
 }

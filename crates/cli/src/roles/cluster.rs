@@ -17,7 +17,7 @@ use liverank_server::cluster;
 use super::listen::ServerOptions;
 use crate::{
     credentials::{self, Credentials},
-    options::{ApiOptions, DiskOptions, WalkOptions},
+    options::{ApiOptions, DiskOptions, FadingOptions, WalkOptions},
 };
 
 #[derive(clap::Args)]
@@ -126,13 +126,22 @@ pub(crate) struct SocialRole {
     nats: NatsOptions,
     #[command(flatten)]
     disk: DiskOptions,
+    #[command(flatten)]
+    fading: FadingOptions,
 }
 
 impl SocialRole {
     pub(super) async fn run(self) -> Result<()> {
         let snapshots = self.disk.lock()?;
         let (listener, _) = self.server.bind()?;
-        cluster::serve_social_store(listener, self.shard, self.nats.settings()?, snapshots).await
+        cluster::serve_social_store(
+            listener,
+            self.shard,
+            self.nats.settings()?,
+            self.fading.half_life,
+            snapshots,
+        )
+        .await
     }
 }
 
@@ -147,6 +156,8 @@ pub(crate) struct PagerankRole {
     pub(super) server: ServerOptions,
     #[command(flatten)]
     walks: WalkOptions,
+    #[command(flatten)]
+    fading: FadingOptions,
 }
 
 impl PagerankRole {
@@ -154,7 +165,15 @@ impl PagerankRole {
         let (listener, dialer) = self.server.bind()?;
         let social = dial(&self.social.social_store, &dialer)?;
         let (walks, seed) = (self.walks.settings(), self.walks.seed_or_random());
-        cluster::serve_pagerank_store(listener, self.shard, social, walks, seed).await
+        cluster::serve_pagerank_store(
+            listener,
+            self.shard,
+            social,
+            walks,
+            self.fading.half_life,
+            seed,
+        )
+        .await
     }
 }
 
@@ -170,6 +189,8 @@ pub(crate) struct QueryRole {
     nats: NatsOptions,
     #[command(flatten)]
     api: ApiOptions,
+    #[command(flatten)]
+    fading: FadingOptions,
 }
 
 impl QueryRole {
@@ -178,7 +199,8 @@ impl QueryRole {
         let social = dial(&self.social.social_store, &dialer)?;
         let pagerank = dial(&self.pagerank.pagerank_store, &dialer)?;
         let (nats, max_queries) = (self.nats.settings()?, self.api.max_queries.into());
-        cluster::serve_query(listener, nats, social, pagerank, self.api.settings(), max_queries)
+        let (half_life, settings) = (self.fading.half_life, self.api.settings());
+        cluster::serve_query(listener, nats, half_life, social, pagerank, settings, max_queries)
             .await
     }
 }

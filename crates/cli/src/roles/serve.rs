@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use liverank_log::{EmbeddedLog, Log};
 use liverank_model::Position;
 use liverank_rpc::Worker;
@@ -18,7 +18,7 @@ use liverank_sources::{ReadOptions, Report};
 use super::listen::ServerOptions;
 use crate::{
     input,
-    options::{ApiOptions, DEFAULT_ADDRESS, DiskOptions, WalkOptions},
+    options::{ApiOptions, DEFAULT_ADDRESS, DiskOptions, FadingOptions, WalkOptions},
 };
 
 #[derive(clap::Args)]
@@ -35,6 +35,8 @@ pub(crate) struct Serve {
     disk: DiskOptions,
     #[command(flatten)]
     walks: WalkOptions,
+    #[command(flatten)]
+    fading: FadingOptions,
     #[command(flatten)]
     api: ApiOptions,
     #[command(flatten)]
@@ -59,7 +61,10 @@ impl Serve {
         address: SocketAddr,
     ) -> Result<Infallible> {
         let (folder, log_folder) = (snapshots.folder.clone(), snapshots.folder.clone());
-        let log = Arc::new(Worker::run(|_| EmbeddedLog::open(log_folder)).await?);
+        let half_life = self.fading.half_life;
+        let log = Arc::new(Worker::run(move |_| EmbeddedLog::open(log_folder, half_life)).await?);
+        let checked = half_life.check_against(log.data_set().half_life);
+        checked.with_context(|| format!("data folder {}", folder.path().display()))?;
         let marker = ImportMarker::new(folder, log.data_set().id);
         let to_import = self.file_to_import(&marker, log.end().await?)?;
 
