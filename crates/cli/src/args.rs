@@ -42,8 +42,10 @@ pub(crate) enum Command {
     )]
     Export(export::Export),
     /// Write that one user follows another
-    #[command(after_help = "Example:\n  liverank follow ada grace")]
-    Follow(write::EdgeEvent),
+    #[command(
+        after_help = "Examples:\n  liverank follow ada grace\n  liverank follow ada grace --weight 2.5"
+    )]
+    Follow(write::Follow),
     /// Write that one user no longer follows another
     #[command(after_help = "Example:\n  liverank unfollow ada grace --time 2026-01-31T08:00:00Z")]
     Unfollow(write::EdgeEvent),
@@ -64,7 +66,7 @@ pub(crate) enum Command {
         after_help = "Examples:\n  liverank recommend ada --measure blend --explain 2 --exclude linus\n  liverank recommend ada grace --weights 3,1 --measure salsa-authority\n  liverank recommend ada --candidates linus,grace --include-followed\n  liverank recommend --all --measure blend --format json > lists.jsonl"
     )]
     Recommend(recommend::Recommend),
-    /// Fit the blend to a graph, and compare the measures on its latest follows
+    /// Fit the blend to a graph, and compare the measures and half-lives on its latest follows
     #[command(
         after_help = "Examples:\n  liverank tune --graph follows.csv --time-column created_at\n  liverank tune --server 127.0.0.1:50051"
     )]
@@ -129,7 +131,7 @@ impl Command {
             Self::Health(command) => command.run().await,
             Self::Import(command) => command.run().await,
             Self::Export(command) => command.run().await,
-            Self::Follow(command) => command.run(Event::follow).await,
+            Self::Follow(command) => command.run().await,
             Self::Unfollow(command) => command.run(Event::unfollow).await,
             Self::AddUser(command) => command.run(Kind::AddUser).await,
             Self::RemoveUser(command) => command.run(Kind::RemoveUser).await,

@@ -7,15 +7,15 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use liverank_model::{Error, Format, Position, Reason};
+use liverank_model::{Error, Format, HalfLife, Position, Reason};
 use liverank_query::Exporter;
 use liverank_rpc::{
     Worker,
-    v1::{Event, ExportContent, ExportRequest, ExportResponse, GetStatusResponse},
+    v1::{Event, ExportContent, ExportRequest, ExportResponse},
 };
 use liverank_social_store::{Hold, StoppedData};
 use liverank_sources::{
-    backup::{self, BackupWriter},
+    backup::{self, BackupWriter, RememberedAges},
     numbers::plural,
 };
 use tempfile::NamedTempFile;
@@ -86,7 +86,7 @@ impl Backup {
         let mut write = |response| {
             draft.write(&response).map_err(|error| Reason::Internal.because(format!("{error:#}")))
         };
-        Exporter::new(&store, &hold, worker, &mut write).write_everything()?;
+        Exporter::new(&store, &hold, worker, &mut write)?.write_everything()?;
         draft.finish(hold.position().0)?;
         match snapshot_positions.iter().max() {
             Some(&highest) if highest > hold.position() => note(format_args!(
@@ -157,20 +157,32 @@ impl Restore {
             "a restore needs a file, which it checks before it writes"
         );
         // Verify the whole file before anything is written.
-        let format = read_backup(&self.file, |_| Ok(()))?;
-        let GetStatusResponse { users, data_set, .. } = client.current_status().await?;
-        // The first release names no data set. It would drop the fields that it does not know.
-        ensure!(
-            format == Format::FIRST || !data_set.is_empty(),
-            "the backup has format {format}, and the server reads only format 1; run a newer release there"
-        );
+        let mut has_ages = false;
+        let format = read_backup(&self.file, |events| {
+            has_ages |= events.iter().any(|event| event.followed_at.is_some());
+            Ok(())
+        })?;
+        let users = client.current_status().await?.users;
+        if format > Format::FIRST {
+            client.require_format_2("the backup has").await?;
+        }
         ensure!(
             users == 0 || self.merge,
             "the server is not empty: it has {}; pass --merge to add to them",
             plural(users, "user")
         );
         let (sender, batches) = mpsc::channel(2);
-        let send = move |events| {
+        let fades = client.half_life().await? != HalfLife::NONE;
+        if has_ages && !fades {
+            note(
+                "The backup has the times of follows. They are kept, but the server has no --half-life, so nothing fades.",
+            );
+        }
+        let mut ages = RememberedAges::default();
+        let send = move |mut events: Vec<Event>| {
+            if fades {
+                events.iter_mut().for_each(|event| ages.apply(event));
+            }
             sender.blocking_send(events).map_err(|_| anyhow!("the server ended the stream"))
         };
         let reader = tokio::task::spawn_blocking(move || read_backup(&self.file, send));

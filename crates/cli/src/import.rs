@@ -50,6 +50,9 @@ impl Import {
 
     async fn store(&self) -> Result<(Report, String)> {
         let client = self.remote.connect()?;
+        if self.reading.gives_weights() {
+            client.require_format_2("weights need").await?;
+        }
         // While a shard is down, writes still work but the edge count is unavailable.
         let edges = async || client.current_status().await.map(|status| status.edges).ok();
         let before = edges().await;

@@ -36,6 +36,9 @@ pub(crate) struct BenchOptions {
     /// The edges of the generated graph [default: ten for each user]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(100..))]
     pub(super) edges: Option<u32>,
+    /// Give each edge a random weight from 1 to 100
+    #[arg(long, conflicts_with = "weight_column")]
+    pub(super) random_weights: bool,
     /// The events of one request
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u16).range(1..=20_000))]
     pub(super) batch: u16,

@@ -4,25 +4,37 @@ use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 use liverank_eval::power_law_edges;
-use liverank_model::{Edge, UserKey};
+use liverank_model::{Edge, HalfLife, Strength, UserKey};
 use liverank_rpc::v1::Event;
 use liverank_walks::{MemoryGraph, Random};
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 
 use super::options::BenchOptions;
-use crate::graph_file::{self, Names};
+use crate::{graph_events::Names, graph_file};
 
 #[derive(Clone, Default)]
 pub(super) struct Workload {
     /// In random order.
     pub(super) edges: Arc<[Edge]>,
+    /// One for each edge, or none.
+    weights: Arc<[f64]>,
     names: Arc<Names>,
     graph: Arc<OnceLock<MemoryGraph>>,
 }
 
 impl Workload {
-    /// Reads the graph of `--graph`, or else generates one.
     pub(super) fn new(options: &BenchOptions) -> Result<Self> {
+        let mut workload = Self::read_or_generate(options)?;
+        if options.random_weights {
+            let mut random = Random::seed_from_u64(options.seed);
+            workload.weights =
+                workload.edges.iter().map(|_| 100_f64.powf(random.random())).collect();
+        }
+        Ok(workload)
+    }
+
+    /// Reads the graph of `--graph`, or else generates one.
+    fn read_or_generate(options: &BenchOptions) -> Result<Self> {
         let Some(path) = &options.graph else {
             let edges = options.edges.map_or(10 * options.users as usize, |edges| edges as usize);
             return Ok(Self::from_edges(power_law_edges(
@@ -31,11 +43,13 @@ impl Workload {
                 options.seed,
             )));
         };
-        let (history, names) = graph_file::read(path, &options.reading)?;
-        Ok(Self {
-            names: names.into(),
-            ..Self::from_edges(history.shuffled_edges(&mut Random::seed_from_u64(options.seed)))
-        })
+        let (history, names) = graph_file::read(path, &options.reading, HalfLife::NONE)?;
+        let edges = history.shuffled_edges(&mut Random::seed_from_u64(options.seed));
+        let weighted = edges.iter().filter(|_| history.graph.has_weights());
+        let weights = weighted
+            .map(|&edge| history.graph.strength(edge).share_of(Strength::ONE).clamp(1e-9, 1e9))
+            .collect();
+        Ok(Self { names: names.into(), weights, ..Self::from_edges(edges) })
     }
 
     pub(super) fn from_edges(edges: Vec<Edge>) -> Self {
@@ -43,7 +57,9 @@ impl Workload {
     }
 
     pub(super) fn graph(&self) -> &MemoryGraph {
-        self.graph.get_or_init(|| MemoryGraph::from_edges(self.edges.iter().copied()))
+        let weights = self.weights.iter().copied().chain(std::iter::repeat(1.0));
+        let edges = self.edges.iter().copied().zip(weights.map(Strength::new));
+        self.graph.get_or_init(|| MemoryGraph::from_weighted_edges(edges))
     }
 
     /// The indices of the last tenth of the edges.
@@ -52,7 +68,7 @@ impl Workload {
     }
 
     pub(super) fn id(&self, user: UserKey) -> String {
-        self.names.get(&user).cloned().unwrap_or_else(|| user.0.to_string())
+        self.names.id(user)
     }
 
     /// A follow, or an unfollow, for each edge at `indices`.
@@ -67,10 +83,9 @@ impl Workload {
         let (workload, event) =
             (self.clone(), if is_follow { Event::follow } else { Event::unfollow });
         indices.map(move |index| {
-            event(
-                workload.id(workload.edges[index].follower),
-                workload.id(workload.edges[index].followee),
-            )
+            let Edge { follower, followee } = workload.edges[index];
+            let weight = workload.weights.get(index).copied().filter(|_| is_follow);
+            Event { weight, ..event(workload.id(follower), workload.id(followee)) }
         })
     }
 }

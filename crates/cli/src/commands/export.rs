@@ -3,11 +3,10 @@
 use std::io::Write;
 
 use anyhow::Result;
-use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, event::Kind};
-use liverank_sources::{
-    csv::{CsvWriter, EXPORT_HEADER},
-    numbers::plural,
-};
+use liverank_model::HalfLife;
+use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, Score};
+use liverank_sources::{EdgeTable, csv::CsvWriter, numbers::plural};
+use prost::Message;
 
 use super::choices::MeasureArg;
 use crate::{
@@ -33,69 +32,76 @@ pub(crate) struct Export {
 
 impl Export {
     pub(crate) async fn run(self) -> Result<()> {
-        let measure = self.measure.unwrap_or(MeasureArg::Pagerank);
-        let exact =
-            if self.scores { self.source.exact_scores(measure.into()).await? } else { None };
         let mut output = standard_output();
-        let (mut rows, mut header) =
-            (0, Some(if self.scores { ["user", "score"] } else { EXPORT_HEADER }));
-        let mut write = |response: ExportResponse| {
-            rows += response.events.len() + response.scores.len();
-            match self.format {
-                Format::Json => write_json(&response, &mut output),
-                Format::Csv | Format::Table => write_csv(header.take(), &response, &mut output),
-            }
-        };
-        let position = if let Some((scores, position)) = exact {
-            write(ExportResponse { scores, ..Default::default() })?;
-            position
+        let (rows, position) = if self.scores {
+            self.write_scores(&mut output).await?
         } else {
-            let (client, min_position) = self.source.connect_with_log_end().await?;
-            let content = if self.scores { ExportContent::Scores } else { ExportContent::Edges };
-            let request = ExportRequest {
-                content: content.into(),
-                measure: measure.into(),
-                min_position,
-                format: 0,
-            };
-            client.export(request, write).await?
+            self.write_edges(&mut output).await?
         };
         output.flush()?;
         note(format_args!("Exported {} at position {position}.", plural(rows as u64, "row")));
         Ok(())
     }
-}
 
-fn write_json(response: &ExportResponse, output: &mut impl Write) -> Result<()> {
-    for event in &response.events {
-        writeln!(output, "{}", json("Event", event)?)?;
-    }
-    for score in &response.scores {
-        writeln!(output, "{}", json("Score", score)?)?;
-    }
-    Ok(())
-}
-
-fn write_csv(
-    header: Option<[&str; 2]>,
-    response: &ExportResponse,
-    output: &mut impl Write,
-) -> Result<()> {
-    let mut csv = CsvWriter::new(output);
-    if let Some([first, second]) = header {
-        csv.plain(first).plain(second).end_row()?;
-    }
-    for event in &response.events {
-        match &event.kind {
-            Some(Kind::Follow(edge)) => csv.text(&edge.follower).text(&edge.followee).end_row()?,
-            Some(Kind::AddUser(user)) => csv.text(user).text("").end_row()?,
-            other => {
-                anyhow::bail!("the server sent an event that is no part of a graph: {other:?}")
+    /// Returns the number of rows, and their position.
+    async fn write_scores(&self, output: &mut impl Write) -> Result<(usize, u64)> {
+        let measure = self.measure.unwrap_or(MeasureArg::Pagerank);
+        let (mut rows, mut needs_header) = (0, self.format != Format::Json);
+        let mut write = |scores: Vec<Score>| {
+            rows += scores.len();
+            if self.format == Format::Json {
+                return write_json("Score", &scores, output);
             }
+            let mut csv = CsvWriter::new(&mut *output);
+            if std::mem::take(&mut needs_header) {
+                csv.plain("user").plain("score").end_row()?;
+            }
+            Ok(scores.iter().try_for_each(|score| {
+                csv.text(&score.user).plain(&score.score.to_string()).end_row()
+            })?)
+        };
+        let position =
+            if let Some((scores, position)) = self.source.exact_scores(measure.into()).await? {
+                write(scores)?;
+                position
+            } else {
+                let (client, min_position) = self.source.connect_with_log_end().await?;
+                let content = ExportContent::Scores.into();
+                let request =
+                    ExportRequest { content, measure: measure.into(), min_position, format: 0 };
+                client.export(request, |response| write(response.scores)).await?
+            };
+        Ok((rows, position))
+    }
+
+    async fn write_edges(&self, output: &mut impl Write) -> Result<(usize, u64)> {
+        let (client, min_position) = self.source.connect_with_log_end().await?;
+        let (mut rows, mut table) =
+            (0, EdgeTable::new(client.half_life().await? != HalfLife::NONE));
+        let write = |ExportResponse { events, .. }| {
+            rows += events.len();
+            match self.format {
+                Format::Json => write_json("Event", &events, output),
+                Format::Csv | Format::Table => table.write(events, output),
+            }
+        };
+        let request = ExportRequest {
+            content: ExportContent::Edges.into(),
+            measure: 0,
+            min_position,
+            format: 0,
+        };
+        let position = client.export(request, write).await?;
+        if self.format != Format::Json {
+            table.finish(output)?;
         }
+        if table.has_weights() {
+            note("To import it with its weights, pass --weight-column weight.");
+        }
+        Ok((rows, position))
     }
-    for score in &response.scores {
-        csv.text(&score.user).plain(&score.score.to_string()).end_row()?;
-    }
-    Ok(())
+}
+
+fn write_json(name: &str, messages: &[impl Message], output: &mut impl Write) -> Result<()> {
+    messages.iter().try_for_each(|message| Ok(writeln!(output, "{}", json(name, message)?)?))
 }

@@ -75,13 +75,27 @@ impl NeighborsCommand {
                 also_followed_by: self.also_followed_by.clone().unwrap_or_default(),
             };
             let page = client.message_of(client.graph().list_neighbors(request).await)?;
+            if !page.weights.is_empty() {
+                all.weights.resize(all.users.len(), 1.0);
+                all.weights.extend(page.weights);
+            }
             all.users.extend(page.users);
-            all = ListNeighborsResponse { users: all.users, ..page };
+            all = ListNeighborsResponse { users: all.users, weights: all.weights, ..page };
             if all.next_page_token.is_empty() || all.users.len() >= limit {
                 break;
             }
         }
-        let table = Table::new(&["user"], all.users.iter().map(|user| [Cell::Text(user.clone())]));
+        let has_weights = !all.weights.is_empty();
+        if has_weights {
+            all.weights.resize(all.users.len(), 1.0);
+        }
+        let weights = all.weights.iter().copied().chain(std::iter::repeat(1.0));
+        let rows = all
+            .users
+            .iter()
+            .zip(weights)
+            .map(|(user, weight)| [Cell::Text(user.clone()), Cell::Number(weight)]);
+        let table = Table::new(&["user", "weight"], rows).keep_column_if("weight", has_weights);
         self.output.print("ListNeighborsResponse", &all, &table)?;
         if !all.next_page_token.is_empty() && self.output.format != Format::Json {
             note(format_args!("There are more: pass --page-token {}", all.next_page_token));

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 use liverank_eval::Cell;
+use liverank_model::Weight;
 use liverank_rpc::v1::{Event, WriteRequest, event::Kind};
 use liverank_sources::parse_time;
 use prost_types::Timestamp;
@@ -22,6 +23,22 @@ pub(crate) struct EdgeEvent {
     followee: String,
     #[command(flatten)]
     write: WriteOptions,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Follow {
+    /// How much it counts against the user's other follows, from 1e-9 to 1e9 [default: 1]
+    #[arg(long, value_parser = weight, allow_hyphen_values = true)]
+    weight: Option<f64>,
+    /// Its age for the half-life, where that is not --time
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    followed_at: Option<Timestamp>,
+    #[command(flatten)]
+    edge: EdgeEvent,
+}
+
+fn weight(text: &str) -> Result<f64> {
+    Ok(Weight::new(text.parse()?)?.get())
 }
 
 #[derive(clap::Args)]
@@ -45,8 +62,27 @@ struct WriteOptions {
     remote: Remote,
 }
 
+impl Follow {
+    pub(crate) async fn run(self) -> Result<()> {
+        let Self { weight, followed_at, edge } = self;
+        if weight.is_some() || followed_at.is_some() {
+            edge.write
+                .remote
+                .connect()?
+                .require_format_2("--weight and --followed-at need")
+                .await?;
+        }
+        edge.run(|follower, followee| Event {
+            weight,
+            followed_at,
+            ..Event::follow(follower, followee)
+        })
+        .await
+    }
+}
+
 impl EdgeEvent {
-    pub(crate) async fn run(self, event: fn(String, String) -> Event) -> Result<()> {
+    pub(crate) async fn run(self, event: impl FnOnce(String, String) -> Event) -> Result<()> {
         self.write.run([event(self.follower, self.followee)]).await
     }
 }
