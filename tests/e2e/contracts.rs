@@ -8,8 +8,8 @@ use std::{
 use futures::{StreamExt, TryStreamExt};
 use liverank_log::{EmbeddedLog, Entry, Folder, Log};
 use liverank_model::{
-    Chain, Direction, EdgeChange, ListRequest, Measure, Node, Position, Reason, SegmentRequest,
-    ShardId, UserKey, Wait,
+    Chain, Direction, EdgeChange, HalfLife, ListRequest, Measure, Node, Position, Reason,
+    SegmentRequest, ShardId, Strength, UserKey, Wait, Weight,
 };
 use liverank_pagerank_store::{Feed, PagerankShard, PagerankStore};
 use liverank_rpc::{store::Replicas, transport::Dialer};
@@ -67,7 +67,8 @@ async fn log_contract(log: &dyn Log) -> Entry {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_embedded_log_keeps_the_contract() {
     let (folder, copy) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    let open = |path| EmbeddedLog::open(Arc::new(Folder::lock(path).unwrap())).unwrap();
+    let open =
+        |path| EmbeddedLog::open(Arc::new(Folder::lock(path).unwrap()), HalfLife::NONE).unwrap();
     let log = open(folder.path());
     let last = log_contract(&log).await;
     std::fs::copy(folder.path().join("log.redb"), copy.path().join("log.redb")).unwrap();
@@ -126,7 +127,7 @@ async fn store_contract(
     let write = async |actions: Vec<Action>| {
         let mut entry = EntryBuilder::new(data_set);
         entry.named_key("ada").unwrap();
-        actions.into_iter().for_each(|action| entry.push(action, None));
+        actions.into_iter().for_each(|action| entry.push(action.into()));
         let positions =
             log.append(vec![entry.finish(SystemTime::now(), Duration::ZERO)]).await.unwrap();
         Wait { min_position: positions[0], deadline: Instant::now() + WAIT_TIMEOUT }
@@ -150,16 +151,20 @@ async fn store_contract(
         profiles.iter().map(|p| (p.present, &*p.name, p.following, p.followers)).collect();
     assert_eq!(profiles, [(true, "", 0, 2), (false, "", 0, 0), (true, "ada", 1, 0)]);
     assert_eq!(
-        social.check_edges(&[edge(2, 1), edge(1, 2), edge(0, 9)], first).await.unwrap().0,
-        [false, true, true]
+        social.weights(&[edge(2, 1), edge(1, 2), edge(0, 9)], first).await.unwrap().0,
+        [None, Some(Weight::ONE), Some(Weight::ONE)]
     );
     assert_eq!(
-        social.read_list(following(0), UserKey(4), 2, first).await.unwrap().0,
-        keys(&[4, 5])
+        social.read_list(following(0), UserKey(4), 2, first).await.unwrap(),
+        [4, 5].map(|key| (UserKey(key), Weight::ONE))
     );
     let common =
         social.intersect(&[following(1), following(0)], &keys(&[2, 3, 4, 77]), 2, first).await;
-    assert_eq!(common, Ok(vec![keys(&[2]), keys(&[2, 3])]));
+    let common = common
+        .unwrap()
+        .into_iter()
+        .map(|list| list.iter().map(|member| member.user).collect::<Vec<_>>());
+    assert!(common.eq([keys(&[2]), keys(&[2, 3])]));
     let requests =
         [0, 77, 1].map(|user| ListRequest { node: following(user), whole_up_to: 8, samples: 30 });
     let lists = social.fetch_lists(&requests, 1, first).await.unwrap();
@@ -209,10 +214,17 @@ async fn store_contract(
     let changes = hold.changes(second.min_position).await.unwrap().edges;
     assert_eq!(
         changes,
-        [(2, false), (3, true)].map(|(user, added)| EdgeChange { edge: edge(1, user), added })
+        [
+            EdgeChange::removal(edge(1, 2), Strength::ONE),
+            EdgeChange::addition(edge(1, 3), Strength::ONE)
+        ]
     );
     hold.advance(second.min_position);
     assert_eq!(hold.sample(&[following(1)], 1).await, Ok(keys(&[3])));
+    assert_eq!(
+        hold.totals(&[0, 77].map(following)).await,
+        Ok(vec![Strength::new(9.0), Strength::ZERO])
+    );
 
     pagerank.summary(second).await.unwrap();
     let passed = pagerank.dump(Measure::PageRank, first.min_position, first.deadline).await;
@@ -227,12 +239,17 @@ async fn store_contract(
 async fn stores_in_this_process_keep_the_contract() {
     for count in [1, 3] {
         let log = Arc::new(
-            EmbeddedLog::in_memory(liverank_model::DataSet { id: 7, hash_key: [7; 16] }).unwrap(),
+            EmbeddedLog::in_memory(liverank_model::DataSet {
+                id: 7,
+                hash_key: [7; 16],
+                half_life: HalfLife::NONE,
+            })
+            .unwrap(),
         );
         let ids = (0..count).map(|index| ShardId::new(index, count).unwrap());
         let (mut social, mut pagerank) =
             (Vec::<Arc<dyn SocialShard>>::new(), Vec::<Arc<dyn PagerankShard>>::new());
-        for shard in ids.clone().map(LocalSocialShard::new).map(Arc::new) {
+        for shard in ids.clone().map(|id| LocalSocialShard::new(id, HalfLife::NONE)).map(Arc::new) {
             social.push(shard.clone());
             tokio::spawn(LogApplier::new(shard, log.clone(), None).run());
         }
@@ -240,6 +257,7 @@ async fn stores_in_this_process_keep_the_contract() {
             let feed = Feed::new(
                 shard,
                 WalkSettings::DEFAULT,
+                HalfLife::NONE,
                 1,
                 Arc::new(SocialStore::new(social.clone(), None)),
             );

@@ -2,13 +2,9 @@
 
 use std::path::PathBuf;
 
-use liverank_log::Folder;
 use liverank_rpc::v1::Measure;
 
-use crate::{
-    harness::*,
-    upgrades::{embedded_log, write_in_format_2},
-};
+use crate::{harness::*, upgrades::WEIGHTED_FOLLOW};
 
 const TWO: Layout = Layout(2, 1);
 const SNAPSHOTS: &str = "--snapshot-interval 500ms";
@@ -91,7 +87,7 @@ async fn a_cluster_is_upgraded_role_by_role_and_rolled_back() {
     for name in ["social-0/1-b", "query-b"] {
         assert_contains(&cluster.get(name).wait_for_failure().await, "it has format 2");
     }
-    write_in_format_2(&cluster.open_log().await).await.unwrap();
+    api.write(WEIGHTED_FOLLOW).await;
     assert_contains(
         &cluster.get("pagerank-0/1-b").wait_for_failure().await,
         "its data has format 2",
@@ -124,13 +120,15 @@ async fn serve_is_rolled_back_until_it_has_used_format_2() {
     assert_eq!(api.edges().await, edges("a>b c>d"));
     old.stop().await;
 
-    write_in_format_2(&embedded_log(&folder)).await.unwrap();
-    eventually("the log is closed", async || Folder::lock(&folder).ok().map(drop)).await;
+    server.restart().await;
+    server.api.write(WEIGHTED_FOLLOW).await;
+    server.process.stop().await;
     assert_contains(&old_serve(&folder).wait_for_failure().await, "it has format 2");
     run(&format!("backup {backup} --data-dir {}", folder.display())).success();
     let mut empty = old_serve(&server.file("empty"));
     let api = empty.ready().await;
     assert_contains(&api.run(&format!("restore {backup}")).failure(), "reads only format 1");
+    assert_contains(&api.run("follow a b --weight 2").failure(), "reads only format 1");
     let refusal =
         run_first_release(&format!("restore {backup} --server {}", api.address)).failure();
     assert_contains(&refusal, "it has format 2");

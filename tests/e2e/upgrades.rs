@@ -1,31 +1,19 @@
 //! Switching a format on, and what that means for callers that do not know it.
 
-use std::{fs, path::Path, sync::Arc};
+use std::{fs, path::Path};
 
-use liverank_log::{EmbeddedLog, Folder, Log};
-use liverank_model::{Format, Reason};
 use liverank_rpc::{
     internal::{
         CountListsRequest, ReadPageRequest, social_store_service_client::SocialStoreServiceClient,
     },
-    storage::Entry,
     v1::{ExportContent, ExportRequest},
 };
-use prost::Message;
 use tonic::Code;
 
 use crate::harness::*;
 
-/// Appends a follow from 7 to 8 in an entry of format 2, as a writer that needs it does.
-pub(crate) async fn write_in_format_2(log: &dyn Log) -> liverank_model::Result<()> {
-    log.require_format(Format(2)).await?;
-    let entry = Entry { format: 2, kinds: vec![0], keys: vec![7, 8], ..Entry::default() };
-    log.append(vec![entry.encode_to_vec().into()]).await.map(drop)
-}
-
-pub(crate) fn embedded_log(folder: &Path) -> EmbeddedLog {
-    EmbeddedLog::open(Arc::new(Folder::lock(folder).unwrap())).unwrap()
-}
+/// A write that needs format 2.
+pub(crate) const WEIGHTED_FOLLOW: &str = "+7>8*2";
 
 /// The version of a file of frames.
 fn version(bytes: &[u8]) -> u8 {
@@ -55,19 +43,15 @@ async fn assert_only_format_2_exports_everything(api: &Api) {
 #[tokio::test]
 async fn serve_stays_in_format_1_until_a_write_needs_more() {
     let mut server = Serve::start("--snapshot-interval 1ms").await;
-    let [folder, snapshot, backup] = ["", "snapshot", "backup"].map(|name| server.file(name));
-    server.api.write("+a>b -c@5").await;
+    let [snapshot, backup] = ["snapshot", "backup"].map(|name| server.file(name));
+    server.api.write("+a>b*1 -c@5").await;
     server.process.wait_for_log("wrote a snapshot").await;
     assert_eq!(
         (version(&fs::read(&snapshot).unwrap()), backup_version(&server.api, &backup)),
         (1, 1)
     );
-    server.process.kill();
 
-    write_in_format_2(&embedded_log(&folder)).await.unwrap();
-    let is_unlocked = async || Folder::lock(&folder).ok().map(drop);
-    eventually("the log is closed", is_unlocked).await;
-    server.restart().await;
+    server.api.write(WEIGHTED_FOLLOW).await;
     let is_saved = async || (version(&fs::read(&snapshot).unwrap()) == 2).then_some(());
     eventually("the snapshot has format 2", is_saved).await;
     server.restart().await;
@@ -83,7 +67,7 @@ async fn serve_stays_in_format_1_until_a_write_needs_more() {
 #[tokio::test]
 async fn a_cluster_takes_a_newer_format_only_once_it_is_switched_on() {
     let two = Layout(2, 1);
-    let Some((mut cluster, api)) = Cluster::start(two, "", "").await else { return };
+    let Some((mut cluster, _)) = Cluster::start(two, "", "").await else { return };
     let upgrade = format!("upgrade {}", cluster.query_flags("test", two, two));
     assert_contains(&run(&upgrade).success(), "already in format 2");
     assert_contains(&run(&format!("{upgrade} --nats-stream typo")).failure(), "no stream typo");
@@ -93,10 +77,10 @@ async fn a_cluster_takes_a_newer_format_only_once_it_is_switched_on() {
         })
         .await;
 
-    let log = cluster.open_log().await;
-    let refusal = write_in_format_2(&log).await.unwrap_err();
-    assert_eq!(refusal.reason(), Reason::Mismatch);
-    assert_contains(&refusal.to_string(), "run `liverank upgrade`");
+    cluster.get("query-a").restart();
+    let api = cluster.ready("query-a").await;
+    let refusal = api.try_write(events(&format!("+x>y {WEIGHTED_FOLLOW}"))).await;
+    assert_fails(refusal, Code::FailedPrecondition, "run `liverank upgrade`");
     assert_eq!(api.write("+a>b").await, 1);
     cluster.get("pagerank-1/2-a").kill();
     assert_contains(&run(&upgrade).failure(), "pagerank-store shard 1/2");
@@ -105,7 +89,7 @@ async fn a_cluster_takes_a_newer_format_only_once_it_is_switched_on() {
     assert_contains(&run(&upgrade).success(), "from format 1 to 2");
     assert_eq!(backup_version(&api, &cluster.folder_of("backup")), 1);
 
-    write_in_format_2(&log).await.unwrap();
+    api.write(WEIGHTED_FOLLOW).await;
     assert_eq!(api.size().await, (4, 2));
     assert_only_format_2_exports_everything(&api).await;
     // Like the first release, this caller does not say which format it reads.

@@ -1,6 +1,7 @@
 """The real binary, through a grpcio client that is generated from proto/, against igraph."""
 
 import importlib
+import json
 import os
 import pty
 import random
@@ -102,3 +103,45 @@ def test_a_terminal_gets_no_character_that_reorders_a_line():
         os.close(terminal)
         with open(screen, "rb", buffering=0) as shown:
             assert any(b"a\\u{202e}b" in line for line in shown), command
+
+
+def exact_scores(rows, *flags):
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    command = [BINARY, "export", "--scores", "--graph", "-", "--format", "json", *flags]
+    lines = subprocess.check_output(command, input=text, text=True).splitlines()
+    scores = {int(entry["user"]): entry["score"] for entry in map(json.loads, lines)}
+    return [scores[user] for user in sorted(scores)]
+
+
+@pytest.mark.parametrize("half_life_days", [None, 30])
+def test_the_exact_solver_gives_the_weighted_scores_of_igraph(half_life_days):
+    chance, users = random.Random(1), 40
+    # The last five users follow nobody.
+    ring = {(user, user + 5) for user in range(users - 5)}
+    edges = sorted(ring | {(chance.randrange(users - 5), chance.randrange(users)) for _ in range(200)})
+    rows = [(*edge, 10 ** chance.uniform(-2, 2), 86_400 * chance.randrange(365)) for edge in edges]
+    flags = ["--weight-column", "3", "--time-column", "4"]
+    weights = [weight for *_, weight, _ in rows]
+    if half_life_days:
+        flags += ["--half-life", f"{half_life_days}d"]
+        weights = [weight * 2 ** (time / 86_400 / half_life_days) for *_, weight, time in rows]
+    exact = igraph.Graph(edges, directed=True).pagerank(damping=0.8, weights=weights)
+    assert exact_scores(rows, *flags) == pytest.approx(exact, abs=1e-8)
+
+    # SALSA's hubs are a PageRank too: over F·B, with resets in proportion to 1 + 1B.
+    out, into = [0.0] * users, [0.0] * users
+    for (follower, followee), weight in zip(edges, weights, strict=True):
+        out[follower] += weight
+        into[followee] += weight
+    backward = [(v, u, weight / into[v]) for (u, v), weight in zip(edges, weights, strict=True)]
+    two_steps = [
+        ((u, other), weight / out[u] * share)
+        for (u, v), weight in zip(edges, weights, strict=True)
+        for middle, other, share in backward
+        if middle == v
+    ]
+    resets = [1 + sum(share for _, u, share in backward if u == user) for user in range(users)]
+    hubs = igraph.Graph(users, [edge for edge, _ in two_steps], directed=True).personalized_pagerank(
+        damping=0.8, reset=resets, weights=[share for _, share in two_steps]
+    )
+    assert exact_scores(rows, *flags, "--measure", "salsa-hub") == pytest.approx(hubs, abs=1e-8)

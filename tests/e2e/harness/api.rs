@@ -1,6 +1,9 @@
 //! A client of the public API. Its reads see every earlier write.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    str::FromStr,
+};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use liverank_rpc::{
@@ -29,11 +32,15 @@ pub(crate) type Scores = BTreeMap<String, f64>;
 pub(crate) const MEASURES: [Measure; 3] =
     [Measure::Pagerank, Measure::SalsaAuthority, Measure::SalsaHub];
 
-/// `+a>b` follows, `-a>b` unfollows, `+a` adds a user, `-a` removes one, and `@n` gives a time.
+/// `+a>b` follows, `-a>b` unfollows, `+a` adds a user, `-a` removes one. After that, `*w` gives a
+/// weight, `@n` a time in seconds, and `~n` `followed_at`.
 pub(crate) fn events(text: &str) -> Vec<Event> {
     let event = |word: &str| {
-        let (word, seconds) =
-            word.split_once('@').map_or((word, None), |(word, n)| (word, n.parse().ok()));
+        let (word, followed_at) = split_number(word, '~');
+        let (word, time) = split_number(word, '@');
+        let (word, weight) = split_number(word, '*');
+        let [time, followed_at] =
+            [time, followed_at].map(|seconds| Some(Timestamp { seconds: seconds?, nanos: 0 }));
         let (sign, ids) = word.split_at(1);
         let event = match (sign, ids.split_once('>')) {
             ("+", Some((a, b))) => Event::follow(a, b),
@@ -41,9 +48,13 @@ pub(crate) fn events(text: &str) -> Vec<Event> {
             ("+", None) => Kind::AddUser(ids.into()).into(),
             (_, None) => Kind::RemoveUser(ids.into()).into(),
         };
-        Event { time: seconds.map(|seconds| Timestamp { seconds, nanos: 0 }), ..event }
+        Event { time, weight, followed_at, ..event }
     };
     text.split_whitespace().map(event).collect()
+}
+
+fn split_number<T: FromStr>(word: &str, mark: char) -> (&str, Option<T>) {
+    word.split_once(mark).map_or((word, None), |(rest, number)| (rest, number.parse().ok()))
 }
 
 /// Applies follows and unfollows to a model of the graph.
@@ -257,6 +268,13 @@ impl Api {
         let mut edges = Edges::new();
         apply(&mut edges, events.filter(|event| matches!(event.kind, Some(Kind::Follow(_)))));
         edges
+    }
+
+    /// The export of the edges as CSV, with its rows in order.
+    pub(crate) fn exported_rows(&self) -> Vec<String> {
+        let mut rows: Vec<_> = self.run("export").success().lines().map(String::from).collect();
+        rows[1..].sort();
+        rows
     }
 
     /// The scores of `users`, who must all be known.

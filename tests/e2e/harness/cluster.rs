@@ -7,6 +7,7 @@ use async_nats::jetstream::{
     stream::{Config, Info},
 };
 use liverank_log::{JetStreamLog, NatsSettings};
+use liverank_model::HalfLife;
 use tempfile::TempDir;
 
 use super::{
@@ -28,6 +29,8 @@ pub(crate) struct Cluster {
     pub(crate) network: Option<Network>,
     /// The binary of the roles that start from now on.
     pub(crate) binary: PathBuf,
+    /// Flags for every role that starts from now on.
+    pub(crate) common_flags: String,
     nats_servers: usize,
     folder: TempDir,
 }
@@ -60,6 +63,7 @@ impl Cluster {
             addresses: BTreeMap::new(),
             network,
             binary: BINARY.into(),
+            common_flags: String::new(),
             nats_servers,
             folder: TempDir::new().unwrap(),
         })
@@ -73,11 +77,22 @@ impl Cluster {
     ) -> Option<(Self, Api)> {
         let mut cluster = Self::new(1, false)?;
         cluster.start_nats("");
-        cluster.start_social(layout, social_flags);
-        cluster.start_pagerank(layout, layout, walk_flags);
-        cluster.start_query("query-a", layout, layout);
-        let api = cluster.ready("query-a").await;
+        let api = cluster.start_roles(layout, social_flags, walk_flags).await;
         Some((cluster, api))
+    }
+
+    /// Starts both stores in `layout` and a query service, in place of any roles that run.
+    pub(crate) async fn start_roles(
+        &mut self,
+        layout: Layout,
+        social_flags: &str,
+        walk_flags: &str,
+    ) -> Api {
+        self.processes.retain(|name, _| name.starts_with("nats"));
+        self.start_social(layout, social_flags);
+        self.start_pagerank(layout, layout, walk_flags);
+        self.start_query("query-a", layout, layout);
+        self.ready("query-a").await
     }
 
     pub(crate) fn get(&mut self, name: &str) -> &mut Process {
@@ -187,7 +202,10 @@ impl Cluster {
         self.processes.insert(
             name.to_owned(),
             Process::spawn(
-                release_of(&self.binary, &format!("{arguments} --listen {address}")),
+                release_of(
+                    &self.binary,
+                    &format!("{arguments} {} --listen {address}", self.common_flags),
+                ),
                 &address,
             ),
         );
@@ -263,7 +281,11 @@ impl Cluster {
             authority: None,
             identity: None,
         };
-        eventually("the log opens", async || JetStreamLog::connect(&settings).await.ok()).await.0
+        eventually("the log opens", async || {
+            JetStreamLog::connect(&settings, HalfLife::NONE).await.ok()
+        })
+        .await
+        .0
     }
 
     pub(crate) async fn jetstream(&mut self) -> jetstream::Context {

@@ -9,7 +9,7 @@ use std::{
 
 use flate2::read::GzDecoder;
 use liverank_eval::{ExactTop, typical_users};
-use liverank_model::{Edge, ShardId, UserKey};
+use liverank_model::{Edge, ShardId, Strength, UserKey};
 use liverank_rpc::{
     convert,
     v1::{Event, Measure, QueryCost, RecommendRequest},
@@ -83,6 +83,19 @@ impl Graph {
         edges.shuffle(&mut Random::seed_from_u64(1));
         let mut lists = MemoryGraph::from_edges(edges.iter().copied());
         users.into_iter().for_each(|user| lists.add_user(user));
+        Self { edges, solver: ExactSolver::new(&lists, WalkSettings::DEFAULT.reset), lists }
+    }
+
+    /// The graph of `edges`, each with its weight, and of `users`.
+    pub(crate) fn weighted(
+        edges: impl IntoIterator<Item = (Edge, f64)>,
+        users: impl IntoIterator<Item = u64>,
+    ) -> Self {
+        let edges: Vec<_> = edges.into_iter().collect();
+        let strengths = edges.iter().map(|&(edge, weight)| (edge, Strength::new(weight)));
+        let mut lists = MemoryGraph::from_weighted_edges(strengths);
+        users.into_iter().for_each(|user| lists.add_user(UserKey(user)));
+        let edges = edges.into_iter().map(|(edge, _)| edge).collect();
         Self { edges, solver: ExactSolver::new(&lists, WalkSettings::DEFAULT.reset), lists }
     }
 
