@@ -1,6 +1,6 @@
 //! Backups between `serve` and a cluster, and data that an earlier release stored.
 
-use std::fs;
+use std::{fs, path::Path};
 
 use liverank_rpc::v1::{ExportContent, Measure};
 
@@ -118,14 +118,41 @@ async fn a_damaged_or_newer_backup_is_refused_before_anything_is_written() {
     assert_eq!(target.api.log_end().await, 0);
 }
 
+/// A server on a copy of the data folder in `tests/fixtures/NAME`, and the path of the backup there.
+fn serve_fixture(name: &str, folder: &Path, flags: &str) -> (Process, String) {
+    let fixture = repository_root().join("tests/fixtures").join(name);
+    fs::copy(fixture.join("snapshot"), folder.join("snapshot")).unwrap();
+    let log = zstd::decode_all(fs::File::open(fixture.join("log.redb.zst")).unwrap()).unwrap();
+    fs::write(folder.join("log.redb"), log).unwrap();
+    (Process::listen(serve_in(folder, flags)), fixture.join("backup").display().to_string())
+}
+
 #[tokio::test]
 async fn a_data_folder_and_a_backup_of_format_1_open() {
-    let (fixture, folder) =
-        (repository_root().join("tests/fixtures/format-1"), tempfile::tempdir().unwrap());
-    fs::copy(fixture.join("snapshot"), folder.path().join("snapshot")).unwrap();
-    let log = zstd::decode_all(fs::File::open(fixture.join("log.redb.zst")).unwrap()).unwrap();
-    fs::write(folder.path().join("log.redb"), log).unwrap();
-    assert_holds_the_events(&Process::listen(serve_in(folder.path(), "")).ready().await).await;
+    let folder = tempfile::tempdir().unwrap();
+    let (mut process, backup) = serve_fixture("format-1", folder.path(), "");
+    assert_holds_the_events(&process.ready().await).await;
+    assert_restores_the_events(&backup).await;
+}
 
-    assert_restores_the_events(fixture.join("backup").to_str().unwrap()).await;
+/// The snapshot holds `+ada>grace*2.5~100 +7>ada*3@50 +grace>7@60~10 +lone`, and the log after it
+/// `+ada>7*0.1@70~20 +grace>7*4@60~10`.
+#[tokio::test]
+async fn a_data_folder_and_a_backup_of_format_2_open() {
+    const FLAGS: &str = "--half-life 30d";
+    let (folder, restored) = (tempfile::tempdir().unwrap(), Serve::start(FLAGS).await);
+    let (mut process, backup) = serve_fixture("format-2", folder.path(), FLAGS);
+    restored.api.run(&format!("restore {backup}")).success();
+    for api in [process.ready().await, restored.api.clone()] {
+        // These lose to the remembered events, the first by its weight.
+        api.write("+7>ada*2@50 -ada>7@69").await;
+        let rows = [
+            "7,ada,3,1970-01-01T00:00:50Z",
+            "ada,7,0.1,1970-01-01T00:00:20Z",
+            "ada,grace,2.5,1970-01-01T00:01:40Z",
+            "grace,7,4,1970-01-01T00:00:10Z",
+            "lone,\"\",,",
+        ];
+        assert_eq!(api.exported_rows()[1..], rows);
+    }
 }

@@ -7,6 +7,7 @@ use liverank_eval::ExactTop;
 use liverank_model::{Direction, Edge, Measure as Stored, UserKey};
 use liverank_rpc::v1::{Event, GetScoresRequest, Measure, RecommendRequest};
 use liverank_walks::Random;
+use prost_types::Timestamp;
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 
 use crate::harness::*;
@@ -60,6 +61,11 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
+fn recall_at_10(hidden: &BTreeSet<UserKey>, list: &[UserKey]) -> f64 {
+    let hits = list.iter().take(10).filter(|user| hidden.contains(user)).count();
+    hits as f64 / hidden.len().min(10) as f64
+}
+
 /// The visible graph, and the hidden follows of up to `users` users who follow three or more. Hidden
 /// is the last fifth by time, or else a random tenth.
 fn split(name: &str, time_column: Option<usize>, users: usize) -> Option<(Graph, Vec<Subject>)> {
@@ -101,10 +107,8 @@ async fn the_blend_finds_more_hidden_follows_than_pagerank_and_friends_of_friend
     let mut log_ratios = 0.0;
     for (name, time_column, users) in graphs {
         let Some((graph, subjects)) = split(name, time_column, users) else { return };
-        let recall = |hidden: &BTreeSet<UserKey>, list: Vec<UserKey>| {
-            let hits = list.iter().take(10).filter(|user| hidden.contains(user)).count();
-            hits as f64 / hidden.len().min(10) as f64 / subjects.len() as f64
-        };
+        let recall =
+            |hidden, list: Vec<UserKey>| recall_at_10(hidden, &list) / subjects.len() as f64;
         let seeds: Vec<_> = subjects.iter().map(|subject| subject.0).collect();
         let (mut pagerank, mut friends, mut blend) = (0.0, 0.0, 0.0);
         for ((user, hidden), exact) in
@@ -136,6 +140,33 @@ async fn the_blend_finds_more_hidden_follows_than_pagerank_and_friends_of_friend
     let ratio = (log_ratios / graphs.len() as f64).exp();
     eprintln!("the blend against exact PageRank: {ratio:.3}");
     assert!(ratio >= 1.4, "{ratio}");
+}
+
+#[tokio::test]
+async fn a_half_life_of_a_quarter_of_the_span_raises_the_blend_s_recall_on_epinions() {
+    const NAME: &str = "epinions.txt.gz";
+    let Some((graph, subjects)) = split(NAME, Some(2), 2_000) else { return };
+    // The times are eleven periods. Each is taken for a day.
+    let mut days = HashMap::<Edge, i64>::new();
+    for row in read_rows(NAME).unwrap() {
+        let day: i64 = row[2].parse().unwrap();
+        days.entry(edge_of(&row)).and_modify(|first| *first = day.min(*first)).or_insert(day);
+    }
+    let span = days.values().max().unwrap() - days.values().min().unwrap();
+    let Serve { api, .. } =
+        &Serve::start(&format!("--half-life {}h --salsa-walks 0", 24 * span / 4)).await;
+    let dated = graph.edges.into_iter().map(move |edge| {
+        let followed_at = Some(Timestamp { seconds: 86_400 * days[&edge], nanos: 0 });
+        Event { followed_at, ..follow(edge) }
+    });
+    api.stream(dated).await;
+    let mut recall = 0.0;
+    for (user, hidden) in &subjects {
+        recall += recall_at_10(hidden, &top(api, *user, Measure::Blend, 10).await)
+            / subjects.len() as f64;
+    }
+    eprintln!("the blend with a half-life, for {} users: {recall:.3}", subjects.len());
+    assert!(recall >= 0.195, "{recall}");
 }
 
 #[tokio::test]
