@@ -9,25 +9,20 @@ use std::time::SystemTime;
 use liverank_model::SteadyClock;
 use parking_lot::Mutex;
 
-use crate::Api;
-
 #[derive(Default)]
 pub(crate) struct WriteClock {
     /// Counts on from the log's clock as it was last seen.
     floor: Mutex<Option<SteadyClock>>,
 }
 
-impl Api {
-    /// The earlier of the system's clock and the log's second one, so that both have to be ahead to
-    /// do harm. But it is never behind the log's clock, which therefore runs on even if it was once
-    /// set too far.
-    pub(crate) fn write_time(&self) -> SystemTime {
-        let floor = self.clock.floor.lock().map_or(SystemTime::UNIX_EPOCH, |floor| floor.now());
-        SystemTime::now().min(self.log.now()).max(floor)
-    }
-}
-
 impl WriteClock {
+    /// The earlier of the system's clock and a second one, so that both have to be ahead to do harm.
+    /// But it is never behind the log's clock, which therefore runs on even if it was once set too far.
+    pub(crate) fn now(&self, second_clock: SystemTime) -> SystemTime {
+        let floor = self.floor.lock().map_or(SystemTime::UNIX_EPOCH, |floor| floor.now());
+        SystemTime::now().min(second_clock).max(floor)
+    }
+
     /// Takes note of the log's clock.
     pub(crate) fn observe(&self, observed: SystemTime) {
         let mut floor = self.floor.lock();

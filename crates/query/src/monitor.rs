@@ -50,7 +50,7 @@ impl Api {
 
     /// A start after a long pause cannot be told from a start with a clock that is ahead.
     fn warn_of_long_gap(&self, last_write: SystemTime) {
-        let gap = self.write_time().duration_since(last_write).unwrap_or_default();
+        let gap = self.clock.now(self.log.now()).duration_since(last_write).unwrap_or_default();
         if gap > self.settings.time_window.max(DAY) {
             tracing::warn!(
                 "the last write was {} days ago by this clock, so the next one expires every remembered time; if the clock is wrong, set it and restart first",

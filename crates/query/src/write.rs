@@ -165,7 +165,7 @@ impl Api {
         }
         group.format = group.format.max(entry.format());
         let removed = entry.removed_users();
-        let entry = entry.finish(self.write_time(), self.settings.time_window);
+        let entry = entry.finish(self.clock.now(self.log.now()), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
         group.bytes += entry.len();

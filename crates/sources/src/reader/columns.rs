@@ -7,7 +7,6 @@ use anyhow::{Context, Result, bail, ensure};
 use super::{
     names,
     options::ReadOptions,
-    records::is_number,
     row::{Row, RowAction},
     time, weight,
 };
@@ -84,7 +83,9 @@ impl ColumnSample<'_> {
     }
 
     fn may_hold_weights(&self, column: usize) -> bool {
-        let is_small_number = |value: &str| is_number(value) && !time::is_recent_unix_time(value);
+        let is_small_number = |value: &str| {
+            matches!(weight::parse(value), Ok(Some(_))) && !time::is_recent_unix_time(value)
+        };
         (self.names.is_empty() || self.name_matches(column, names::is_edge_attribute))
             && self.most_values_match(column, is_small_number)
     }
