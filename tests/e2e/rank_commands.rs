@@ -139,6 +139,10 @@ async fn tune_learns_what_the_default_weights_get_wrong() {
     assert_eq!(tuning["gains"], true, "{tuning}");
     assert!(recall(&tuning, "blend, tuned") > recall(&tuning, "blend") + 0.2, "{tuning}");
     assert_contains(tuning["blend"].as_str().unwrap(), "follows_seed=-");
+    let half_lives: Vec<_> =
+        tuning["tables"][1]["rows"].as_array().unwrap().iter().map(|row| &row[0]).collect();
+    assert_eq!(half_lives, ["none", "2h", "68m", "27m", "9m"]);
+    assert!(half_lives.contains(&&tuning["half_life"]), "{tuning}");
     assert!(recall(&tuning, "friends of friends") > 0.5 && recall(&tuning, "three-step") > 0.5);
 
     let Serve { api, .. } = &Serve::start("").await;

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use foldhash::HashMap;
-use liverank_model::{Direction, Edge, EdgeChange, HalfLife, Strength, UserKey, Weighting};
+use liverank_model::{Direction, Edge, EdgeChange, HalfLife, Strength, UserKey, Weight, Weighting};
 use liverank_walks::{MemoryGraph, Random};
 use rand::seq::SliceRandom;
 
@@ -53,6 +53,25 @@ impl History {
     /// Applies the events in order of time. An event without a time comes after all the events that
     /// precede it in the file.
     pub fn of(events: Vec<(Option<i64>, GraphEvent)>, half_life: HalfLife) -> Self {
+        Self::replay(events, half_life, |_, weight, _| weight)
+    }
+
+    /// Like [`History::of`], but a follow adds its weight to that of its edge, up to the greatest.
+    pub fn of_sums(events: Vec<(Option<i64>, GraphEvent)>, half_life: HalfLife) -> Self {
+        let mut sums = HashMap::<Edge, f64>::default();
+        Self::replay(events, half_life, |edge, weight, graph| {
+            let sum = sums.entry(edge).or_default();
+            *sum = weight.get() + if graph.contains(edge) { *sum } else { 0.0 };
+            Weight::new(*sum).unwrap_or(Weight::MAX)
+        })
+    }
+
+    /// `new_weight` gives an edge's weight after a follow, from the follow's and the graph before it.
+    fn replay(
+        events: Vec<(Option<i64>, GraphEvent)>,
+        half_life: HalfLife,
+        mut new_weight: impl FnMut(Edge, Weight, &MemoryGraph) -> Weight,
+    ) -> Self {
         let has_times = events.iter().any(|(time, _)| time.is_some());
         let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let now_ns = since_1970.as_nanos() as i64;
@@ -78,7 +97,8 @@ impl History {
             (MemoryGraph::default(), Vec::new(), Vec::new());
         for (time, tie_break, event) in ordered {
             match event {
-                GraphEvent::Follow(edge, weighting) => {
+                GraphEvent::Follow(edge, mut weighting) => {
+                    weighting.weight = new_weight(edge, weighting.weight, &graph);
                     let dated =
                         weighting.dated((tie_break != TieBreak::Untimed).then_some(time), now_ns);
                     graph.set(edge, half_life.strength(dated));
@@ -183,8 +203,6 @@ fn edges_of(graph: &MemoryGraph) -> Vec<Edge> {
 
 #[cfg(test)]
 mod tests {
-    use liverank_model::Weight;
-
     use super::*;
 
     fn edge(follower: u64, followee: u64) -> Edge {
@@ -227,6 +245,11 @@ mod tests {
             graph.strength(edge(0, 1)).share_of(graph.strength(edge(0, 2)))
         };
         assert_eq!([HalfLife::NONE, HalfLife(1_000)].map(ratio), [5.0, 1.25]);
+
+        let summed =
+            History::of_sums(events.map(follow).into_iter().rev().collect(), HalfLife::NONE);
+        let graph = summed.graph_of(&[edge(0, 1), edge(0, 2)], HalfLife::NONE);
+        assert_eq!(graph.strength(edge(0, 1)), Strength::new(17.0));
     }
 
     #[test]

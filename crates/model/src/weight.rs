@@ -15,9 +15,12 @@ impl Weight {
     /// That of a follow that gives none.
     pub const ONE: Self = Self(1.0_f64.to_bits());
 
+    /// The greatest.
+    pub const MAX: Self = Self(1e9_f64.to_bits());
+
     /// Refuses a number that is not from 1e-9 to 1e9.
     pub fn new(number: f64) -> Result<Self> {
-        if !(1e-9..=1e9).contains(&number) {
+        if !(1e-9..=Self::MAX.get()).contains(&number) {
             return Err(
                 Reason::InvalidArgument.because(format!("{number:?} is not from 1e-9 to 1e9"))
             );
