@@ -136,6 +136,7 @@ async fn a_part_with_another_half_life_is_refused_by_name() {
         &server.api.run("top --half-life 1d").failure(),
         "the server's data set has 30d",
     );
+    assert_contains(&server.api.pipe("import -", b"a b 1082040961\n").stderr, "pass --time-column");
     server.process.stop().await;
     for flags in ["", "--half-life 31d"] {
         assert_contains(

@@ -128,6 +128,7 @@ async fn serve_is_rolled_back_until_it_has_used_format_2() {
     let mut empty = old_serve(&server.file("empty"));
     let api = empty.ready().await;
     assert_contains(&api.run(&format!("restore {backup}")).failure(), "reads only format 1");
+    assert_contains(&api.pipe("import - --repeats sum", b"a b\n").failure(), "reads only format 1");
     assert_contains(&api.run("follow a b --weight 2").failure(), "reads only format 1");
     let refusal =
         run_first_release(&format!("restore {backup} --server {}", api.address)).failure();

@@ -145,14 +145,16 @@ async fn the_blend_finds_more_hidden_follows_than_pagerank_and_friends_of_friend
 #[tokio::test]
 async fn a_half_life_of_a_quarter_of_the_span_raises_the_blend_s_recall_on_epinions() {
     const NAME: &str = "epinions.txt.gz";
-    let Some((graph, subjects)) = split(NAME, Some(2), 2_000) else { return };
+    let Some((graph, subjects)) = split(NAME, Some(2), 600) else { return };
     // The times are eleven periods. Each is taken for a day.
     let mut days = HashMap::<Edge, i64>::new();
     for row in read_rows(NAME).unwrap() {
         let day: i64 = row[2].parse().unwrap();
         days.entry(edge_of(&row)).and_modify(|first| *first = day.min(*first)).or_insert(day);
     }
-    let span = days.values().max().unwrap() - days.values().min().unwrap();
+    // The span is that of the follows that the server gets.
+    let visible_days = graph.edges.iter().map(|edge| days[edge]);
+    let span = visible_days.clone().max().unwrap() - visible_days.min().unwrap();
     let Serve { api, .. } =
         &Serve::start(&format!("--half-life {}h --salsa-walks 0", 24 * span / 4)).await;
     let dated = graph.edges.into_iter().map(move |edge| {

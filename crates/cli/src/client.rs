@@ -123,11 +123,16 @@ impl Client {
         }
     }
 
-    /// Refuses the first release, which would drop the fields that it does not know. Only that one
-    /// names no data set. `what` says what needs a newer one.
+    /// Only the first release names no data set.
+    pub(crate) async fn is_first_release(&self) -> Result<bool> {
+        Ok(self.status_with_replicas().await?.data_set.is_empty())
+    }
+
+    /// Refuses the first release, which would drop the fields that it does not know. `what` says what
+    /// needs a newer one.
     pub(crate) async fn require_format_2(&self, what: &str) -> Result<()> {
         ensure!(
-            !self.status_with_replicas().await?.data_set.is_empty(),
+            !self.is_first_release().await?,
             "{what} format 2, and the server reads only format 1; run a newer release there"
         );
         Ok(())

@@ -11,7 +11,7 @@ use liverank_sources::{DistinctCounter, ReadOptions, Report, numbers::plural};
 
 use crate::{
     client::Remote,
-    input::{describe_edge_change, load, read_all, summary},
+    input::{describe_edge_change, load, read_all, summary, warn_if_undated},
 };
 
 #[derive(clap::Args)]
@@ -50,16 +50,19 @@ impl Import {
 
     async fn store(&self) -> Result<(Report, String)> {
         let client = self.remote.connect()?;
-        if self.reading.gives_weights() {
-            client.require_format_2("weights need").await?;
-        }
+        let reading = ReadOptions {
+            is_for_format_1: client.is_first_release().await?,
+            ..self.reading.clone()
+        };
         // While a shard is down, writes still work but the edge count is unavailable.
         let edges = async || client.current_status().await.map(|status| status.edges).ok();
         let before = edges().await;
         let write_all = async |batches, on_stored: &mut dyn FnMut(u64)| {
             client.write_all(batches, on_stored).await
         };
-        let report = load(&self.file, &self.reading, write_all).await?;
+        let report = load(&self.file, &reading, write_all).await?;
+        // The rows are stored, so a failure of this call must not fail the import.
+        warn_if_undated(&report, client.half_life().await.unwrap_or_default());
         Ok((report, describe_edge_change(before.zip(edges().await))))
     }
 }

@@ -9,6 +9,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use liverank_model::HalfLife;
 use liverank_rpc::v1::Event;
 use liverank_sources::{Batches, ImportError, ReadOptions, Reader, Report, numbers::plural};
 
@@ -60,6 +61,15 @@ fn name_of(path: &Path) -> String {
 fn print_warnings(report: &Report) {
     for warning in report.warnings() {
         note(format_args!("warning: {warning}"));
+    }
+}
+
+/// Under a half-life, follows without times are all equally new, which is seldom what is meant.
+pub(crate) fn warn_if_undated(report: &Report, half_life: HalfLife) {
+    if half_life != HalfLife::NONE && report.rows > 0 && !report.has_times {
+        note(
+            "warning: no row has a time, so for the half-life all of them are from now; if the file has times, pass --time-column",
+        );
     }
 }
 

@@ -42,6 +42,7 @@ pub(crate) async fn load(
         async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
     // Nothing is persisted here, so the error need not say how much was stored.
     let report = input::load(file, reading, write_all).await.map_err(|error| error.cause)?;
+    input::warn_if_undated(&report, half_life);
     let edges = stores.edge_count().await?;
     let (api, mut tasks) = stores.grow_walks().await?;
     if report.is_worth_showing() {

@@ -126,6 +126,7 @@ impl Serve {
         let write_all =
             async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
         let report = input::load(file, &self.reading, write_all).await?;
+        input::warn_if_undated(&report, self.fading.half_life);
         Ok((report, input::describe_edge_change(Some((before, stores.edge_count().await?)))))
     }
 }

@@ -133,7 +133,12 @@ impl Columns {
             sample.column_of_flag("--to-column", options.to_column.as_ref())?,
         ];
         let mut action = sample.column_of_flag("--action-column", action_selector)?;
-        let mut time = sample.column_of_flag("--time-column", options.time_column.as_ref())?;
+        let has_no_times =
+            options.time_column.as_deref() == Some("none") && names::find("none", names).is_none();
+        let mut time = sample.column_of_flag(
+            "--time-column",
+            options.time_column.as_ref().filter(|_| !has_no_times),
+        )?;
         let weight = sample.column_of_flag("--weight-column", options.weight_column.as_ref())?;
         ensure!(
             weight.is_none() || ![endpoints[0], endpoints[1], action, time].contains(&weight),
@@ -149,7 +154,7 @@ impl Columns {
                 .into_iter()
                 .find(|&column| sample.holds_actions(column));
         }
-        if time.is_none() {
+        if time.is_none() && !has_no_times {
             time = sample.find_time_column(
                 &free([endpoints[0], endpoints[1], action, None]),
                 action.is_some(),
@@ -166,6 +171,9 @@ impl Columns {
         // is allowed only if exactly as many columns remain.
         let mut remaining = free([endpoints[0], endpoints[1], action, time]);
         remaining.retain(|&column| !sample.name_matches(column, names::is_edge_attribute));
+        if has_no_times {
+            remaining.retain(|&column| !sample.name_matches(column, names::is_time));
+        }
         let missing = endpoints.iter().filter(|endpoint| endpoint.is_none()).count();
         ensure!(
             missing == 0 || names.is_empty() || remaining.len() == missing,

@@ -143,7 +143,9 @@ impl JsonRows {
             _ => object.shift_remove(key).as_ref().map(text_of).unwrap_or_default(),
         };
         let weight = weight::parse(&take("weight", &self.options.weight_column))?;
-        Ok((weight, time::parse(&take("followedAt", &self.options.time_column))?))
+        let spellings =
+            ["followedAt", "followed_at"].map(|key| take(key, &self.options.time_column));
+        Ok((weight, time::parse(&spellings.concat())?))
     }
 
     /// Chooses by one object's cells, and by the actions that the sample has under the same keys.

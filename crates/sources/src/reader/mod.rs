@@ -25,7 +25,7 @@ mod weight;
 
 use std::{collections::VecDeque, io::Read};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use liverank_model::{Weight, check_id};
 use liverank_rpc::v1::{Event, event::Kind};
 
@@ -55,6 +55,7 @@ pub struct Reader {
     rows: Rows,
     undirected: bool,
     skip_non_positive: bool,
+    is_for_format_1: bool,
     /// With `--repeats sum`.
     sums: Option<Sums>,
     /// The rest of the current row's events.
@@ -81,6 +82,7 @@ impl Reader {
             rows,
             undirected,
             skip_non_positive: options.skip_non_positive,
+            is_for_format_1: options.is_for_format_1,
             sums: (options.repeats == Repeats::Sum).then(Sums::default),
             pending: VecDeque::new(),
             failed: false,
@@ -118,6 +120,13 @@ impl Reader {
         let Some(row) = self.next_row()? else { return Ok(()) };
         let line = row.line;
         check_row(&row).with_context(|| format!("line {line}"))?;
+        if self.is_for_format_1
+            && (row.weight.is_some() || row.followed_at.is_some() || self.sums.is_some())
+        {
+            bail!(
+                "line {line}: it needs format 2, and the server reads only format 1; run a newer release there"
+            );
+        }
         self.report.count_row(&row);
         self.queue_events(row);
         let Some(sums) = &mut self.sums else { return Ok(()) };
@@ -163,9 +172,11 @@ fn check_row(row: &Row) -> Result<()> {
     if row.action.is_about_a_user() && !row.followees.is_empty() {
         bail!("it adds or removes a user, but names two");
     }
-    if !row.is_follow() && (row.weight.is_some() || row.followed_at.is_some()) {
-        bail!("only a follow can have a weight or followedAt");
-    }
+    ensure!(
+        row.is_follow() || row.weight.is_none(),
+        "only a follow can have a weight; leave the cell empty"
+    );
+    ensure!(row.is_follow() || row.followed_at.is_none(), "only a follow can have followedAt");
     let Some(weight) = row.weight else { return Ok(()) };
     if is_non_positive_follow(row) {
         bail!(

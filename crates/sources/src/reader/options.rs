@@ -19,7 +19,7 @@ pub struct ReadOptions {
     /// The followee's column
     #[arg(long, env = "LIVERANK_TO_COLUMN", value_name = "COLUMN")]
     pub to_column: Option<String>,
-    /// The column of times: Unix time, or ISO 8601
+    /// The column of times: Unix time, or ISO 8601; or none
     #[arg(long, env = "LIVERANK_TIME_COLUMN", value_name = "COLUMN")]
     pub time_column: Option<String>,
     /// The column of actions, or none
@@ -29,7 +29,7 @@ pub struct ReadOptions {
     #[arg(long, env = "LIVERANK_WEIGHT_COLUMN", value_name = "COLUMN")]
     pub weight_column: Option<String>,
     /// Skip the rows whose weight is zero or below, as among ratings
-    #[arg(long, env = "LIVERANK_SKIP_NON_POSITIVE", requires = "weight_column")]
+    #[arg(long, env = "LIVERANK_SKIP_NON_POSITIVE")]
     pub skip_non_positive: bool,
     /// What it means if several rows follow over one edge
     #[arg(long, env = "LIVERANK_REPEATS", default_value = "last")]
@@ -44,13 +44,9 @@ pub struct ReadOptions {
     /// The encoding of a file without a byte-order mark, such as utf-8 or windows-1252
     #[arg(long, env = "LIVERANK_ENCODING")]
     pub encoding: Option<String>,
-}
-
-impl ReadOptions {
-    /// Whether they ask for weights.
-    pub fn gives_weights(&self) -> bool {
-        self.weight_column.is_some() || self.repeats == Repeats::Sum
-    }
+    /// Set for a server that would drop weights and `followed_at`. They are then an error.
+    #[arg(skip)]
+    pub is_for_format_1: bool,
 }
 
 /// What repeated follows mean.

@@ -50,6 +50,8 @@ pub struct Report {
     pub(super) rows_that_span_lines: u64,
     /// The rows that gave events.
     pub rows: u64,
+    /// Whether any of them has a time.
+    pub has_times: bool,
     /// The users that they name.
     pub users: DistinctCounter,
     /// The first user of the file.
@@ -97,6 +99,7 @@ impl Report {
 
     pub(super) fn count_row(&mut self, row: &Row) {
         self.rows += 1;
+        self.has_times |= row.time.is_some() || row.followed_at.is_some();
         self.first_user.get_or_insert_with(|| row.user.clone());
         for id in std::iter::once(&row.user).chain(&row.followees) {
             self.users.add(id);

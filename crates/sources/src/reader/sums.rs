@@ -4,13 +4,13 @@
 //! A timed follow gets the latest time of its edge so far. The last one of an edge then has both the
 //! latest time and the highest weight, and wins whatever the order of the rows.
 //!
-//! It takes up to 120 bytes for each distinct edge.
+//! It takes up to 150 bytes for each distinct edge.
 
 use std::hash::{BuildHasher, Hash};
 
 use anyhow::{Context, Result, ensure};
 use foldhash::{HashMap, quality::RandomState};
-use liverank_model::Weight;
+use liverank_model::{Weight, Weighting};
 use liverank_rpc::{
     convert::timestamp,
     v1::{Edge, Event, event::Kind},
@@ -43,6 +43,7 @@ struct EdgeSum {
     sum: f64,
     /// The edge's last follow, with the latest time of those that the sum holds.
     last: Moment,
+    followed_at_ns: Option<i64>,
 }
 
 impl Sums {
@@ -51,11 +52,10 @@ impl Sums {
         let moment = Moment { event: self.now.event + 1, time_ns: event.time_ns()? };
         match &event.kind {
             Some(Kind::Follow(edge)) => {
-                if let Some(EdgeSum { sum, last }) =
-                    self.follow(edge, event.weight.unwrap_or(1.0), moment)?
-                {
-                    event.weight = Some(sum);
-                    event.time = moment.time_ns.and(last.time_ns).map(timestamp);
+                if let Some(so_far) = self.follow(edge, event.weighting()?, moment)? {
+                    event.weight = Some(so_far.sum);
+                    event.time = moment.time_ns.and(so_far.last.time_ns).map(timestamp);
+                    event.followed_at = event.followed_at.and(so_far.followed_at_ns).map(timestamp);
                 }
             }
             Some(Kind::Unfollow(edge)) => {
@@ -75,7 +75,12 @@ impl Sums {
     }
 
     /// `None` if the follow loses to an unfollow or a removal that the file has had already.
-    fn follow(&mut self, edge: &Edge, weight: f64, moment: Moment) -> Result<Option<EdgeSum>> {
+    fn follow(
+        &mut self,
+        edge: &Edge,
+        weighting: Weighting,
+        moment: Moment,
+    ) -> Result<Option<EdgeSum>> {
         let digest = self.digest(edge);
         let mut so_far = self.edges.get(&digest).copied().unwrap_or_default();
         let subjects = [digest, self.digest(&edge.follower), self.digest(&edge.followee)];
@@ -84,13 +89,18 @@ impl Sums {
                 return Ok(None);
             }
             if ending.event > so_far.last.event {
-                so_far.sum = 0.0;
+                (so_far.sum, so_far.followed_at_ns) = (0.0, None);
             }
         }
-        let sum = Weight::new(so_far.sum + weight).context("the sum of the edge's weights")?.get();
-        let last = Moment { time_ns: so_far.last.time_ns.max(moment.time_ns), ..moment };
-        self.edges.insert(digest, EdgeSum { sum, last });
-        Ok(Some(EdgeSum { sum, last }))
+        let sum = Weight::new(so_far.sum + weighting.weight.get())
+            .context("the sum of the edge's weights")?;
+        let so_far = EdgeSum {
+            sum: sum.get(),
+            last: Moment { time_ns: so_far.last.time_ns.max(moment.time_ns), ..moment },
+            followed_at_ns: so_far.followed_at_ns.max(weighting.followed_at()),
+        };
+        self.edges.insert(digest, so_far);
+        Ok(Some(so_far))
     }
 
     /// Follows that are later than `moment` must not be in a sum yet: they cannot be told from the rest.

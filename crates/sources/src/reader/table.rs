@@ -22,10 +22,12 @@ pub(super) struct TableRows {
 impl TableRows {
     pub(super) fn new(layout: Layout) -> Self {
         let export = EXPORT_HEADER.map(|name| Field { text: name.to_owned(), quoted: false });
-        let is_export = layout
-            .header
-            .as_ref()
-            .is_some_and(|header| header.len() >= 2 && export.starts_with(header));
+        let is_export = layout.header.as_ref().is_some_and(|header| {
+            // Many files have a longer header of these names, and without the flag they read as ever.
+            let has_weights =
+                layout.columns.as_ref().is_some_and(|columns| columns.weight.is_some());
+            export.starts_with(header) && (header.len() == 2 || has_weights)
+        });
         Self { splitter: Splitter::new(layout.delimiter), layout, is_export }
     }
 

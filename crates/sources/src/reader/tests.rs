@@ -306,7 +306,14 @@ fn weights_are_read_only_with_their_flag() {
     );
     let event = r#"{"follow":{"follower":"a","followee":"b"},"weight":2,"followedAt":"1970-01-01T00:00:09Z"}"#;
     assert_reads(event, "", "+a>b*2~9");
-    assert_reads(event, "--weight-column weight", "+a>b*2~9");
+    assert_reads(event.replace("followedAt", "followed_at"), "--weight-column weight", "+a>b*2~9");
+    assert_reads(
+        [event, &event.replace("09Z", "05Z")].join("\n"),
+        "--repeats sum",
+        "+a>b*2~9 +a>b*4~9",
+    );
+    assert_reads("follower,followee,weight\n\"'=a\",b,2\n", "", "+'=a>b");
+    assert_reads("time,from,to,w\n5,a,b,2\n", "--weight-column w --time-column none", "+a>b*2");
     assert_reads(
         "1,2,4\n1,3,-10\n2,3,0\n3,1,1\n",
         "--weight-column 3 --skip-non-positive",
