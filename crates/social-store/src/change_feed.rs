@@ -25,6 +25,7 @@ pub(crate) fn encode_item(item: FeedItem, response: &mut ReadChangesResponse) {
 /// Adds the items of `response` to `changes`.
 pub(crate) fn decode_items(response: ReadChangesResponse, changes: &mut Changes) -> Result<()> {
     changes.has_weights |= response.has_weights;
+    changes.edges.reserve(response.kinds.len());
     let (mut keys, mut strengths) =
         (response.keys.into_iter(), response.strengths.as_chunks().0.iter());
     for kind in response.kinds {

@@ -13,7 +13,7 @@ use super::{
     State,
     removals::ForeignEdges,
     stamps::{Stamp, StampKey},
-    window::{Effect, EntryEnd, Reweighting},
+    window::{Effect, EntryEnd},
 };
 use crate::action::{Action, DecodedEntry, Event};
 
@@ -62,13 +62,21 @@ impl State {
         });
         let ends = ends.flatten();
         let adjacencies = self.users.prefetch_adjacencies(ends.clone().map(|(node, _)| node));
-        for (adjacency, (_, other)) in adjacencies.iter().zip(ends) {
-            if let Some(adjacency) = adjacency {
-                adjacency.list.prefetch(other);
-            }
-        }
+        let lists = adjacencies
+            .iter()
+            .zip(ends)
+            .filter_map(|(adjacency, (_, other))| Some((&adjacency.as_ref()?.list, other)));
+        lists.clone().for_each(|(list, other)| list.prefetch(other));
         if self.has_weights {
-            adjacencies.iter().flatten().for_each(|adjacency| adjacency.list.prefetch_tree());
+            // Each level of the trees is one more stage.
+            let mut trees: Vec<_> =
+                lists.filter_map(|(list, other)| Some((list.tree()?, other))).collect();
+            while !trees.is_empty() {
+                trees.iter().for_each(|(tree, _)| tree.prefetch());
+                trees.retain_mut(|(tree, other)| {
+                    tree.child_for(*other).map(|child| *tree = child).is_some()
+                });
+            }
         }
     }
 
@@ -82,23 +90,21 @@ impl State {
     ) {
         let adjacency = &mut self.users.records[index as usize].adjacencies[direction as usize];
         let before = adjacency.list.set(other, after, self.half_life);
-        let effect = match (before, after) {
-            _ if before == after => return,
-            (None, _) => Effect::Added,
-            (_, None) => Effect::Removed,
-            _ => Effect::Reweighted,
+        let (effect, values) = match (before, after) {
+            (None, Some(after)) => (Effect::Added, (after, Strength::ZERO)),
+            (Some(before), None) => (Effect::Removed, (before, Strength::ZERO)),
+            (Some(before), Some(after)) if before != after => {
+                (Effect::Reweighted, (before, self.half_life.strength(after)))
+            }
+            _ => return,
         };
         self.has_weights |= after.is_some_and(|after| after != Weighting::PLAIN);
-        let reweighting = Reweighting {
-            before: before.unwrap_or(Weighting::PLAIN),
-            after: after.map_or(Strength::ONE, |after| self.half_life.strength(after)),
-        };
         self.window.push(
             &mut adjacency.last_change,
             index,
             Some((direction, other)),
             effect,
-            reweighting,
+            values,
         );
         let total = &mut self.total_list_lens[direction as usize];
         *total = *total + u64::from(after.is_some()) - u64::from(before.is_some());
@@ -109,7 +115,13 @@ impl State {
         if std::mem::replace(&mut record.present, present) != present {
             let adjacency = &mut record.adjacencies[Direction::Following as usize];
             let effect = if present { Effect::Added } else { Effect::Removed };
-            self.window.push(&mut adjacency.last_change, index, None, effect, Reweighting::PLAIN);
+            self.window.push(
+                &mut adjacency.last_change,
+                index,
+                None,
+                effect,
+                (Weighting::PLAIN, Strength::ZERO),
+            );
             self.user_count = if present { self.user_count + 1 } else { self.user_count - 1 };
         }
     }

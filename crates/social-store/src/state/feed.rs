@@ -42,7 +42,7 @@ impl State {
                         edge: Edge { follower: user(), followee },
                         before: before
                             .map_or(Strength::ZERO, |before| self.half_life.strength(before)),
-                        after: self.window.strength_after(sequence, change),
+                        after: self.window.strength_after(sequence, change, self.half_life),
                     }))
                 }
                 None => Some(FeedItem::User(UserChange {

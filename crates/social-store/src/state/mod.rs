@@ -18,6 +18,7 @@ mod removals;
 mod shard_state;
 mod stamps;
 mod sum_tree;
+mod tail_column;
 #[cfg(test)]
 mod tests;
 mod users;

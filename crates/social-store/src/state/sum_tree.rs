@@ -66,8 +66,14 @@ impl SumTree {
     pub(super) fn prefetch(&self) {
         match &self.node {
             TreeNode::Leaf(leaf) => leaf.prefetch(),
-            TreeNode::Branch(children) => prefetch_lines(children, 8),
+            TreeNode::Branch(children) => prefetch_lines(children, MAX_CHILDREN),
         }
+    }
+
+    /// The child where `key` belongs. `None` for a leaf.
+    pub(super) fn child_for(&self, key: UserKey) -> Option<&Self> {
+        let TreeNode::Branch(children) = &self.node else { return None };
+        Some(&children[child_index(children, key)].tree)
     }
 
     /// A random child, chosen by its sum. A leaf gives itself.

@@ -2,12 +2,17 @@
 //!
 //! Each change links to the previous change of the same list, forming a *chain*, so rewinding a
 //! list visits only its own changes. The addition or removal of a user is in the chain of their
-//! following list. 16 bytes a change, or 40 once the graph has weights.
+//! following list. 16 bytes a change, and 8 more each while there are weights, times of follows, and
+//! members who are reweighted.
 
 use std::collections::VecDeque;
 
 use liverank_dense::prefetch;
-use liverank_model::{Direction, EntryId, Expired, Position, Result, Strength, UserKey, Weighting};
+use liverank_model::{
+    Direction, EntryId, Expired, HalfLife, Position, Result, Strength, UserKey, Weight, Weighting,
+};
+
+use super::tail_column::{TailColumn, push_back};
 
 /// The number of a change, counted from 1. It has no meaning outside this process.
 pub(super) type Sequence = u64;
@@ -33,19 +38,6 @@ const KINDS: [(Option<Direction>, Effect); 1 << KIND_BITS] = [
     (None, Effect::Added),
 ];
 const KIND_BITS: u32 = 3;
-
-/// What a change to a list replaced, and with what.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Reweighting {
-    /// It means nothing for a member who was added.
-    pub(super) before: Weighting,
-    /// It means nothing for a member who was removed.
-    pub(super) after: Strength,
-}
-
-impl Reweighting {
-    pub(super) const PLAIN: Self = Self { before: Weighting::PLAIN, after: Strength::ONE };
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Change {
@@ -100,8 +92,11 @@ pub(super) struct Window {
     entry_ends: VecDeque<EntryEnd>,
     /// The changes after the first entry end.
     changes: VecDeque<Change>,
-    /// One for each of the latest changes, from the first that was not plain.
-    reweightings: VecDeque<Reweighting>,
+    /// The weighting of a member who was added, and the earlier one of any other.
+    weights: TailColumn<Weight>,
+    times: TailColumn<i64>,
+    /// The new strength of a member who was reweighted.
+    new_strengths: TailColumn<Strength>,
     /// How many changes have been evicted. It equals the sequence of the first entry end.
     evicted: Sequence,
 }
@@ -109,7 +104,14 @@ pub(super) struct Window {
 impl Window {
     pub(super) fn new(Checkpoint { position, entry_id, clock_ms }: Checkpoint) -> Self {
         let entry_ends = [EntryEnd { position, entry_id, sequence: 0, clock_ms }].into();
-        Self { entry_ends, changes: VecDeque::new(), reweightings: VecDeque::new(), evicted: 0 }
+        Self {
+            entry_ends,
+            changes: VecDeque::new(),
+            weights: TailColumn::new(Weight::ONE),
+            times: TailColumn::new(Weighting::UNDATED),
+            new_strengths: TailColumn::new(Strength::ZERO),
+            evicted: 0,
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -143,14 +145,15 @@ impl Window {
         Ok(self.entry_ends.get(last_fitting.max(next)).map_or(after, |end| end.position))
     }
 
-    /// Adds a change to the chain whose head is `last_change`.
+    /// Adds a change to the chain whose head is `last_change`. `weighting` is that of a member who is
+    /// added, and the earlier one of any other. `new_strength` is zero unless they are reweighted.
     pub(super) fn push(
         &mut self,
         last_change: &mut Sequence,
         user: u32,
         member: Option<(Direction, UserKey)>,
         effect: Effect,
-        reweighting: Reweighting,
+        (weighting, new_strength): (Weighting, Strength),
     ) {
         let sequence = self.evicted + self.changes.len() as u64 + 1;
         let previous = std::mem::replace(last_change, sequence);
@@ -159,28 +162,36 @@ impl Window {
             member.map_or((2, UserKey(0)), |(direction, other)| (direction as u32, other));
         let packed = (distance << KIND_BITS) | (3 * target + effect as u32);
         push_back(&mut self.changes, Change { other, user, packed });
-        if reweighting != Reweighting::PLAIN || !self.reweightings.is_empty() {
-            push_back(&mut self.reweightings, reweighting);
-        }
+        self.weights.push(weighting.weight);
+        self.times.push(weighting.followed_at_ns);
+        self.new_strengths.push(new_strength);
     }
 
-    fn reweighting(&self, sequence: Sequence) -> Reweighting {
-        let from_end = (self.evicted + self.changes.len() as u64 - sequence) as usize;
-        let index = self.reweightings.len().checked_sub(from_end + 1);
-        index.map_or(Reweighting::PLAIN, |index| self.reweightings[index])
+    fn changes_after(&self, sequence: Sequence) -> usize {
+        (self.evicted + self.changes.len() as u64 - sequence) as usize
+    }
+
+    fn weighting(&self, sequence: Sequence) -> Weighting {
+        let later = self.changes_after(sequence);
+        Weighting { weight: self.weights.get(later), followed_at_ns: self.times.get(later) }
     }
 
     /// What the member had before the `change` of this `sequence`, if they were on the list.
     pub(super) fn weighting_before(&self, sequence: Sequence, change: Change) -> Option<Weighting> {
-        (change.effect() != Effect::Added).then(|| self.reweighting(sequence).before)
+        (change.effect() != Effect::Added).then(|| self.weighting(sequence))
     }
 
     /// The member's strength after the `change` of this `sequence`.
-    pub(super) fn strength_after(&self, sequence: Sequence, change: Change) -> Strength {
-        if change.effect() == Effect::Removed {
-            Strength::ZERO
-        } else {
-            self.reweighting(sequence).after
+    pub(super) fn strength_after(
+        &self,
+        sequence: Sequence,
+        change: Change,
+        half_life: HalfLife,
+    ) -> Strength {
+        match change.effect() {
+            Effect::Removed => Strength::ZERO,
+            Effect::Added => half_life.strength(self.weighting(sequence)),
+            Effect::Reweighted => self.new_strengths.get(self.changes_after(sequence)),
         }
     }
 
@@ -239,17 +250,10 @@ impl Window {
         self.entry_ends.pop_front();
         let evicted = std::mem::replace(&mut self.evicted, next.sequence);
         let count = (next.sequence - evicted) as usize;
-        self.reweightings
-            .drain(..self.reweightings.len().saturating_sub(self.changes.len() - count));
+        let kept = self.changes.len() - count;
+        self.weights.keep_last(kept);
+        self.times.keep_last(kept);
+        self.new_strengths.keep_last(kept);
         Some((evicted + 1..).zip(self.changes.drain(..count)))
     }
-}
-
-/// Grows by a quarter. A ring buffer eventually touches all its capacity, so doubling it would double
-/// the resident memory.
-fn push_back<T>(queue: &mut VecDeque<T>, item: T) {
-    if queue.len() == queue.capacity() {
-        queue.reserve_exact(queue.len() / 4 + 64);
-    }
-    queue.push_back(item);
 }

@@ -62,17 +62,18 @@ impl GraphDiff {
             (before != after).then_some(ListChange { user, neighbor, before, after })
         };
         let by_edge = all.chunk_by(|(a, b, _), (c, d, _)| (a, b) == (c, d));
-        Ok(Self::sorted(Direction::Following, by_edge.filter_map(net_change)))
+        let mut net_changes = Vec::with_capacity(all.len());
+        net_changes.extend(by_edge.filter_map(net_change));
+        Ok(Self::sorted(Direction::Following, net_changes))
     }
 
     /// The same edges, seen from their other ends.
     pub(super) fn reversed(&self) -> Self {
         let reverse = |&c: &ListChange| ListChange { user: c.neighbor, neighbor: c.user, ..c };
-        Self::sorted(self.direction.reversed(), self.changes.iter().map(reverse))
+        Self::sorted(self.direction.reversed(), self.changes.iter().map(reverse).collect())
     }
 
-    fn sorted(direction: Direction, changes: impl Iterator<Item = ListChange>) -> Self {
-        let mut changes: Vec<_> = changes.collect();
+    fn sorted(direction: Direction, mut changes: Vec<ListChange>) -> Self {
         // A user's index has 30 bits, so the three parts fit in one integer, which sorts faster.
         changes.sort_unstable_by_key(|change| {
             u64::from(change.user) << 33
