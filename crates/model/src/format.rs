@@ -9,10 +9,10 @@ pub struct Format(pub u32);
 impl Format {
     /// That of the first release.
     pub const FIRST: Self = Self(1);
-    /// Adds weights, `followed_at` and the half-life.
-    pub const WEIGHTS: Self = Self(2);
+    /// Adds weights, `followed_at`, the half-life, labels, hides and blocks.
+    pub const SECOND: Self = Self(2);
     /// The newest that this release understands.
-    pub const NEWEST: Self = Self::WEIGHTS;
+    pub const NEWEST: Self = Self::SECOND;
 
     /// The format in a field of a message. The first release sets none, so 0 means the first.
     pub fn from_field(number: u32) -> Self {

@@ -1,4 +1,4 @@
-//! The types that every part of liverank shares: ids, positions, weights, graph changes and errors.
+//! The types that every part of liverank shares: ids, positions, weights, labels, graph changes and errors.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -7,6 +7,7 @@ mod error;
 mod format;
 mod graph;
 mod ids;
+mod labels;
 mod shard;
 mod shared_slice;
 mod strength;
@@ -20,6 +21,9 @@ pub use graph::{
     SegmentRequest, StoredSegments, UserChange, UserDegrees,
 };
 pub use ids::{DataSet, EntryId, MAX_ID_BYTES, Position, UserKey, Wait, check_id};
+pub use labels::{
+    Label, LabelFilter, LabelSet, MAX_DISTINCT_LABELS, MAX_USER_LABELS, Restriction, Verdict,
+};
 pub use shard::ShardId;
 pub use shared_slice::SharedSlice;
 pub use strength::{Distribution, Strength};

@@ -120,7 +120,7 @@ impl HalfLife {
 
     /// The lowest format of a data set that has this half-life.
     pub fn format(self) -> Format {
-        if self == Self::NONE { Format::FIRST } else { Format::WEIGHTS }
+        if self == Self::NONE { Format::FIRST } else { Format::SECOND }
     }
 
     /// What is stored for `follow`: it is [dated](Weighting::dated), unless there is neither a
