@@ -43,6 +43,34 @@ impl Event {
         event::Kind::RemoveUser(user.into()).into()
     }
 
+    /// Replaces all the labels of `user`.
+    pub fn set_labels(
+        user: impl Into<String>,
+        labels: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        event::Kind::SetLabels(Labels { user: user.into(), labels: texts(labels) }).into()
+    }
+
+    /// `other` is no longer recommended or named to `user`.
+    pub fn hide(user: impl Into<String>, other: impl Into<String>) -> Self {
+        event::Kind::Hide(Edge::new(user, other)).into()
+    }
+
+    /// Undoes [`Event::hide`].
+    pub fn unhide(user: impl Into<String>, other: impl Into<String>) -> Self {
+        event::Kind::Unhide(Edge::new(user, other)).into()
+    }
+
+    /// Neither is recommended or named to the other.
+    pub fn block(user: impl Into<String>, other: impl Into<String>) -> Self {
+        event::Kind::Block(Edge::new(user, other)).into()
+    }
+
+    /// Undoes the [`Event::block`] of `user`, and not one of `other`.
+    pub fn unblock(user: impl Into<String>, other: impl Into<String>) -> Self {
+        event::Kind::Unblock(Edge::new(user, other)).into()
+    }
+
     /// The same event, with the time at which it happened. It takes a `SystemTime` too.
     pub fn at(self, time: impl Into<prost_types::Timestamp>) -> Self {
         Self { time: Some(time.into()), ..self }
@@ -65,6 +93,17 @@ impl Edge {
     pub fn new(follower: impl Into<String>, followee: impl Into<String>) -> Self {
         Self { follower: follower.into(), followee: followee.into() }
     }
+}
+
+impl LabelFilter {
+    /// Passes the users who have each of `labels`.
+    pub fn all_of(labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { all_of: texts(labels), ..Self::default() }
+    }
+}
+
+fn texts(items: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    items.into_iter().map(Into::into).collect()
 }
 
 impl Seed {
@@ -125,7 +164,7 @@ impl CheckFollowsRequest {
 impl GetScoresRequest {
     /// Asks for the global PageRank of `users`.
     pub fn new(users: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { users: users.into_iter().map(Into::into).collect(), ..Self::default() }
+        Self { users: texts(users), ..Self::default() }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Conversions between protobuf messages and the model's types.
 
 use liverank_model::{
-    Direction, Format, Measure, Node, Position, Reason, Result, ShardId, UserKey, Weight, Weighting,
+    Direction, Format, Label, LabelFilter, Measure, Node, Position, Reason, Result, ShardId,
+    UserKey, Weight, Weighting,
 };
 use prost_types::Timestamp;
 
@@ -140,6 +141,28 @@ impl v1::Event {
     pub fn weighted(self, weighting: Weighting) -> Self {
         let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
         Self { weight, followed_at: weighting.followed_at().map(timestamp), ..self }
+    }
+}
+
+/// Decodes and checks the labels of a filter.
+pub fn label_filter(filter: Option<&v1::LabelFilter>) -> Result<LabelFilter> {
+    let Some(v1::LabelFilter { all_of, any_of, none_of }) = filter else {
+        return Ok(LabelFilter::default());
+    };
+    Ok(LabelFilter {
+        all_of: Label::each_of("filter.all_of", all_of)?,
+        any_of: Label::each_of("filter.any_of", any_of)?,
+        none_of: Label::each_of("filter.none_of", none_of)?,
+    })
+}
+
+impl From<&LabelFilter> for v1::LabelFilter {
+    fn from(LabelFilter { all_of, any_of, none_of }: &LabelFilter) -> Self {
+        Self {
+            all_of: Label::texts(all_of),
+            any_of: Label::texts(any_of),
+            none_of: Label::texts(none_of),
+        }
     }
 }
 

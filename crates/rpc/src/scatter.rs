@@ -27,7 +27,8 @@ macro_rules! answers {
 answers! {
     CountListsResponse, GetProfilesResponse, CheckEdgesResponse, FetchListsResponse,
     ReadListResponse, IntersectResponse, HoldResponse, AwaitChangesResponse, ReadChangesResponse, SampleResponse,
-    SumListsResponse,    ReadPageResponse, CountWalksResponse, GetVisitsResponse, ListVisitedResponse,
+    SumListsResponse, ScreenResponse, ListPassingResponse,
+    ListLabelsResponse, ReadRestrictedResponse,    ReadPageResponse, CountWalksResponse, GetVisitsResponse, ListVisitedResponse,
     DumpVisitsResponse, FetchSegmentsResponse
 }
 

@@ -87,6 +87,10 @@ pub const RETRY_PAUSE: Duration = milliseconds(200);
 pub const STORE_PROBE_INTERVAL: Duration = seconds(1);
 /// How long a write waits for the lists of the users whom it removes, before it goes on without.
 pub const REMOVED_LISTS_TIMEOUT: Duration = seconds(1);
+/// How long a write with a new label waits for the labels in use, before it goes on without.
+pub const LABELS_IN_USE_TIMEOUT: Duration = seconds(2);
+/// A query service reads the labels in use again, for a write with a new label, once they are this old.
+pub const LABELS_IN_USE_MAX_AGE: Duration = seconds(1);
 /// How long a status report waits for each replica.
 pub const REPLICA_STATUS_TIMEOUT: Duration = seconds(2);
 /// How long `liverank status` waits for earlier writes, and `liverank health` for an answer.
@@ -137,6 +141,7 @@ const _: () = assert!(sum_is_below(
     &[
         THROTTLE_STALL_TIMEOUT,
         THROTTLE_PROBE_TIMEOUT,
+        LABELS_IN_USE_TIMEOUT,
         REMOVED_LISTS_TIMEOUT,
         APPEND_TIMEOUT,
         NATS_REQUEST_TIMEOUT
