@@ -1,6 +1,6 @@
 //! A shard's state at one position, cut into pages of bounded size.
 
-use liverank_model::{UserKey, Weighting};
+use liverank_model::{Edge, LabelSet, Restriction, UserKey, Weighting};
 
 use crate::Action;
 
@@ -18,6 +18,12 @@ pub enum Section {
     /// For exports: the timed events of the shard's own users, adjusted so that replaying them does
     /// not bring back a removed user or edge.
     TimedEvents,
+    /// The labels of each user who has any.
+    Labels,
+    /// Every hide and block that the shard keeps, with names, for snapshots.
+    Restrictions,
+    /// For exports: the hides and blocks that the shard's own users have made.
+    OwnRestrictions,
 }
 
 /// One part of a section.
@@ -27,6 +33,12 @@ pub struct Page {
     pub users: Vec<PageUser>,
     /// Remembered timed events.
     pub stamps: Vec<TimedEvent>,
+    /// Users with their labels.
+    pub labels: Vec<(UserKey, LabelSet)>,
+    /// Hides and blocks.
+    pub restrictions: Vec<(Restriction, Edge)>,
+    /// The ids of the shard's own hashed users among `restrictions`.
+    pub names: Vec<(UserKey, String)>,
 }
 
 /// A user on a page.
@@ -63,8 +75,8 @@ impl PageList {
     }
 }
 
-/// The latest timed event of one edge, or of one user and kind.
-#[derive(Clone, Copy, Debug)]
+/// The latest timed event of one kind, on one pair or user.
+#[derive(Clone, Debug)]
 pub struct TimedEvent {
     /// What it did.
     pub action: Action,
@@ -72,6 +84,8 @@ pub struct TimedEvent {
     pub time: i64,
     /// Of a follow, as the event gave it.
     pub weighting: Weighting,
+    /// In [`Section::TimedEvents`], of an event that sets labels: those that the user has.
+    pub labels: LabelSet,
     /// When it is forgotten, in milliseconds on the log's clock.
     pub expires_at: i64,
 }
@@ -81,10 +95,10 @@ pub struct TimedEvent {
 pub(crate) struct Cursor {
     /// The id of the state that issued the cursor. In any other state, users have other indices.
     pub(crate) instance: u64,
-    /// The user's index. Among stamps, the first key of the event.
+    /// The user's index. In the other sections, the first key of the event.
     pub(crate) major: u64,
-    /// Which of the user's lists. Among stamps, the kind of the event.
+    /// Which of the user's lists. In the other sections, the kind of the event.
     pub(crate) part: u32,
-    /// The key in that list. Among stamps, the second key of the event.
+    /// The key in that list. In the other sections, the second key of the event.
     pub(crate) minor: u64,
 }

@@ -1,24 +1,23 @@
 //! Reads the whole state as of one position, page by page, and loads such pages. Snapshots, exports
 //! and the growth of walks all read it this way, while the shard keeps applying the log.
 
-use liverank_model::{Direction, Edge, Expired, Position, Result, UserKey, Weighting};
+use liverank_model::{
+    Direction, Edge, Expired, MAX_USER_LABELS, Position, Restriction, Result, UserKey, Weighting,
+};
 
 use super::{
     State,
     past::ListDiff,
-    stamps::{Stamp, StampKey},
     users::Adjacency,
-    window::{Effect, EntryEnd, Sequence},
+    window::{EntryEnd, Sequence},
 };
-use crate::{
-    Action,
-    page::{Cursor, Page, PageList, PageUser, Section, TimedEvent},
-};
+use crate::page::{Cursor, Page, PageList, PageUser, Section};
 
 /// The most list members on one page.
 const KEYS_PER_PAGE: usize = if cfg!(test) { 16 } else { 1 << 16 };
-/// A user or a stamp takes as much of a page as this many list members.
+/// A user, a stamp, a label or a restriction takes as much of a page as this many list members.
 const ITEM_COST_IN_KEYS: usize = 8;
+const ITEMS_PER_PAGE: usize = KEYS_PER_PAGE / ITEM_COST_IN_KEYS;
 
 impl State {
     /// The page that starts at `cursor`, and the cursor of the next.
@@ -37,9 +36,21 @@ impl State {
             Section::Users => self.user_page(as_of, &[], cursor),
             Section::Following => self.user_page(as_of, &[Direction::Following], cursor),
             Section::BothLists => self.user_page(as_of, &Direction::BOTH, cursor),
-            Section::Stamps => self.stamp_page(as_of, cursor, Some),
-            Section::TimedEvents => {
-                self.stamp_page(as_of, cursor, |stamp| self.as_replayable_event(stamp, as_of))
+            Section::Stamps => self.stamp_page(as_of, cursor, ITEMS_PER_PAGE),
+            Section::TimedEvents => self.timed_event_page(as_of, cursor, ITEMS_PER_PAGE),
+            Section::Labels => {
+                let limit = ITEMS_PER_PAGE.div_ceil(MAX_USER_LABELS / 8);
+                let (labels, next) = self.labels.page(position, UserKey(cursor.major), limit);
+                (
+                    Page { labels, ..Page::default() },
+                    next.map(|user| Cursor { major: user.0, ..cursor }),
+                )
+            }
+            Section::Restrictions => self.restriction_page(position, cursor),
+            Section::OwnRestrictions => {
+                let (Page { mut restrictions, .. }, next) = self.restriction_page(position, cursor);
+                restrictions.retain(|(_, edge)| self.owns(edge.follower));
+                (Page { restrictions, ..Page::default() }, next)
             }
         })
     }
@@ -129,56 +140,24 @@ impl State {
         )
     }
 
-    fn stamp_page(
-        &self,
-        as_of: EntryEnd,
-        from: Cursor,
-        filter_map: impl Fn((StampKey, Stamp)) -> Option<(StampKey, Stamp)>,
-    ) -> (Page, Option<Cursor>) {
-        let first = Action::from_parts(from.part, from.major, from.minor);
-        let Ok((first, _)) = first.map(stamp_key_of) else { return Default::default() };
-        let (stamps, next) = self.stamps.page(as_of, first, KEYS_PER_PAGE / ITEM_COST_IN_KEYS);
-        let stamps = stamps.into_iter().filter_map(filter_map).map(|(key, stamp)| TimedEvent {
-            action: action_of(key, stamp.is_removal()),
-            time: stamp.time_ns,
-            weighting: stamp.weighting.unwrap_or(Weighting::PLAIN),
-            expires_at: stamp.expires_at_ms,
+    fn restriction_page(&self, position: Position, from: Cursor) -> (Page, Option<Cursor>) {
+        let edge = Edge { follower: UserKey(from.major), followee: UserKey(from.minor) };
+        let first = (Restriction::BOTH[usize::from(from.part != 0)], edge);
+        let (restrictions, next) = self.restrictions.page(position, first, ITEMS_PER_PAGE);
+        let mut users: Vec<_> =
+            restrictions.iter().flat_map(|(_, edge)| [edge.follower, edge.followee]).collect();
+        users.sort_unstable();
+        users.dedup();
+        let names = users
+            .into_iter()
+            .filter_map(|user| Some((user, self.restrictions.name(user)?.to_owned())));
+        let next = next.map(|(restriction, Edge { follower, followee })| Cursor {
+            major: follower.0,
+            part: restriction as u32,
+            minor: followee.0,
+            ..from
         });
-        let next = next.map(|key| action_of(key, false).to_parts());
-        let next = next.map(|(part, major, minor)| Cursor { part, major, minor, ..from });
-        (Page { stamps: stamps.collect(), ..Page::default() }, next)
-    }
-
-    /// Adjusts a stamp so that its event creates nothing that was absent at `as_of`. Returns `None`
-    /// if the stamp is another shard's to report.
-    ///
-    /// A follow whose edge is gone becomes an unfollow at the same time, which rejects the same
-    /// late events. Likewise, the latest event that created a user who is gone becomes their removal.
-    fn as_replayable_event(
-        &self,
-        (key, stamp): (StampKey, Stamp),
-        as_of: EntryEnd,
-    ) -> Option<(StampKey, Stamp)> {
-        match key {
-            StampKey::Edge(Edge { follower, followee }) if self.owns(follower) => {
-                let was_there = self.users.get(follower).is_some_and(|record| {
-                    let adjacency = &record.adjacencies[Direction::Following as usize];
-                    let changes = self.window.chain(adjacency.last_change, as_of.sequence);
-                    let flips = changes.filter(|(_, change)| {
-                        change.effect() != Effect::Reweighted
-                            && change.member().is_some_and(|(_, other)| other == followee)
-                    });
-                    adjacency.list.contains(followee) == (flips.count() % 2 == 0)
-                });
-                Some((key, Stamp { weighting: stamp.weighting.filter(|_| was_there), ..stamp }))
-            }
-            StampKey::Created(user) => match self.users.get(user) {
-                Some(record) if self.was_present(record, as_of.sequence) => Some((key, stamp)),
-                _ => Some((StampKey::Removed(user), Stamp { weighting: None, ..stamp })),
-            },
-            StampKey::Removed(user) if self.owns(user) => Some((key, stamp)),
-            _ => None,
-        }
+        (Page { names: names.collect(), restrictions, ..Page::default() }, next)
     }
 
     /// Loads both ends of each follow of `user` whose followee has been loaded.
@@ -197,7 +176,7 @@ impl State {
         }
     }
 
-    /// Loads the users and stamps of a page that belong to this shard.
+    /// Loads the parts of a page that belong to this shard.
     pub(crate) fn load(&mut self, page: Page) {
         for user in page.users {
             let key = user.key;
@@ -221,38 +200,26 @@ impl State {
                 self.users.names.insert(key, user.name.into());
             }
         }
-        for TimedEvent { action, time, weighting, expires_at } in page.stamps {
-            let (key, is_removal) = stamp_key_of(action);
-            let is_ours = match key {
-                StampKey::Edge(edge) => self.owns(edge.follower) || self.owns(edge.followee),
-                StampKey::Created(user) => self.owns(user),
-                StampKey::Removed(_) => true,
-            };
-            if is_ours {
-                let weighting = (!is_removal).then_some(weighting);
-                self.stamps
-                    .load(key, Stamp { time_ns: time, weighting, expires_at_ms: expires_at });
+        page.stamps.into_iter().for_each(|timed| self.load_stamp(timed));
+        for (user, labels) in page.labels {
+            if self.owns(user) {
+                self.labels.load(user, &labels);
+            }
+        }
+        for (user, id) in page.names {
+            if self.owns(user) {
+                self.restrictions.keep_name(user, &id);
+            }
+        }
+        for key @ (_, edge) in page.restrictions {
+            if self.owns_an_end(edge) {
+                self.restrictions.load(key, true);
             }
         }
     }
-}
 
-/// The event that made a stamp.
-fn action_of(key: StampKey, is_removal: bool) -> Action {
-    match key {
-        StampKey::Edge(edge) if is_removal => Action::Unfollow(edge),
-        StampKey::Edge(edge) => Action::Follow(edge),
-        StampKey::Created(user) => Action::AddUser(user),
-        StampKey::Removed(user) => Action::RemoveUser(user),
-    }
-}
-
-/// The inverse of [`action_of`].
-fn stamp_key_of(action: Action) -> (StampKey, bool) {
-    match action {
-        Action::Follow(edge) => (StampKey::Edge(edge), false),
-        Action::Unfollow(edge) => (StampKey::Edge(edge), true),
-        Action::AddUser(user) => (StampKey::Created(user), false),
-        Action::RemoveUser(user) => (StampKey::Removed(user), true),
+    /// Whether the id of `user` is known.
+    pub(crate) fn can_name(&self, user: UserKey) -> bool {
+        !user.is_hashed() || !self.name(user).is_empty()
     }
 }

@@ -8,7 +8,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::HashMap;
-use liverank_model::{Edge, Position, UserKey, Weighting};
+use liverank_model::{Edge, Position, Restriction, UserKey, Weighting};
 
 use super::window::EntryEnd;
 
@@ -21,12 +21,16 @@ pub(super) enum StampKey {
     Created(UserKey),
     /// The latest removal. Kept by every shard, since any may hold an edge of the user.
     Removed(UserKey),
+    /// The latest hide or unhide, or block or unblock. Kept by the shards of both users.
+    Restriction(Restriction, Edge),
+    /// The latest setting of the user's labels. Kept by their shard.
+    Labels(UserKey),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
     pub(super) time_ns: i64,
-    /// As the event gave it. `None` for an unfollow or the removal of a user.
+    /// As the event gave it. `None` for an event that undoes or removes something.
     pub(super) weighting: Option<Weighting>,
     pub(super) expires_at_ms: i64,
 }
