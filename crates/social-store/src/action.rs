@@ -1,7 +1,9 @@
 //! Events as the state applies them: with keys in place of ids.
 
 use foldhash::HashMap;
-use liverank_model::{Edge, EntryId, Format, Position, Reason, Result, UserKey, Weighting};
+use liverank_model::{
+    Edge, EntryId, Format, LabelSet, Position, Reason, Restriction, Result, UserKey, Weighting,
+};
 
 /// What an event does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,8 +14,14 @@ pub enum Action {
     Unfollow(Edge),
     /// Adds the user.
     AddUser(UserKey),
-    /// Removes the user and their edges.
+    /// Removes the user with their labels, edges, hides and blocks.
     RemoveUser(UserKey),
+    /// Hides or blocks.
+    Restrict(Restriction, Edge),
+    /// Undoes a hide or a block.
+    Lift(Restriction, Edge),
+    /// Replaces the user's labels, and adds the user.
+    SetLabels(UserKey),
 }
 
 impl Action {
@@ -24,6 +32,9 @@ impl Action {
             Self::Unfollow(edge) => (1, edge.follower, Some(edge.followee)),
             Self::AddUser(user) => (2, user, None),
             Self::RemoveUser(user) => (3, user, None),
+            Self::Restrict(kind, edge) => (32 + 2 * kind as u8, edge.follower, Some(edge.followee)),
+            Self::Lift(kind, edge) => (33 + 2 * kind as u8, edge.follower, Some(edge.followee)),
+            Self::SetLabels(user) => (64, user, None),
         }
     }
 
@@ -50,6 +61,14 @@ impl Action {
             1 => Self::Unfollow(Edge { follower: user()?, followee: user()? }),
             2 => Self::AddUser(user()?),
             3 => Self::RemoveUser(user()?),
+            32..=35 => {
+                let action = if kind.is_multiple_of(2) { Self::Restrict } else { Self::Lift };
+                action(
+                    Restriction::BOTH[usize::from(kind >= 34)],
+                    Edge { follower: user()?, followee: user()? },
+                )
+            }
+            64 => Self::SetLabels(user()?),
             _ => return Err(malformed()),
         })
     }
@@ -88,7 +107,9 @@ pub(crate) struct DecodedEntry {
     pub(crate) id: EntryId,
     pub(crate) format: Format,
     pub(crate) events: Vec<Event>,
-    /// The ids behind the hashed keys of the users that the events may create.
+    /// One for each event that sets labels, in order.
+    pub(crate) label_sets: Vec<LabelSet>,
+    /// The ids behind the hashed keys of the users that the events may create, hide or block.
     pub(crate) names: HashMap<UserKey, String>,
     /// Both lists of some of the users whom the events remove, by direction.
     pub(crate) removed_lists: HashMap<UserKey, [Vec<UserKey>; 2]>,

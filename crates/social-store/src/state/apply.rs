@@ -3,15 +3,16 @@
 //! Untimed events apply in log order. Timed events give the same graph in any order. An edge exists
 //! if its latest event is a follow that is later than any removal of its users. A user exists if
 //! some event that creates them is later than their latest removal. An edge has the weighting of its
-//! latest follow.
+//! latest follow. Hides and blocks follow the rule of edges, and labels that of weightings.
 
 use foldhash::HashMap;
 use liverank_dense::STAGE;
-use liverank_model::{Direction, Edge, Node, Position, Strength, UserKey, Weighting};
+use liverank_model::{Direction, Edge, LabelSet, Node, Position, Strength, UserKey, Weighting};
 
 use super::{
     State,
     removals::ForeignEdges,
+    restrictions::RestrictionKey,
     stamps::{Stamp, StampKey},
     window::{Effect, EntryEnd},
 };
@@ -22,6 +23,8 @@ struct EntryApplier<'a> {
     state: &'a mut State,
     entry: &'a DecodedEntry,
     foreign_edges: &'a ForeignEdges,
+    /// Those of the events that have yet to be applied.
+    label_sets: std::slice::Iter<'a, LabelSet>,
     now: EntryEnd,
 }
 
@@ -41,7 +44,13 @@ impl State {
         let last = self.window.last();
         let clock_ms = last.clock_ms.max(entry.written_at_ms);
         let now = EntryEnd { position, entry_id: entry.id, clock_ms, ..last };
-        let mut applier = EntryApplier { state: self, entry, foreign_edges, now };
+        let mut applier = EntryApplier {
+            state: self,
+            entry,
+            foreign_edges,
+            label_sets: entry.label_sets.iter(),
+            now,
+        };
         let is_removal = |event: &Event| matches!(event.action, Action::RemoveUser(_));
         for run in entry.events.chunk_by(|a, b| is_removal(a) == is_removal(b)) {
             // Consecutive removals are applied together. The first release does so too, and a
@@ -150,6 +159,18 @@ impl EntryApplier<'_> {
                 }
                 (Action::AddUser(user), None) => _ = self.create(user),
                 (Action::AddUser(user), Some(time_ns)) => self.create_at(user, time_ns),
+                (Action::Restrict(kind, edge), time_ns) => {
+                    self.restrict((kind, edge), true, time_ns)
+                }
+                (Action::Lift(kind, edge), time_ns) => self.restrict((kind, edge), false, time_ns),
+                (Action::SetLabels(user), time_ns) => {
+                    let labels = self.label_sets.next().cloned().unwrap_or_default();
+                    match time_ns {
+                        _ if !self.state.owns(user) => {}
+                        Some(time_ns) => self.set_labels_at(user, &labels, time_ns),
+                        None => self.set_labels(user, &labels),
+                    }
+                }
                 (Action::RemoveUser(user), time_ns) => {
                     let key = StampKey::Removed(user);
                     if time_ns.is_none_or(|time_ns| self.record_if_latest(key, time_ns, None)) {
@@ -212,11 +233,66 @@ impl EntryApplier<'_> {
         }
     }
 
+    /// Makes a hide or a block, or lifts it.
+    fn restrict(
+        &mut self,
+        key @ (kind, edge): RestrictionKey,
+        is_present: bool,
+        time_ns: Option<i64>,
+    ) {
+        let (users, is_ours) = ([edge.follower, edge.followee], self.state.owns_an_end(edge));
+        let applies_at = |time_ns| {
+            let is_void =
+                is_present && users.into_iter().any(|user| self.is_removed_since(user, time_ns));
+            let weighting = is_present.then_some(Weighting::PLAIN);
+            !is_void && self.record_if_latest(StampKey::Restriction(kind, edge), time_ns, weighting)
+        };
+        if !is_ours || !time_ns.is_none_or(applies_at) {
+            return;
+        }
+        for user in users {
+            if is_present
+                && self.state.owns(user)
+                && let Some(id) = self.entry.names.get(&user)
+            {
+                self.state.restrictions.keep_name(user, id);
+            }
+        }
+        self.state.restrictions.set(key, is_present, self.now.position);
+    }
+
+    fn set_labels(&mut self, user: UserKey, labels: &LabelSet) {
+        self.create(user);
+        let key = StampKey::Labels(user);
+        if self.state.labels.set(user, labels, self.now.position)
+            && let Some(stamp) = self.stamp(key)
+        {
+            // These labels are no longer those of the timed event, so they cannot stand for it in a
+            // tie. Moving its stamp on leaves no tie for a second delivery of it to win.
+            let later = Stamp { time_ns: stamp.time_ns.saturating_add(1), ..stamp };
+            self.state.stamps.record_if_latest(key, later, self.now);
+        }
+    }
+
+    /// In a tie, the set that sorts first wins.
+    fn set_labels_at(&mut self, user: UserKey, labels: &LabelSet, time_ns: i64) {
+        self.create_at(user, time_ns);
+        let key = StampKey::Labels(user);
+        let wins_tie = self.stamp(key).is_some_and(|stamp| stamp.time_ns == time_ns)
+            && *labels < self.state.labels.of(user);
+        if !self.is_removed_since(user, time_ns)
+            && (self.record_if_latest(key, time_ns, Some(Weighting::PLAIN)) || wins_tie)
+        {
+            self.create(user);
+            self.state.labels.set(user, labels, self.now.position);
+        }
+    }
+
     fn is_removed_since(&self, user: UserKey, time_ns: i64) -> bool {
         self.stamp(StampKey::Removed(user)).is_some_and(|removal| removal.time_ns >= time_ns)
     }
 
-    /// Removes each user as of the given time. Edges and users that were created later stay.
+    /// Removes each user as of the given time. Whatever was made later stays.
     fn remove_users(&mut self, mut removals: Vec<(UserKey, i64)>) {
         removals.sort_unstable();
         let removed_at: HashMap<_, _> = removals.iter().copied().collect();
@@ -228,10 +304,22 @@ impl EntryApplier<'_> {
             }
         }
         for (user, time_ns) in removals {
+            let mut lifted: Vec<_> = self.state.restrictions.involving(user).collect();
+            lifted.retain(|&(kind, edge)| {
+                !self.is_created_after(StampKey::Restriction(kind, edge), time_ns)
+            });
+            lifted
+                .into_iter()
+                .for_each(|key| self.state.restrictions.set(key, false, self.now.position));
+
             let Some(index) = self.state.users.find(user) else { continue };
             let adjacencies = &self.state.users.records[index as usize].adjacencies;
             let has_edges = adjacencies.iter().any(|adjacency| adjacency.list.len() > 0);
-            if !has_edges && !self.is_created_after(StampKey::Created(user), time_ns) {
+            let stays = has_edges || self.is_created_after(StampKey::Created(user), time_ns);
+            if !stays || !self.is_created_after(StampKey::Labels(user), time_ns) {
+                self.state.labels.set(user, &LabelSet::default(), self.now.position);
+            }
+            if !stays {
                 self.state.set_present(index, false);
             }
         }
@@ -251,11 +339,11 @@ impl EntryApplier<'_> {
         time_ns: i64,
         weighting: Option<Weighting>,
     ) -> bool {
-        let is_ours = self.state.owns(edge.follower) || self.state.owns(edge.followee);
-        is_ours && self.record_if_latest(StampKey::Edge(edge), time_ns, weighting)
+        self.state.owns_an_end(edge)
+            && self.record_if_latest(StampKey::Edge(edge), time_ns, weighting)
     }
 
-    /// `weighting` is `None` for an unfollow or a removal.
+    /// `weighting` is `None` for an event that undoes or removes something.
     fn record_if_latest(
         &mut self,
         key: StampKey,

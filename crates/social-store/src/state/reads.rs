@@ -20,6 +20,8 @@ pub struct Profile {
     pub following: u32,
     /// How many follow them.
     pub followers: u32,
+    /// Whether a hide or a block keeps anyone from being shown to them.
+    pub has_restrictions: bool,
 }
 
 /// The answers to several [`ListRequest`]s, in order.
@@ -75,14 +77,21 @@ impl FetchedLists {
 
 impl State {
     pub(crate) fn profile(&self, user: UserKey) -> Profile {
-        let Some(record) = self.users.get(user) else { return Profile::default() };
-        let [following, followers] =
-            Direction::BOTH.map(|direction| record.list(direction).len() as u32);
-        Profile { present: record.present, name: self.name(user), following, followers }
+        let record = self.users.get(user);
+        let [following, followers] = Direction::BOTH
+            .map(|direction| record.map_or(0, |record| record.list(direction).len() as u32));
+        Profile {
+            present: record.is_some_and(|record| record.present),
+            name: self.name(user),
+            following,
+            followers,
+            has_restrictions: self.restrictions.affect(user),
+        }
     }
 
     pub(super) fn name(&self, user: UserKey) -> String {
-        self.users.names.get(&user).map(|name| name.to_string()).unwrap_or_default()
+        let name = self.users.names.get(&user).map(|name| &**name);
+        name.or_else(|| self.restrictions.name(user)).unwrap_or_default().to_owned()
     }
 
     /// The weight of the edge that puts `user` on a list, if there is one.

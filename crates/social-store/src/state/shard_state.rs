@@ -1,8 +1,10 @@
 //! The fields of one shard's state, and the bound on its window of recent changes.
 
-use liverank_model::{Direction, Format, HalfLife, Position, Result, ShardId, UserKey};
+use liverank_model::{Direction, Edge, Format, HalfLife, Position, Result, ShardId, UserKey};
 
 use super::{
+    labels::Labels,
+    restrictions::Restrictions,
     stamps::Stamps,
     users::Users,
     window::{Checkpoint, Effect, Window},
@@ -34,6 +36,8 @@ pub(crate) struct State {
     pub(super) window: Window,
     pub(super) min_window_changes: usize,
     pub(super) stamps: Stamps,
+    pub(super) labels: Labels,
+    pub(super) restrictions: Restrictions,
 }
 
 impl State {
@@ -52,6 +56,8 @@ impl State {
             window: Window::new(start),
             min_window_changes: MIN_WINDOW_CHANGES,
             stamps: Stamps::default(),
+            labels: Labels::default(),
+            restrictions: Restrictions::default(),
         }
     }
 
@@ -85,6 +91,10 @@ impl State {
         self.shard.owns(user) && self.source_shard.owns(user)
     }
 
+    pub(super) fn owns_an_end(&self, edge: Edge) -> bool {
+        self.owns(edge.follower) || self.owns(edge.followee)
+    }
+
     /// The capacity grows with the graph, because a larger graph takes longer to snapshot or to
     /// grow walks on, and both hold a position meanwhile.
     pub(super) fn window_capacity(&self) -> usize {
@@ -95,7 +105,7 @@ impl State {
     /// Evicts the oldest changes until the window is within its capacity, but none after `held`.
     /// Returns whether there is room for another log entry.
     pub(crate) fn make_room(&mut self, held: Option<Position>) -> bool {
-        while self.window.len() + self.stamps.undo_log_len() > self.window_capacity() {
+        while self.window.len() + self.undo_logs_len() > self.window_capacity() {
             let Some(evicted) = self.window.evict_oldest(held) else { return false };
             for (sequence, change) in evicted {
                 let is_user_removal =
@@ -108,8 +118,15 @@ impl State {
                     }
                 }
             }
-            self.stamps.forget_before(self.window.first());
+            let first = self.window.first();
+            self.stamps.forget_before(first);
+            self.labels.forget_before(first.position);
+            self.restrictions.forget_before(first.position);
         }
         true
+    }
+
+    fn undo_logs_len(&self) -> usize {
+        self.stamps.undo_log_len() + self.labels.undo_log_len() + self.restrictions.undo_log_len()
     }
 }

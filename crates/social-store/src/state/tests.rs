@@ -36,6 +36,9 @@ impl Model {
                 self.users.remove(&user);
                 self.edges.retain(|edge, _| edge.follower != user && edge.followee != user);
             }
+            Action::Restrict(..) | Action::Lift(..) | Action::SetLabels(_) => {
+                unreachable!("see label_tests.rs")
+            }
         }
     }
 
@@ -63,7 +66,7 @@ impl Model {
     }
 }
 
-fn shards(count: u32) -> Vec<State> {
+pub(super) fn shards(count: u32) -> Vec<State> {
     (0..count)
         .map(|index| {
             State::new(ShardId::new(index, count).unwrap(), Checkpoint::default(), HalfLife::NONE)
@@ -71,11 +74,12 @@ fn shards(count: u32) -> Vec<State> {
         .collect()
 }
 
-fn entry_at(events: &[Event], now: i64) -> DecodedEntry {
+pub(super) fn entry_at(events: &[Event], now: i64) -> DecodedEntry {
     DecodedEntry {
         id: Default::default(),
         format: Format::FIRST,
         events: events.to_vec(),
+        label_sets: Vec::new(),
         names: Default::default(),
         removed_lists: Default::default(),
         removed_lists_position: Position(0),
@@ -92,7 +96,7 @@ fn write_at(shards: &mut [State], events: &[Event], now: i64) -> Position {
 }
 
 /// Builds `count` new shards from the pages of `old` as of `position`.
-fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
+pub(super) fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     let start = old[0].checkpoint_at(position).unwrap();
     let new = (0..count).map(|index| {
         let mut new = State::new(ShardId::new(index, count).unwrap(), start, old[0].half_life);
@@ -108,7 +112,7 @@ fn reload(old: &[State], position: Position, count: u32) -> Vec<State> {
     new.collect()
 }
 
-fn edge(follower: u64, followee: u64) -> Edge {
+pub(super) fn edge(follower: u64, followee: u64) -> Edge {
     Edge { follower: UserKey(follower), followee: UserKey(followee) }
 }
 
