@@ -36,6 +36,9 @@ pub(crate) fn decode_items(response: ReadChangesResponse, changes: &mut Changes)
                 changes.users.push(UserChange { user, added: action == Action::AddUser(user) });
                 continue;
             }
+            other => {
+                return Err(Reason::Internal.because(format!("the change feed holds {other:?}")));
+            }
         };
         if response.has_weights {
             let missing = || Reason::Internal.because("a change lacks its strengths");

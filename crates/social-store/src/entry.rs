@@ -6,14 +6,14 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use liverank_log::check_version;
 use liverank_model::{
-    DataSet, EntryId, Format, Position, Reason, Result, UserKey, Weight, Weighting,
+    DataSet, EntryId, Format, Label, LabelSet, Position, Reason, Result, UserKey, Weight, Weighting,
 };
 use liverank_rpc::storage::{Entry, Name, User};
 use prost::Message;
 
 use crate::{
     action::{Action, DecodedEntry, Event},
-    wire::{decode_deltas, decode_weight},
+    wire::{decode_deltas, decode_labels, decode_weight},
 };
 
 // Set in an event's kind if the event has that field.
@@ -28,6 +28,8 @@ pub struct EntryBuilder<'a> {
     format: Format,
     removed_users: Vec<UserKey>,
     names: HashMap<UserKey, &'a str>,
+    /// The index of each label in the entry.
+    labels: HashMap<Label, u32>,
 }
 
 impl<'a> EntryBuilder<'a> {
@@ -39,6 +41,7 @@ impl<'a> EntryBuilder<'a> {
             format: data_set.half_life.format(),
             removed_users: Vec::new(),
             names: HashMap::default(),
+            labels: HashMap::default(),
         }
     }
 
@@ -47,8 +50,8 @@ impl<'a> EntryBuilder<'a> {
         self.data_set.key_of(id)
     }
 
-    /// The key of a user whom the event may create. If the key is a hash, the id is written to the
-    /// log too. Fails if another id in this entry has the same key.
+    /// The key of a user whom the event may create, hide or block. If the key is a hash, the id is
+    /// written to the log too. Fails if another id in this entry has the same key.
     pub fn named_key(&mut self, id: &'a str) -> Result<UserKey> {
         let key = self.key(id);
         if key.is_hashed() {
@@ -60,7 +63,7 @@ impl<'a> EntryBuilder<'a> {
         Ok(key)
     }
 
-    /// Adds an event.
+    /// Adds an event. After one that sets labels, call [`EntryBuilder::push_labels`].
     pub fn push(&mut self, Event { action, time_ns, weighting }: Event) {
         let Entry { kinds, keys, times, weights, followed_at, .. } = &mut self.entry;
         let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
@@ -70,12 +73,33 @@ impl<'a> EntryBuilder<'a> {
                 | push_field(weights, weight, HAS_WEIGHT_FLAG)
                 | push_field(followed_at, weighting.followed_at(), HAS_FOLLOWED_AT_FLAG),
         );
-        if weighting != Weighting::PLAIN {
-            self.format = self.format.max(Format::WEIGHTS);
+        let is_of_first_format = matches!(
+            action,
+            Action::Follow(_) | Action::Unfollow(_) | Action::AddUser(_) | Action::RemoveUser(_)
+        );
+        if !is_of_first_format || weighting != Weighting::PLAIN {
+            self.format = self.format.max(Format::SECOND);
         }
         if let Action::RemoveUser(user) = action {
             self.removed_users.push(user);
         }
+    }
+
+    /// Adds the labels of the last event.
+    pub fn push_labels(&mut self, labels: Vec<Label>) {
+        self.entry.label_sets.push(labels.len() as u32);
+        for label in labels {
+            let index = self.labels.entry(label).or_insert_with_key(|label| {
+                self.entry.labels.push(label.to_string());
+                self.entry.labels.len() as u32 - 1
+            });
+            self.entry.label_sets.push(*index);
+        }
+    }
+
+    /// The distinct labels of the events so far.
+    pub fn labels(&self) -> Vec<Label> {
+        self.labels.keys().cloned().collect()
     }
 
     /// The lowest format that holds the events so far. The log must allow it.
@@ -123,6 +147,18 @@ fn take_field<T>(column: &mut impl Iterator<Item = T>, kind: &mut u8, flag: u8) 
     Some(value)
 }
 
+fn decode_label_sets(texts: &[String], mut numbers: &[u32]) -> Result<Vec<LabelSet>> {
+    let (labels, mut sets) = (decode_labels(texts)?, Vec::new());
+    while let Some(&count) = numbers.split_off_first() {
+        let indices = numbers.split_off(..count as usize);
+        let set = indices.and_then(|indices| {
+            indices.iter().map(|&index| labels.get(index as usize).cloned()).collect()
+        });
+        sets.push(set.ok_or_else(|| Reason::Damaged.because("a set of labels is malformed"))?);
+    }
+    Ok(sets)
+}
+
 impl DecodedEntry {
     pub(crate) fn decode(id: EntryId, payload: &[u8]) -> Result<Self> {
         let entry = Entry::decode(payload).map_err(|e| Reason::Damaged.because(e.to_string()))?;
@@ -151,6 +187,7 @@ impl DecodedEntry {
             removed_lists_position: Position(entry.removed_lists_position),
             id,
             format,
+            label_sets: decode_label_sets(&entry.labels, &entry.label_sets)?,
             events,
             names: entry.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),
             written_at_ms: entry.written_at,

@@ -19,6 +19,7 @@ mod log_reader;
 mod page;
 mod removed_lists;
 mod saver;
+mod screening;
 mod shard;
 mod snapshot;
 mod state;
@@ -36,6 +37,7 @@ pub use self::{
     page::{Page, PageList, PageUser, Section, TimedEvent},
     removed_lists::RemovedLists,
     saver::SnapshotSettings,
+    screening::Screen,
     shard::{SocialShard, SocialShardService},
     state::Profile,
     stopped::StoppedData,

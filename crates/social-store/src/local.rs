@@ -10,13 +10,13 @@ use std::{
 
 use async_trait::async_trait;
 use liverank_model::{
-    Direction, HalfLife, ListRequest, Node, Position, Reason, Result, ShardId, Strength, UserKey,
-    Weight,
+    Direction, HalfLife, Label, ListRequest, Node, Position, Reason, Restriction, Result, ShardId,
+    Strength, UserKey, Weight,
 };
 use liverank_rpc::{
     Progress,
-    convert::{pack, unpack},
-    internal::*,
+    convert::{label_filter, pack, unpack},
+    internal::{self, *},
 };
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -29,7 +29,7 @@ use crate::{
     wire::{decode_section, encode_page, encode_strengths, encode_weights},
 };
 
-/// How many lists are sampled or summed before the read lock is released, so that the applier can write.
+/// How many lists are sampled or summed, or users screened, before the read lock is released, so that the applier can write.
 const NODES_PER_LOCK: usize = 1 << 12;
 
 /// One shard of the Social Store. A [`crate::LogApplier`] writes it.
@@ -132,8 +132,14 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<GetProfilesResponse> {
         let (state, origin) = self.read_state(request.min_position, deadline).await?;
-        let profiles =
-            request.users.iter().map(|&user| state.profile(UserKey(user)).into()).collect();
+        let profile = |&user| {
+            let mut profile = internal::Profile::from(state.profile(UserKey(user)));
+            if request.with_labels {
+                profile.labels = Label::texts(&state.labels_of(UserKey(user)));
+            }
+            profile
+        };
+        let profiles = request.users.iter().map(profile).collect();
         Ok(GetProfilesResponse { origin, profiles })
     }
 
@@ -217,6 +223,56 @@ impl SocialShard for LocalSocialShard {
             tokio::task::coop::consume_budget().await;
         }
         Ok(response)
+    }
+
+    async fn screen(&self, request: ScreenRequest, deadline: Instant) -> Result<ScreenResponse> {
+        let origin = self.read_state(request.min_position, deadline).await?.1;
+        let (filter, seeds) = (label_filter(request.filter.as_ref())?, unpack(request.seeds));
+        let mut verdicts = Vec::with_capacity(request.users.len());
+        for users in unpack(request.users).chunks(NODES_PER_LOCK) {
+            verdicts.extend(
+                self.state.read().screen(users, &seeds, &filter).map(|verdict| verdict as u8),
+            );
+        }
+        Ok(ScreenResponse { origin, verdicts })
+    }
+
+    async fn list_passing(
+        &self,
+        request: ListPassingRequest,
+        deadline: Instant,
+    ) -> Result<ListPassingResponse> {
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
+        let passing =
+            state.all_passing(&label_filter(request.filter.as_ref())?, request.limit as usize);
+        Ok(ListPassingResponse {
+            origin,
+            is_complete: passing.is_some(),
+            users: pack(passing.unwrap_or_default()),
+        })
+    }
+
+    async fn list_labels(
+        &self,
+        request: ListLabelsRequest,
+        deadline: Instant,
+    ) -> Result<ListLabelsResponse> {
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
+        Ok(ListLabelsResponse {
+            origin,
+            labels: state.distinct_labels().map(|label| label.to_string()).collect(),
+        })
+    }
+
+    async fn read_restricted(
+        &self,
+        request: ReadRestrictedRequest,
+        deadline: Instant,
+    ) -> Result<ReadRestrictedResponse> {
+        let (state, origin) = self.read_state(request.min_position, deadline).await?;
+        let restriction = Restriction::BOTH[usize::from(request.blocked)];
+        let users = state.restricted_by(restriction, UserKey(request.user), UserKey(request.from));
+        Ok(ReadRestrictedResponse { origin, users: pack(users.take(request.limit as usize)) })
     }
 
     async fn hold(&self, request: HoldRequest, deadline: Instant) -> Result<HoldResponse> {

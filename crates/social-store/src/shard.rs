@@ -13,6 +13,10 @@ liverank_rpc::store_api! {
     fetch_lists(FetchListsRequest) -> FetchListsResponse;
     read_list(ReadListRequest) -> ReadListResponse;
     intersect(IntersectRequest) -> IntersectResponse;
+    screen(ScreenRequest) -> ScreenResponse;
+    list_passing(ListPassingRequest) -> ListPassingResponse;
+    list_labels(ListLabelsRequest) -> ListLabelsResponse;
+    read_restricted(ReadRestrictedRequest) -> ReadRestrictedResponse;
     hold(HoldRequest) -> HoldResponse;
     await_changes(AwaitChangesRequest) -> AwaitChangesResponse;
     read_changes(ReadChangesRequest) -> ReadChangesResponse;

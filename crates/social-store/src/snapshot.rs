@@ -24,7 +24,7 @@ pub(crate) fn for_each_page(
     read: impl Fn(Section, Option<Cursor>) -> Result<(Page, Option<Cursor>)>,
     mut visit: impl FnMut(Page) -> Result<()>,
 ) -> Result<()> {
-    for section in [Section::BothLists, Section::Stamps] {
+    for section in [Section::BothLists, Section::Stamps, Section::Labels, Section::Restrictions] {
         let mut cursor = None;
         loop {
             let (page, next) = read(section, cursor)?;

@@ -7,7 +7,7 @@ use liverank_model::{Format, HalfLife, Position, Reason, Result, ShardId};
 use liverank_rpc::Worker;
 
 use crate::{
-    LocalSocialShard, PageList, SocialStore, log_reader::LogReader, snapshot::SnapshotFile,
+    LocalSocialShard, Page, PageList, SocialStore, log_reader::LogReader, snapshot::SnapshotFile,
     state::State,
 };
 
@@ -93,7 +93,8 @@ fn newest_of_each_shard(folders: &[Arc<Folder>]) -> Result<Vec<SnapshotFile>> {
 /// One state at the lowest position of the snapshots.
 ///
 /// Their positions may differ, and so the two ends of an edge may disagree. A user is as their own
-/// shard has them. An edge is as its follower's shard has it, if its followee exists.
+/// shard has them. An edge is as its follower's shard has it, if its followee exists. So is
+/// a hide or a block, if the id of its other user is known.
 fn merge(files: Vec<SnapshotFile>) -> Result<State> {
     let lowest = files.iter().map(|file| file.checkpoint).min_by_key(|start| start.position);
     let half_life = files.first().map_or(HalfLife::NONE, |file| file.half_life);
@@ -106,11 +107,18 @@ fn merge(files: Vec<SnapshotFile>) -> Result<State> {
             }
             page.stamps
                 .retain(|stamp| stamp.action.users().take(1).all(|user| file.shard.owns(user)));
+            page.restrictions.clear();
             state.load(page);
         })?;
     }
     for file in files {
-        file.read_pages(|page| page.users.iter().for_each(|user| state.load_follows(user)))?;
+        let shard = file.shard;
+        file.read_pages(|Page { users, mut restrictions, .. }| {
+            users.iter().for_each(|user| state.load_follows(user));
+            restrictions
+                .retain(|(_, edge)| shard.owns(edge.follower) && state.can_name(edge.followee));
+            state.load(Page { restrictions, ..Page::default() });
+        })?;
     }
     Ok(state)
 }

@@ -85,7 +85,11 @@ impl SocialStore {
             |&user| user,
             |shard, users| {
                 let users = pack(users.iter().copied());
-                let request = GetProfilesRequest { min_position: wait.min_position.0, users };
+                let request = GetProfilesRequest {
+                    min_position: wait.min_position.0,
+                    users,
+                    with_labels: false,
+                };
                 shard.get_profiles(request, wait.deadline)
             },
         );

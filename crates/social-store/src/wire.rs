@@ -1,6 +1,8 @@
 //! Converts between the state's plain types and the protobuf messages of calls and snapshots.
 
-use liverank_model::{Reason, Result, Strength, UserKey, Weight, Weighting};
+use liverank_model::{
+    Edge, Label, Reason, Restriction, Result, Strength, UserKey, Weight, Weighting,
+};
 use liverank_rpc::{internal, storage};
 
 use crate::{
@@ -10,14 +12,16 @@ use crate::{
 };
 
 impl From<Profile> for internal::Profile {
-    fn from(Profile { present, name, following, followers }: Profile) -> Self {
-        Self { present, name, following, followers }
+    fn from(Profile { present, name, following, followers, has_restrictions }: Profile) -> Self {
+        Self { present, name, following, followers, has_restrictions, labels: Vec::new() }
     }
 }
 
 impl From<internal::Profile> for Profile {
-    fn from(internal::Profile { present, name, following, followers }: internal::Profile) -> Self {
-        Self { present, name, following, followers }
+    fn from(profile: internal::Profile) -> Self {
+        let internal::Profile { present, name, following, followers, has_restrictions, .. } =
+            profile;
+        Self { present, name, following, followers, has_restrictions }
     }
 }
 
@@ -29,6 +33,9 @@ impl From<Section> for internal::Section {
             Section::BothLists => Self::BothLists,
             Section::Stamps => Self::Stamps,
             Section::TimedEvents => Self::TimedEvents,
+            Section::Labels => Self::Labels,
+            Section::Restrictions => Self::Restrictions,
+            Section::OwnRestrictions => Self::OwnRestrictions,
         }
     }
 }
@@ -41,6 +48,9 @@ pub(crate) fn decode_section(number: i32) -> Result<Section> {
         Ok(internal::Section::BothLists) => Ok(Section::BothLists),
         Ok(internal::Section::Stamps) => Ok(Section::Stamps),
         Ok(internal::Section::TimedEvents) => Ok(Section::TimedEvents),
+        Ok(internal::Section::Labels) => Ok(Section::Labels),
+        Ok(internal::Section::Restrictions) => Ok(Section::Restrictions),
+        Ok(internal::Section::OwnRestrictions) => Ok(Section::OwnRestrictions),
         Ok(internal::Section::Unspecified) | Err(_) => Err(Reason::Mismatch
             .because(format!("it does not know section {number}; run a newer release there"))),
     }
@@ -69,8 +79,8 @@ pub(crate) fn encode_page(page: Page) -> storage::Page {
         following: encode_deltas(user.following.keys),
         followers: encode_deltas(user.followers.keys),
     });
-    let stamps =
-        page.stamps.into_iter().map(|TimedEvent { action, time, weighting, expires_at }| {
+    let stamps = page.stamps.into_iter().map(
+        |TimedEvent { action, time, weighting, labels, expires_at }| {
             let (kind, user, followee) = action.to_parts();
             let weight = (weighting.weight != Weight::ONE).then(|| weighting.weight.get());
             storage::Stamp {
@@ -81,9 +91,28 @@ pub(crate) fn encode_page(page: Page) -> storage::Page {
                 expires_at,
                 weight,
                 followed_at: weighting.followed_at(),
+                labels: Label::texts(&labels),
             }
+        },
+    );
+    let labels = page
+        .labels
+        .into_iter()
+        .map(|(user, labels)| storage::UserLabels { user: user.0, labels: Label::texts(&labels) });
+    let restrictions =
+        page.restrictions.into_iter().map(|(restriction, edge)| storage::Restriction {
+            user: edge.follower.0,
+            other: edge.followee.0,
+            is_block: restriction == Restriction::Block,
         });
-    storage::Page { users: users.collect(), stamps: stamps.collect(), last: false }
+    storage::Page {
+        users: users.collect(),
+        stamps: stamps.collect(),
+        labels: labels.collect(),
+        restrictions: restrictions.collect(),
+        names: page.names.into_iter().map(|(key, id)| storage::Name { key: key.0, id }).collect(),
+        last: false,
+    }
 }
 
 pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
@@ -101,9 +130,31 @@ pub(crate) fn decode_page(page: storage::Page) -> Result<Page> {
         let action = Action::from_parts(stamp.kind, stamp.user, stamp.followee)?;
         let weighting =
             Weighting::new(stamp.weight.map(decode_weight).transpose()?, stamp.followed_at);
-        Ok(TimedEvent { action, time: stamp.time, weighting, expires_at: stamp.expires_at })
+        let labels = decode_labels(&stamp.labels)?.into_iter().collect();
+        Ok(TimedEvent { action, time: stamp.time, weighting, labels, expires_at: stamp.expires_at })
     });
-    Ok(Page { users: users.collect::<Result<_>>()?, stamps: stamps.collect::<Result<_>>()? })
+    let labels = page.labels.into_iter().map(|entry| {
+        Ok((UserKey(entry.user), decode_labels(&entry.labels)?.into_iter().collect()))
+    });
+    let restrictions =
+        page.restrictions.into_iter().map(|storage::Restriction { user, other, is_block }| {
+            (
+                Restriction::BOTH[usize::from(is_block)],
+                Edge { follower: UserKey(user), followee: UserKey(other) },
+            )
+        });
+    Ok(Page {
+        users: users.collect::<Result<_>>()?,
+        stamps: stamps.collect::<Result<_>>()?,
+        labels: labels.collect::<Result<_>>()?,
+        restrictions: restrictions.collect(),
+        names: page.names.into_iter().map(|name| (UserKey(name.key), name.id)).collect(),
+    })
+}
+
+pub(crate) fn decode_labels(texts: &[String]) -> Result<Vec<Label>> {
+    Label::each_of("stored labels", texts)
+        .map_err(|error| Reason::Damaged.because(error.to_string()))
 }
 
 /// Leaves out each column that no member needs.
