@@ -1,6 +1,9 @@
 //! How an estimator reads the graph and the stored segments.
 
-use std::cell::{Cell, RefCell};
+use std::{
+    cell::{Cell, RefCell},
+    ops::Add,
+};
 
 use foldhash::HashSet;
 use liverank_model::{
@@ -51,6 +54,19 @@ pub struct Cost {
     pub fetches: u64,
     /// Rounds of fetches, each of which had to wait for the one before.
     pub rounds: u32,
+}
+
+/// The cost of two queries. A user whom both fetch counts twice.
+impl Add for Cost {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            steps: self.steps + other.steps,
+            fetches: self.fetches + other.fetches,
+            rounds: self.rounds + other.rounds,
+        }
+    }
 }
 
 /// Counts the rounds and the distinct users that a query fetches.

@@ -15,9 +15,21 @@ pub trait Filter {
     /// Keeps the first `count` entries of `scores` whose users may be recommended.
     fn keep_first(&mut self, count: usize, scores: &mut Vec<(UserKey, f64)>) -> Result<()>;
 
+    /// Whether so few pass that they lie below the top scores, which are the ones that a query refines.
+    fn is_selective(&self) -> bool {
+        false
+    }
+
+    /// The share of the users that it expects to pass, apart from [`Filter::expected_rejections`].
+    fn expected_share(&self) -> f64 {
+        1.0
+    }
+
     /// How many users to put to it, so that `count` pass however many it turns down.
     fn batch_size(&self, count: usize) -> usize {
-        (count + self.expected_rejections()).min(MAX_BATCH)
+        ((count as f64 / self.expected_share()) as usize)
+            .saturating_add(self.expected_rejections())
+            .min(MAX_BATCH)
     }
 }
 

@@ -23,7 +23,7 @@ use crate::{
     settings::WalkSettings,
 };
 
-/// Three-step pulls the scores of half as many users again as it lists, and of this many more.
+/// A list whose own users are pulled is chosen from half as many again, and from this many more.
 const EXTRA_TO_PULL: usize = 20;
 
 /// One entry of a list.
@@ -53,7 +53,7 @@ impl RecommendQuery {
             }
             PersonalizedMeasure::ThreeStep => {
                 let mut visits = Visits::of_three_steps(&self.walks(), settings, &fetcher)?;
-                (self.best_by_three_steps(&mut visits, filter)?, visits.steps())
+                (self.best_after_pull(&mut visits, filter)?, visits.steps())
             }
             PersonalizedMeasure::Blend(weights) => {
                 let (signals, steps) = measure_signals(self, settings, &fetcher, filter)?;
@@ -90,12 +90,15 @@ impl RecommendQuery {
         }
         // The stitched estimator is the paper's algorithm, which pulls nothing.
         if self.estimator == Estimator::Pushed {
+            if filter.is_selective() {
+                return self.best_after_pull(visits, filter);
+            }
             visits.pull_top()?;
         }
         Ok(entries(best_allowed(visits.estimate(), self.limit, filter)?))
     }
 
-    fn best_by_three_steps(
+    fn best_after_pull(
         &self,
         visits: &mut Visits,
         filter: &mut dyn Filter,
