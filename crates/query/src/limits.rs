@@ -12,6 +12,8 @@ pub(crate) const MAX_SEEDS: usize = 1_000;
 pub(crate) const MAX_CANDIDATES: usize = 1_000;
 pub(crate) const MAX_EXCLUDED: usize = 50_000;
 pub(crate) const MAX_EXPLAIN: usize = 100;
+/// The most labels in the three parts of a filter together.
+pub(crate) const MAX_FILTER_LABELS: usize = 100;
 
 /// What gRPC clients accept by default.
 pub(crate) const MAX_RESPONSE_BYTES: usize = 4 << 20;

@@ -14,14 +14,16 @@ impl Api {
     /// Answers `GetUser`.
     pub async fn get_user(&self, request: GetUserRequest, wait: Wait) -> Result<GetUserResponse> {
         let keys = [self.key("user", &request.user)?];
-        let ((profile, social_position), (visits, walks_position)) = tokio::try_join!(
+        let ((profile, social_position), (visits, walks_position), labels) = tokio::try_join!(
             self.require_user(&request.user, keys[0], wait),
             self.pagerank.visits(Measure::PageRank, &keys, wait),
+            self.social.labels_of(keys[0], wait),
         )?;
         Ok(GetUserResponse {
             following: profile.following.into(),
             followers: profile.followers.into(),
             walk_steps: visits.steps[0],
+            labels,
             position: social_position.min(walks_position).0,
         })
     }

@@ -5,18 +5,19 @@ use std::{pin::pin, time::Instant};
 
 use bytes::Bytes;
 use futures::{FutureExt, Stream, StreamExt};
-use liverank_model::{Edge, Format, Position, Reason, Result, UserKey, check_id};
+use liverank_model::{Format, Label, Position, Reason, Result, UserKey};
 use liverank_rpc::{
     Quota,
     timeouts::{CALL_TIMEOUT, REMOVED_LISTS_TIMEOUT},
-    v1::{self, Event, event::Kind},
+    v1::Event,
 };
-use liverank_social_store::{self as social, Action, EntryBuilder};
+use liverank_social_store::EntryBuilder;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{
     Api,
-    limits::{MAX_EVENTS, check_at_most, invalid_field},
+    events::add_event,
+    limits::{MAX_EVENTS, check_at_most},
 };
 
 /// The most requests of one stream that share an append, and therefore an fsync.
@@ -32,6 +33,8 @@ struct AppendGroup {
     entries: Vec<Bytes>,
     /// For each entry that removes users: its index, and those users.
     removals: Vec<(usize, Vec<UserKey>)>,
+    /// For each entry that sets labels: its index, and those labels.
+    labels: Vec<(usize, Vec<Label>)>,
     /// The highest format of an entry.
     format: Format,
     events: usize,
@@ -54,7 +57,8 @@ impl Api {
         let mut group = AppendGroup::default();
         self.add_entry(&mut group, events, byte_quota)?;
         let _overhead = byte_quota.take(WRITE_OVERHEAD_BYTES)?;
-        Ok(self.append(group, byte_quota).await?.pop().unwrap_or_default())
+        let (mut positions, refusal) = self.append(group, byte_quota).await?;
+        refusal.map(|()| positions.pop().unwrap_or_default())
     }
 
     /// Stores the requests in order, and sends the position of each to `positions`. Requests that
@@ -78,7 +82,7 @@ impl Api {
                 outcome = self.add_request(&mut next, requests.next().await, byte_quota);
             }
             let mut append = pin!(self.append(std::mem::take(&mut next), byte_quota).fuse());
-            let appended = loop {
+            let (appended, refusal) = loop {
                 tokio::select! {
                     biased;
                     appended = &mut append => break appended?,
@@ -92,6 +96,7 @@ impl Api {
                     return Err(Reason::DeadlineExceeded.because("the client has stopped reading"));
                 }
             }
+            refusal?;
         }
     }
 
@@ -109,7 +114,16 @@ impl Api {
         }
     }
 
-    async fn append(&self, mut group: AppendGroup, byte_quota: &Quota) -> Result<Vec<Position>> {
+    /// Returns the positions of the entries up to the first that is refused, and that refusal.
+    async fn append(
+        &self,
+        mut group: AppendGroup,
+        byte_quota: &Quota,
+    ) -> Result<(Vec<Position>, Result<()>)> {
+        let refusal = self.admit_labels(&mut group).await;
+        if group.entries.is_empty() {
+            return Ok((Vec::new(), refusal));
+        }
         self.log.require_format(group.format).await?;
         if let Some(throttle) = &self.throttle {
             throttle.admit(&self.pagerank, &self.liveness).await;
@@ -120,7 +134,24 @@ impl Api {
             throttle.record_write(positions.last().copied().unwrap_or_default(), group.events);
         }
         metrics::counter!("liverank_events_written_total").increment(group.events as u64);
-        Ok(positions)
+        Ok((positions, refusal))
+    }
+
+    /// Cuts `group` off before the first entry that has too many new labels.
+    async fn admit_labels(&self, group: &mut AppendGroup) -> Result<()> {
+        if group.labels.is_empty() {
+            return Ok(());
+        }
+        let labels: Vec<_> = group.labels.iter().flat_map(|(_, labels)| labels).collect();
+        self.label_quota.refresh_for(labels.into_iter(), &*self.log, &self.social).await;
+        for (index, labels) in &group.labels {
+            if let Err(refusal) = self.label_quota.admit(labels) {
+                group.entries.truncate(*index);
+                group.removals.retain(|(earlier, _)| earlier < index);
+                return Err(refusal);
+            }
+        }
+        Ok(())
     }
 
     /// Spares the shards a scan for each removal, if the lists can be had at once. No write depends
@@ -164,7 +195,7 @@ impl Api {
                 .map_err(|error| error.in_field(format_args!("events[{i}]")))?;
         }
         group.format = group.format.max(entry.format());
-        let removed = entry.removed_users();
+        let (removed, labels) = (entry.removed_users(), entry.labels());
         let entry = entry.finish(self.clock.now(self.log.now()), self.settings.time_window);
         group.permits.push(byte_quota.take(entry.len())?);
         group.events += events.len();
@@ -172,30 +203,10 @@ impl Api {
         if !removed.is_empty() {
             group.removals.push((group.entries.len(), removed));
         }
+        if !labels.is_empty() {
+            group.labels.push((group.entries.len(), labels));
+        }
         group.entries.push(entry);
         Ok(())
     }
-}
-
-fn add_event<'a>(entry: &mut EntryBuilder<'a>, event: &'a Event) -> Result<()> {
-    let creates_users = matches!(event.kind, Some(Kind::Follow(_) | Kind::AddUser(_)));
-    let mut key = |field: &str, id: &'a str| -> Result<UserKey> {
-        let key = check_id(id)
-            .and_then(|()| if creates_users { entry.named_key(id) } else { Ok(entry.key(id)) });
-        key.map_err(|error| error.at(field))
-    };
-    let mut edge = |field: &str, edge: &'a v1::Edge| -> Result<Edge> {
-        let follower = key("follower", &edge.follower).map_err(|error| error.in_field(field))?;
-        let followee = key("followee", &edge.followee).map_err(|error| error.in_field(field))?;
-        Ok(Edge { follower, followee })
-    };
-    let action = match &event.kind {
-        Some(Kind::Follow(ends)) => Action::Follow(edge("follow", ends)?),
-        Some(Kind::Unfollow(ends)) => Action::Unfollow(edge("unfollow", ends)?),
-        Some(Kind::AddUser(id)) => Action::AddUser(key("add_user", id)?),
-        Some(Kind::RemoveUser(id)) => Action::RemoveUser(key("remove_user", id)?),
-        None => return Err(invalid_field("kind", "set follow, unfollow, add_user or remove_user")),
-    };
-    entry.push(social::Event { action, time_ns: event.time_ns()?, weighting: event.weighting()? });
-    Ok(())
 }

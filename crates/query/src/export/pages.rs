@@ -4,11 +4,13 @@ use std::{pin::pin, time::Instant};
 
 use foldhash::HashMap;
 use futures::TryStreamExt;
-use liverank_model::{Expired, Format, Result, UserKey, Wait};
+use liverank_model::{
+    Edge as KeyEdge, Error, Expired, Format, Label, LabelSet, Restriction, Result, UserKey, Wait,
+};
 use liverank_rpc::{
     Worker, convert,
     timeouts::CALL_TIMEOUT,
-    v1::{Edge, Event, ExportResponse, Score, event::Kind},
+    v1::{Edge, Event, ExportResponse, Labels, Score, event::Kind},
 };
 use liverank_social_store::{Action, Hold, Page, Section, SocialStore, TimedEvent, id_of};
 
@@ -60,7 +62,13 @@ impl<'a> Exporter<'a> {
     /// Writes the events that rebuild the whole data set.
     pub fn write_everything(&mut self) -> Result<()> {
         self.write_timed_events()?;
-        self.write_edges()
+        self.write_edges()?;
+        // A store of the first release does not know these sections.
+        if self.format >= Format::SECOND {
+            self.write_labels()?;
+            self.write_restrictions()?;
+        }
+        Ok(())
     }
 
     /// An empty export still reports its position.
@@ -73,16 +81,12 @@ impl<'a> Exporter<'a> {
         self.for_each_page(Section::Following, |exporter, page| {
             let followees: Vec<_> =
                 page.users.iter().flat_map(|user| user.following.keys.iter().copied()).collect();
-            let mut followees = exporter
-                .worker
-                .block_on(exporter.social.ids(&followees, exporter.wait()))?
-                .into_iter();
+            let mut followees = exporter.ids(&followees)?.into_iter();
             let mut events = Vec::new();
             for user in page.users {
                 let id = id_of(user.key, user.name);
                 for ((_, weighting), followee) in user.following.iter().zip(&mut followees) {
-                    let lost = || Expired::Window.because("a name has left the window");
-                    let follow = Event::follow(&id, followee.ok_or_else(lost)?).weighted(weighting);
+                    let follow = Event::follow(&id, followee).weighted(weighting);
                     let weight = exporter.has_weights.then(|| weighting.weight.get());
                     events.push(Event { weight, ..follow });
                 }
@@ -94,19 +98,55 @@ impl<'a> Exporter<'a> {
         })
     }
 
+    fn write_labels(&mut self) -> Result<()> {
+        self.for_each_page(Section::Labels, |exporter, page| {
+            let users: Vec<_> = page.labels.iter().map(|&(user, _)| user).collect();
+            let labelled = exporter.ids(&users)?.into_iter().zip(&page.labels);
+            exporter.write_events(
+                labelled.map(|(id, (_, labels))| labels_kind(id, labels).into()).collect(),
+            )
+        })
+    }
+
+    fn write_restrictions(&mut self) -> Result<()> {
+        self.for_each_page(Section::OwnRestrictions, |exporter, page| {
+            let users: Vec<_> = page
+                .restrictions
+                .iter()
+                .flat_map(|(_, edge)| [edge.follower, edge.followee])
+                .collect();
+            let ids = exporter.ids(&users)?;
+            let event =
+                |(&(restriction, _), [user, other]): (&(Restriction, KeyEdge), &[String; 2])| {
+                    restriction_kind(restriction, true, Edge::new(user, other)).into()
+                };
+            exporter
+                .write_events(page.restrictions.iter().zip(ids.as_chunks().0).map(event).collect())
+        })
+    }
+
+    /// The ids of users who have one at the held position.
+    fn ids(&self, users: &[UserKey]) -> Result<Vec<String>> {
+        let ids = self.worker.block_on(self.social.ids(users, self.wait()))?;
+        ids.into_iter().collect::<Option<_>>().ok_or_else(lost_name)
+    }
+
     /// Writes the remembered timed events. An event is skipped if it names a removed user with a
     /// hashed id, since that id is no longer kept.
     ///
-    /// A removal stands for every unfollow of its user's edges up to its time. Those are left out,
-    /// since they would tell whom the removed user followed.
+    /// A removal stands for every unfollow, unhide and unblock of its user up to its time. Those are
+    /// left out, since they would tell whom the removed user followed.
     fn write_timed_events(&mut self) -> Result<()> {
         let removal_times = self.removal_times()?;
         let is_covered = |timed: &TimedEvent| match timed.action {
-            Action::Unfollow(_) => {
+            Action::Unfollow(_) | Action::Lift(..) => {
                 timed.action.users().any(|user| removal_times.get(&user) >= Some(&timed.time))
             }
             Action::RemoveUser(user) => removal_times.get(&user) > Some(&timed.time),
-            Action::Follow(_) | Action::AddUser(_) => false,
+            Action::Follow(_)
+            | Action::AddUser(_)
+            | Action::Restrict(..)
+            | Action::SetLabels(_) => false,
         };
         self.for_each_page(Section::TimedEvents, |exporter, mut page| {
             page.stamps.retain(|timed| !is_covered(timed));
@@ -114,7 +154,12 @@ impl<'a> Exporter<'a> {
             let keys: Vec<_> = keys.filter(|key| key.is_hashed()).collect();
             let names =
                 exporter.worker.block_on(exporter.social.present_ids(&keys, exporter.wait()))?;
-            let names: HashMap<_, _> = keys.into_iter().zip(names).collect();
+            let mut names: HashMap<_, _> = keys.into_iter().zip(names).collect();
+            // A hide or a block keeps the ids of its users, even if they are not in the graph.
+            let restricting =
+                page.stamps.iter().filter(|timed| matches!(timed.action, Action::Restrict(..)));
+            let keys: Vec<_> = restricting.flat_map(|timed| timed.action.users()).collect();
+            names.extend(keys.iter().copied().zip(exporter.ids(&keys)?.into_iter().map(Some)));
             let id = |key: UserKey| match names.get(&key) {
                 Some(name) => name.clone(),
                 None => Some(key.0.to_string()),
@@ -172,9 +217,12 @@ impl<'a> Exporter<'a> {
     }
 
     fn write_events(&mut self, events: Vec<Event>) -> Result<()> {
+        // An event with the most and longest labels is as large as eight with the longest ids.
+        let has_labels = events.iter().any(|event| matches!(event.kind, Some(Kind::SetLabels(_))));
+        let per_response = if has_labels { ITEMS_PER_RESPONSE / 8 } else { ITEMS_PER_RESPONSE };
         let mut events = events.into_iter();
         while events.len() > 0 {
-            self.write_response(events.by_ref().take(ITEMS_PER_RESPONSE).collect(), Vec::new())?;
+            self.write_response(events.by_ref().take(per_response).collect(), Vec::new())?;
         }
         Ok(())
     }
@@ -187,15 +235,35 @@ impl<'a> Exporter<'a> {
 }
 
 fn event_of(timed: &TimedEvent, id: impl Fn(UserKey) -> Option<String>) -> Option<Event> {
-    let edge = |edge: liverank_model::Edge| Some(Edge::new(id(edge.follower)?, id(edge.followee)?));
+    let edge = |edge: KeyEdge| Some(Edge::new(id(edge.follower)?, id(edge.followee)?));
     let kind = match timed.action {
         Action::Follow(ends) => Kind::Follow(edge(ends)?),
         Action::Unfollow(ends) => Kind::Unfollow(edge(ends)?),
         Action::AddUser(user) => Kind::AddUser(id(user)?),
         Action::RemoveUser(user) => Kind::RemoveUser(id(user)?),
+        Action::Restrict(restriction, ends) => restriction_kind(restriction, true, edge(ends)?),
+        Action::Lift(restriction, ends) => restriction_kind(restriction, false, edge(ends)?),
+        Action::SetLabels(user) => labels_kind(id(user)?, &timed.labels),
     };
     Some(
         Event { time: Some(convert::timestamp(timed.time)), ..kind.into() }
             .weighted(timed.weighting),
     )
+}
+
+fn restriction_kind(restriction: Restriction, is_made: bool, edge: Edge) -> Kind {
+    match (restriction, is_made) {
+        (Restriction::Hide, true) => Kind::Hide(edge),
+        (Restriction::Hide, false) => Kind::Unhide(edge),
+        (Restriction::Block, true) => Kind::Block(edge),
+        (Restriction::Block, false) => Kind::Unblock(edge),
+    }
+}
+
+fn labels_kind(user: String, labels: &LabelSet) -> Kind {
+    Kind::SetLabels(Labels { user, labels: Label::texts(labels) })
+}
+
+fn lost_name() -> Error {
+    Expired::Window.because("a name has left the window")
 }
