@@ -3,7 +3,7 @@
 use std::{num::NonZero, path::PathBuf, sync::Arc, time::Duration};
 
 use liverank_log::Log;
-use liverank_model::{DataSet, HalfLife};
+use liverank_model::{DataSet, HalfLife, Label};
 use liverank_pagerank_store::PagerankStore;
 use liverank_social_store::SocialStore;
 use liverank_walks::BlendWeights;
@@ -11,11 +11,12 @@ use tokio::sync::{Semaphore, watch};
 
 use crate::{
     clock::WriteClock,
+    label_quota::LabelQuota,
     throttle::{Liveness, Throttle},
 };
 
 /// The settings of a query service.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct ApiSettings {
     /// How long the time of a timed event is remembered after it is written.
     pub time_window: Duration,
@@ -24,12 +25,18 @@ pub struct ApiSettings {
     pub throttle_writers: bool,
     /// The weights of the blend, for requests that give none.
     pub blend: BlendWeights,
+    /// Users with any of these labels are never recommended, listed at the top, or named.
+    pub never_show: Vec<Label>,
 }
 
 impl ApiSettings {
     /// For an API that only looks at the stores.
-    pub const READ_ONLY: Self =
-        Self { time_window: Duration::ZERO, throttle_writers: false, blend: BlendWeights::DEFAULT };
+    pub const READ_ONLY: Self = Self {
+        time_window: Duration::ZERO,
+        throttle_writers: false,
+        blend: BlendWeights::DEFAULT,
+        never_show: Vec::new(),
+    };
 }
 
 /// The public API, as methods on protobuf messages. The server crate exposes it over gRPC.
@@ -44,6 +51,7 @@ pub struct Api {
     pub(crate) estimator_permits: Arc<Semaphore>,
     pub(crate) throttle: Option<Throttle>,
     pub(crate) clock: WriteClock,
+    pub(crate) label_quota: LabelQuota,
     pub(crate) liveness: watch::Sender<Liveness>,
     /// Where an export is spooled if the temporary folder cannot be used.
     pub(crate) spool_folder: Option<PathBuf>,
@@ -63,12 +71,13 @@ impl Api {
             log,
             social,
             pagerank,
-            settings,
             estimator_permits: Arc::new(Semaphore::new(2 * cores)),
             throttle: settings.throttle_writers.then(Throttle::default),
             clock: WriteClock::default(),
+            label_quota: LabelQuota::default(),
             liveness: watch::Sender::new(Liveness { social: true, pagerank: true }),
             spool_folder: None,
+            settings,
         }
     }
 

@@ -5,14 +5,17 @@
 
 mod api;
 mod clock;
+mod events;
 mod export;
 mod fetcher;
+mod label_quota;
 mod limits;
 mod monitor;
 mod names;
 mod neighbors;
 mod recommend;
 mod scores;
+mod screening;
 mod status;
 mod throttle;
 mod users;

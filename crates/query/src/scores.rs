@@ -8,12 +8,14 @@ use liverank_rpc::{
     convert,
     v1::{GetScoresRequest, GetScoresResponse, ListTopRequest, ListTopResponse, Score},
 };
+use liverank_social_store::Screen;
 use liverank_walks::refine_global;
 
 use crate::{
     Api,
     fetcher::StoreFetcher,
-    limits::{MAX_ITEMS, result_limit},
+    limits::{MAX_ITEMS, invalid_field, result_limit},
+    screening::{MAX_TOP_SEARCHED, ShownTop},
 };
 
 pub(crate) const DEFAULT_LIMIT: usize = 10;
@@ -59,7 +61,18 @@ impl Api {
         let limit = result_limit("limit", request.limit, DEFAULT_LIMIT)?;
         let measure = convert::measure(request.measure)?;
         let count = if request.refine { limit + limit / 2 + EXTRA_TO_REFINE } else { limit };
-        let (mut top, position) = self.pagerank.top(measure, count, wait).await?;
+        let screen =
+            Screen { filter: self.label_filter(request.filter.as_ref())?, seeds: Vec::new() };
+        let ShownTop { scores: mut top, position, is_complete } =
+            self.shown_top(measure, count, &screen, wait).await?;
+        if !is_complete && top.len() < limit {
+            return Err(invalid_field(
+                "filter",
+                format_args!(
+                    "too few of the top {MAX_TOP_SEARCHED} users pass it; name a rare label in all_of or any_of"
+                ),
+            ));
+        }
         let wait = Wait { min_position: position, ..wait };
         if request.refine {
             let keys: Vec<_> = top.iter().map(|&(key, _)| key).collect();

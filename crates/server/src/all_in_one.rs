@@ -78,7 +78,7 @@ impl AllInOne {
         batches: impl Stream<Item = Vec<Event>>,
         mut on_stored: impl FnMut(u64),
     ) -> Result<()> {
-        let api = self.api(ApiSettings { throttle_writers: false, ..self.settings });
+        let api = self.api(ApiSettings { throttle_writers: false, ..self.settings.clone() });
         let (sender, mut positions) = mpsc::channel(1);
         let write =
             async move { api.write_all(batches.map(Ok), &sender, &Quotas::stream_bytes()).await };
@@ -100,7 +100,7 @@ impl AllInOne {
         // This waits until the Social Store has applied the whole log.
         self.edge_count().await?;
         let (api, pagerank_shard, log_end) =
-            (Arc::new(self.api(self.settings)), self.feed.shard(), self.log.end().await?);
+            (Arc::new(self.api(self.settings.clone())), self.feed.shard(), self.log.end().await?);
         self.tasks.0.spawn(self.feed.run(log_end).err_into());
         self.tasks
             .run_unless_failed(

@@ -224,8 +224,9 @@ impl RankService for GrpcService {
 
     async fn list_top(&self, request: Request<ListTopRequest>) -> Reply<ListTopResponse> {
         let list_top = async |api: &Arc<Api>, request: ListTopRequest, wait| {
-            let _permit =
-                request.refine.then(|| self.quotas.recommendations.take(1)).transpose()?;
+            // A filter may search far down the top.
+            let is_costly = request.refine || request.filter.is_some();
+            let _permit = is_costly.then(|| self.quotas.recommendations.take(1)).transpose()?;
             api.list_top(request, wait).await
         };
         self.unary_read(request.get_ref().min_position, request, list_top).await

@@ -2,6 +2,7 @@
 
 use liverank_model::{Direction, ListRequest, Member, Node, Result, UserKey, Wait};
 use liverank_rpc::v1::RecommendResponse;
+use liverank_social_store::Screen;
 use prost::Message;
 
 use crate::{Api, limits::MAX_RESPONSE_BYTES};
@@ -9,11 +10,12 @@ use crate::{Api, limits::MAX_RESPONSE_BYTES};
 /// The most followees of the seeds that are considered. Longer lists are sampled.
 const MAX_FOLLOWEES: usize = 1 << 17;
 
-/// The ids of up to `limit` connectors for each of `users`.
+/// The ids of up to `limit` connectors for each of `users`. Only those who pass `screen` are named.
 pub(super) async fn explain(
     api: &Api,
     seeds: &[UserKey],
     users: &[UserKey],
+    screen: &Screen,
     limit: u32,
     wait: Wait,
 ) -> Result<Vec<Vec<String>>> {
@@ -31,6 +33,7 @@ pub(super) async fn explain(
         followed.iter().flat_map(|list| list.users.iter().copied()).collect();
     followed.sort_unstable();
     followed.dedup();
+    api.social.keep_shown(&mut followed, |&user| user, screen, wait).await?;
     let lists: Vec<_> =
         users.iter().map(|&user| Node { user, direction: Direction::Followers }).collect();
     let connectors = api.social.intersect(&lists, &followed, limit, wait).await?;

@@ -1,14 +1,16 @@
 //! Fills a short list with the users who have the highest global scores.
 
-use std::cmp::Reverse;
-
 use foldhash::HashSet;
 use liverank_model::{Direction, Measure, Node, Result, UserKey};
 use liverank_walks::{
     Fetcher, Filter, PersonalizedMeasure, RecommendQuery, Recommendation, WalkSettings,
 };
 
+use super::filter::StoreFilter;
 use crate::fetcher::StoreFetcher;
+
+/// The most entries of the global top that a list is filled from.
+const MAX_FILL_ENTRIES: usize = 1 << 17;
 
 /// Up to `count` further entries, with a score of 0. If `query` has candidates, they come from those.
 pub(super) fn fill_from_top(
@@ -16,23 +18,32 @@ pub(super) fn fill_from_top(
     query: &RecommendQuery,
     settings: &WalkSettings,
     count: usize,
-    filter: &mut dyn Filter,
+    filter: &mut StoreFilter,
 ) -> Result<Vec<Recommendation>> {
     let StoreFetcher { api, worker, wait } = stores;
     let mut measure = query.measure.stored();
     if settings.walks_of(measure.chain()) == 0 {
         measure = Measure::PageRank;
     }
-    let mut top = if query.candidates.is_empty() {
-        worker.block_on(api.pagerank.top(measure, filter.batch_size(count), wait))?.0
+    let top = if query.candidates.is_empty() {
+        let most = (count + filter.expected_rejections()).min(MAX_FILL_ENTRIES);
+        // Few of those whom a seed follows pass a filter, and each who does takes a long search.
+        let mut wanted = if filter.screen.filter.is_empty() { most } else { most.min(2 * count) };
+        loop {
+            let mut top =
+                worker.block_on(api.shown_top(measure, wanted, filter.screen, wait))?.scores;
+            let is_last_try = wanted == most || top.len() < wanted;
+            filter.keep_first(count, &mut top)?;
+            if is_last_try || top.len() == count {
+                break top;
+            }
+            wanted = most.min(8 * wanted);
+        }
     } else {
-        let (visits, _) = worker.block_on(api.pagerank.visits(measure, &query.candidates, wait))?;
-        let mut top: Vec<_> = query.candidates.iter().copied().zip(visits.visits).collect();
-        top.sort_unstable_by_key(|&(user, visits)| (Reverse(visits), user));
-        top.dedup_by_key(|&mut (user, _)| user);
-        top.into_iter().map(|(user, visits)| (user, visits as f64)).collect()
+        let mut top = worker.block_on(api.global_ranking(measure, &query.candidates, wait))?.0;
+        filter.keep_first(count, &mut top)?;
+        top
     };
-    filter.keep_first(count, &mut top)?;
     let users: Vec<_> = top.into_iter().map(|(user, _)| user).collect();
     let followers = followers_of_seeds(stores, query, &users)?;
     let entry = |user| Recommendation { user, score: 0.0, follows_seed: followers.contains(&user) };

@@ -1,18 +1,26 @@
-//! Decides who may be recommended: those who are not excluded, not followed, and still in the graph.
+//! Decides who may be recommended: those who are not excluded, not followed, not hidden or blocked,
+//! who pass the filter on labels, and who are still in the graph.
 //!
 //! To leave out followed users, it asks the Social Store which users of a batch a seed follows, and
 //! does not fetch the seed's list. The answer is exact, and its cost does not depend on how many
-//! users the seed follows.
+//! users the seed follows. Hides and blocks are looked up in the same way, in the same round.
 
 use foldhash::{HashMap, HashSet};
-use liverank_model::{Direction, Node, Result, UserKey};
-use liverank_walks::{Fetcher, Filter};
+use futures::future::try_join;
+use liverank_model::{Direction, Node, Result, UserKey, Verdict};
+use liverank_social_store::Screen;
+use liverank_walks::Filter;
 
 use crate::fetcher::StoreFetcher;
 
 pub(super) struct StoreFilter<'a> {
     stores: StoreFetcher<'a>,
     excluded: HashSet<UserKey>,
+    pub(super) screen: &'a Screen,
+    /// How many users have been screened, by [`Verdict`].
+    verdicts: [usize; 3],
+    /// What [`Filter::is_selective`] answers.
+    pub(super) is_selective: bool,
     /// The following lists whose members are left out.
     followed_lists: Vec<Node>,
     /// How long those were, in all, when the seeds were looked up.
@@ -22,11 +30,18 @@ pub(super) struct StoreFilter<'a> {
 }
 
 impl<'a> StoreFilter<'a> {
-    pub(super) fn new(stores: StoreFetcher<'a>, excluded: Vec<UserKey>) -> Self {
+    pub(super) fn new(
+        stores: StoreFetcher<'a>,
+        excluded: Vec<UserKey>,
+        screen: &'a Screen,
+    ) -> Self {
         let excluded = excluded.into_iter().collect();
         Self {
             stores,
             excluded,
+            screen,
+            verdicts: [0; 3],
+            is_selective: false,
             followed_lists: Vec::new(),
             followed_count: 0,
             ids: HashMap::default(),
@@ -50,14 +65,30 @@ impl<'a> StoreFilter<'a> {
         self.ids[&user].clone()
     }
 
-    fn remove_followed(&self, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
-        if self.followed_lists.is_empty() || scores.is_empty() {
+    /// The share of the users so far who have passed the filter on labels. It is above 0.
+    pub(super) fn share_with_labels(&self) -> f64 {
+        let screened: usize = self.verdicts.iter().sum();
+        (screened - self.verdicts[Verdict::FilteredOut as usize] + 1) as f64 / (screened + 1) as f64
+    }
+
+    fn remove_followed_and_screened(&mut self, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
+        if scores.is_empty() || (self.followed_lists.is_empty() && self.screen.is_empty()) {
             return Ok(());
         }
-        let mut users: Vec<_> = scores.iter().map(|&(user, _)| user).collect();
-        users.sort_unstable();
-        let followed = self.stores.on_any(&self.followed_lists, &users)?;
-        scores.retain(|(user, _)| !followed.contains(user));
+        let users: Vec<_> = scores.iter().map(|&(user, _)| user).collect();
+        let mut ascending = users.clone();
+        ascending.sort_unstable();
+        let StoreFetcher { api, worker, wait } = self.stores;
+        let (followed, verdicts) = worker.block_on(try_join(
+            api.social.intersect(&self.followed_lists, &ascending, u32::MAX, wait),
+            api.social.screen(&users, self.screen, wait),
+        ))?;
+        let followed: HashSet<_> = followed.iter().flatten().map(|member| member.user).collect();
+        verdicts.iter().for_each(|&verdict| self.verdicts[verdict as usize] += 1);
+        let mut verdicts = verdicts.into_iter();
+        scores.retain(|(user, _)| {
+            verdicts.next() == Some(Verdict::Shown) && !followed.contains(user)
+        });
         Ok(())
     }
 
@@ -77,9 +108,22 @@ impl Filter for StoreFilter<'_> {
         self.excluded.len() + self.followed_count
     }
 
+    fn is_selective(&self) -> bool {
+        self.is_selective
+    }
+
+    /// A little less than the share so far, so that the next batch is likely to be the last.
+    fn expected_share(&self) -> f64 {
+        if self.screen.is_empty() {
+            return 1.0;
+        }
+        let screened: usize = self.verdicts.iter().sum();
+        0.75 * (self.verdicts[Verdict::Shown as usize] + 1) as f64 / (screened + 1) as f64
+    }
+
     fn keep_first(&mut self, count: usize, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
         scores.retain(|(user, _)| !self.excluded.contains(user));
-        self.remove_followed(scores)?;
+        self.remove_followed_and_screened(scores)?;
         let mut rest = std::mem::take(scores).into_iter();
         while scores.len() < count && rest.len() > 0 {
             let batch: Vec<_> = rest.by_ref().take(count - scores.len()).collect();

@@ -1,6 +1,7 @@
 //! Recommends whom to follow: looks the seeds up, runs the query on batched fetches, fills a short
 //! list, and explains it.
 
+mod effort;
 mod explain;
 mod fill;
 mod filter;
@@ -8,12 +9,14 @@ mod request;
 
 use std::sync::Arc;
 
-use liverank_model::{Result, Wait};
+use liverank_model::{Result, UserKey, Wait};
 use liverank_rpc::v1::{QueryCost, RecommendResponse, Recommendation};
+use liverank_social_store::Screen;
 use liverank_walks::{Cost, WalkSettings};
 
 pub use self::request::CheckedRequest;
 use self::{
+    effort::{Extent, run_query},
     explain::{explain, shorten_to_fit},
     fill::fill_from_top,
     filter::StoreFilter,
@@ -39,17 +42,20 @@ impl Api {
         {
             return Err(unknown_user(ids[i]).at(format_args!("seeds[{i}]")));
         }
-        // With `fill_from_top`, unknown seeds are dropped.
+        let restricting =
+            seeds.iter().zip(&profiles).filter(|(_, profile)| profile.has_restrictions);
+        let mut restricting: Vec<_> = restricting.map(|(&seed, _)| seed).collect();
+        restricting.sort_unstable();
+        // With `fill_from_top`, unknown seeds are dropped. Their hides and blocks still hold.
         let known = query.seeds.iter().zip(&profiles).filter(|(_, profile)| profile.present);
         query.seeds = known.map(|(&seed, _)| seed).collect();
         let followed = profiles.iter().map(|profile| profile.following as usize).sum();
-        if query.walk_length == 0 {
-            query.walk_length = query.default_walk_length(summary.users, followed);
-        }
+        let extent = Extent { users: summary.users, followed };
 
         let wait = Wait { min_position: social_position.min(walks_position), ..wait };
-        let answer =
-            move |stores: StoreFetcher| make_list(stores, checked, &summary.settings, followed);
+        let answer = move |stores: StoreFetcher| {
+            make_list(stores, checked, restricting, &summary.settings, extent)
+        };
         let (recommendations, Cost { steps, fetches, rounds }) =
             self.run_estimator(wait, answer).await?;
         metrics::counter!("liverank_recommendations_total").increment(1);
@@ -63,23 +69,24 @@ impl Api {
     }
 }
 
-/// The list for seeds who follow `followed` users in all.
+/// `restricting` are those of the seeds whose hides and blocks must be looked up.
 fn make_list(
     stores: StoreFetcher,
-    CheckedRequest { request, query, excluded }: CheckedRequest,
+    CheckedRequest { request, mut query, excluded, labels }: CheckedRequest,
+    restricting: Vec<UserKey>,
     settings: &WalkSettings,
-    followed: usize,
+    extent: Extent,
 ) -> Result<(Vec<Recommendation>, Cost)> {
     let seeds: Vec<_> = query.seeds.iter().map(|&(seed, _)| seed).collect();
-    let mut filter = StoreFilter::new(stores, excluded);
+    let screen = Screen { filter: labels, seeds: restricting };
+    let mut filter = StoreFilter::new(stores, excluded, &screen);
     if !request.include_followed {
-        filter.exclude_followed(&seeds, followed);
+        filter.exclude_followed(&seeds, extent.followed);
     }
-    let (mut list, cost) = query.run(settings, &stores, &mut filter)?;
+    let (mut list, cost) = run_query(stores, &mut query, extent, settings, &mut filter)?;
     let ranked = list.len();
     if request.fill_from_top && ranked < query.limit {
         filter.exclude(list.iter().map(|entry| entry.user));
-
         list.extend(fill_from_top(stores, &query, settings, query.limit - ranked, &mut filter)?);
     }
 
@@ -88,6 +95,8 @@ fn make_list(
         stores.api,
         &seeds,
         &users,
+        // The request's own filter says whom to recommend, and not whom to name.
+        &Screen { filter: stores.api.label_filter(None)?, seeds: screen.seeds.clone() },
         request.explain,
         stores.wait,
     ))?;

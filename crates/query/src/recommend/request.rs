@@ -1,6 +1,6 @@
 //! Validates a `Recommend` request, and turns it into a query.
 
-use liverank_model::{Result, UserKey};
+use liverank_model::{LabelFilter, Result, UserKey};
 use liverank_rpc::{
     convert,
     v1::{self, RecommendRequest},
@@ -24,6 +24,7 @@ pub struct CheckedRequest {
     /// It still includes unknown seeds, and its walk length is 0 if the request gives none.
     pub(super) query: RecommendQuery,
     pub(super) excluded: Vec<UserKey>,
+    pub(super) labels: LabelFilter,
 }
 
 impl Api {
@@ -48,7 +49,8 @@ impl Api {
             candidates: self.keys("candidates", &request.candidates, MAX_CANDIDATES)?,
         };
         let excluded = self.keys("exclude", &request.exclude, MAX_EXCLUDED)?;
-        Ok(CheckedRequest { request, query, excluded })
+        let labels = self.label_filter(request.filter.as_ref())?;
+        Ok(CheckedRequest { request, query, excluded, labels })
     }
 
     fn parse_measure(&self, request: &RecommendRequest) -> Result<PersonalizedMeasure> {
