@@ -14,6 +14,6 @@ mod send;
 pub use self::{
     edge_table::EdgeTable,
     id_list::read_ids,
-    reader::{DistinctCounter, ReadOptions, Reader, Repeats, Report, parse_time},
+    reader::{DistinctCounter, LabelColumns, ReadOptions, Reader, Repeats, Report, parse_time},
     send::{Batches, ImportError, send},
 };

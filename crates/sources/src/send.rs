@@ -3,13 +3,15 @@
 use std::sync::mpsc as std_mpsc;
 
 use anyhow::{Result, anyhow};
-use liverank_rpc::v1::Event;
+use liverank_rpc::v1::{Event, event::Kind};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::{Reader, Report, numbers::plural};
 
 const EVENTS_PER_WRITE: usize = 5_000;
+/// Labels count too, so that a write stays within the size limit of a request.
+const LABELS_PER_WRITE: usize = 50_000;
 
 /// Batches of events, on their way to a server.
 pub type Batches = ReceiverStream<Vec<Event>>;
@@ -29,13 +31,13 @@ pub async fn send(
             // The events before a bad row are still sent.
             let mut batch = Vec::with_capacity(EVENTS_PER_WRITE);
             let read = fill_batch(&mut reader, &mut batch);
-            let is_last = batch.len() < EVENTS_PER_WRITE;
+            let is_last = !matches!(read, Ok(true));
             if !batch.is_empty() {
                 row_sender.send(reader.completed_rows())?;
                 sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))?;
             }
             if is_last {
-                return read.map(|()| reader.into_report());
+                return read.map(|_| reader.into_report());
             }
         }
     });
@@ -56,12 +58,21 @@ pub async fn send(
     Err(ImportError { cause: cause.context(name.to_owned()), stored_rows, is_exact: true })
 }
 
-/// Reads up to one write's events into `batch`. After an error, it holds the events before it.
-fn fill_batch(reader: &mut Reader, batch: &mut Vec<Event>) -> Result<()> {
-    for event in reader.take(EVENTS_PER_WRITE) {
-        batch.push(event?);
+/// Reads up to one write's events into `batch`, and returns whether it is full. After an error, it
+/// holds the events before it.
+fn fill_batch(reader: &mut Reader, batch: &mut Vec<Event>) -> Result<bool> {
+    let mut labels = 0;
+    for event in reader {
+        let event = event?;
+        if let Some(Kind::SetLabels(set)) = &event.kind {
+            labels += set.labels.len();
+        }
+        batch.push(event);
+        if batch.len() == EVENTS_PER_WRITE || labels >= LABELS_PER_WRITE {
+            return Ok(true);
+        }
     }
-    Ok(())
+    Ok(false)
 }
 
 /// An import that did not reach the end of its file.

@@ -67,7 +67,7 @@ impl ColumnSample<'_> {
         }
         // FOLLOWS proves nothing: it may be one type of relationship among others.
         let is_action = |value: &&str| {
-            RowAction::parse(value).is_some() && !value.eq_ignore_ascii_case("follows")
+            RowAction::parse_any(value).is_some() && !value.eq_ignore_ascii_case("follows")
         };
         if self.name_matches(column, names::may_be_action)
             && self.values[column].iter().any(is_action)
@@ -217,7 +217,7 @@ impl Columns {
     pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
         for &column in &self.possible_action_columns {
             let word = cell(column);
-            if RowAction::parse(word).is_some_and(|action| action != RowAction::Follow) {
+            if RowAction::parse_any(word).is_some_and(|action| action != RowAction::Follow) {
                 bail!(
                     "{word:?} stands in a column that was not taken for actions; pass --action-column"
                 );
@@ -226,8 +226,8 @@ impl Columns {
         let action = match self.action.map(&cell) {
             None => RowAction::Follow,
             Some("") if self.is_gephi => RowAction::Follow,
-            Some(word) => RowAction::parse(word).with_context(|| {
-                format!("the action {word:?} is none of follow, unfollow, add_user and remove_user")
+            Some(word) => RowAction::parse_any(word).with_context(|| {
+                format!("the action {word:?} is none of follow, unfollow, add_user, remove_user, hide, unhide, block and unblock")
             })?,
         };
         let time = match self.time {
@@ -241,14 +241,6 @@ impl Columns {
         } else {
             vec![followee.to_owned()]
         };
-        Ok(Row {
-            line,
-            action,
-            user: cell(self.from).to_owned(),
-            followees,
-            time,
-            weight,
-            followed_at: None,
-        })
+        Ok(Row { time, weight, ..Row::new(line, action, cell(self.from).to_owned(), followees) })
     }
 }

@@ -57,7 +57,7 @@ impl JsonRows {
                     }
                 }
                 if let Value::String(word) = value
-                    && RowAction::parse(&word).is_some()
+                    && RowAction::parse_any(&word).is_some()
                     && names::may_be_action(&key)
                 {
                     sampled_actions.push((key, word));
@@ -84,6 +84,7 @@ impl JsonRows {
     fn row(&mut self, line: &Line, report: &mut Report) -> Result<Row> {
         let mut object: Map<_, _> =
             serde_json::from_str(&line.text).context("it is no JSON object")?;
+        let labels = take_labels(&mut object)?;
         let (weight, followed_at) = self.take_weighting(&mut object)?;
         let (mut names, mut values): (Vec<_>, Vec<_>) = flatten(object).into_iter().unzip();
         let is_about_a_user = |value: &Value| {
@@ -124,7 +125,7 @@ impl JsonRows {
         }
         let row = columns.row(line.number, cell);
         self.cached_columns = Some((names, columns));
-        row.map(|row| Row { weight: row.weight.or(weight), followed_at, ..row })
+        row.map(|row| Row { weight: row.weight.or(weight), followed_at, labels, ..row })
     }
 
     /// Takes the weight and `followedAt` out of an `Event` of the API, where they need no flag.
@@ -160,6 +161,20 @@ impl JsonRows {
     }
 }
 
+/// Turns `{"setLabels": {…}}` into `{"addUser": …}`, and returns its labels.
+fn take_labels(object: &mut Map<String, Value>) -> Result<Option<Vec<String>>> {
+    let Some(mut event) =
+        ["setLabels", "set_labels"].into_iter().find_map(|key| object.shift_remove(key))
+    else {
+        return Ok(None);
+    };
+    let mut field = |name| event.get_mut(name).map(Value::take).unwrap_or_default();
+    let labels: Option<_> = serde_json::from_value(field("labels"))
+        .context("setLabels.labels is no list of strings")?;
+    object.insert("addUser".into(), field("user"));
+    Ok(Some(labels.unwrap_or_default()))
+}
+
 /// The cell that a value stands for.
 fn text_of(value: &Value) -> String {
     match value {
@@ -173,7 +188,10 @@ fn text_of(value: &Value) -> String {
 fn flatten(object: Map<String, Value>) -> Vec<(String, Value)> {
     let mut cells = Vec::new();
     for (key, value) in object {
-        match (RowAction::parse_canonical(&key), value) {
+        match (
+            RowAction::parse_canonical(&key).or_else(|| RowAction::parse_restriction(&key)),
+            value,
+        ) {
             (Some(_), Value::Object(edge)) => {
                 cells.extend([("action".into(), key.into())].into_iter().chain(edge))
             }

@@ -3,12 +3,14 @@
 //!
 //! `lines` turns bytes into lines, `records` splits those into fields, and `table` makes a `row` of
 //! each record. From the first lines, `layout` detects the delimiter, the `header` and the `columns`.
-//! `json` reads JSON Lines, with each object's keys as the column names.
+//! `json` reads JSON Lines, with each object's keys as the column names, and `label_table` a table of
+//! users.
 
 mod columns;
 mod delimiter;
 mod header;
 mod json;
+mod label_table;
 mod layout;
 mod lines;
 mod names;
@@ -26,11 +28,12 @@ mod weight;
 use std::{collections::VecDeque, io::Read};
 
 use anyhow::{Context, Result, bail, ensure};
-use liverank_model::{Weight, check_id};
-use liverank_rpc::v1::{Event, event::Kind};
+use liverank_model::{Label, MAX_USER_LABELS, Weight, check_id};
+use liverank_rpc::v1::{Edge, Event, Labels, event::Kind};
 
 use self::{
     json::JsonRows,
+    label_table::LabelRows,
     lines::Lines,
     row::{Row, RowAction},
     sums::Sums,
@@ -39,7 +42,7 @@ use self::{
 
 pub(crate) use self::time::format_time;
 pub use self::{
-    options::{ReadOptions, Repeats},
+    options::{LabelColumns, ReadOptions, Repeats},
     report::{DistinctCounter, Report},
     time::parse_time,
 };
@@ -47,6 +50,7 @@ pub use self::{
 enum Rows {
     Table(Box<TableRows>),
     Json(Box<JsonRows>),
+    Labels(Box<LabelRows>),
 }
 
 /// The events of one file. The iterator ends after the first error.
@@ -70,7 +74,20 @@ impl Reader {
         let mut report = Report::default();
         let mut lines = Lines::open(Box::new(input), options.encoding.as_deref(), &mut report)?;
         let sample = lines.sample();
-        let rows = if json::is_json_lines(&sample)? {
+        let is_json = json::is_json_lines(&sample)?;
+        let rows = if let Some(columns) = &options.label_table {
+            ensure!(
+                !is_json,
+                "--labels takes a table; import JSON Lines of setLabels events without that flag"
+            );
+            Rows::Labels(Box::new(LabelRows::new(
+                &mut lines,
+                &sample,
+                options,
+                columns,
+                &mut report,
+            )?))
+        } else if is_json {
             report.format = "JSON Lines".into();
             Rows::Json(Box::new(JsonRows::new(&sample, options)))
         } else {
@@ -107,6 +124,7 @@ impl Reader {
             let row = match &mut self.rows {
                 Rows::Table(table) => table.next(&mut self.lines, &mut self.report)?,
                 Rows::Json(json) => json.next(&mut self.lines, &mut self.report)?,
+                Rows::Labels(table) => table.next(&mut self.lines, &mut self.report)?,
             };
             if !(self.skip_non_positive && row.as_ref().is_some_and(is_non_positive_follow)) {
                 return Ok(row);
@@ -120,9 +138,7 @@ impl Reader {
         let Some(row) = self.next_row()? else { return Ok(()) };
         let line = row.line;
         check_row(&row).with_context(|| format!("line {line}"))?;
-        if self.is_for_format_1
-            && (row.weight.is_some() || row.followed_at.is_some() || self.sums.is_some())
-        {
+        if self.is_for_format_1 && (row.needs_format_2() || self.sums.is_some()) {
             bail!(
                 "line {line}: it needs format 2, and the server reads only format 1; run a newer release there"
             );
@@ -140,23 +156,28 @@ impl Reader {
 
     fn queue_events(
         &mut self,
-        Row { action, user, followees, time, weight, followed_at, .. }: Row,
+        Row { action, user, followees, time, weight, followed_at, labels, .. }: Row,
     ) {
         let mut push =
             |event: Event| self.pending.push_back(Event { time, weight, followed_at, ..event });
-        match action {
-            RowAction::RemoveUser => push(Kind::RemoveUser(user).into()),
-            _ if followees.is_empty() => push(Kind::AddUser(user).into()),
-            _ => {
-                let event =
-                    if action == RowAction::Unfollow { Event::unfollow } else { Event::follow };
-                for followee in followees {
-                    if (self.undirected || action == RowAction::FollowBoth) && followee != user {
-                        push(event(followee.clone(), user.clone()));
-                    }
-                    push(event(user.clone(), followee));
-                }
+        let kind = match (action, labels) {
+            (RowAction::RemoveUser, _) => return push(Kind::RemoveUser(user).into()),
+            (_, Some(labels)) => return push(Kind::SetLabels(Labels { user, labels }).into()),
+            _ if followees.is_empty() => return push(Kind::AddUser(user).into()),
+            (RowAction::Unfollow, _) => Kind::Unfollow,
+            (RowAction::Hide, _) => Kind::Hide,
+            (RowAction::Unhide, _) => Kind::Unhide,
+            (RowAction::Block, _) => Kind::Block,
+            (RowAction::Unblock, _) => Kind::Unblock,
+            _ => Kind::Follow,
+        };
+        let is_mutual =
+            action == RowAction::FollowBoth || (self.undirected && !action.is_restriction());
+        for followee in followees {
+            if is_mutual && followee != user {
+                push(kind(Edge::new(&followee, &user)).into());
             }
+            push(kind(Edge::new(&user, followee)).into());
         }
     }
 }
@@ -177,6 +198,14 @@ fn check_row(row: &Row) -> Result<()> {
         "only a follow can have a weight; leave the cell empty"
     );
     ensure!(row.is_follow() || row.followed_at.is_none(), "only a follow can have followedAt");
+    if let Some(labels) = &row.labels {
+        ensure!(
+            labels.len() <= MAX_USER_LABELS,
+            "the user has {} labels; the maximum is {MAX_USER_LABELS}",
+            labels.len()
+        );
+        Label::each_of("labels", labels)?;
+    }
     let Some(weight) = row.weight else { return Ok(()) };
     if is_non_positive_follow(row) {
         bail!(

@@ -44,9 +44,24 @@ pub struct ReadOptions {
     /// The encoding of a file without a byte-order mark, such as utf-8 or windows-1252
     #[arg(long, env = "LIVERANK_ENCODING")]
     pub encoding: Option<String>,
-    /// Set for a server that would drop weights and `followed_at`. They are then an error.
+    /// Set if the file is a table of users, and no list of edges or events.
+    #[arg(skip)]
+    pub label_table: Option<LabelColumns>,
+    /// Set for a server that would drop what format 1 does not hold. That is then an error.
     #[arg(skip)]
     pub is_for_format_1: bool,
+}
+
+/// The columns of a table of users.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Reading a table of users")]
+pub struct LabelColumns {
+    /// The column of the ids: a name, or a number from 1 [default: the one named like id or user]
+    #[arg(long, value_name = "COLUMN", requires = "labels")]
+    pub user_column: Option<String>,
+    /// The columns whose cells become labels [default: all the others]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "labels")]
+    pub label_columns: Vec<String>,
 }
 
 /// What repeated follows mean.

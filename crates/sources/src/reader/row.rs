@@ -15,9 +15,32 @@ pub(super) struct Row {
     /// Any number. It is checked once it is known whether the row is skipped.
     pub(super) weight: Option<f64>,
     pub(super) followed_at: Option<Timestamp>,
+    /// Of a row that adds a user: all their labels, if it sets them.
+    pub(super) labels: Option<Vec<String>>,
 }
 
 impl Row {
+    /// A row that has no other fields.
+    pub(super) fn new(line: u64, action: RowAction, user: String, followees: Vec<String>) -> Self {
+        Self {
+            line,
+            action,
+            user,
+            followees,
+            time: None,
+            weight: None,
+            followed_at: None,
+            labels: None,
+        }
+    }
+
+    pub(super) fn needs_format_2(&self) -> bool {
+        self.weight.is_some()
+            || self.followed_at.is_some()
+            || self.labels.is_some()
+            || self.action.is_restriction()
+    }
+
     pub(super) fn is_follow(&self) -> bool {
         matches!(self.action, RowAction::Follow | RowAction::FollowBoth)
             && !self.followees.is_empty()
@@ -33,6 +56,10 @@ pub(super) enum RowAction {
     Unfollow,
     AddUser,
     RemoveUser,
+    Hide,
+    Unhide,
+    Block,
+    Unblock,
 }
 
 impl RowAction {
@@ -41,7 +68,7 @@ impl RowAction {
         matches!(self, Self::AddUser | Self::RemoveUser)
     }
 
-    /// Accepts only the API's own four words, which mean an action in any column.
+    /// Accepts only the API's four words for edges and users, which mean an action in any column.
     pub(super) fn parse_canonical(word: &str) -> Option<Self> {
         Some(match &*normalize(word) {
             "follow" => Self::Follow,
@@ -50,6 +77,26 @@ impl RowAction {
             "removeuser" => Self::RemoveUser,
             _ => return None,
         })
+    }
+
+    /// Accepts the words for hides and blocks. They mean an action only under a fitting name.
+    pub(super) fn parse_restriction(word: &str) -> Option<Self> {
+        Some(match &*normalize(word) {
+            "hide" => Self::Hide,
+            "unhide" => Self::Unhide,
+            "block" => Self::Block,
+            "unblock" => Self::Unblock,
+            _ => return None,
+        })
+    }
+
+    pub(super) fn is_restriction(self) -> bool {
+        matches!(self, Self::Hide | Self::Unhide | Self::Block | Self::Unblock)
+    }
+
+    /// Accepts every word that a column of actions may hold.
+    pub(super) fn parse_any(word: &str) -> Option<Self> {
+        Self::parse(word).or_else(|| Self::parse_restriction(word))
     }
 
     /// Also accepts the synonyms that other programs write.

@@ -66,7 +66,7 @@ impl Sums {
             Some(Kind::RemoveUser(user)) => {
                 self.end(self.digest(user), moment, self.now.time_ns)?
             }
-            Some(Kind::AddUser(_)) | None => {}
+            _ => {}
         }
         self.now = Moment { time_ns: self.now.time_ns.max(moment.time_ns), ..moment };
         let counted = self.edges.len() + self.endings.len();

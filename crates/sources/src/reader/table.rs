@@ -123,13 +123,5 @@ fn adjacency_row(mut record: Record) -> Row {
     }
     let mut ids = record.fields.into_iter().map(|field| field.text);
     let user = ids.next().unwrap_or_default();
-    Row {
-        line: record.line,
-        action: RowAction::Follow,
-        user,
-        followees: ids.collect(),
-        time: None,
-        weight: None,
-        followed_at: None,
-    }
+    Row::new(record.line, RowAction::Follow, user, ids.collect())
 }
