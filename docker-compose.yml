@@ -35,6 +35,7 @@ x-liverank: &liverank
     LIVERANK_WRITE_TOKEN:
     LIVERANK_NATS_MAX_BYTES:
     LIVERANK_HALF_LIFE:
+    LIVERANK_NEVER_SHOW:
   healthcheck:
     test: [CMD, liverank, health]
     interval: 5s

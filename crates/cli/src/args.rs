@@ -31,9 +31,9 @@ const EXAMPLES: &str = "Examples:
 pub(crate) enum Command {
     #[command(flatten)]
     Role(Role),
-    /// Write the edges or events of a file
+    /// Write the edges or events of a file, or the labels of a table of users
     #[command(
-        after_help = "Examples:\n  liverank import follows.csv.gz --dry-run\n  liverank import - --from-column 2 --to-column 1 < follows.tsv"
+        after_help = "Examples:\n  liverank import follows.csv.gz --dry-run\n  liverank import - --from-column 2 --to-column 1 < follows.tsv\n  liverank import --labels users.csv --label-columns lang,status"
     )]
     Import(import::Import),
     /// Print every edge, or every score, at one position
@@ -52,9 +52,26 @@ pub(crate) enum Command {
     /// Add users who have no edge yet
     #[command(after_help = "Example:\n  liverank add-user ada grace")]
     AddUser(write::UserEvents),
-    /// Remove users, with all their edges
+    /// Remove users, with all their edges, labels, hides and blocks
     #[command(after_help = "Example:\n  liverank remove-user ada")]
     RemoveUser(write::UserEvents),
+    /// Replace the labels of a user
+    #[command(
+        after_help = "Examples:\n  liverank label ada lang:en verified\n  liverank label ada --clear"
+    )]
+    Label(write::Label),
+    /// No longer recommend or name one user to another
+    #[command(after_help = "Example:\n  liverank hide ada linus")]
+    Hide(write::RestrictionEvent),
+    /// Undo hide
+    #[command(after_help = "Example:\n  liverank unhide ada linus")]
+    Unhide(write::RestrictionEvent),
+    /// No longer recommend or name either of two users to the other
+    #[command(after_help = "Example:\n  liverank block ada linus")]
+    Block(write::RestrictionEvent),
+    /// Undo the first user's block
+    #[command(after_help = "Example:\n  liverank unblock ada linus")]
+    Unblock(write::RestrictionEvent),
     /// Show the highest global scores
     #[command(after_help = "Example:\n  liverank top --limit 20 --measure salsa-authority")]
     Top(ranks::Top),
@@ -71,7 +88,7 @@ pub(crate) enum Command {
         after_help = "Examples:\n  liverank tune --graph follows.csv --time-column created_at\n  liverank tune --server 127.0.0.1:50051"
     )]
     Tune(tune::Tune),
-    /// Show how many a user follows, and how many follow them
+    /// Show how many a user follows, how many follow them, and their labels
     #[command(after_help = "Example:\n  liverank user ada")]
     User(graph::User),
     /// List those whom a user follows
@@ -80,6 +97,12 @@ pub(crate) enum Command {
     /// List a user's followers
     #[command(after_help = "Example:\n  liverank followers grace --also-followed-by ada")]
     Followers(graph::NeighborsCommand),
+    /// List those whom a user has hidden
+    #[command(after_help = "Example:\n  liverank hidden ada")]
+    Hidden(graph::NeighborsCommand),
+    /// List those whom a user has blocked
+    #[command(after_help = "Example:\n  liverank blocked ada")]
+    Blocked(graph::NeighborsCommand),
     /// Show the size of the graph, and each shard and replica
     #[command(after_help = "Example:\n  liverank status --server 127.0.0.1:50051")]
     Status(status::Status),
@@ -135,6 +158,11 @@ impl Command {
             Self::Unfollow(command) => command.run(Event::unfollow).await,
             Self::AddUser(command) => command.run(Kind::AddUser).await,
             Self::RemoveUser(command) => command.run(Kind::RemoveUser).await,
+            Self::Label(command) => command.run().await,
+            Self::Hide(command) => command.run(Kind::Hide).await,
+            Self::Unhide(command) => command.run(Kind::Unhide).await,
+            Self::Block(command) => command.run(Kind::Block).await,
+            Self::Unblock(command) => command.run(Kind::Unblock).await,
             Self::Top(command) => command.run().await,
             Self::Score(command) => command.run().await,
             Self::Recommend(command) => command.run().await,
@@ -142,6 +170,8 @@ impl Command {
             Self::User(command) => command.run().await,
             Self::Following(command) => command.run(Direction::Following).await,
             Self::Followers(command) => command.run(Direction::Followers).await,
+            Self::Hidden(command) => command.run(Direction::Hidden).await,
+            Self::Blocked(command) => command.run(Direction::Blocked).await,
             Self::Status(command) => command.run().await,
             Self::Backup(command) => command.run().await,
             Self::Restore(command) => command.run().await,

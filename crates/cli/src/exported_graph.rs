@@ -35,7 +35,7 @@ impl ExportedGraph {
                     .map(|score| (DataSet::LOCAL.key_of(&score.user), score.score)),
             );
             for event in response.events {
-                events.push(names.convert(event)?.1);
+                events.extend(names.convert(event)?.map(|(_, event)| event));
             }
             Ok(())
         };

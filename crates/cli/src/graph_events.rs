@@ -15,16 +15,19 @@ impl Names {
         self.0.get(&user).cloned().unwrap_or_else(|| user.0.to_string())
     }
 
-    /// The event with keys for its ids, and its time in nanoseconds.
-    pub(crate) fn convert(&mut self, event: Event) -> Result<(Option<i64>, GraphEvent)> {
+    /// The event with keys for its ids, and its time in nanoseconds. `None` for a hide or a block,
+    /// which change no score.
+    pub(crate) fn convert(&mut self, event: Event) -> Result<Option<(Option<i64>, GraphEvent)>> {
         let (time_ns, weighting) = (event.time_ns()?, event.weighting()?);
         let converted = match event.kind.context("an event of an unknown kind")? {
             Kind::Follow(ends) => GraphEvent::Follow(self.edge(ends), weighting),
             Kind::Unfollow(ends) => GraphEvent::Unfollow(self.edge(ends)),
             Kind::AddUser(id) => GraphEvent::User(self.key(id), true),
             Kind::RemoveUser(id) => GraphEvent::User(self.key(id), false),
+            Kind::SetLabels(labels) => GraphEvent::User(self.key(labels.user), true),
+            Kind::Hide(_) | Kind::Unhide(_) | Kind::Block(_) | Kind::Unblock(_) => return Ok(None),
         };
-        Ok((time_ns, converted))
+        Ok(Some((time_ns, converted)))
     }
 
     fn edge(&mut self, ends: v1::Edge) -> Edge {

@@ -18,7 +18,9 @@ pub(crate) fn read(
     // The history adds repeats up itself, in the order of time, since it needs each sum as it was.
     let as_written = ReadOptions { repeats: Repeats::Last, ..options.clone() };
     // The reader has checked each event.
-    let report = input::read_all(path, &as_written, |event| steps.extend(names.convert(event)))?;
+    let report = input::read_all(path, &as_written, |event| {
+        steps.extend(names.convert(event).ok().flatten())
+    })?;
     input::warn_if_undated(&report, half_life);
     let untimed = steps.iter().filter(|step| step.0.is_none()).count();
     if untimed > 0 && untimed < steps.len() {

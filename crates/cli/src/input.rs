@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io::{self, Read},
-    path::Path,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -11,9 +11,35 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use liverank_model::HalfLife;
 use liverank_rpc::v1::Event;
-use liverank_sources::{Batches, ImportError, ReadOptions, Reader, Report, numbers::plural};
+use liverank_sources::{
+    Batches, ImportError, LabelColumns, ReadOptions, Reader, Report, numbers::plural,
+};
 
 use crate::text::{escape_for_terminal, note};
+
+/// A table of users, beside the file of edges.
+#[derive(clap::Args)]
+pub(crate) struct LabelFile {
+    /// A table of users with a header, whose cells become the labels column:value
+    #[arg(long, value_name = "FILE")]
+    labels: Option<PathBuf>,
+    #[command(flatten)]
+    columns: LabelColumns,
+}
+
+impl LabelFile {
+    /// The file if one is given, and how to read it. It shares the encoding and the delimiter of `reading`.
+    pub(crate) fn with(&self, reading: &ReadOptions) -> Option<(&Path, ReadOptions)> {
+        let options = ReadOptions {
+            label_table: Some(self.columns.clone()),
+            encoding: reading.encoding.clone(),
+            delimiter: reading.delimiter,
+            is_for_format_1: reading.is_for_format_1,
+            ..ReadOptions::default()
+        };
+        Some((self.labels.as_deref()?, options))
+    }
+}
 
 /// Describes how the number of edges changed, if the counts before and after are known.
 pub(crate) fn describe_edge_change(before_and_after: Option<(u64, u64)>) -> String {

@@ -11,21 +11,27 @@ use liverank_sources::ReadOptions;
 use liverank_walks::BlendWeights;
 use tonic::service::Routes;
 
-use crate::{input, options::WalkOptions, text::note};
+use crate::{
+    input::{self, LabelFile},
+    options::WalkOptions,
+    text::note,
+};
 
 /// The time window is long enough that no event's time expires while a command runs.
 const SETTINGS: ApiSettings = ApiSettings {
     time_window: Duration::from_secs(365 * 24 * 3600),
     throttle_writers: false,
     blend: BlendWeights::DEFAULT,
+    never_show: Vec::new(),
 };
 
 /// The seed of a command without `--seed`, so that the same file always gives the same answer.
 pub(crate) const DEFAULT_SEED: u64 = 0;
 
-/// Loads `file`, grows its walks, and returns the services that answer from them.
+/// Loads `file` and any `labels`, grows its walks, and returns the services that answer from them.
 pub(crate) async fn load(
     file: &Path,
+    labels: &LabelFile,
     reading: &ReadOptions,
     walks: &WalkOptions,
     half_life: HalfLife,
@@ -43,6 +49,11 @@ pub(crate) async fn load(
     // Nothing is persisted here, so the error need not say how much was stored.
     let report = input::load(file, reading, write_all).await.map_err(|error| error.cause)?;
     input::warn_if_undated(&report, half_life);
+    if let Some((file, options)) = labels.with(reading) {
+        let write_all =
+            async |batches, on_stored: &mut dyn FnMut(u64)| stores.load(batches, on_stored).await;
+        input::load(file, &options, write_all).await.map_err(|error| error.cause)?;
+    }
     let edges = stores.edge_count().await?;
     let (api, mut tasks) = stores.grow_walks().await?;
     if report.is_worth_showing() {

@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use anyhow::Result;
 use clap::value_parser;
 use liverank_log::Folder;
-use liverank_model::HalfLife;
+use liverank_model::{HalfLife, Label};
 use liverank_query::ApiSettings;
 use liverank_social_store::SnapshotSettings;
 use liverank_walks::{BlendWeights, ResetProbability, WalkSettings};
@@ -100,11 +100,19 @@ pub(crate) struct ApiOptions {
     /// The weights of the blend, for requests that give none; `liverank tune` fits them
     #[arg(long, env = "LIVERANK_BLEND", value_name = "WEIGHTS", default_value_t = BlendWeights::DEFAULT, value_parser = blend_weights)]
     blend: BlendWeights,
+    /// Never recommend, name or list at the top a user with this label; may be repeated
+    #[arg(long, env = "LIVERANK_NEVER_SHOW", value_name = "LABEL", value_delimiter = ',', value_parser = |text: &str| Label::new(text.trim()))]
+    never_show: Vec<Label>,
 }
 
 impl ApiOptions {
     pub(crate) fn settings(&self) -> ApiSettings {
-        ApiSettings { time_window: self.time_window, throttle_writers: true, blend: self.blend }
+        ApiSettings {
+            time_window: self.time_window,
+            throttle_writers: true,
+            blend: self.blend,
+            never_show: self.never_show.clone(),
+        }
     }
 }
 

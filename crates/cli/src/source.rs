@@ -10,6 +10,7 @@ use liverank_sources::ReadOptions;
 use crate::{
     client::{Client, Remote},
     exported_graph::ExportedGraph,
+    input::LabelFile,
     local_graph::{self, DEFAULT_SEED},
     options::{FadingOptions, WalkOptions},
     text::note,
@@ -28,6 +29,8 @@ pub(crate) struct Source {
     #[command(flatten)]
     pub(crate) fading: FadingOptions,
     #[command(flatten)]
+    labels: LabelFile,
+    #[command(flatten)]
     pub(crate) reading: ReadOptions,
 }
 
@@ -36,9 +39,14 @@ impl Source {
         let half_life = self.fading.half_life;
         if let Some(file) = &self.graph {
             return Ok(Client::in_process(
-                local_graph::load(file, &self.reading, &self.walks, half_life).await?,
+                local_graph::load(file, &self.labels, &self.reading, &self.walks, half_life)
+                    .await?,
             ));
         }
+        ensure!(
+            self.labels.with(&self.reading).is_none(),
+            "--labels is a file for --graph; to filter, pass --label"
+        );
         let client = self.remote.connect()?;
         if half_life != HalfLife::NONE {
             let stored = client.half_life().await?;
@@ -60,8 +68,14 @@ impl Source {
         let Some(file) = &self.graph else { return Ok(None) };
         // The file goes through the stores, so that its events mean what they mean to a server.
         let client = Client::in_process(
-            local_graph::load(file, &self.reading, &self.walks.fewest(), self.fading.half_life)
-                .await?,
+            local_graph::load(
+                file,
+                &self.labels,
+                &self.reading,
+                &self.walks.fewest(),
+                self.fading.half_life,
+            )
+            .await?,
         );
         let exported = ExportedGraph::read(&client, None).await?;
         Ok(Some((exported.exact_scores(measure, self.walks.settings().reset), exported.position)))

@@ -42,7 +42,7 @@ where
 
 impl BenchRunner<'_> {
     /// Records the median and the 99th percentile, and returns the median.
-    fn record_latencies(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
+    pub(super) fn record_latencies(&mut self, name: &str, mut times: Vec<Duration>) -> Duration {
         times.sort_unstable();
         let percentile =
             |percent: usize| times.get(times.len() * percent / 100).copied().unwrap_or_default();
@@ -101,7 +101,7 @@ impl BenchRunner<'_> {
         Ok(())
     }
 
-    fn query_users(&self, workload: &Workload) -> Result<Vec<UserKey>> {
+    pub(super) fn query_users(&self, workload: &Workload) -> Result<Vec<UserKey>> {
         Ok(typical_users(
             workload.graph(),
             QUERY_USERS,
@@ -110,7 +110,7 @@ impl BenchRunner<'_> {
         .0)
     }
 
-    fn top_100(&self, walk_length: u32) -> RecommendRequest {
+    pub(super) fn top_100(&self, walk_length: u32) -> RecommendRequest {
         RecommendRequest {
             limit: 100,
             measure: self.options.measure.into(),
@@ -120,7 +120,7 @@ impl BenchRunner<'_> {
     }
 
     /// Sends `request` for each of `users` in turn, at the query rate.
-    async fn recommend(
+    pub(super) async fn recommend(
         &self,
         workload: &Workload,
         users: &[UserKey],

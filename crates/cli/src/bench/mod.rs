@@ -1,6 +1,7 @@
 //! `bench`: measures the ingest rate, latency and memory of any server. `docs/performance.md`
 //! describes the method.
 
+mod filters;
 mod ingest;
 mod latency;
 mod options;
@@ -35,6 +36,7 @@ pub(crate) async fn run(options: BenchOptions) -> Result<()> {
             Part::Freshness => runner.freshness(&workload).await?,
             Part::Queries => draw(&options, runner.queries(&workload).await?)?,
             Part::BusyQueries => runner.busy_queries(&workload).await?,
+            Part::Filters => runner.filters(&workload).await?,
             Part::Star => runner.star().await?,
             Part::Churn => runner.churn(&workload).await?,
         }

@@ -16,6 +16,8 @@ pub(super) enum Part {
     Queries,
     /// The latency of a top 100 while follows stream in
     BusyQueries,
+    /// The latency of a top 100 with a filter that half the users pass, and for seeds with many hides
+    Filters,
     /// A user and their fans follow each other, and then all unfollow. It needs no graph
     Star,
     /// Unfollows and follows at a constant size, with the memory along the way

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use liverank_model::HalfLife;
+use liverank_model::{Format as StoredFormat, HalfLife};
 use liverank_rpc::v1::{ExportContent, ExportRequest, ExportResponse, Score};
 use liverank_sources::{EdgeTable, csv::CsvWriter, numbers::plural};
 use prost::Message;
@@ -20,6 +20,9 @@ pub(crate) struct Export {
     /// Print each user's global score, and not the edges; exact with --graph
     #[arg(long)]
     scores: bool,
+    /// Print the labels, hides, blocks and remembered times too, as JSON Lines that import reads
+    #[arg(long, conflicts_with_all = ["scores", "format"])]
+    everything: bool,
     /// Which score [default: pagerank]
     #[arg(long, requires = "scores")]
     measure: Option<MeasureArg>,
@@ -31,7 +34,10 @@ pub(crate) struct Export {
 }
 
 impl Export {
-    pub(crate) async fn run(self) -> Result<()> {
+    pub(crate) async fn run(mut self) -> Result<()> {
+        if self.everything {
+            self.format = Format::Json;
+        }
         let mut output = standard_output();
         let (rows, position) = if self.scores {
             self.write_scores(&mut output).await?
@@ -85,11 +91,13 @@ impl Export {
                 Format::Csv | Format::Table => table.write(events, output),
             }
         };
+        let content =
+            if self.everything { ExportContent::Everything } else { ExportContent::Edges };
         let request = ExportRequest {
-            content: ExportContent::Edges.into(),
+            content: content.into(),
             measure: 0,
             min_position,
-            format: 0,
+            format: StoredFormat::NEWEST.0,
         };
         let position = client.export(request, write).await?;
         if self.format != Format::Json {

@@ -1,4 +1,4 @@
-//! `user`, `following` and `followers`.
+//! `user`, and the lists: `following`, `followers`, `hidden` and `blocked`.
 
 use anyhow::Result;
 use liverank_eval::Cell;
@@ -48,11 +48,13 @@ impl User {
         let (client, min_position) = self.source.connect_with_log_end().await?;
         let request = GetUserRequest { user: self.user, min_position };
         let response = client.message_of(client.graph().get_user(request).await)?;
-        let row = [response.following, response.followers, response.walk_steps].map(Cell::Count);
+        let counts = [response.following, response.followers, response.walk_steps].map(Cell::Count);
+        let row = [&counts[..], &[Cell::Text(response.labels.join(", "))]].concat();
+        let table = Table::new(&["following", "followers", "walk_steps", "labels"], [row]);
         self.output.print(
             "GetUserResponse",
             &response,
-            &Table::new(&["following", "followers", "walk_steps"], [row]),
+            &table.keep_column_if("labels", !response.labels.is_empty()),
         )
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod choices;
 pub(crate) mod eval;
 pub(crate) mod experiment;
 pub(crate) mod export;
+mod filter;
 pub(crate) mod graph;
 pub(crate) mod ranks;
 pub(crate) mod recommend;

@@ -7,7 +7,7 @@ use liverank_rpc::v1::{
     self, GetScoresRequest, GetScoresResponse, ListTopRequest, ListTopResponse,
 };
 
-use super::choices::MeasureArg;
+use super::{choices::MeasureArg, filter::FilterOptions};
 use crate::{
     output::{Format, Output, Table},
     source::Source,
@@ -42,6 +42,8 @@ pub(crate) struct Top {
     #[arg(long, value_name = "K", default_value_t = DEFAULT_LIMIT)]
     limit: u32,
     #[command(flatten)]
+    labels: FilterOptions,
+    #[command(flatten)]
     options: ScoreOptions,
 }
 
@@ -63,13 +65,19 @@ fn score_table(scores: &[v1::Score]) -> Table {
 
 impl Top {
     pub(crate) async fn run(self) -> Result<()> {
-        let Self { limit, options } = self;
-        let response = if let Some((mut scores, position)) = options.exact_scores().await? {
+        let Self { limit, labels, options } = self;
+        let filter = labels.filter();
+        let exact = if filter.is_none() { options.exact_scores().await? } else { None };
+        let response = if let Some((mut scores, position)) = exact {
             scores.truncate(if limit == 0 { DEFAULT_LIMIT } else { limit } as usize);
             ListTopResponse { scores, position }
         } else {
             let (client, min_position) = options.source.connect_with_log_end().await?;
+            if filter.is_some() {
+                client.require_format_2("a filter needs").await?;
+            }
             let request = ListTopRequest {
+                filter,
                 limit,
                 measure: options.measure.into(),
                 min_position,

@@ -1,11 +1,11 @@
-//! `follow`, `unfollow`, `add-user` and `remove-user`.
+//! The commands that write one event or a few, such as `follow`, `hide` and `label`.
 
 use std::io::Write;
 
 use anyhow::Result;
 use liverank_eval::Cell;
 use liverank_model::Weight;
-use liverank_rpc::v1::{Event, WriteRequest, event::Kind};
+use liverank_rpc::v1::{Edge, Event, Labels, WriteRequest, event::Kind};
 use liverank_sources::parse_time;
 use prost_types::Timestamp;
 
@@ -52,6 +52,32 @@ pub(crate) struct UserEvents {
 }
 
 #[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct RestrictionEvent {
+    /// Who hides or blocks
+    user: String,
+    /// Whom
+    other: String,
+    #[command(flatten)]
+    write: WriteOptions,
+}
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Label {
+    /// Their id
+    user: String,
+    /// All the labels that they are to have
+    #[arg(value_name = "LABEL", required_unless_present = "clear")]
+    labels: Vec<String>,
+    /// Remove all their labels
+    #[arg(long, conflicts_with = "labels")]
+    clear: bool,
+    #[command(flatten)]
+    write: WriteOptions,
+}
+
+#[derive(clap::Args)]
 struct WriteOptions {
     /// When it happened, as Unix time or ISO 8601. The latest event wins
     #[arg(long, value_parser = parse_time)]
@@ -84,6 +110,20 @@ impl Follow {
 impl EdgeEvent {
     pub(crate) async fn run(self, event: impl FnOnce(String, String) -> Event) -> Result<()> {
         self.write.run([event(self.follower, self.followee)]).await
+    }
+}
+
+impl RestrictionEvent {
+    pub(crate) async fn run(self, kind: fn(Edge) -> Kind) -> Result<()> {
+        self.write.run([kind(Edge::new(self.user, self.other)).into()]).await
+    }
+}
+
+impl Label {
+    pub(crate) async fn run(self) -> Result<()> {
+        self.write
+            .run([Kind::SetLabels(Labels { user: self.user, labels: self.labels }).into()])
+            .await
     }
 }
 

@@ -55,6 +55,9 @@ impl Recommend {
         );
         let listed_users = self.each.as_deref().map(input::read_ids).transpose()?;
         let (client, min_position) = self.source.connect_with_log_end().await?;
+        if request.filter.is_some() {
+            client.require_format_2("a filter needs").await?;
+        }
         let request = RecommendRequest { min_position, ..request };
         if self.users.is_empty() {
             let batch = Batch { client, request, options: &self.list, format: self.output.format };

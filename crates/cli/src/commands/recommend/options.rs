@@ -6,7 +6,10 @@ use liverank_rpc::v1::{self, RecommendRequest, Recommendation};
 use liverank_walks::BlendWeights;
 
 use crate::{
-    commands::choices::{EstimatorArg, PersonalizedMeasureArg},
+    commands::{
+        choices::{EstimatorArg, PersonalizedMeasureArg},
+        filter::FilterOptions,
+    },
     options::blend_weights,
 };
 
@@ -33,13 +36,15 @@ pub(super) struct ListOptions {
     /// Leave this user out; may be repeated
     #[arg(long, value_name = "USER")]
     exclude: Vec<String>,
+    #[command(flatten)]
+    labels: FilterOptions,
     /// Name up to N users whom a seed follows and who follow each result
     #[arg(long, value_name = "N", default_value_t = 0)]
     explain: u32,
     /// Fill a short list from the global top, and accept unknown seeds
     #[arg(long)]
     fill_from_top: bool,
-    /// The effort, in steps [default: by the limit, the seeds' lists and the graph]
+    /// The effort, in steps [default: by the limit, the seeds' lists, the filter and the graph]
     #[arg(long, value_name = "L")]
     walk_length: Option<u32>,
     /// How to estimate [default: the server's choice]
@@ -84,6 +89,7 @@ impl ListOptions {
             explain: self.explain,
             fill_from_top: self.fill_from_top,
             candidates,
+            filter: self.labels.filter(),
             blend: self.blend.map(BlendWeights::get).map(message),
         })
     }
