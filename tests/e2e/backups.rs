@@ -136,7 +136,8 @@ async fn a_data_folder_and_a_backup_of_format_1_open() {
 }
 
 /// The snapshot holds `+ada>grace*2.5~100 +7>ada*3@50 +grace>7@60~10 +lone`, and the log after it
-/// `+ada>7*0.1@70~20 +grace>7*4@60~10`.
+/// `+ada>7*0.1@70~20 +grace>7*4@60~10`. Both also have labels and blocks. The snapshot has a hide,
+/// and ada's unhide of 7 at time 40.
 #[tokio::test]
 async fn a_data_folder_and_a_backup_of_format_2_open() {
     const FLAGS: &str = "--half-life 30d";
@@ -154,5 +155,23 @@ async fn a_data_folder_and_a_backup_of_format_2_open() {
             "lone,\"\",,",
         ];
         assert_eq!(api.exported_rows()[1..], rows);
+
+        let late = r#"{"hide":{"follower":"ada","followee":"7"},"time":"1970-01-01T00:00:39Z"}"#;
+        api.pipe("import -", late.as_bytes()).success();
+        let events = api.run("export --everything").success();
+        let mut untimed: Vec<_> = events
+            .lines()
+            .filter(|line| !line.contains("\"time\"") && !line.contains("\"follow\""))
+            .collect();
+        untimed.sort_unstable();
+        let expected = [
+            r#"{"addUser":"lone"}"#,
+            r#"{"block":{"follower":"7","followee":"grace"}}"#,
+            r#"{"block":{"follower":"ada","followee":"grace"}}"#,
+            r#"{"hide":{"follower":"ada","followee":"lone"}}"#,
+            r#"{"setLabels":{"user":"ada","labels":["lang:fi","verified"]}}"#,
+            r#"{"setLabels":{"user":"lone","labels":["bot"]}}"#,
+        ];
+        assert_eq!(untimed, expected);
     }
 }

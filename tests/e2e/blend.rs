@@ -120,7 +120,8 @@ async fn check_refined_scores(api: &Api) {
     assert_eq!(response.unknown_users, ["nobody"]);
     assert!((response.scores[0].score / response.scores[1].score - (1.0 + 0.8 / 3.0)).abs() < 1e-9);
     for measure in MEASURES.map(i32::from) {
-        let request = ListTopRequest { limit: 5, measure, min_position, refine: true };
+        let request =
+            ListTopRequest { limit: 5, measure, min_position, refine: true, filter: None };
         let top = api.ranks().list_top(request).await.unwrap().into_inner().scores;
         assert!(top.len() == 5 && top.is_sorted_by(|a, b| a.score >= b.score));
         let users = top.iter().map(|entry| entry.user.clone()).collect();

@@ -17,6 +17,7 @@ mod files;
 mod first_release;
 mod graph;
 mod harness;
+mod labels;
 mod lost_entries;
 mod nats;
 mod operations;

@@ -170,7 +170,8 @@ async fn a_client_that_reads_no_responses_is_refused_and_nobody_else() {
     assert_fails(Err::<(), _>(refusal), Code::ResourceExhausted, "has not read");
     assert_eq!(api.top(Measure::Pagerank, 10_000).await.len(), 10_000);
     drop(unread);
-    eventually("it is served again", async || non_reader.ranks().list_top(top).await.ok()).await;
+    eventually("it is served again", async || non_reader.ranks().list_top(top.clone()).await.ok())
+        .await;
 }
 
 #[tokio::test]
@@ -196,7 +197,7 @@ async fn calls_beyond_their_number_are_refused() {
     let never = ListTopRequest { min_position: 99, ..Default::default() };
     let connections = [(); 5].map(|()| process.api());
     let mut reads: stream::FuturesUnordered<_> =
-        (0..4097).map(async |i| connections[i % 5].ranks().list_top(never).await).collect();
+        (0..4097).map(async |i| connections[i % 5].ranks().list_top(never.clone()).await).collect();
     assert_fails(reads.next().await.unwrap(), Code::ResourceExhausted, "4096 reads");
     drop(reads);
 

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use futures::{StreamExt, stream};
 use liverank_eval::ExactTop;
 use liverank_model::{Direction, Edge, Measure as Stored, UserKey};
-use liverank_rpc::v1::{Event, GetScoresRequest, Measure, RecommendRequest};
+use liverank_rpc::v1::{
+    Event, GetScoresRequest, LabelFilter, Labels, Measure, RecommendRequest, event::Kind,
+};
 use liverank_walks::Random;
 use prost_types::Timestamp;
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
@@ -236,8 +238,68 @@ async fn made_up_accounts_stay_out_of_a_blended_top_10() {
     }
 }
 
+/// Labels on random users, and the exact top 10 under each for some seeds.
+struct RareLabels {
+    holders: [HashSet<UserKey>; 2],
+    tops: Vec<(UserKey, [Vec<UserKey>; 2])>,
+}
+
+impl RareLabels {
+    /// On Twitter so few have the first that each is pulled. For the second, the effort grows.
+    const PERCENTS: [usize; 2] = [1, 2];
+
+    fn of(graph: &Graph) -> Self {
+        let mut users = graph.lists.users();
+        users.shuffle(&mut Random::seed_from_u64(2));
+        let holders = Self::PERCENTS.map(|percent| {
+            users[..users.len() * percent / 100].iter().copied().collect::<HashSet<_>>()
+        });
+        let seeds = users_who_follow(graph, 20..=30, 16);
+        let tops = seeds.iter().zip(graph.solver.for_each_seed(Stored::PageRank, &seeds)).map(
+            |(&seed, scores)| {
+                let ranking = ranking(graph, seed, scores);
+                let users = || ranking.iter().map(|&(user, _)| user);
+                (
+                    seed,
+                    holders.each_ref().map(|holders| {
+                        users().filter(|user| holders.contains(user)).take(10).collect()
+                    }),
+                )
+            },
+        );
+        Self { tops: tops.collect(), holders }
+    }
+
+    async fn check(&self, api: &Api) {
+        for (index, percent) in Self::PERCENTS.into_iter().enumerate() {
+            let labels = vec![format!("{percent}%")];
+            let label = |user: &UserKey| {
+                Kind::SetLabels(Labels { user: user.0.to_string(), labels: labels.clone() }).into()
+            };
+            api.try_write(self.holders[index].iter().map(label).collect()).await.unwrap();
+            let (mut hits, mut sought) = (0, 0);
+            for (seed, tops) in &self.tops {
+                let filter = Some(LabelFilter { all_of: labels.clone(), ..Default::default() });
+                let response = api
+                    .recommend(RecommendRequest { filter, ..request_for(&seed.0.to_string()) })
+                    .await;
+                let list: Vec<_> = recommended_users(&response)
+                    .iter()
+                    .map(|id| UserKey(id.parse().unwrap()))
+                    .collect();
+                assert_eq!(list.len(), tops[index].len());
+                hits += list.iter().filter(|user| tops[index].contains(user)).count();
+                sought += tops[index].len();
+            }
+            let precision = hits as f64 / sought as f64;
+            eprintln!("precision@10 under a label of {percent}%: {precision:.3}");
+            assert!(precision >= 0.85, "{percent}%: {precision}");
+        }
+    }
+}
+
 #[tokio::test]
-async fn on_twitter_long_lists_small_scores_and_global_scores_are_precise() {
+async fn on_twitter_long_lists_rare_labels_small_scores_and_global_scores_are_precise() {
     let Some(graph) = Graph::read("twitter.txt.gz") else { return };
     // Solved first, since a client that is busy for long misses the server's pings.
     let bands = [1..=5, 6..=25, 26..=100, 101..=399, 400..=2_000].map(|band| {
@@ -261,9 +323,10 @@ async fn on_twitter_long_lists_small_scores_and_global_scores_are_precise() {
             .collect()
     })
     .collect();
-    let global = graph.exact(Measure::Pagerank);
+    let (global, rare_labels) = (graph.exact(Measure::Pagerank), RareLabels::of(&graph));
     let Serve { api, .. } = &Serve::start("").await;
     graph.load(api).await;
+    rare_labels.check(api).await;
 
     for (users, exact) in &bands {
         let (mut short, mut long) = (0.0, 0.0);

@@ -257,7 +257,8 @@ async fn a_read_waits_for_its_position_until_its_deadline() {
     let (user, _) = tokio::join!(graph.get_user(request), async {
         (api.write("+a>b").await, api.write("+a>c +c>a").await)
     });
-    let GetUserResponse { following, followers, walk_steps, position } = user.unwrap().into_inner();
+    let GetUserResponse { following, followers, walk_steps, position, .. } =
+        user.unwrap().into_inner();
     assert_eq!((following, followers, position), (2, 1, 2));
     assert!(walk_steps > 0);
 }

@@ -36,6 +36,7 @@ impl SentWrite {
                 Action::Unfollow(edge) => unfollow(edge),
                 Action::AddUser(user) => Kind::AddUser(user.0.to_string()).into(),
                 Action::RemoveUser(user) => Kind::RemoveUser(user.0.to_string()).into(),
+                other => unreachable!("no writer sends {other:?}"),
             };
             Event { time: seconds.map(|seconds| Timestamp { seconds, nanos: 0 }), ..event }
         };
@@ -89,6 +90,7 @@ impl Model {
                     users.remove(&user);
                     removed_at.insert(user, step);
                 }
+                other => unreachable!("no writer sends {other:?}"),
             }
         }
         followed_at.retain(|edge, step| {

@@ -186,7 +186,7 @@ fn lasting_edges(sent: &SentWrite) -> BTreeMap<KeyEdge, bool> {
     let outcome = |action| match action {
         Action::Follow(edge) => Some((edge, true)),
         Action::Unfollow(edge) => Some((edge, false)),
-        Action::AddUser(_) | Action::RemoveUser(_) => None,
+        _ => None,
     };
     actions.filter_map(outcome).collect()
 }

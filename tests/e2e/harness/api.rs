@@ -305,6 +305,7 @@ impl Api {
 
     pub(crate) async fn top(&self, measure: Measure, limit: u32) -> Vec<Score> {
         let request = ListTopRequest {
+            filter: None,
             limit,
             measure: measure.into(),
             min_position: self.log_end().await,
