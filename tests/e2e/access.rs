@@ -87,7 +87,7 @@ async fn every_call_of_every_role_refuses_a_missing_wrong_or_read_only_token() {
             calls += 1;
         }
     }
-    assert_eq!(calls, 16 + 2 * 10 + 4 * 2);
+    assert_eq!(calls, 21 + 2 * 10 + 4 * 2);
 
     let command = |arguments| liverank(&format!("{arguments} --server {}", query.address));
     assert_contains(&query.api().run("top").failure(), "LIVERANK_TOKEN");

@@ -135,7 +135,7 @@ async fn a_bad_read_is_named() {
     assert_invalid(api.graph().check_follows(check).await, "edges[0].followee");
     let list = ListNeighborsRequest { user: "a".into(), ..Default::default() };
     assert_invalid(
-        api.graph().list_neighbors(ListNeighborsRequest { direction: 3, ..list.clone() }).await,
+        api.graph().list_neighbors(ListNeighborsRequest { direction: 9, ..list.clone() }).await,
         "direction",
     );
     assert_invalid(
