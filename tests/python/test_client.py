@@ -118,7 +118,9 @@ def test_the_exact_solver_gives_the_weighted_scores_of_igraph(half_life_days):
     chance, users = random.Random(1), 40
     # The last five users follow nobody.
     ring = {(user, user + 5) for user in range(users - 5)}
-    edges = sorted(ring | {(chance.randrange(users - 5), chance.randrange(users)) for _ in range(200)})
+    edges = sorted(
+        ring | {(chance.randrange(users - 5), chance.randrange(users)) for _ in range(200)}
+    )
     rows = [(*edge, 10 ** chance.uniform(-2, 2), 86_400 * chance.randrange(365)) for edge in edges]
     flags = ["--weight-column", "3", "--time-column", "4"]
     weights = [weight for *_, weight, _ in rows]
@@ -141,7 +143,7 @@ def test_the_exact_solver_gives_the_weighted_scores_of_igraph(half_life_days):
         if middle == v
     ]
     resets = [1 + sum(share for _, u, share in backward if u == user) for user in range(users)]
-    hubs = igraph.Graph(users, [edge for edge, _ in two_steps], directed=True).personalized_pagerank(
-        damping=0.8, reset=resets, weights=[share for _, share in two_steps]
-    )
+    hubs = igraph.Graph(
+        users, [edge for edge, _ in two_steps], directed=True
+    ).personalized_pagerank(damping=0.8, reset=resets, weights=[share for _, share in two_steps])
     assert exact_scores(rows, *flags, "--measure", "salsa-hub") == pytest.approx(hubs, abs=1e-8)
