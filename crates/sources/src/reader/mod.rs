@@ -6,24 +6,18 @@
 //! `json` reads JSON Lines, with each object's keys as the column names, and `label_table` a table of
 //! users.
 
-mod columns;
 mod delimiter;
-mod header;
-mod json;
-mod label_table;
-mod layout;
-mod lines;
-mod names;
+mod events;
+mod format;
 mod options;
-mod records;
 mod report;
-mod row;
-mod sums;
+mod roles;
+mod rows;
 mod table;
 #[cfg(test)]
 mod tests;
-mod time;
-mod weight;
+mod text;
+mod values;
 
 use std::{collections::VecDeque, io::Read};
 
@@ -32,19 +26,19 @@ use liverank_model::{Label, MAX_USER_LABELS, Weight, check_id};
 use liverank_rpc::v1::{Edge, Event, Labels, event::Kind};
 
 use self::{
-    json::JsonRows,
-    label_table::LabelRows,
-    lines::Lines,
-    row::{Row, RowAction},
-    sums::Sums,
-    table::TableRows,
+    events::row::{Row, RowAction},
+    events::sums::Sums,
+    format::json_rows::JsonRows,
+    rows::label_table::LabelRows,
+    rows::table_rows::TableRows,
+    text::lines::Lines,
 };
 
-pub(crate) use self::time::format_time;
+pub(crate) use self::values::time::format_time;
 pub use self::{
     options::{LabelColumns, ReadOptions, Repeats},
     report::{DistinctCounter, Report},
-    time::parse_time,
+    values::time::parse_time,
 };
 
 enum Rows {
@@ -74,7 +68,7 @@ impl Reader {
         let mut report = Report::default();
         let mut lines = Lines::open(Box::new(input), options.encoding.as_deref(), &mut report)?;
         let sample = lines.sample();
-        let is_json = json::is_json_lines(&sample)?;
+        let is_json = format::json_rows::is_json_lines(&sample)?;
         let rows = if let Some(columns) = &options.label_table {
             ensure!(
                 !is_json,
@@ -91,7 +85,11 @@ impl Reader {
             report.format = "JSON Lines".into();
             Rows::Json(Box::new(JsonRows::new(&sample, options)))
         } else {
-            Rows::Table(Box::new(TableRows::new(layout::detect(&sample, options, &mut report)?)))
+            Rows::Table(Box::new(TableRows::new(format::delimited::detect(
+                &sample,
+                options,
+                &mut report,
+            )?)))
         };
         let undirected = options.undirected || report.is_symmetric;
         Ok(Self {

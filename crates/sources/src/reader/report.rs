@@ -4,7 +4,7 @@ use std::{fmt, hash::BuildHasher};
 
 use foldhash::{HashSet, quality::FixedState};
 
-use super::{columns::Columns, row::Row};
+use super::{events::row::Row, roles::judge::Columns};
 use crate::numbers::{count, plural};
 
 /// [`DistinctCounter`] keeps a hash of each value, and stops at this many so that memory stays bounded.

@@ -2,19 +2,19 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::{
-    names,
+use crate::reader::{
+    format::records::{Record, is_number},
     options::ReadOptions,
-    records::{Record, is_number},
+    roles::names,
 };
 
 /// The most title rows that may stand above a header.
-pub(super) const MAX_TITLE_ROWS: usize = 8;
+pub(crate) const MAX_TITLE_ROWS: usize = 8;
 /// The fewest rows that count as evidence of a pattern.
-pub(super) const MIN_PATTERN_ROWS: usize = 3;
+pub(crate) const MIN_PATTERN_ROWS: usize = 3;
 
 /// Whether the record has known names for both endpoints, or every column name that the flags give.
-pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bool {
+pub(crate) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bool {
     let names = record.texts();
     let selectors =
         [&options.from_column, &options.to_column, &options.time_column, &options.weight_column]
@@ -38,7 +38,7 @@ pub(super) fn names_both_endpoints(record: &Record, options: &ReadOptions) -> bo
 }
 
 /// The index of the header among the records.
-pub(super) fn find(records: &[Record], options: &ReadOptions) -> Result<Option<usize>> {
+pub(crate) fn find(records: &[Record], options: &ReadOptions) -> Result<Option<usize>> {
     if records.is_empty() || options.header == Some(false) {
         return Ok(None);
     }

@@ -9,10 +9,10 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::report::Report;
+use crate::reader::report::Report;
 
 /// The longest line, and the longest row that spans lines.
-pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
+pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
 /// The size of the sample from which the format is detected. Comments and blank lines count only
 /// towards `SAMPLE_BYTES`.
 const SAMPLE_ROWS: usize = 200;
@@ -32,17 +32,17 @@ const UNSUPPORTED_FORMATS: [(&[u8], &str); 7] = [
 type Input = Box<dyn Read + Send>;
 
 #[derive(Clone, Debug)]
-pub(super) struct Line {
-    pub(super) number: u64,
-    pub(super) text: String,
+pub(crate) struct Line {
+    pub(crate) number: u64,
+    pub(crate) text: String,
 }
 
 impl Line {
-    pub(super) fn is_blank(&self) -> bool {
+    pub(crate) fn is_blank(&self) -> bool {
         self.text.trim().is_empty()
     }
 
-    pub(super) fn is_comment(&self) -> bool {
+    pub(crate) fn is_comment(&self) -> bool {
         self.text.trim_start().starts_with(['#', '%'])
     }
 }
@@ -60,7 +60,7 @@ enum Decoding {
     Known(&'static Encoding),
 }
 
-pub(super) struct Lines {
+pub(crate) struct Lines {
     input: BufReader<Input>,
     decoding: Decoding,
     number: u64,
@@ -69,7 +69,7 @@ pub(super) struct Lines {
 }
 
 impl Lines {
-    pub(super) fn open(input: Input, encoding: Option<&str>, report: &mut Report) -> Result<Self> {
+    pub(crate) fn open(input: Input, encoding: Option<&str>, report: &mut Report) -> Result<Self> {
         let (mut start, mut input) = peek(input)?;
         if start.starts_with(b"\x1F\x8B") {
             report.compression = Some("gzip");
@@ -102,7 +102,7 @@ impl Lines {
     }
 
     /// The first lines, up to any that cannot be read. [`Lines::next`] returns them again.
-    pub(super) fn sample(&mut self) -> Vec<Line> {
+    pub(crate) fn sample(&mut self) -> Vec<Line> {
         let (mut sample, mut rows, mut bytes) = (Vec::new(), 0, 0);
         while rows < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
             match self.read() {
@@ -122,7 +122,7 @@ impl Lines {
         sample
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Line>> {
+    pub(crate) fn next(&mut self) -> Result<Option<Line>> {
         match self.sampled.pop_front() {
             Some(line) => line.map(Some),
             None => self.read(),
@@ -130,7 +130,7 @@ impl Lines {
     }
 
     /// The name of the encoding, unless it is UTF-8 or ASCII.
-    pub(super) fn encoding(&self) -> Option<&'static str> {
+    pub(crate) fn encoding(&self) -> Option<&'static str> {
         match self.decoding {
             Decoding::Guessed { encoding, .. } | Decoding::Known(encoding) if encoding != UTF_8 => {
                 Some(encoding.name())

@@ -2,16 +2,16 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{
-    layout::Layout,
-    lines::Lines,
-    records::{Field, Record, Splitter},
-    report::Report,
-    row::{Row, RowAction},
-};
 use crate::csv::{EXPORT_HEADER, unescape_formula};
+use crate::reader::{
+    events::row::{Row, RowAction},
+    format::delimited::Layout,
+    format::records::{Field, Record, Splitter},
+    report::Report,
+    text::lines::Lines,
+};
 
-pub(super) struct TableRows {
+pub(crate) struct TableRows {
     layout: Layout,
     splitter: Splitter,
     /// Whether the header is that of `liverank export`, which escapes ids that look like formulas,
@@ -20,7 +20,7 @@ pub(super) struct TableRows {
 }
 
 impl TableRows {
-    pub(super) fn new(layout: Layout) -> Self {
+    pub(crate) fn new(layout: Layout) -> Self {
         let export = EXPORT_HEADER.map(|name| Field { text: name.to_owned(), quoted: false });
         let is_export = layout.header.as_ref().is_some_and(|header| {
             // Many files have a longer header of these names, and without the flag they read as ever.
@@ -31,7 +31,7 @@ impl TableRows {
         Self { splitter: Splitter::new(layout.delimiter), layout, is_export }
     }
 
-    pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
+    pub(crate) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
         let preamble_lines = self.layout.preamble_lines;
         let mut next_line = || loop {
             let line = lines.next()?;

@@ -19,7 +19,7 @@ use liverank_rpc::{
 const MAX_EDGES: usize = 100_000_000;
 
 #[derive(Default)]
-pub(super) struct Sums {
+pub(crate) struct Sums {
     /// Two hashes stand for an id or an edge, so that a collision is out of the question.
     hashers: [RandomState; 2],
     edges: HashMap<Digest, EdgeSum>,
@@ -48,7 +48,7 @@ struct EdgeSum {
 
 impl Sums {
     /// Sets the weight and the time of a follow. After an unfollow or a removal, a sum starts afresh.
-    pub(super) fn add_up(&mut self, event: &mut Event) -> Result<()> {
+    pub(crate) fn add_up(&mut self, event: &mut Event) -> Result<()> {
         let moment = Moment { event: self.now.event + 1, time_ns: event.time_ns()? };
         match &event.kind {
             Some(Kind::Follow(edge)) => {

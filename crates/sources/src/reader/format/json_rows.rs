@@ -4,21 +4,22 @@ use anyhow::{Context, Result, bail, ensure};
 use prost_types::Timestamp;
 use serde_json::{Map, Value};
 
-use super::{
-    columns::{ColumnSample, Columns},
-    lines::{Line, Lines},
-    names,
+use crate::reader::{
+    events::row::{Row, RowAction},
     options::ReadOptions,
     report::Report,
-    row::{Row, RowAction},
-    time, weight,
+    roles::judge::{ColumnSample, Columns},
+    roles::names,
+    text::lines::{Line, Lines},
+    values::time,
+    values::weight,
 };
 
 fn is_comment(line: &Line) -> bool {
     line.is_comment() || line.text.starts_with("// ")
 }
 
-pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
+pub(crate) fn is_json_lines(sample: &[Line]) -> Result<bool> {
     let first = sample.iter().find(|line| !line.is_blank() && !is_comment(line));
     let start: String = first
         .iter()
@@ -33,7 +34,7 @@ pub(super) fn is_json_lines(sample: &[Line]) -> Result<bool> {
     Ok(start == "{\"")
 }
 
-pub(super) struct JsonRows {
+pub(crate) struct JsonRows {
     options: ReadOptions,
     /// Each key such as `type` that holds an action in the sample, with that action.
     sampled_actions: Vec<(String, String)>,
@@ -45,7 +46,7 @@ pub(super) struct JsonRows {
 }
 
 impl JsonRows {
-    pub(super) fn new(sample: &[Line], options: &ReadOptions) -> Self {
+    pub(crate) fn new(sample: &[Line], options: &ReadOptions) -> Self {
         let mut optional_keys = Vec::new();
         let mut sampled_actions = Vec::new();
         for line in sample {
@@ -67,7 +68,7 @@ impl JsonRows {
         Self { options: options.clone(), sampled_actions, optional_keys, cached_columns: None }
     }
 
-    pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
+    pub(crate) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
         while let Some(line) = lines.next()? {
             if is_comment(&line) {
                 report.comments += 1;

@@ -3,35 +3,35 @@
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 
-use super::{
-    columns::{ColumnSample, Columns},
+use crate::reader::{
     delimiter::Delimiter,
-    header::{self, MAX_TITLE_ROWS, MIN_PATTERN_ROWS, names_both_endpoints},
-    lines::Line,
-    names,
+    format::records::{Field, Record, Splitter, is_number},
     options::ReadOptions,
-    records::{Field, Record, Splitter, is_number},
     report::Report,
+    roles::judge::{ColumnSample, Columns},
+    roles::names,
+    table::header::{self, MAX_TITLE_ROWS, MIN_PATTERN_ROWS, names_both_endpoints},
+    text::lines::Line,
 };
 
-pub(super) struct Layout {
-    pub(super) delimiter: Delimiter,
+pub(crate) struct Layout {
+    pub(crate) delimiter: Delimiter,
     /// The rows start after this line.
-    pub(super) preamble_lines: u64,
-    pub(super) header: Option<Vec<Field>>,
+    pub(crate) preamble_lines: u64,
+    pub(crate) header: Option<Vec<Field>>,
     /// `None` for an adjacency list.
-    pub(super) columns: Option<Columns>,
+    pub(crate) columns: Option<Columns>,
     /// The number of fields in the header, or else in the first row.
     field_count: usize,
     /// The same without the empty fields at its end.
     width: usize,
     /// Whether flags select both endpoints. Then rows may differ in length.
-    pub(super) has_endpoint_flags: bool,
+    pub(crate) has_endpoint_flags: bool,
     /// The number of entries on a Matrix Market file's size line.
-    pub(super) declared_rows: Option<u64>,
+    pub(crate) declared_rows: Option<u64>,
 }
 
-pub(super) fn detect(
+pub(crate) fn detect(
     sample: &[Line],
     options: &ReadOptions,
     report: &mut Report,
@@ -113,7 +113,7 @@ impl Layout {
 
     /// Refuses a row of unexpected length. It may be from an adjacency list, or have an unquoted
     /// delimiter in an id.
-    pub(super) fn check_width(&self, record: &Record) -> Result<()> {
+    pub(crate) fn check_width(&self, record: &Record) -> Result<()> {
         let (line, width) = (record.line, record.width());
         let (first_width, field_count) = (self.width, self.field_count);
         if self.header.is_some() {

@@ -4,60 +4,60 @@
 use anyhow::{Context, Result, bail, ensure};
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-use super::{
+use crate::reader::{
     delimiter::Delimiter,
-    lines::{Line, MAX_LINE_BYTES},
+    text::lines::{Line, MAX_LINE_BYTES},
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Field {
-    pub(super) text: String,
-    pub(super) quoted: bool,
+pub(crate) struct Field {
+    pub(crate) text: String,
+    pub(crate) quoted: bool,
 }
 
 /// A row of a table, which is not blank.
 #[derive(Clone, Debug)]
-pub(super) struct Record {
-    pub(super) line: u64,
-    pub(super) fields: Vec<Field>,
-    pub(super) spans_lines: bool,
+pub(crate) struct Record {
+    pub(crate) line: u64,
+    pub(crate) fields: Vec<Field>,
+    pub(crate) spans_lines: bool,
 }
 
 impl Record {
     /// The text of a column; empty if the row is shorter.
-    pub(super) fn text(&self, column: usize) -> &str {
+    pub(crate) fn text(&self, column: usize) -> &str {
         self.fields.get(column).map_or("", |field| &field.text)
     }
 
-    pub(super) fn texts(&self) -> Vec<String> {
+    pub(crate) fn texts(&self) -> Vec<String> {
         self.fields.iter().map(|field| field.text.clone()).collect()
     }
 
     /// The number of fields, without the empty ones at the end.
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.fields.iter().rposition(|field| !field.text.is_empty()).map_or(0, |last| last + 1)
     }
 }
 
-pub(super) fn is_number(text: &str) -> bool {
+pub(crate) fn is_number(text: &str) -> bool {
     text.bytes().any(|byte| byte.is_ascii_digit()) && text.replace(',', ".").parse::<f64>().is_ok()
 }
 
-pub(super) struct Splitter {
+pub(crate) struct Splitter {
     delimiter: Delimiter,
     parser: csv_core::Reader,
     output: Vec<u8>,
-    pub(super) comments: u64,
+    pub(crate) comments: u64,
 }
 
 impl Splitter {
-    pub(super) fn new(delimiter: Delimiter) -> Self {
+    pub(crate) fn new(delimiter: Delimiter) -> Self {
         let parser = ReaderBuilder::new().delimiter(delimiter as u8).build();
         Self { delimiter, parser, output: Vec::new(), comments: 0 }
     }
 
     /// The next record of `lines`.
-    pub(super) fn next(
+    pub(crate) fn next(
         &mut self,
         mut lines: impl FnMut() -> Result<Option<Line>>,
     ) -> Result<Option<Record>> {

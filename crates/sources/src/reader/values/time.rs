@@ -8,7 +8,7 @@ use prost_types::Timestamp;
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// `None` for an empty cell.
-pub(super) fn parse(text: &str) -> Result<Option<Timestamp>> {
+pub(crate) fn parse(text: &str) -> Result<Option<Timestamp>> {
     (!text.is_empty()).then(|| parse_time(text)).transpose()
 }
 
@@ -53,12 +53,12 @@ fn iso_8601_nanoseconds(text: &str) -> Option<i128> {
     Some(text.parse::<jiff::Timestamp>().or_else(|_| civil()).ok()?.as_nanosecond())
 }
 
-pub(super) fn is_date(text: &str) -> bool {
+pub(crate) fn is_date(text: &str) -> bool {
     text.contains('-') && iso_8601_nanoseconds(text).is_some()
 }
 
 /// Whether it is a Unix time from 2001 to 2100. Many ids are in that range, so this is weak evidence.
-pub(super) fn is_recent_unix_time(text: &str) -> bool {
+pub(crate) fn is_recent_unix_time(text: &str) -> bool {
     unix_nanoseconds(text)
         .is_some_and(|time| (1_000_000_000..4_100_000_000).contains(&(time / NANOS_PER_SECOND)))
 }

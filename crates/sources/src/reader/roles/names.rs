@@ -53,7 +53,7 @@ const OPPOSITES_OF_SOURCE: &[&str] = &["target", "dst", "dest", "destination", "
 const EDGE_ATTRIBUTES: &[&str] = &["weight", "rating", "score", "count", "value", "label"];
 
 /// The letters and digits of `name`, in lower case.
-pub(super) fn normalize(name: &str) -> String {
+pub(crate) fn normalize(name: &str) -> String {
     // Neo4j writes `name:START_ID(Label)`.
     let name = name.split('(').next().unwrap_or(name);
     let name = name
@@ -76,39 +76,39 @@ fn stem(name: &str) -> String {
 }
 
 /// Whether the name means a user but neither endpoint, such as `user`, `node1` or `Person.id`.
-pub(super) fn is_generic(name: &str) -> bool {
+pub(crate) fn is_generic(name: &str) -> bool {
     let stem = stem(name);
     stem != normalize(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
         || name.to_lowercase().ends_with(".id")
 }
 
-pub(super) fn is_endpoint(name: &str) -> bool {
+pub(crate) fn is_endpoint(name: &str) -> bool {
     let stem = stem(name);
     FOLLOWER_NAMES.contains(&&*stem) || FOLLOWEE_NAMES.contains(&&*stem)
 }
 
-pub(super) fn is_action(name: &str) -> bool {
+pub(crate) fn is_action(name: &str) -> bool {
     matches!(&*normalize(name), "action" | "op" | "operation")
 }
 
 /// Columns with these names hold actions in some files, and other data in others.
-pub(super) fn may_be_action(name: &str) -> bool {
+pub(crate) fn may_be_action(name: &str) -> bool {
     matches!(&*normalize(name), "type" | "kind" | "event" | "eventtype")
 }
 
-pub(super) fn is_time(name: &str) -> bool {
+pub(crate) fn is_time(name: &str) -> bool {
     let normalized = normalize(name);
     let has_ending =
         ["time", "timestamp", "date"].iter().any(|ending| normalized.ends_with(ending));
     has_ending || normalized == "ts" || name.ends_with("At") || name.to_lowercase().ends_with("_at")
 }
 
-pub(super) fn is_edge_attribute(name: &str) -> bool {
+pub(crate) fn is_edge_attribute(name: &str) -> bool {
     EDGE_ATTRIBUTES.contains(&&*normalize(name))
 }
 
 /// The candidates for the follower's column and for the followee's.
-pub(super) fn endpoints(names: &[String]) -> [Vec<usize>; 2] {
+pub(crate) fn endpoints(names: &[String]) -> [Vec<usize>; 2] {
     // In `user_id,friend_id,source` the ids are the endpoints.
     let ids = (0..names.len())
         .filter(|&i| normalize(&names[i]).trim_end_matches(['1', '2']).ends_with("id"));
@@ -152,7 +152,7 @@ fn endpoints_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
 }
 
 /// The column that a flag's value selects: by exact name, by name in any case, or by number from 1.
-pub(super) fn find(selector: &str, names: &[String]) -> Option<usize> {
+pub(crate) fn find(selector: &str, names: &[String]) -> Option<usize> {
     let by_name = names.iter().position(|name| name == selector);
     let by_name =
         by_name.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(selector)));

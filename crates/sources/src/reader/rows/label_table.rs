@@ -8,19 +8,19 @@ use clap::ValueEnum;
 use foldhash::{HashMap, HashSet};
 use liverank_model::{Label, MAX_DISTINCT_LABELS};
 
-use super::{
+use crate::reader::{
     delimiter::Delimiter,
-    lines::{Line, Lines},
-    names,
+    events::row::{Row, RowAction},
+    format::records::{Record, Splitter},
     options::{LabelColumns, ReadOptions},
-    records::{Record, Splitter},
     report::Report,
-    row::{Row, RowAction},
+    roles::names,
+    text::lines::{Line, Lines},
 };
 
 const MAX_USERS: usize = 100_000_000;
 
-pub(super) struct LabelRows {
+pub(crate) struct LabelRows {
     splitter: Splitter,
     header: Vec<String>,
     user_column: usize,
@@ -32,7 +32,7 @@ pub(super) struct LabelRows {
 
 impl LabelRows {
     /// Reads the header. `sample` has the first of `lines`.
-    pub(super) fn new(
+    pub(crate) fn new(
         lines: &mut Lines,
         sample: &[Line],
         options: &ReadOptions,
@@ -82,7 +82,7 @@ impl LabelRows {
         Ok(Self { splitter, header: names, user_column, label_columns, distinct, by_user })
     }
 
-    pub(super) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
+    pub(crate) fn next(&mut self, lines: &mut Lines, report: &mut Report) -> Result<Option<Row>> {
         while let Some(record) = self.splitter.next(|| lines.next())? {
             report.comments = self.splitter.comments;
             if self.header.iter().enumerate().all(|(column, name)| name == record.text(column)) {

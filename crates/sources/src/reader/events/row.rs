@@ -2,26 +2,26 @@
 
 use prost_types::Timestamp;
 
-use super::names::normalize;
+use crate::reader::roles::names::normalize;
 
 /// One parsed row. It may stand for several events.
-pub(super) struct Row {
-    pub(super) line: u64,
-    pub(super) action: RowAction,
-    pub(super) user: String,
+pub(crate) struct Row {
+    pub(crate) line: u64,
+    pub(crate) action: RowAction,
+    pub(crate) user: String,
     /// Empty where the row is about the user alone; several in an adjacency list.
-    pub(super) followees: Vec<String>,
-    pub(super) time: Option<Timestamp>,
+    pub(crate) followees: Vec<String>,
+    pub(crate) time: Option<Timestamp>,
     /// Any number. It is checked once it is known whether the row is skipped.
-    pub(super) weight: Option<f64>,
-    pub(super) followed_at: Option<Timestamp>,
+    pub(crate) weight: Option<f64>,
+    pub(crate) followed_at: Option<Timestamp>,
     /// Of a row that adds a user: all their labels, if it sets them.
-    pub(super) labels: Option<Vec<String>>,
+    pub(crate) labels: Option<Vec<String>>,
 }
 
 impl Row {
     /// A row that has no other fields.
-    pub(super) fn new(line: u64, action: RowAction, user: String, followees: Vec<String>) -> Self {
+    pub(crate) fn new(line: u64, action: RowAction, user: String, followees: Vec<String>) -> Self {
         Self {
             line,
             action,
@@ -34,14 +34,14 @@ impl Row {
         }
     }
 
-    pub(super) fn needs_format_2(&self) -> bool {
+    pub(crate) fn needs_format_2(&self) -> bool {
         self.weight.is_some()
             || self.followed_at.is_some()
             || self.labels.is_some()
             || self.action.is_restriction()
     }
 
-    pub(super) fn is_follow(&self) -> bool {
+    pub(crate) fn is_follow(&self) -> bool {
         matches!(self.action, RowAction::Follow | RowAction::FollowBoth)
             && !self.followees.is_empty()
     }
@@ -49,7 +49,7 @@ impl Row {
 
 /// What a row does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum RowAction {
+pub(crate) enum RowAction {
     Follow,
     /// A follow in both directions.
     FollowBoth,
@@ -64,12 +64,12 @@ pub(super) enum RowAction {
 
 impl RowAction {
     /// Whether it takes one user, and no edge.
-    pub(super) fn is_about_a_user(self) -> bool {
+    pub(crate) fn is_about_a_user(self) -> bool {
         matches!(self, Self::AddUser | Self::RemoveUser)
     }
 
     /// Accepts only the API's four words for edges and users, which mean an action in any column.
-    pub(super) fn parse_canonical(word: &str) -> Option<Self> {
+    pub(crate) fn parse_canonical(word: &str) -> Option<Self> {
         Some(match &*normalize(word) {
             "follow" => Self::Follow,
             "unfollow" => Self::Unfollow,
@@ -80,7 +80,7 @@ impl RowAction {
     }
 
     /// Accepts the words for hides and blocks. They mean an action only under a fitting name.
-    pub(super) fn parse_restriction(word: &str) -> Option<Self> {
+    pub(crate) fn parse_restriction(word: &str) -> Option<Self> {
         Some(match &*normalize(word) {
             "hide" => Self::Hide,
             "unhide" => Self::Unhide,
@@ -90,17 +90,17 @@ impl RowAction {
         })
     }
 
-    pub(super) fn is_restriction(self) -> bool {
+    pub(crate) fn is_restriction(self) -> bool {
         matches!(self, Self::Hide | Self::Unhide | Self::Block | Self::Unblock)
     }
 
     /// Accepts every word that a column of actions may hold.
-    pub(super) fn parse_any(word: &str) -> Option<Self> {
+    pub(crate) fn parse_any(word: &str) -> Option<Self> {
         Self::parse(word).or_else(|| Self::parse_restriction(word))
     }
 
     /// Also accepts the synonyms that other programs write.
-    pub(super) fn parse(word: &str) -> Option<Self> {
+    pub(crate) fn parse(word: &str) -> Option<Self> {
         Self::parse_canonical(word).or_else(|| match &*word.to_lowercase() {
             "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {
                 Some(Self::Follow)

@@ -4,36 +4,37 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{
-    names,
+use crate::reader::{
+    events::row::{Row, RowAction},
     options::ReadOptions,
-    row::{Row, RowAction},
-    time, weight,
+    roles::names,
+    values::time,
+    values::weight,
 };
 
 /// The columns that are read, counted from 0.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Columns {
-    pub(super) from: usize,
-    pub(super) to: usize,
-    pub(super) action: Option<usize>,
-    pub(super) time: Option<usize>,
-    pub(super) weight: Option<usize>,
+pub(crate) struct Columns {
+    pub(crate) from: usize,
+    pub(crate) to: usize,
+    pub(crate) action: Option<usize>,
+    pub(crate) time: Option<usize>,
+    pub(crate) weight: Option<usize>,
     /// An ignored column that looks like weights.
-    pub(super) possible_weight: Option<usize>,
+    pub(crate) possible_weight: Option<usize>,
     /// Whether the actions are Gephi's types of edge, where an empty cell means directed.
-    pub(super) is_gephi: bool,
+    pub(crate) is_gephi: bool,
     /// Ignored columns such as `type`. An unfollow in one is an error, or its row would be stored
     /// as a follow.
-    pub(super) possible_action_columns: Vec<usize>,
+    pub(crate) possible_action_columns: Vec<usize>,
 }
 
 /// The names and first values from which the columns are chosen.
-pub(super) struct ColumnSample<'a> {
+pub(crate) struct ColumnSample<'a> {
     /// Empty without a header.
-    pub(super) names: &'a [String],
+    pub(crate) names: &'a [String],
     /// The first values of each column.
-    pub(super) values: Vec<Vec<&'a str>>,
+    pub(crate) values: Vec<Vec<&'a str>>,
 }
 
 impl ColumnSample<'_> {
@@ -125,7 +126,7 @@ impl ColumnSample<'_> {
 }
 
 impl Columns {
-    pub(super) fn choose(sample: &ColumnSample, options: &ReadOptions) -> Result<Self> {
+    pub(crate) fn choose(sample: &ColumnSample, options: &ReadOptions) -> Result<Self> {
         let names = sample.names;
         let action_selector = options.action_column.as_ref().filter(|selector| *selector != "none");
         let mut endpoints = [
@@ -208,13 +209,13 @@ impl Columns {
         })
     }
 
-    pub(super) fn is_read(&self, column: usize) -> bool {
+    pub(crate) fn is_read(&self, column: usize) -> bool {
         [Some(self.from), Some(self.to), self.action, self.time, self.weight]
             .contains(&Some(column))
     }
 
     /// Parses one row. `cell` returns the text of a column.
-    pub(super) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
+    pub(crate) fn row<'a>(&self, line: u64, cell: impl Fn(usize) -> &'a str) -> Result<Row> {
         for &column in &self.possible_action_columns {
             let word = cell(column);
             if RowAction::parse_any(word).is_some_and(|action| action != RowAction::Follow) {

@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow, ensure};
 
 /// `None` for an empty cell. A comma may stand for the decimal point, unless it could as well set off
 /// thousands.
-pub(super) fn parse(text: &str) -> Result<Option<f64>> {
+pub(crate) fn parse(text: &str) -> Result<Option<f64>> {
     if text.is_empty() {
         return Ok(None);
     }

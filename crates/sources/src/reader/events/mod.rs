@@ -1,0 +1,4 @@
+//! From rows to events.
+
+pub(crate) mod row;
+pub(crate) mod sums;

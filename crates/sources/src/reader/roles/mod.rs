@@ -1,0 +1,4 @@
+//! The roles of the columns.
+
+pub(crate) mod judge;
+pub(crate) mod names;

@@ -1,0 +1,3 @@
+//! A table of cells.
+
+pub(crate) mod header;
