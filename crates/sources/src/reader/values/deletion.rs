@@ -1,0 +1,69 @@
+//! Reads a column that marks the rows which are no longer follows, or not yet.
+
+use anyhow::{Result, bail};
+use prost_types::Timestamp;
+
+use super::{
+    id::is_null_word,
+    time::{self, DateOrder},
+    words::is_in,
+};
+
+const INACTIVE_STATES: &str = "deleted removed inactive unfollowed unsubscribed blocked canceled \
+    cancelled ended archived revoked rejected declined pending requested";
+
+/// How a column marks them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DeletionMark {
+    /// True or a time, as in `is_deleted` or `deleted_at`.
+    Deleted,
+    /// False, as in `is_active`.
+    Active,
+    /// A word such as `removed`, as in `status`.
+    State,
+}
+
+/// What a cell says of its row.
+#[derive(PartialEq)]
+pub(crate) enum Standing {
+    Current,
+    /// With the time of the deletion, if the cell has it.
+    Deleted(Option<Timestamp>),
+}
+
+impl DeletionMark {
+    pub(crate) fn read(self, text: &str, dates: Option<DateOrder>) -> Result<Standing> {
+        // Some databases have a date of zeros in place of NULL.
+        let is_unset = text.is_empty()
+            || is_null_word(text)
+            || ["0000-00-00", "0001-01-01", "1970-01-01", "9999-12-31"]
+                .iter()
+                .any(|date| text.starts_with(date));
+        let is_deleted = match (self, parse_boolean(text)) {
+            _ if is_unset => false,
+            (Self::State, _) => is_inactive_state(text),
+            (Self::Deleted, Some(is_deleted)) => is_deleted,
+            (Self::Active, Some(is_active)) => !is_active,
+            (Self::Deleted, None) if let Ok(time) = time::parse(text, dates) => {
+                return Ok(Standing::Deleted(time));
+            }
+            (Self::Deleted, None) if time::is_date(text) => true,
+            _ => bail!(
+                "{text:?} does not say whether the row is deleted; to ignore the column, pass --deleted-column none"
+            ),
+        };
+        Ok(if is_deleted { Standing::Deleted(None) } else { Standing::Current })
+    }
+}
+
+pub(crate) fn is_inactive_state(text: &str) -> bool {
+    is_in(&text.to_lowercase(), INACTIVE_STATES)
+}
+
+fn parse_boolean(text: &str) -> Option<bool> {
+    match &*text.to_lowercase() {
+        "1" | "1.0" | "t" | "true" | "y" | "yes" => Some(true),
+        "0" | "0.0" | "f" | "false" | "n" | "no" => Some(false),
+        _ => None,
+    }
+}
