@@ -70,6 +70,7 @@ async fn import_says_what_it_read_and_what_a_bad_row_left_stored() {
     assert_eq!(
         outcome.success(),
         "Read as an edge list split by semicolons, with a header: \"Source\" follows \"Target\".\n\
+         It starts: a follows b, a follows 1.23457E+18.\n\
          Ignored \"Weight\". To read weights, pass --weight-column Weight.\nSkipped 1 title line.\n2 rows, 3 users, 2 new edges.\n"
     );
 

@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use liverank_model::HalfLife;
 use liverank_rpc::v1::Event;
 use liverank_sources::{
-    Batches, ImportError, LabelColumns, ReadOptions, Reader, Report, numbers::plural,
+    Batches, ImportError, Input, LabelColumns, OnRow, ReadOptions, Report, numbers::plural,
 };
 
 use crate::text::{escape_for_terminal, note};
@@ -58,14 +58,22 @@ pub(crate) fn summary(report: &Report, outcome: &str) -> String {
 }
 
 /// Opens a file, or standard input for `-`. On a terminal, reading it shows a progress bar.
-pub(crate) fn open(path: &Path) -> Result<impl Read + Send + use<>> {
-    let (input, length): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
-        (Box::new(io::stdin()), None)
+pub(crate) fn open(path: &Path) -> Result<impl Read + use<>> {
+    let (input, bar) = open_with_bar(path)?;
+    Ok(bar.wrap_read(input))
+}
+
+fn open_with_bar(path: &Path) -> Result<(Input<'static>, ProgressBar)> {
+    let (input, length) = if path == Path::new("-") {
+        (Input::Stream(Box::new(io::stdin())), None)
     } else {
         let file = File::open(path)?;
         let metadata = file.metadata()?;
         ensure!(!metadata.is_dir(), "it is a folder");
-        (Box::new(file), metadata.is_file().then_some(metadata.len()))
+        match metadata.is_file() {
+            true => (Input::File(file), Some(metadata.len())),
+            false => (Input::Stream(Box::new(file)), None),
+        }
     };
     let template = if length.is_some() {
         "{wide_bar} {bytes}/{total_bytes} {eta}"
@@ -77,7 +85,12 @@ pub(crate) fn open(path: &Path) -> Result<impl Read + Send + use<>> {
         .with_style(ProgressStyle::with_template(template)?)
         .with_finish(ProgressFinish::AndClear);
     bar.enable_steady_tick(Duration::from_millis(100));
-    Ok(bar.wrap_read(input))
+    Ok((input, bar))
+}
+
+fn read_rows(path: &Path, options: &ReadOptions, on_row: OnRow) -> Result<Report> {
+    let (input, bar) = open_with_bar(path)?;
+    liverank_sources::read(input, &bar, options, on_row)
 }
 
 fn name_of(path: &Path) -> String {
@@ -86,7 +99,7 @@ fn name_of(path: &Path) -> String {
 
 fn print_warnings(report: &Report) {
     for warning in report.warnings() {
-        note(format_args!("warning: {warning}"));
+        note(format_args!("warning: {}", escape_for_terminal(&warning)));
     }
 }
 
@@ -105,14 +118,11 @@ pub(crate) fn read_all(
     options: &ReadOptions,
     mut on_event: impl FnMut(Event),
 ) -> Result<Report> {
-    let mut read = || -> Result<_> {
-        let mut reader = Reader::open(open(path)?, options)?;
-        for event in &mut reader {
-            on_event(event?);
-        }
-        Ok(reader.into_report())
+    let on_row = &mut |events: &mut Vec<Event>| {
+        events.drain(..).for_each(&mut on_event);
+        Ok(())
     };
-    read().with_context(|| name_of(path)).inspect(print_warnings)
+    read_rows(path, options, on_row).with_context(|| name_of(path)).inspect(print_warnings)
 }
 
 /// Sends the events of a file through `write_all`, which reports the position of each batch.
@@ -122,8 +132,8 @@ pub(crate) async fn load(
     write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
 ) -> Result<Report, ImportError> {
     let (file, options) = (path.to_owned(), options.clone());
-    let open_reader = move || Reader::open(open(&file)?, &options);
-    liverank_sources::send(&name_of(path), open_reader, write_all).await.inspect(print_warnings)
+    let read = move |on_row: OnRow| read_rows(&file, &options, on_row);
+    liverank_sources::send(&name_of(path), read, write_all).await.inspect(print_warnings)
 }
 
 /// Reads a list of users, with one id on each line.

@@ -3,6 +3,8 @@
 
 use std::io::{self, Write};
 
+use crate::reader::values::id::may_be_misread;
+
 /// The header of exported edges: the first two names, or more if the graph needs them. Under such a
 /// header, import removes the escapes again.
 pub(crate) const EXPORT_HEADER: [&str; 4] = ["follower", "followee", "weight", "followed_at"];
@@ -13,12 +15,19 @@ fn looks_like_formula(text: &str) -> bool {
         .starts_with(['=', '+', '-', '@'])
 }
 
+/// Whether the text has nothing that means something in CSV.
+pub(crate) fn is_plain(text: &str) -> bool {
+    text.starts_with(char::is_alphanumeric)
+        && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@'))
+}
+
 /// Removes the apostrophe that [`CsvWriter::text`] puts before a formula.
 pub(crate) fn unescape_formula(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
 
-/// Writes CSV in which no cell is a formula, and no id can be taken for a comment or for padding.
+/// Writes CSV in which no cell is a formula, and no id can be taken for a comment, for padding, for
+/// a missing value or for another number.
 pub struct CsvWriter<W> {
     output: W,
     row: Vec<u8>,
@@ -38,9 +47,8 @@ impl<W: Write> CsvWriter<W> {
 
     /// Adds a cell of untrusted text, quoted and escaped where needed.
     pub fn text(&mut self, text: &str) -> &mut Self {
-        let is_plain = |c: char| c.is_alphanumeric() || matches!(c, '_' | '.' | '-' | '@');
-        if text.starts_with(char::is_alphanumeric)
-            && text.chars().all(is_plain)
+        if is_plain(text)
+            && !may_be_misread(text)
             && !EXPORT_HEADER[..2].iter().any(|name| name.eq_ignore_ascii_case(text))
         {
             return self.plain(text);

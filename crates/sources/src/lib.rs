@@ -5,6 +5,7 @@
 
 pub mod backup;
 pub mod csv;
+mod distinct;
 mod edge_table;
 mod id_list;
 pub mod numbers;
@@ -12,8 +13,11 @@ mod reader;
 mod send;
 
 pub use self::{
+    distinct::DistinctCounter,
     edge_table::EdgeTable,
     id_list::read_ids,
-    reader::{DistinctCounter, LabelColumns, ReadOptions, Reader, Repeats, Report, parse_time},
+    reader::{
+        DateOrder, Input, LabelColumns, OnRow, ReadOptions, Repeats, Report, parse_time, read,
+    },
     send::{Batches, ImportError, send},
 };

@@ -7,7 +7,7 @@ use liverank_rpc::v1::{Event, event::Kind};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::{Reader, Report, numbers::plural};
+use crate::{OnRow, Report, numbers::plural};
 
 const EVENTS_PER_WRITE: usize = 5_000;
 /// Labels count too, so that a write stays within the size limit of a request.
@@ -20,26 +20,16 @@ pub type Batches = ReceiverStream<Vec<Event>>;
 /// Once a batch is stored, `write_all` must call its second argument with the batch's position.
 pub async fn send(
     name: &str,
-    open: impl FnOnce() -> Result<Reader> + Send + 'static,
+    read: impl FnOnce(OnRow) -> Result<Report> + Send + 'static,
     write_all: impl AsyncFnOnce(Batches, &mut dyn FnMut(u64)) -> Result<()>,
 ) -> Result<Report, ImportError> {
     let (sender, batches) = mpsc::channel(2);
     let (row_sender, rows_after_batch) = std_mpsc::channel();
     let reading = tokio::task::spawn_blocking(move || {
-        let mut reader = open()?;
-        loop {
-            // The events before a bad row are still sent.
-            let mut batch = Vec::with_capacity(EVENTS_PER_WRITE);
-            let read = fill_batch(&mut reader, &mut batch);
-            let is_last = !matches!(read, Ok(true));
-            if !batch.is_empty() {
-                row_sender.send(reader.completed_rows())?;
-                sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))?;
-            }
-            if is_last {
-                return read.map(|_| reader.into_report());
-            }
-        }
+        let mut batcher = Batcher { batch: Vec::new(), labels: 0, rows: 0, sender, row_sender };
+        let report = read(&mut |events| batcher.add_row(events));
+        // The events before a bad row are still sent.
+        batcher.send().and(report)
     });
     let mut stored_rows = 0;
     let mut on_stored = |_position| {
@@ -58,21 +48,42 @@ pub async fn send(
     Err(ImportError { cause: cause.context(name.to_owned()), stored_rows, is_exact: true })
 }
 
-/// Reads up to one write's events into `batch`, and returns whether it is full. After an error, it
-/// holds the events before it.
-fn fill_batch(reader: &mut Reader, batch: &mut Vec<Event>) -> Result<bool> {
-    let mut labels = 0;
-    for event in reader {
-        let event = event?;
-        if let Some(Kind::SetLabels(set)) = &event.kind {
-            labels += set.labels.len();
+/// Gathers the events of rows into batches.
+struct Batcher {
+    batch: Vec<Event>,
+    labels: usize,
+    /// The rows whose events are all in this batch or in earlier ones.
+    rows: u64,
+    sender: mpsc::Sender<Vec<Event>>,
+    /// Gets that number for each batch.
+    row_sender: std_mpsc::Sender<u64>,
+}
+
+impl Batcher {
+    fn add_row(&mut self, events: &mut Vec<Event>) -> Result<()> {
+        let count = events.len();
+        for (number, event) in (1..).zip(events.drain(..)) {
+            if let Some(Kind::SetLabels(set)) = &event.kind {
+                self.labels += set.labels.len();
+            }
+            self.batch.push(event);
+            self.rows += u64::from(number == count);
+            if self.batch.len() == EVENTS_PER_WRITE || self.labels >= LABELS_PER_WRITE {
+                self.send()?;
+            }
         }
-        batch.push(event);
-        if batch.len() == EVENTS_PER_WRITE || labels >= LABELS_PER_WRITE {
-            return Ok(true);
-        }
+        Ok(())
     }
-    Ok(false)
+
+    fn send(&mut self) -> Result<()> {
+        if self.batch.is_empty() {
+            return Ok(());
+        }
+        self.labels = 0;
+        self.row_sender.send(self.rows)?;
+        let batch = std::mem::replace(&mut self.batch, Vec::with_capacity(EVENTS_PER_WRITE));
+        self.sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))
+    }
 }
 
 /// An import that did not reach the end of its file.

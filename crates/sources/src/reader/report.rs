@@ -1,53 +1,83 @@
-//! The report on a file: its detected format, counts of its content, and warnings.
+//! The report on a file: how it was read, counts of its content, and warnings.
 
-use std::{fmt, hash::BuildHasher};
+use std::fmt;
 
-use foldhash::{HashSet, quality::FixedState};
+use indexmap::{IndexMap, IndexSet};
 
-use super::{events::row::Row, roles::judge::Columns};
-use crate::numbers::{count, plural};
+use crate::{
+    distinct::DistinctCounter,
+    numbers::{count, plural},
+};
 
-/// [`DistinctCounter`] keeps a hash of each value, and stops at this many so that memory stays bounded.
-const MAX_DISTINCT_VALUES: usize = 25_000_000;
 const MAX_IGNORED_NAMES: usize = 20;
 
-/// Counts distinct values.
-#[derive(Debug, Default)]
-pub struct DistinctCounter(HashSet<u64>);
+/// What the numbers in messages count.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Unit {
+    #[default]
+    Line,
+    Row,
+    Record,
+}
 
-impl DistinctCounter {
-    /// Counts `value`, unless it has been counted.
-    pub fn add(&mut self, value: impl std::hash::Hash) {
-        if self.0.len() < MAX_DISTINCT_VALUES {
-            self.0.insert(FixedState::default().hash_one(value));
+impl Unit {
+    /// Such as "line 7".
+    pub(crate) fn place(self, number: u64) -> String {
+        match self {
+            Self::Line => format!("line {number}"),
+            Self::Row => format!("row {number}"),
+            Self::Record => format!("record {number}"),
         }
     }
+}
 
-    /// The count with its noun, such as "3 users".
-    pub fn of(&self, noun: &str) -> String {
-        let over = if self.0.len() == MAX_DISTINCT_VALUES { "over " } else { "" };
-        format!("{over}{}", plural(self.0.len() as u64, noun))
-    }
+/// How many lines or rows gave no edge, by the cause.
+#[derive(Debug, Default)]
+pub(crate) struct Skipped {
+    pub(crate) title_lines: u64,
+    pub(crate) comments: u64,
+    pub(crate) repeated_headers: u64,
+    pub(crate) non_positive: u64,
+    pub(crate) deleted: u64,
+    pub(crate) missing_ids: u64,
+}
+
+/// A thing that may have been misread. Only its first occurrence is described.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Doubt {
+    Direction,
+    RoundedId,
+    OddId,
+    CommentLikeRow,
+    RowOverLines,
+    NegativeWeight,
+    Tie,
+    Bipartite,
+    Dynamic,
 }
 
 /// How a file was read, and what it held.
 #[derive(Debug, Default)]
 pub struct Report {
+    /// Such as "an edge list" or "GraphML".
     pub(super) format: String,
-    pub(super) compression: Option<&'static str>,
+    /// Such as " split by commas".
+    pub(super) layout: String,
+    /// From the outside in.
+    pub(super) containers: Vec<String>,
     pub(super) encoding: Option<&'static str>,
+    pub(super) unit: Unit,
     pub(super) is_symmetric: bool,
-    pub(super) is_bipartite: bool,
     /// Such as `"Source" follows "Target"`.
-    column_roles: String,
-    ignored_columns: Vec<String>,
+    pub(super) roles: String,
+    ignored_columns: IndexSet<String>,
     /// What `--weight-column` takes for an ignored column that looks like weights.
-    possible_weight: Option<String>,
-    pub(super) non_positive_rows: u64,
-    pub(super) title_rows: usize,
-    pub(super) comments: u64,
-    pub(super) repeated_headers: u64,
-    pub(super) rows_that_span_lines: u64,
+    pub(super) possible_weight: Option<String>,
+    /// Such as "ada follows bruno".
+    pub(super) first_edges: Vec<String>,
+    pub(super) skipped: Skipped,
+    /// The first message about each doubt, and the number of occurrences.
+    doubts: IndexMap<Doubt, (String, u64)>,
     /// The rows that gave events.
     pub rows: u64,
     /// Whether any of them has a time.
@@ -56,152 +86,82 @@ pub struct Report {
     pub users: DistinctCounter,
     /// The first user of the file.
     pub first_user: Option<String>,
-    rounded_ids: Option<RoundedIds>,
-}
-
-/// The ids that look like numbers which a spreadsheet has rounded.
-#[derive(Debug)]
-struct RoundedIds {
-    occurrences: u64,
-    first_id: String,
-    first_line: u64,
 }
 
 impl Report {
-    pub(super) fn record_columns(&mut self, columns: &Columns, names: &[String], width: usize) {
-        let name = |column: usize| match names.get(column) {
-            Some(name) if !name.is_empty() => format!("{name:?}"),
-            _ => format!("column {}", column + 1),
-        };
-        if self.column_roles.is_empty() {
-            self.column_roles = format!("{} follows {}", name(columns.from), name(columns.to));
-            self.column_roles
-                .extend(columns.action.map(|column| format!("; actions in {}", name(column))));
-            self.column_roles
-                .extend(columns.time.map(|column| format!("; times in {}", name(column))));
-            self.column_roles
-                .extend(columns.weight.map(|column| format!("; weights in {}", name(column))));
-        }
-        if let Some(column) = columns.possible_weight {
-            let is_one_word = |name: &&String| name.chars().all(char::is_alphanumeric);
-            let selector = names.get(column).filter(is_one_word).cloned();
-            self.possible_weight
-                .get_or_insert(selector.unwrap_or_else(|| (column + 1).to_string()));
-        }
-        for name in (0..width).filter(|&column| !columns.is_read(column)).map(name) {
-            if !self.ignored_columns.contains(&name)
-                && self.ignored_columns.len() < MAX_IGNORED_NAMES
-            {
-                self.ignored_columns.push(name);
-            }
+    pub(super) fn ignore_column(&mut self, name: String) {
+        if self.ignored_columns.len() < MAX_IGNORED_NAMES {
+            self.ignored_columns.insert(name);
         }
     }
 
-    pub(super) fn count_row(&mut self, row: &Row) {
-        self.rows += 1;
-        self.has_times |= row.time.is_some() || row.followed_at.is_some();
-        self.first_user.get_or_insert_with(|| row.user.clone());
-        for id in std::iter::once(&row.user).chain(&row.followees) {
-            self.users.add(id);
-            if looks_rounded(id) {
-                let rounded = self.rounded_ids.get_or_insert_with(|| RoundedIds {
-                    occurrences: 0,
-                    first_id: id.clone(),
-                    first_line: row.line,
-                });
-                rounded.occurrences += 1;
-            }
-        }
+    pub(super) fn warn(&mut self, doubt: Doubt, message: impl FnOnce() -> String) {
+        self.doubts.entry(doubt).or_insert_with(|| (message(), 0)).1 += 1;
+    }
+
+    pub(super) fn warn_at(&mut self, line: u64, doubt: Doubt, message: impl FnOnce() -> String) {
+        let unit = self.unit;
+        self.warn(doubt, || format!("{}: {}", unit.place(line), message()));
     }
 
     /// Whether the user should see the report even unasked: a column was ignored, a title or a
     /// row was skipped, or the encoding is Windows-1252.
     pub fn is_worth_showing(&self) -> bool {
+        let Skipped { title_lines, non_positive, deleted, missing_ids, .. } = self.skipped;
         !self.ignored_columns.is_empty()
-            || self.title_rows > 0
-            || self.non_positive_rows > 0
+            || title_lines + non_positive + deleted + missing_ids > 0
             || self.encoding == Some("windows-1252")
     }
 
     /// A message for each thing that may have been misread.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let rounded = self.rounded_ids.as_ref().map(|rounded| {
-            let (id, line) = (&rounded.first_id, rounded.first_line);
-            format!(
-                "line {line}: the id {id:?} looks like a number that a spreadsheet rounded ({} in all); \
-                 such ids may merge different users, so export that column as text",
-                count(rounded.occurrences)
-            )
-        });
-        let spanning = (self.rows_that_span_lines > 0).then(|| {
-            format!(
-                "a quoted field goes on over several lines in {}",
-                plural(self.rows_that_span_lines, "row")
-            )
-        });
-        let bipartite = self.is_bipartite.then(|| {
-            "the file's two sides are numbered alike, so they count as the same users".to_owned()
-        });
-        [rounded, spanning, bipartite].into_iter().flatten()
+        self.doubts.values().map(|(message, occurrences)| match occurrences {
+            1 => message.clone(),
+            _ => format!("{message} ({} such cases)", count(*occurrences)),
+        })
+    }
+
+    fn describe_skipped(&self) -> Vec<String> {
+        let skipped = &self.skipped;
+        let causes = [
+            (skipped.title_lines, "title line", ""),
+            (skipped.comments, "comment line", ""),
+            (skipped.repeated_headers, "repeated header", ""),
+            (skipped.non_positive, "row", " with a weight of zero or below"),
+            (skipped.deleted, "edge", " marked as deleted or inactive"),
+            (skipped.missing_ids, "edge", " with a missing id"),
+        ];
+        let occurred = causes.into_iter().filter(|&(number, ..)| number > 0);
+        occurred.map(|(number, noun, cause)| plural(number, noun) + cause).collect()
     }
 }
 
-/// Such as 1.23457E+18.
-fn looks_rounded(id: &str) -> bool {
-    let Some((mantissa, exponent)) = id.split_once('+') else { return false };
-    let mantissa = mantissa.strip_suffix(['E', 'e']).map(|mantissa| mantissa.replace(',', "."));
-    mantissa.is_some_and(|mantissa| mantissa.parse::<f64>().is_ok())
-        && exponent.parse::<u8>().is_ok()
-}
-
-/// The detected format, and what was ignored or skipped.
+/// The detected format, the first edges, and what was ignored or skipped.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let properties = [
-            self.compression,
-            self.encoding,
-            self.is_symmetric.then_some("symmetric: both directions"),
-        ];
-        let properties: Vec<_> = properties.into_iter().flatten().collect();
-        write!(f, "Read as {}", self.format)?;
+        let mut properties: Vec<_> = self.containers.iter().rev().map(String::as_str).collect();
+        properties.extend(self.encoding);
+        properties.extend(self.is_symmetric.then_some("symmetric: both directions"));
+        write!(f, "Read as {}{}", self.format, self.layout)?;
         if !properties.is_empty() {
             write!(f, " ({})", properties.join(", "))?;
         }
-        writeln!(
-            f,
-            "{}{}.",
-            if self.column_roles.is_empty() { "" } else { ": " },
-            self.column_roles
-        )?;
+        if !self.roles.is_empty() {
+            write!(f, ": {}", self.roles)?;
+        }
+        writeln!(f, ".")?;
+        if !self.first_edges.is_empty() {
+            writeln!(f, "It starts: {}.", self.first_edges.join(", "))?;
+        }
         if !self.ignored_columns.is_empty() {
-            let hint = self
-                .possible_weight
-                .as_ref()
-                .map(|column| format!(" To read weights, pass --weight-column {column}."));
-            writeln!(
-                f,
-                "Ignored {}.{}",
-                self.ignored_columns.join(", "),
-                hint.unwrap_or_default()
-            )?;
+            let names: Vec<_> = self.ignored_columns.iter().map(String::as_str).collect();
+            write!(f, "Ignored {}.", names.join(", "))?;
+            if let Some(column) = &self.possible_weight {
+                write!(f, " To read weights, pass --weight-column {column}.")?;
+            }
+            writeln!(f)?;
         }
-        if self.non_positive_rows > 0 {
-            writeln!(
-                f,
-                "Skipped {} with a weight of zero or below.",
-                plural(self.non_positive_rows, "row")
-            )?;
-        }
-        let skipped = [
-            (self.title_rows as u64, "title line"),
-            (self.comments, "comment line"),
-            (self.repeated_headers, "repeated header"),
-        ];
-        let skipped: Vec<_> = skipped
-            .into_iter()
-            .filter(|&(lines, _)| lines > 0)
-            .map(|(lines, noun)| plural(lines, noun))
-            .collect();
+        let skipped = self.describe_skipped();
         if !skipped.is_empty() {
             writeln!(f, "Skipped {}.", skipped.join(" and "))?;
         }

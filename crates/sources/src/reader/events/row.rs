@@ -1,16 +1,26 @@
 //! One row of a file, whatever the format.
 
+use anyhow::{Context, Result, bail, ensure};
+use liverank_model::{Label, MAX_USER_LABELS, Weight, check_id};
 use prost_types::Timestamp;
 
-use crate::reader::roles::names::normalize;
+use crate::reader::{report::Report, values::action::Action};
+
+/// Takes the rows of a file, in order.
+pub(crate) trait RowSink {
+    fn push(&mut self, row: Row) -> Result<()>;
+    fn report(&mut self) -> &mut Report;
+}
 
 /// One parsed row. It may stand for several events.
 pub(crate) struct Row {
     pub(crate) line: u64,
-    pub(crate) action: RowAction,
+    pub(crate) action: Action,
     pub(crate) user: String,
-    /// Empty where the row is about the user alone; several in an adjacency list.
-    pub(crate) followees: Vec<String>,
+    /// The other ends of the user's edges. Empty where the row is about the user alone.
+    pub(crate) others: Vec<String>,
+    /// Whether the edges run from the others to the user.
+    pub(crate) is_reversed: bool,
     pub(crate) time: Option<Timestamp>,
     /// Any number. It is checked once it is known whether the row is skipped.
     pub(crate) weight: Option<f64>,
@@ -21,12 +31,13 @@ pub(crate) struct Row {
 
 impl Row {
     /// A row that has no other fields.
-    pub(crate) fn new(line: u64, action: RowAction, user: String, followees: Vec<String>) -> Self {
+    pub(crate) fn new(line: u64, action: Action, user: String, others: Vec<String>) -> Self {
         Self {
             line,
             action,
             user,
-            followees,
+            others,
+            is_reversed: action == Action::FollowedBy,
             time: None,
             weight: None,
             followed_at: None,
@@ -42,74 +53,54 @@ impl Row {
     }
 
     pub(crate) fn is_follow(&self) -> bool {
-        matches!(self.action, RowAction::Follow | RowAction::FollowBoth)
-            && !self.followees.is_empty()
-    }
-}
-
-/// What a row does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum RowAction {
-    Follow,
-    /// A follow in both directions.
-    FollowBoth,
-    Unfollow,
-    AddUser,
-    RemoveUser,
-    Hide,
-    Unhide,
-    Block,
-    Unblock,
-}
-
-impl RowAction {
-    /// Whether it takes one user, and no edge.
-    pub(crate) fn is_about_a_user(self) -> bool {
-        matches!(self, Self::AddUser | Self::RemoveUser)
+        self.action.is_follow() && !self.others.is_empty()
     }
 
-    /// Accepts only the API's four words for edges and users, which mean an action in any column.
-    pub(crate) fn parse_canonical(word: &str) -> Option<Self> {
-        Some(match &*normalize(word) {
-            "follow" => Self::Follow,
-            "unfollow" => Self::Unfollow,
-            "adduser" => Self::AddUser,
-            "removeuser" => Self::RemoveUser,
-            _ => return None,
-        })
+    pub(crate) fn is_non_positive_follow(&self) -> bool {
+        self.is_follow() && self.weight.is_some_and(|weight| weight <= 0.0)
     }
 
-    /// Accepts the words for hides and blocks. They mean an action only under a fitting name.
-    pub(crate) fn parse_restriction(word: &str) -> Option<Self> {
-        Some(match &*normalize(word) {
-            "hide" => Self::Hide,
-            "unhide" => Self::Unhide,
-            "block" => Self::Block,
-            "unblock" => Self::Unblock,
-            _ => return None,
-        })
+    /// The follower and the followee of each edge.
+    pub(crate) fn edges(&self) -> impl Iterator<Item = (&str, &str)> {
+        let user = self.user.as_str();
+        let ends = self.others.iter().map(String::as_str);
+        ends.map(move |other| if self.is_reversed { (other, user) } else { (user, other) })
     }
 
-    pub(crate) fn is_restriction(self) -> bool {
-        matches!(self, Self::Hide | Self::Unhide | Self::Block | Self::Unblock)
-    }
-
-    /// Accepts every word that a column of actions may hold.
-    pub(crate) fn parse_any(word: &str) -> Option<Self> {
-        Self::parse(word).or_else(|| Self::parse_restriction(word))
-    }
-
-    /// Also accepts the synonyms that other programs write.
-    pub(crate) fn parse(word: &str) -> Option<Self> {
-        Self::parse_canonical(word).or_else(|| match &*word.to_lowercase() {
-            "+" | "add" | "added" | "insert" | "follows" | "followed" | "directed" => {
-                Some(Self::Follow)
-            }
-            "-" | "remove" | "removed" | "delete" | "deleted" | "unfollows" | "unfollowed" => {
-                Some(Self::Unfollow)
-            }
-            "undirected" | "mutual" => Some(Self::FollowBoth),
-            _ => None,
-        })
+    /// Refuses what a server would refuse.
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.others.is_empty() {
+            check_id(&self.user).context("the user")?;
+        }
+        for (follower, followee) in self.edges() {
+            check_id(follower).context("the follower")?;
+            check_id(followee).context("the followee")?;
+        }
+        if self.action.is_about_a_user() && !self.others.is_empty() {
+            bail!("it adds or removes a user, but names two");
+        }
+        ensure!(
+            self.is_follow() || self.weight.is_none(),
+            "only a follow can have a weight; leave the cell empty"
+        );
+        ensure!(
+            self.is_follow() || self.followed_at.is_none(),
+            "only a follow can have followedAt"
+        );
+        if let Some(labels) = &self.labels {
+            ensure!(
+                labels.len() <= MAX_USER_LABELS,
+                "the user has {} labels; the maximum is {MAX_USER_LABELS}",
+                labels.len()
+            );
+            Label::each_of("labels", labels)?;
+        }
+        let Some(weight) = self.weight else { return Ok(()) };
+        ensure!(
+            !self.is_non_positive_follow(),
+            "the weight {weight} is not above zero; to leave such rows out, pass --skip-non-positive"
+        );
+        Weight::new(weight).context("the weight")?;
+        Ok(())
     }
 }

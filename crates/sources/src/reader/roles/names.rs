@@ -1,154 +1,99 @@
-//! Recognizes columns by their names. Names are compared without case or punctuation.
+//! Recognizes the columns other than the endpoints by their names, without regard to case or punctuation.
 
-/// In both lists an earlier name wins. [`GENERIC_WORDS`] before or after a name are ignored.
-const FOLLOWER_NAMES: &[&str] = &[
-    "follower",
-    "source",
-    "src",
-    "from",
-    "followers",
-    "followedby",
-    "start",
-    "sender",
-    "origin",
-    "voter",
-    "rater",
-];
-const FOLLOWEE_NAMES: &[&str] = &[
-    "followee",
-    "followed",
-    "following",
-    "follows",
-    "target",
-    "dst",
-    "dest",
-    "destination",
-    "to",
-    "tgt",
-    "end",
-    "receiver",
-    "recipient",
-    "followees",
-    "friend",
-    "friends",
-    "ratee",
-];
-/// Words for a user that do not say which end of the edge they are.
-const GENERIC_WORDS: &[&str] = &[
-    "id",
-    "username",
-    "screenname",
-    "name",
-    "user",
-    "node",
-    "vertex",
-    "person",
-    "account",
-    "member",
-    "handle",
-    "uid",
-];
-/// `source` may also be the app that an event came from. Beside one of these it is the follower.
-const OPPOSITES_OF_SOURCE: &[&str] = &["target", "dst", "dest", "destination", "to", "tgt", "end"];
-const EDGE_ATTRIBUTES: &[&str] = &["weight", "rating", "score", "count", "value", "label"];
+use crate::reader::values::{
+    deletion::DeletionMark,
+    words::{is_in, normalize, words},
+};
 
-/// The letters and digits of `name`, in lower case.
-pub(crate) fn normalize(name: &str) -> String {
-    // Neo4j writes `name:START_ID(Label)`.
-    let name = name.split('(').next().unwrap_or(name);
-    let name = name
-        .rsplit_once(':')
-        .filter(|parts| parts.1.ends_with("_ID"))
-        .map_or(name, |parts| parts.1);
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+const DELETION_WORDS: &str = "deleted delete deletion del removed unfollowed unsubscribed destroyed \
+    discarded archived canceled cancelled revoked ended blocked inactive";
+/// What may stand beside such a word. `deleted_by` is a user, and `deleted_count` a number.
+const BESIDE_A_MARK: &str =
+    "is was at on date time timestamp ts utc flag soft row fivetran sdc ab cdc";
+const COUNT_WORDS: &str = "count counts num total degree pagerank rank";
+const USER_ATTRIBUTES: &str = "name username screenname displayname fullname firstname lastname \
+    handle login email age gender country city location lang language bio description title url avatar";
+
+/// The last part of a nested key such as `row.deleted_at`.
+fn leaf(name: &str) -> &str {
+    name.rsplit('.').next().unwrap_or(name)
 }
 
-/// The name without its generic words: `from` for `FromNodeId`, and nothing for `user_id`.
-fn stem(name: &str) -> String {
-    let normalized = normalize(name);
-    let mut stem = &normalized[..];
-    while let Some(rest) =
-        GENERIC_WORDS.iter().find_map(|word| stem.strip_suffix(word).or(stem.strip_prefix(word)))
-    {
-        stem = rest;
-    }
-    stem.to_owned()
-}
-
-/// Whether the name means a user but neither endpoint, such as `user`, `node1` or `Person.id`.
-pub(crate) fn is_generic(name: &str) -> bool {
-    let stem = stem(name);
-    stem != normalize(name) && matches!(&*stem, "" | "1" | "2" | "a" | "b")
-        || name.to_lowercase().ends_with(".id")
-}
-
-pub(crate) fn is_endpoint(name: &str) -> bool {
-    let stem = stem(name);
-    FOLLOWER_NAMES.contains(&&*stem) || FOLLOWEE_NAMES.contains(&&*stem)
-}
-
-pub(crate) fn is_action(name: &str) -> bool {
-    matches!(&*normalize(name), "action" | "op" | "operation")
+pub(super) fn is_action(name: &str) -> bool {
+    is_in(&normalize(name), "action op operation")
 }
 
 /// Columns with these names hold actions in some files, and other data in others.
-pub(crate) fn may_be_action(name: &str) -> bool {
-    matches!(&*normalize(name), "type" | "kind" | "event" | "eventtype")
+pub(super) fn may_be_action(name: &str) -> bool {
+    is_in(&normalize(leaf(name)), "type kind") || names_events(name)
 }
 
-pub(crate) fn is_time(name: &str) -> bool {
+/// Such as `event`, `event_name` or `change_type`.
+pub(super) fn names_events(name: &str) -> bool {
+    let name = normalize(leaf(name));
+    let stem = name.strip_suffix("type").or(name.strip_suffix("name")).unwrap_or(&name);
+    is_in(stem, "event action op operation change verb activity")
+}
+
+pub(super) fn is_time(name: &str) -> bool {
     let normalized = normalize(name);
     let has_ending =
         ["time", "timestamp", "date"].iter().any(|ending| normalized.ends_with(ending));
     has_ending || normalized == "ts" || name.ends_with("At") || name.to_lowercase().ends_with("_at")
 }
 
-pub(crate) fn is_edge_attribute(name: &str) -> bool {
-    EDGE_ATTRIBUTES.contains(&&*normalize(name))
+/// Such as `time_us` or `created`. It counts only where the order of the rows matters.
+pub(super) fn may_be_time(name: &str) -> bool {
+    let list =
+        "time timestamp ts date epoch unix millis micros nanos when since created occurred t";
+    words(name).iter().any(|word| is_in(word, list))
 }
 
-/// The candidates for the follower's column and for the followee's.
-pub(crate) fn endpoints(names: &[String]) -> [Vec<usize>; 2] {
-    // In `user_id,friend_id,source` the ids are the endpoints.
-    let ids = (0..names.len())
-        .filter(|&i| normalize(&names[i]).trim_end_matches(['1', '2']).ends_with("id"));
-    let by_ids = endpoints_among(names, &ids.collect::<Vec<_>>());
-    if by_ids.iter().all(|end| end.len() == 1) {
-        return by_ids;
+pub(super) fn deletion_mark(name: &str) -> Option<DeletionMark> {
+    let mut words = words(leaf(name));
+    words.retain(|word| !is_in(word, BESIDE_A_MARK));
+    let [word] = &words[..] else { return None };
+    match word.strip_prefix("is").or(word.strip_suffix("at")).unwrap_or(word) {
+        "status" | "state" => Some(DeletionMark::State),
+        "active" => Some(DeletionMark::Active),
+        word => is_in(word, DELETION_WORDS).then_some(DeletionMark::Deleted),
     }
-    endpoints_among(names, &(0..names.len()).collect::<Vec<_>>())
 }
 
-fn endpoints_among(names: &[String], columns: &[usize]) -> [Vec<usize>; 2] {
-    let stems: Vec<_> = names.iter().map(|name| stem(name)).collect();
-    let columns_where = |fits: &dyn Fn(usize) -> bool| {
-        columns.iter().copied().filter(|&i| fits(i)).collect::<Vec<_>>()
+pub(super) fn is_edge_attribute(name: &str) -> bool {
+    is_in(&normalize(name), "weight rating score count value label")
+}
+
+pub(super) fn is_count(name: &str) -> bool {
+    words(name).iter().any(|word| is_in(word, COUNT_WORDS))
+}
+
+pub(super) fn is_user_attribute(name: &str) -> bool {
+    is_in(normalize(name).trim_start_matches("user"), USER_ATTRIBUTES)
+}
+
+/// Such as `followable_type`: it says what kind of thing another column's id stands for.
+pub(super) fn is_type(name: &str) -> bool {
+    words(name).last().is_some_and(|word| is_in(word, "type kind class"))
+}
+
+/// As pandas, R and databases name the numbers of the rows.
+pub(super) fn is_index(name: &str) -> bool {
+    is_in(&normalize(name), "index idx unnamed0 indexlevel0 row rowid rownum rownumber rownames")
+        || matches!(name, "" | "#")
+}
+
+/// Whether a program has numbered the columns: `0,1`, `V1,V2` or `column0,column1`.
+pub(crate) fn are_numbered(names: &[String]) -> bool {
+    let names: Vec<_> =
+        names.iter().filter(|name| !is_index(name)).map(|name| normalize(name)).collect();
+    let counts_from = |prefix: &str, first: usize| {
+        names.iter().zip(first..).all(|(name, number)| *name == format!("{prefix}{number}"))
     };
-    let [from, to] = [FOLLOWER_NAMES, FOLLOWEE_NAMES].map(|words| {
-        words
-            .iter()
-            .map(|word| columns_where(&|i| stems[i] == *word))
-            .find(|named| !named.is_empty())
-            .unwrap_or_default()
-    });
-    // A bare `id` usually identifies the row, not a user.
-    let others = columns_where(&|i| {
-        is_generic(&names[i])
-            && normalize(&names[i]) != "id"
-            && !from.contains(&i)
-            && !to.contains(&i)
-    });
-    let is_app = |from: usize, to: usize| {
-        matches!(&*normalize(&names[from]), "source" | "origin")
-            && !OPPOSITES_OF_SOURCE.contains(&&*stems[to])
-    };
-    match (&from[..], &to[..], &others[..]) {
-        ([], [], &[first, second]) => [vec![first], vec![second]],
-        (&[source], &[end], [_]) if is_app(source, end) => [others, to],
-        ([], [_], _) => [others, to],
-        ([_], [], _) => [from, others],
-        _ => [from, to],
-    }
+    let prefixes = ["v", "x", "c", "f", "col", "column", "field", "var"];
+    names.len() > 1
+        && (counts_from("", 0)
+            || prefixes.iter().any(|prefix| counts_from(prefix, 0) || counts_from(prefix, 1)))
 }
 
 /// The column that a flag's value selects: by exact name, by name in any case, or by number from 1.

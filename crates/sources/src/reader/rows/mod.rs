@@ -1,4 +1,7 @@
-//! From records to rows.
+//! The sixth stage: reads each record as a row, by the roles of its columns.
 
-pub(crate) mod label_table;
+mod edge_rows;
+pub(crate) mod graph;
+pub(crate) mod keyed_rows;
+mod label_table;
 pub(crate) mod table_rows;

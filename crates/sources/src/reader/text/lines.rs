@@ -1,35 +1,12 @@
-//! From bytes to numbered lines of text: compression, encoding and line ends.
+//! Cuts text into numbered lines, at any kind of line end.
 
-use std::{
-    collections::VecDeque,
-    io::{BufRead, BufReader, Cursor, Read},
-};
+use std::{collections::VecDeque, io::BufRead};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use anyhow::{Context, Result, bail, ensure};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-use crate::reader::report::Report;
-
-/// The longest line, and the longest row that spans lines.
-pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
-/// The size of the sample from which the format is detected. Comments and blank lines count only
-/// towards `SAMPLE_BYTES`.
-const SAMPLE_ROWS: usize = 200;
-const SAMPLE_BYTES: usize = 2 << 20;
-
-/// The first bytes of formats that cannot be imported, each with its error message.
-const UNSUPPORTED_FORMATS: [(&[u8], &str); 7] = [
-    (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save it as CSV"),
-    (b"\xD0\xCF\x11\xE0", "a workbook; save it as CSV"),
-    (b"\xFD7zXZ\0", "compressed with xz; pipe it through xzcat"),
-    (b"BZh91AY", "compressed with bzip2; pipe it through bzcat"),
-    (b"PAR1\x15", "a Parquet file; convert it to CSV"),
-    (b"\xFF\xFE\0\0", "UTF-32; convert it to UTF-8"),
-    (crate::backup::MAGIC, "a backup; use liverank restore"),
-];
-
-type Input = Box<dyn Read + Send>;
+use super::encoding::{MAX_LINE_BYTES, Text};
+use crate::reader::table::cells::{SAMPLE_BYTES, SAMPLE_ROWS};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Line {
@@ -60,48 +37,27 @@ enum Decoding {
     Known(&'static Encoding),
 }
 
-pub(crate) struct Lines {
-    input: BufReader<Input>,
+pub(crate) struct Lines<'a> {
+    input: Box<dyn BufRead + 'a>,
     decoding: Decoding,
     number: u64,
     after_carriage_return: bool,
     sampled: VecDeque<Result<Line>>,
 }
 
-impl Lines {
-    pub(crate) fn open(input: Input, encoding: Option<&str>, report: &mut Report) -> Result<Self> {
-        let (mut start, mut input) = peek(input)?;
-        if start.starts_with(b"\x1F\x8B") {
-            report.compression = Some("gzip");
-            (start, input) = peek(Box::new(flate2::read::MultiGzDecoder::new(input)))?;
-        } else if matches!(
-            start[..],
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..]
-        ) {
-            report.compression = Some("zstd");
-            (start, input) = peek(Box::new(zstd::Decoder::new(input)?))?;
-        }
-        if let Some((_, kind)) =
-            UNSUPPORTED_FORMATS.iter().find(|(magic, _)| start.starts_with(magic))
-        {
-            bail!("it is {kind}");
-        }
-        let from_flag = encoding.map(encoding_by_label).transpose()?;
-        let from_bom = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
-        let known = from_bom.or(from_flag).or(guess_utf_16(&start));
-        if known.is_some_and(|encoding| encoding != UTF_8) {
-            input = Box::new(DecodeReaderBytesBuilder::new().encoding(known).build(input));
-        }
-        Ok(Self {
-            input: BufReader::with_capacity(1 << 16, input),
-            decoding: known.map_or(Decoding::Undecided, Decoding::Known),
+impl<'a> Lines<'a> {
+    pub(crate) fn new(text: Text<'a>) -> Self {
+        Self {
+            input: text.bytes,
+            decoding: text.declared.map_or(Decoding::Undecided, Decoding::Known),
             number: 0,
             after_carriage_return: false,
             sampled: VecDeque::new(),
-        })
+        }
     }
 
     /// The first lines, up to any that cannot be read. [`Lines::next`] returns them again.
+    /// Comments and blank lines count only towards the sample's bytes.
     pub(crate) fn sample(&mut self) -> Vec<Line> {
         let (mut sample, mut rows, mut bytes) = (Vec::new(), 0, 0);
         while rows < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
@@ -204,24 +160,4 @@ impl Lines {
         }
         Ok(text)
     }
-}
-
-fn encoding_by_label(label: &str) -> Result<&'static Encoding> {
-    Encoding::for_label(label.as_bytes()).ok_or_else(|| anyhow!("--encoding: {label:?} is unknown"))
-}
-
-/// Recognizes UTF-16 without a byte-order mark, if it starts with two ASCII characters.
-fn guess_utf_16(start: &[u8]) -> Option<&'static Encoding> {
-    match start {
-        [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
-        [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-/// Returns the first bytes of `input`, and a reader that still starts with them.
-fn peek(mut input: Input) -> Result<(Vec<u8>, Input)> {
-    let mut start = Vec::new();
-    input.by_ref().take(16).read_to_end(&mut start).context("it cannot be read")?;
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
 }

@@ -1,3 +1,5 @@
-//! From bytes to text.
+//! The second stage: from bytes to text.
 
+pub(crate) mod encoding;
 pub(crate) mod lines;
+pub(crate) mod meter;

@@ -2,10 +2,12 @@
 
 use anyhow::{Result, anyhow, ensure};
 
-/// `None` for an empty cell. A comma may stand for the decimal point, unless it could as well set off
+use super::id::is_null_word;
+
+/// `None` for an empty cell or NULL. A comma may stand for the decimal point, unless it could as well set off
 /// thousands.
 pub(crate) fn parse(text: &str) -> Result<Option<f64>> {
-    if text.is_empty() {
+    if text.is_empty() || (is_null_word(text) && text.parse::<f64>().is_err()) {
         return Ok(None);
     }
     let number =

@@ -1,4 +1,4 @@
-//! Splits lines into records of fields. `csv-core` does the parsing. This module trims padding, skips
+//! Splits lines into records of cells. `csv-core` does the parsing. This module trims padding, skips
 //! comments, and refuses a stray quote, which would otherwise swallow the rows after it.
 
 use anyhow::{Context, Result, bail, ensure};
@@ -6,54 +6,29 @@ use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use crate::reader::{
     delimiter::Delimiter,
-    text::lines::{Line, MAX_LINE_BYTES},
+    table::cells::{Cell, CellKind, Record},
+    text::{encoding::MAX_LINE_BYTES, lines::Line},
 };
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Field {
-    pub(crate) text: String,
-    pub(crate) quoted: bool,
-}
-
-/// A row of a table, which is not blank.
-#[derive(Clone, Debug)]
-pub(crate) struct Record {
-    pub(crate) line: u64,
-    pub(crate) fields: Vec<Field>,
-    pub(crate) spans_lines: bool,
-}
-
-impl Record {
-    /// The text of a column; empty if the row is shorter.
-    pub(crate) fn text(&self, column: usize) -> &str {
-        self.fields.get(column).map_or("", |field| &field.text)
-    }
-
-    pub(crate) fn texts(&self) -> Vec<String> {
-        self.fields.iter().map(|field| field.text.clone()).collect()
-    }
-
-    /// The number of fields, without the empty ones at the end.
-    pub(crate) fn width(&self) -> usize {
-        self.fields.iter().rposition(|field| !field.text.is_empty()).map_or(0, |last| last + 1)
-    }
-}
-
-pub(crate) fn is_number(text: &str) -> bool {
-    text.bytes().any(|byte| byte.is_ascii_digit()) && text.replace(',', ".").parse::<f64>().is_ok()
-}
 
 pub(crate) struct Splitter {
     delimiter: Delimiter,
     parser: csv_core::Reader,
     output: Vec<u8>,
-    pub(crate) comments: u64,
+    /// Whether the last record went on over several lines.
+    pub(crate) spans_lines: bool,
+}
+
+/// The records of a sample. Bad ones are skipped here, and reported when the rows are read.
+pub(super) fn split(sample: &[Line], delimiter: Delimiter) -> Vec<Record> {
+    let (mut splitter, mut lines) = (Splitter::new(delimiter), sample.iter().cloned());
+    let records = std::iter::from_fn(|| splitter.next(|| Ok(lines.next())).transpose());
+    records.flatten().collect()
 }
 
 impl Splitter {
     pub(crate) fn new(delimiter: Delimiter) -> Self {
         let parser = ReaderBuilder::new().delimiter(delimiter as u8).build();
-        Self { delimiter, parser, output: Vec::new(), comments: 0 }
+        Self { delimiter, parser, output: Vec::new(), spans_lines: false }
     }
 
     /// The next record of `lines`.
@@ -62,18 +37,27 @@ impl Splitter {
         mut lines: impl FnMut() -> Result<Option<Line>>,
     ) -> Result<Option<Record>> {
         while let Some(line) = lines()? {
-            if line.is_comment() {
-                self.comments += 1;
-            } else if !line.is_blank() {
-                let number = line.number;
-                let record = self.split(line, &mut lines).with_context(|| format!("line {number}"));
-                let record = record.inspect_err(|_| self.parser.reset())?;
-                if record.width() > 0 {
-                    return Ok(Some(record));
-                }
+            if !line.is_comment()
+                && let Some(record) = self.record(line, &mut lines)?
+            {
+                return Ok(Some(record));
             }
         }
         Ok(None)
+    }
+
+    /// The record that starts with `line`, unless it is blank.
+    pub(crate) fn record(
+        &mut self,
+        line: Line,
+        next_line: &mut impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<Option<Record>> {
+        if line.is_blank() {
+            return Ok(None);
+        }
+        let number = line.number;
+        let record = self.split(line, next_line).with_context(|| format!("line {number}"));
+        Ok(Some(record.inspect_err(|_| self.parser.reset())?).filter(|record| record.width() > 0))
     }
 
     /// Splits `line`. While a quoted field is open, it reads on from `next_line`.
@@ -93,15 +77,15 @@ impl Splitter {
             text = text.replace('\t', " ");
         }
         text.push('\n');
-        let mut record =
-            Record { line: line.number, fields: Vec::with_capacity(4), spans_lines: false };
+        let mut record = Record { line: line.number, cells: Vec::with_capacity(4) };
+        self.spans_lines = false;
         let mut start = 0;
         loop {
             start = text.len() - text[start..].trim_start_matches(padding).len();
             // A row split by spaces may end with NetworkX's attributes, or with a comment.
             let rest = &text[start..];
             let is_trailer =
-                record.fields.len() >= 2 && (rest.starts_with('{') || rest.starts_with("# "));
+                record.cells.len() >= 2 && (rest.starts_with('{') || rest.starts_with("# "));
             if by_spaces && (rest == "\n" || is_trailer) {
                 self.parser.read_field(b"\n", &mut [0]);
                 return Ok(record);
@@ -121,7 +105,7 @@ impl Splitter {
                     Some(next) if quoted && text.len() <= MAX_LINE_BYTES => next,
                     _ => bail!("a quote is not closed"),
                 };
-                record.spans_lines = true;
+                self.spans_lines = true;
                 text.extend([&next.text, "\n"]);
             };
             let raw = &text[start..end - 1];
@@ -141,7 +125,9 @@ impl Splitter {
             } else {
                 raw.trim_end_matches(padding)
             };
-            record.fields.push(Field { text: value.to_owned(), quoted });
+            record
+                .cells
+                .push(Cell::new(value, if quoted { CellKind::Literal } else { CellKind::Bare }));
             if is_last {
                 return Ok(record);
             }
