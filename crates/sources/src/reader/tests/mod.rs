@@ -1,8 +1,13 @@
 //! Tests each file format and each error, and that no row is dropped without a report.
 
 mod any_text;
+mod cases;
 mod containers;
+mod graphs;
+mod json;
 mod labels;
+mod roles;
+mod round_trip;
 mod text;
 mod weights;
 
