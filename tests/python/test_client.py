@@ -5,18 +5,13 @@ import json
 import os
 import pty
 import random
-import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import grpc
 import igraph
 import pytest
-
-ROOT = Path(__file__).parents[2]
-BINARY = Path(os.environ.get("LIVERANK", ROOT / "target/debug/liverank"))
-WALKS = 2000
+from conftest import BINARY, ROOT, WALKS
 
 
 @pytest.fixture(scope="session")
@@ -27,19 +22,6 @@ def generated(tmp_path_factory):
     subprocess.run([*protoc, *outputs, "liverank/v1/liverank.proto"], check=True)
     sys.path.insert(0, str(folder))
     return folder
-
-
-@pytest.fixture
-def address(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    flags = ["--listen", address, "--data-dir", tmp_path, "--walks", str(WALKS), "--seed", "1"]
-    with subprocess.Popen([BINARY, "serve", *flags]) as server:
-        try:
-            subprocess.run([BINARY, "health", "--server", address, "--wait", "1m"], check=True)
-            yield address
-        finally:
-            server.terminate()
 
 
 def test_streamed_events_give_the_ranks_of_igraph(generated, address):
