@@ -104,8 +104,10 @@ fn pajek(graph: &Graph) -> String {
     format!("*Vertices {}\n{nodes}*Arcs\n{edges}", graph.users.len())
 }
 
+type Writer = fn(&Graph) -> String;
+
 /// Each with whether it holds the users without an edge.
-const FORMS: [(fn(&Graph) -> String, bool); 9] = [
+const FORMS: [(Writer, bool); 9] = [
     (export, false),
     (table_with_an_index, false),
     (json_lines, false),
