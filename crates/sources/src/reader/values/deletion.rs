@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use prost_types::Timestamp;
 
 use super::{
-    id::is_null_word,
+    null::is_null_word,
     time::{self, DateOrder},
     words::is_in,
 };

@@ -3,6 +3,7 @@
 
 use anyhow::{Result, bail, ensure};
 
+use super::null::{is_null_mark, is_null_word};
 use crate::reader::{
     options::ReadOptions,
     table::cells::{Cell, CellKind, is_digits},
@@ -10,20 +11,6 @@ use crate::reader::{
 
 /// From here on, a 64-bit float does not hold every whole number.
 pub(crate) const F64_EXACT_BELOW: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
-
-/// Whether it is a mark for a missing value that nobody has as a name.
-fn is_null_mark(text: &str) -> bool {
-    matches!(text, "\\N" | "<NA>" | "#N/A" | "(null)" | "<null>" | "[NULL]")
-}
-
-/// Whether some program writes this for a missing value.
-pub(crate) fn is_null_word(text: &str) -> bool {
-    is_null_mark(text)
-        || matches!(
-            text,
-            "NULL" | "null" | "NA" | "N/A" | "n/a" | "NaN" | "nan" | "NaT" | "None" | "undefined"
-        )
-}
 
 /// The number in `2.0`, in R's `1e+05` or in NumPy's `2.000e+00`. A spreadsheet's `1.23E+11` is
 /// rounded, and does not count.

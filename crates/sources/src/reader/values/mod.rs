@@ -5,6 +5,7 @@ pub(crate) mod deletion;
 pub(crate) mod id;
 pub(crate) mod json;
 pub(crate) mod list;
+mod null;
 pub(crate) mod time;
 pub(crate) mod weight;
 pub(crate) mod words;

@@ -5,7 +5,7 @@ use jiff::{civil::DateTime, fmt::strtime, tz::TimeZone};
 use liverank_rpc::convert::timestamp;
 use prost_types::Timestamp;
 
-use super::id::is_null_word;
+use super::null::is_null_word;
 use crate::reader::table::cells::is_digits;
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::id::is_null_word;
+use super::null::is_null_word;
 
 /// `None` for an empty cell or NULL. A comma may stand for the decimal point, unless it could as well set off
 /// thousands.
