@@ -95,14 +95,24 @@ fn choose_sheet(workbook: &mut Xlsx<BufReader<File>>, wanted: Option<&str>) -> R
 fn records(
     mut next_cell: impl FnMut() -> Result<Option<((u32, u32), Cell)>>,
 ) -> impl Iterator<Item = Result<Record>> {
-    let mut open: Option<Record> = None;
+    let (mut open, mut has_ended) = (None::<Record>, false);
     let mut next = move || {
-        while let Some(((row, column), cell)) = panics::catch(&mut next_cell).context(UNREADABLE)? {
+        while !has_ended {
+            // Asking again after the end, or after an error, would be an error.
+            has_ended = true;
+            let Some(((row, column), cell)) = panics::catch(&mut next_cell).context(UNREADABLE)?
+            else {
+                return Ok(open.take());
+            };
             let (line, column) = (u64::from(row) + 1, column as usize);
+            ensure!(
+                cell.text.is_empty() || column < MAX_COLUMNS,
+                "row {line}: it has more than {MAX_COLUMNS} columns"
+            );
+            has_ended = false;
             if cell.text.is_empty() {
                 continue;
             }
-            ensure!(column < MAX_COLUMNS, "row {line}: it has more than {MAX_COLUMNS} columns");
             let finished = open.take_if(|record| record.line != line);
             let cells = &mut open.get_or_insert(Record { line, cells: Vec::new() }).cells;
             cells.resize(cells.len().max(column + 1), Cell::new("", CellKind::Bare));
@@ -111,14 +121,9 @@ fn records(
                 return Ok(finished);
             }
         }
-        Ok(open.take())
+        Ok(None)
     };
-    let mut has_ended = false;
-    iter::from_fn(move || {
-        let record = if has_ended { None } else { next().transpose() };
-        has_ended = !matches!(record, Some(Ok(_)));
-        record
-    })
+    iter::from_fn(move || next().transpose())
 }
 
 fn cell(value: &DataRef) -> Cell {
