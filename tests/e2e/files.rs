@@ -78,7 +78,7 @@ async fn import_says_what_it_read_and_what_a_bad_row_left_stored() {
     let refusal = api.pipe("import -", format!("{rows}7,\n8,9000\n").as_bytes()).failure();
     assert_contains(
         &refusal,
-        "standard input: line 12346: the followee: the id is empty. Already stored: the 12,345 rows",
+        "standard input: line 12346: the followee: the id is empty; to leave such edges out, pass --skip-missing. Already stored: the 12,345 rows",
     );
     assert_eq!(api.size().await.1, 12_347);
     assert_contains(

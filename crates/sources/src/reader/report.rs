@@ -46,6 +46,9 @@ pub(crate) struct Skipped {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Doubt {
     Direction,
+    RowLabel,
+    List,
+    UnknownState,
     RoundedId,
     OddId,
     CommentLikeRow,

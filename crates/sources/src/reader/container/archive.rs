@@ -10,7 +10,10 @@ use anyhow::{Context, Result, bail, ensure};
 use zip::ZipArchive;
 
 use super::input::Input;
-use crate::reader::text::meter::Meter;
+use crate::reader::{
+    text::meter::Meter,
+    values::words::{is_in, words},
+};
 
 const MAX_MEMBERS: usize = 100_000;
 /// The `tar` crate keeps long names and extended headers in memory, so the reader bounds them.
@@ -82,6 +85,7 @@ impl<'a> Choice<'a> {
             let is_wanted = [path, path.trim_start_matches("./"), name].contains(&wanted);
             return if is_wanted { Likelihood::Certain } else { Likelihood::None };
         }
+        let has_word = |list| words(name).iter().any(|word| is_in(word, list));
         let name = name.to_lowercase();
         let starts = |words: &[&str]| words.iter().any(|word| name.starts_with(word));
         let ends = |words: &[&str]| words.iter().any(|word| name.ends_with(word));
@@ -91,7 +95,8 @@ impl<'a> Choice<'a> {
             Likelihood::None
         } else if name.starts_with("out.") && !ends(&[".csv", ".tsv", ".txt", ".json", ".jsonl"]) {
             Likelihood::Certain
-        } else if ["edge", "link", "follow"].iter().any(|word| name.contains(word))
+        } else if has_word("edge edges edgelist link links follows")
+            && !has_word("count counts types removed deleted")
             || ends(&[".graphml", ".gexf", ".gml", ".net", ".mtx"])
         {
             Likelihood::Likely

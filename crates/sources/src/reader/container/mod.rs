@@ -18,8 +18,9 @@ use self::input::{Input, TAR_SIGNATURE_END};
 const MAX_LAYERS: usize = 4;
 const MAX_XZ_MEMORY_KIB: u32 = 256 << 10;
 
+const PICKLE: &str = "a Python pickle; load it in Python, and save it as Parquet or CSV";
 /// The first bytes of formats that cannot be imported, and what to do about each.
-const UNREADABLE: [(&[u8], &str); 14] = [
+const UNREADABLE: [(&[u8], &str); 16] = [
     (b"\xD0\xCF\x11\xE0", "an old or encrypted workbook; save it as .xlsx or CSV"),
     (b"7z\xBC\xAF", "a 7z archive; unpack it"),
     (b"Rar!\x1A", "a RAR archive; unpack it"),
@@ -29,6 +30,8 @@ const UNREADABLE: [(&[u8], &str); 14] = [
     (b"ARROW1\0", "an Arrow or Feather file; convert it to Parquet or CSV"),
     (b"Obj\x01", "an Avro file; convert it to Parquet or CSV"),
     (b"\x93NUMPY", "a NumPy array; save it as text with numpy.savetxt"),
+    (b"\x80\x04\x95", PICKLE),
+    (b"\x80\x05\x95", PICKLE),
     (b"%PDF-", "a PDF document, and no graph"),
     (b"\x89PNG", "a picture, and no graph"),
     (b"\xFF\xD8\xFF", "a picture, and no graph"),

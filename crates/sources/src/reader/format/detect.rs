@@ -9,7 +9,7 @@ use super::{
 use crate::reader::options::ReadOptions;
 
 /// The starts of the first line, in lower case, of texts that are no graph or in no format that is read.
-const REFUSED_STARTS: [(&str, &str); 8] = [
+const REFUSED_STARTS: [(&str, &str); 11] = [
     (
         "version https://git-lfs",
         "a Git LFS pointer, and not the file itself; fetch that with git lfs pull",
@@ -22,6 +22,12 @@ const REFUSED_STARTS: [(&str, &str); 8] = [
     ("<html", WEB_PAGE),
     ("nodedef>", "GDF; export it from Gephi as GEXF or GraphML"),
     ("dl n=", "a UCINET file; export it as Pajek or as an edge list"),
+    ("-[ record ", "psql's expanded output; export the table with \\copy, as CSV"),
+    (
+        "window.ytd.",
+        "a script of a Twitter archive; delete all before its first [, and pass --from with the account's id",
+    ),
+    ("graph lr", MERMAID),
     ("graph td", MERMAID),
     ("flowchart ", MERMAID),
 ];
@@ -114,6 +120,11 @@ fn refused_kind(lines: &[String]) -> Option<&'static str> {
         Some(kind)
     } else if lines.iter().any(is_sql) {
         Some("SQL; load it into its database, and export the table as CSV")
+    } else if lines
+        .iter()
+        .all(|line| line.contains("->") && !line.contains([' ', '\t', ',', ';', '|']))
+    {
+        Some("a list of arrows without spaces; put a space on each side of the arrow")
     } else if is_dot(lines) && !is_gml(lines) {
         Some("a Graphviz DOT file; convert it with Graphviz's gv2gml, and import the GML")
     } else {

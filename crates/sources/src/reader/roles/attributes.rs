@@ -9,7 +9,7 @@ use super::{
 };
 use crate::reader::values::{
     action::{Action, names_an_unfollow},
-    deletion::DeletionMark,
+    deletion::{DeletionMark, is_active_state},
     time::{self, DateOrder},
     weight,
 };
@@ -46,6 +46,7 @@ fn holds_only_actions(column: &Column, index: usize) -> bool {
     let does = |action| column.any(|text| Action::parse_word(text) == Some(action));
     let is_log = column.most(|text| Action::parse_word(text).is_some())
         && (column.any(names_an_unfollow) || does(Action::Follow) && does(Action::Unfollow))
+        && column.any(|text| text.len() > 1)
         && names::deletion_mark(column.name).is_none();
     column.most(is_unmistakable) || is_log
 }
@@ -58,8 +59,12 @@ pub(super) fn may_hold_actions(column: &Column) -> bool {
 
 /// How the column marks deleted rows, if its name and its values agree that it does.
 pub(super) fn deletion_mark(column: &Column) -> Option<DeletionMark> {
-    names::deletion_mark(column.name)
-        .filter(|mark| !column.most(|text| mark.read(text, None).is_err()))
+    let is_state = |text: &str| is_active_state(text).is_some() || matches!(text, "0" | "1");
+    names::deletion_mark(column.name).filter(|mark| match mark {
+        DeletionMark::State => column.distinct.is_empty() || column.any(is_state),
+        DeletionMark::Active => !column.any(|text| mark.read(text, None).is_err()),
+        DeletionMark::Deleted => !column.most(|text| mark.read(text, None).is_err()),
+    })
 }
 
 /// The order of day and month in the column's dates.

@@ -10,7 +10,8 @@ const PLAIN_FOLLOWERS: &str =
     "follower source src from followers followedby start sender origin voter rater";
 const PLAIN_FOLLOWEES: &str = "followee followed following follows target dst dest destination to tgt \
     end receiver recipient followees friend friends ratee";
-const RARE_FOLLOWERS: &str = "isfollowedby whofollows subscriber subscribers fan fans watcher stargazer \
+const RARE_FOLLOWERS: &str = "isfollowedby whofollows followsme followingme subscribedby watchedby trustedby \
+    starredby likedby citedby subscriber subscribers fan fans watcher stargazer \
     seguidor seguidores seguace suiveur abonné abonne abonnent volger följare seuraaja obserwujący takipçi \
     подписчик 关注者 粉丝 フォロワー 팔로워";
 const RARE_FOLLOWEES: &str = "beingfollowed isfollowed followable leader idol followings followerof fanof \
@@ -23,13 +24,15 @@ const TELLING_WORDS: &str =
 /// Beside one of these, `following` is the one who follows.
 const PASSIVE_WORDS: &str = "followee followed beingfollowed isfollowed followable leader";
 /// The follower's word, and those of the followee that go with it.
-const PAIRS: [(&str, &str); 18] = [
+const PAIRS: [(&str, &str); 20] = [
     ("source src", "target dst dest destination tgt cible"),
     ("from", "to"),
     ("sender", "receiver recipient"),
     ("did actor repo", "subject"),
     ("actor subject", "object"),
     ("ego", "alter"),
+    ("who", "whom"),
+    ("head", "tail"),
     ("citing", "cited"),
     ("truster trustor", "trustee"),
     ("origen origem origine sorgente fuente", "destino destinazione destination objetivo"),
@@ -45,7 +48,8 @@ const PAIRS: [(&str, &str); 18] = [
 ];
 /// Words for a user that do not say which end of the edge they are.
 const GENERIC_WORDS: &str = "id username screenname name user node vertex person account member handle \
-    uid uuid profile usuario usuário utilisateur benutzer nutzer utente gebruiker пользователь 用户 ユーザー";
+    uid uuid profile usuario usuário utilisateur benutzer nutzer utente gebruiker kullanıcı użytkownik \
+    пользователь 用户 ユーザー";
 /// With one of these, a name describes an endpoint and does not identify it.
 const DESCRIBING_WORDS: &str =
     "type kind class count num total at on date time since has back status url";
@@ -138,8 +142,11 @@ pub(crate) fn endpoints(names: &[String]) -> Candidates {
     {
         return by_all_words;
     }
-    let named =
-        |list| (0..names.len()).filter(|&i| word_within(&names[i], list).is_some()).collect();
+    // A short word with a space beside it may be part of a person's name, such as Van Morrison.
+    let is_telling =
+        |name: &str, word: &str| word.len() > 3 || is_in(word, "to src dst") || !name.contains(' ');
+    let has = |name: &str, list| word_within(name, list).is_some_and(|word| is_telling(name, word));
+    let named = |list| (0..names.len()).filter(|&i| has(&names[i], list)).collect();
     let pairs = PAIRS.iter().map(|&(from, to)| prefer_ids(names, [named(from), named(to)]));
     pairs
         .chain([by_plain_words])

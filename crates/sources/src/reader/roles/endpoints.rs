@@ -48,7 +48,8 @@ pub(super) fn find(evidence: &Evidence, flagged: [Option<usize>; 2]) -> Result<E
 
 /// Whether the column could be an endpoint, for all that its name and its values say.
 fn may_be_endpoint(column: &Column) -> bool {
-    !names::is_index(column.name) && !names::is_type(column.name) && !column.is_unlike_ids()
+    let is_index = names::is_index(column.name) && column.distinct.len() == column.cells.len();
+    !is_index && !names::is_type(column.name) && !column.is_unlike_ids()
 }
 
 /// Fills in the endpoints that have known names. Returns the columns that are left for the others.

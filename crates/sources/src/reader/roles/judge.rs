@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{
     attributes, endpoints,
     evidence::{Column, Evidence},
-    lists, names,
+    lists, names, position,
 };
 use crate::reader::{
     options::ReadOptions,
@@ -23,6 +23,8 @@ pub(crate) struct Roles {
     /// Whether an endpoint was taken only because its column was left over.
     pub(crate) is_by_order: bool,
     is_direction_doubtful: bool,
+    /// What else may have been misjudged.
+    doubts: Vec<(Doubt, &'static str)>,
     pub(crate) ids: IdRules,
     /// Of the follower and of the followee.
     pub(crate) lists: [Option<ListStyle>; 2],
@@ -58,6 +60,15 @@ impl Roles {
             (roles.from, roles.to) = (Some(found.columns[0]), found.columns[1]);
             (roles.is_by_order, roles.is_direction_doubtful) =
                 (found.is_by_order, found.is_doubtful);
+        }
+        if !evidence.is_named
+            && flagged[0].is_none()
+            && !table.has_endpoints_first
+            && roles.from == Some(0)
+            && position::may_be_row_label(&evidence.columns)
+        {
+            let message = "the first column is taken for the follower; if it only labels the rows, pass --from-column 2 --to-column 3";
+            roles.doubts.push((Doubt::RowLabel, message));
         }
         evidence.take(roles.from);
         evidence.take(Some(roles.to));
@@ -116,6 +127,12 @@ impl Roles {
         } else if let [Some(from), Some(to)] = ends {
             let delimiter = evidence.table.delimiter;
             self.lists = [lists::style(from, to, delimiter), lists::style(to, from, delimiter)];
+            if self.lists == [None, None]
+                && (lists::may_be_lists(from, to) || lists::may_be_lists(to, from))
+            {
+                let message = "a cell that holds a comma, a semicolon or a bar is taken for one id; write a list in brackets, as [a, b]";
+                self.doubts.push((Doubt::List, message));
+            }
             self.types = [from, to].map(|end| {
                 let describes_it = |column: &Column| {
                     let name = words(column.name);
@@ -125,6 +142,15 @@ impl Roles {
                 };
                 evidence.free_where(describes_it).first().copied()
             });
+        }
+    }
+
+    /// Makes the follower the followee, and the followee the follower.
+    pub(crate) fn turn_round(&mut self) {
+        if let Some(from) = &mut self.from {
+            std::mem::swap(from, &mut self.to);
+            self.lists.reverse();
+            self.types.reverse();
         }
     }
 
@@ -157,9 +183,15 @@ impl Roles {
                     format!("the header does not give a direction, so {edge}; to turn that round, pass --from-column and --to-column")
                 });
             }
+            for &(doubt, message) in &self.doubts {
+                report.warn(doubt, || message.into());
+            }
             let named = [("actions", self.action), ("times", self.time), ("weights", self.weight)];
             let deletions = self.deletions.iter().map(|deletion| ("deletions", Some(deletion.0)));
             let others = named.into_iter().chain(deletions);
+            let lists = [self.from, Some(self.to)].into_iter().zip(self.lists);
+            let others =
+                others.chain(lists.map(|(column, style)| ("lists of ids", style.and(column))));
             report.roles = edge;
             report.roles.extend(
                 others.filter_map(|(role, column)| Some(format!("; {role} in {}", name(column?)))),

@@ -5,7 +5,7 @@ use crate::reader::values::{
     words::{is_in, normalize, words},
 };
 
-const DELETION_WORDS: &str = "deleted delete deletion del removed unfollowed unsubscribed destroyed \
+const DELETION_WORDS: &str = "deleted delete deletion del removed unfollow unfollowed unsubscribed destroyed \
     discarded archived canceled cancelled revoked ended blocked inactive";
 /// What may stand beside such a word. `deleted_by` is a user, and `deleted_count` a number.
 const BESIDE_A_MARK: &str =
@@ -35,7 +35,7 @@ pub(super) fn names_events(name: &str) -> bool {
     is_in(stem, "event action op operation change verb activity")
 }
 
-pub(super) fn is_time(name: &str) -> bool {
+pub(crate) fn is_time(name: &str) -> bool {
     let normalized = normalize(name);
     let has_ending =
         ["time", "timestamp", "date"].iter().any(|ending| normalized.ends_with(ending));
@@ -43,7 +43,7 @@ pub(super) fn is_time(name: &str) -> bool {
 }
 
 /// Such as `time_us` or `created`. It counts only where the order of the rows matters.
-pub(super) fn may_be_time(name: &str) -> bool {
+pub(crate) fn may_be_time(name: &str) -> bool {
     let list =
         "time timestamp ts date epoch unix millis micros nanos when since created occurred t";
     words(name).iter().any(|word| is_in(word, list))
@@ -51,7 +51,19 @@ pub(super) fn may_be_time(name: &str) -> bool {
 
 pub(super) fn deletion_mark(name: &str) -> Option<DeletionMark> {
     let mut words = words(leaf(name));
-    words.retain(|word| !is_in(word, BESIDE_A_MARK));
+    match &*words.concat() {
+        "isfollowing" => return Some(DeletionMark::Active),
+        "validto" | "validuntil" | "enddate" => return Some(DeletionMark::Deleted),
+        _ => words.retain(|word| !is_in(word, BESIDE_A_MARK)),
+    }
+    if words.len() == 2
+        && is_in(
+            &words[0],
+            "follow friendship relationship relation subscription connection request",
+        )
+    {
+        words.remove(0);
+    }
     let [word] = &words[..] else { return None };
     match word.strip_prefix("is").or(word.strip_suffix("at")).unwrap_or(word) {
         "status" | "state" => Some(DeletionMark::State),
@@ -68,7 +80,7 @@ pub(super) fn is_count(name: &str) -> bool {
     words(name).iter().any(|word| is_in(word, COUNT_WORDS))
 }
 
-pub(super) fn is_user_attribute(name: &str) -> bool {
+pub(crate) fn is_user_attribute(name: &str) -> bool {
     is_in(normalize(name).trim_start_matches("user"), USER_ATTRIBUTES)
 }
 

@@ -1,7 +1,7 @@
 //! Finds the endpoints where no name helps. They are the first two columns, unless the values show
 //! that one of those is no user.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use super::{
     direction,
@@ -21,6 +21,9 @@ use crate::reader::{
 const RELATIONS: &str = "follows following followed knows likes trusts cites links linksto mentions \
     subscribes friend friends interacts interactswith pp pd";
 
+/// A UUID, a ULID and an ObjectId are no shorter.
+const MIN_KEY_BYTES: usize = 24;
+
 const PASS_COLUMNS: &str = "pass --from-column and --to-column";
 
 /// The free columns that may be endpoints, in order.
@@ -39,14 +42,24 @@ pub(super) fn candidates(evidence: &Evidence) -> Result<Vec<usize>> {
             .any(|&index| evidence.columns[index].most(|text| has_arrow(text) && text != "--")),
         "its arrows do not have one id on each side; quote the ids that hold spaces, or {PASS_COLUMNS}"
     );
+    // Rows that differ in length are reported as that, when they are read.
+    let table = evidence.table;
+    let is_even = table.sample.iter().all(|record| record.cells.len() == table.column_count());
     if let [first, second, third, ..] = free[..] {
         let columns = [first, second, third].map(|index| &evidence.columns[index]);
         if is_relation(columns)? {
             free.remove(1);
-        } else if is_row_label(columns)? {
+        } else if is_even && is_row_label(columns)? {
             free.remove(0);
         }
     }
+    let is_score = |text: &str| {
+        text.strip_prefix("0.").is_some_and(|digits| digits.len() > 3 && is_number(text))
+    };
+    ensure!(
+        !free.get(1).is_some_and(|&index| evidence.columns[index].all(is_score)),
+        "it looks like a table of scores; if it has edges, {PASS_COLUMNS}"
+    );
     Ok(free)
 }
 
@@ -97,25 +110,47 @@ fn is_row_label([first, second, third]: [&Column; 3]) -> Result<bool> {
     if first.cells.len() < MIN_PATTERN_ROWS || !(are_words || are_numbers) || !third.is_varied() {
         return Ok(false);
     }
-    let is_better_pair = second.is_linked_to(third) && first.shared_with(second) == 0;
-    let is_path = second.is_unique() && second.is_linked_to(first) && !second.is_linked_to(third);
-    if is_better_pair
-        && (first.is_constant() || first.is_unique())
-        && holds_words(first) != are_words
-    {
-        return Ok(true);
-    }
     if first.is_constant() && first.all(|text| is_in(&normalize(text), RELATIONS)) {
         return Ok(true);
     }
-    if is_better_pair && (first.is_constant() || first.is_unique())
-        || first.counts_rows() && !is_path
-    {
-        bail!(
-            "the file is ambiguous: its first column may be no user, but a constant or the number of the row; {PASS_COLUMNS}"
-        );
+    // Numbers meet by chance, and words do not.
+    let is_pair =
+        if are_words { second.shared_with(third) > 0 } else { second.is_linked_to(third) };
+    // One user does not follow another twice, and a key is long.
+    let is_no_user = first.is_constant() && !second.is_unique()
+        || first.is_unique()
+            && (are_words
+                || first.has_only_digits()
+                || first.all(|text| text.len() >= MIN_KEY_BYTES));
+    let is_apart = is_no_user && is_pair && first.shared_with(second) == 0;
+    if is_apart && are_words && !holds_words(first) {
+        return Ok(true);
     }
+    let are_first_two_closer = 3 * first.shared_with(second) >= first.distinct.len()
+        && overlap(first, second) > overlap(second, third);
+    let is_weight = second.cells.iter().zip(&third.cells).filter(|(a, b)| a.text == b.text).count()
+        * 20
+        > first.cells.len();
+    ensure!(
+        !(is_apart && (are_words || !is_weight)
+            || first.counts_rows() && !are_first_two_closer && !is_weight),
+        "the file is ambiguous: its first column may be no user, but a constant or the number of the row; {PASS_COLUMNS}"
+    );
     Ok(false)
+}
+
+/// The share of the two columns' values that both have.
+fn overlap(one: &Column, other: &Column) -> f64 {
+    let shared = one.shared_with(other);
+    shared as f64 / (one.distinct.len() + other.distinct.len() - shared) as f64
+}
+
+/// Whether a first column that was taken for the follower might be a label of the row after all.
+pub(super) fn may_be_row_label(columns: &[Column]) -> bool {
+    let [first, second, third, ..] = columns else { return false };
+    (first.counts_rows() || first.is_constant() && !second.is_unique())
+        && third.is_varied()
+        && third.shared_with(second) > 0
 }
 
 /// Refuses a table with a row and a column for each user.
@@ -128,7 +163,7 @@ pub(super) fn refuse_matrix(evidence: &Evidence) -> Result<()> {
     let Some((first, rest)) = evidence.columns.split_first() else { return Ok(()) };
     let has_labels = evidence.table.has_header
         && first.cells.iter().zip(rest).all(|(cell, column)| cell.text == column.name);
-    let columns = if has_labels { rest } else { &evidence.columns };
+    let columns = if has_labels || holds_words(first) { rest } else { &evidence.columns };
     let rows = evidence.table.sample.len();
     let is_square =
         rows == columns.len() || (rows < columns.len() && columns.len() >= SAMPLE_ROWS / 2);

@@ -1,6 +1,6 @@
 //! Reads a record as an edge or an event.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use foldhash::HashMap;
 use liverank_rpc::convert::timestamp;
 use prost_types::Timestamp;
@@ -84,7 +84,8 @@ impl EdgeRows {
         self.warn_of_doubts(&record, report);
         let Some(mut row) = self.users(&mut record, action, report)? else { return Ok(None) };
         let text = |column: Option<usize>| column.map_or("", |column| record.text(column));
-        row.time = time::parse(text(self.roles.time), self.roles.dates)?;
+        row.time = time::parse(text(self.roles.time), self.roles.dates)
+            .map_err(|cause| anyhow!("{cause}; to read no times, pass --time-column none"))?;
         if !row.others.is_empty() || action.is_about_a_user() {
             row.weight = weight::parse(text(self.roles.weight))?;
         }
@@ -92,8 +93,12 @@ impl EdgeRows {
         for &(column, mark) in
             self.roles.deletions.iter().filter(|_| row.is_follow() || action.is_restriction())
         {
-            if let Standing::Deleted(time) = mark.read(record.text(column), self.roles.dates)? {
-                deletion = Some(deletion.flatten().or(time));
+            match mark.read(record.text(column), self.roles.dates)? {
+                Standing::Current => {}
+                Standing::Deleted(time) => deletion = Some(deletion.flatten().or(time)),
+                Standing::Unknown => report.warn_at(record.line, Doubt::UnknownState, || {
+                    format!("the state {:?} counts as a follow; if it is none, leave such rows out of the file", record.text(column))
+                }),
             }
         }
         let Some(deleted_at) = deletion else { return Ok(Some(row)) };

@@ -2,6 +2,7 @@
 //! keys gets its own roles, judged from what the first records have under those keys.
 
 use anyhow::{Context, Result, ensure};
+use foldhash::HashSet;
 use indexmap::IndexMap;
 use prost_types::Timestamp;
 
@@ -10,7 +11,7 @@ use crate::reader::{
     events::row::{Row, RowSink},
     options::ReadOptions,
     report::Report,
-    roles::names,
+    roles::{direction, judge::Roles, names},
     table::cells::{Cell, MAX_COLUMNS, Record, SAMPLE_BYTES, SAMPLE_ROWS, Table},
 };
 
@@ -33,6 +34,7 @@ pub(crate) struct EventFields {
     pub(crate) labels: Option<Vec<String>>,
 }
 
+#[derive(Default)]
 pub(crate) struct KeyedRows {
     pub(crate) options: ReadOptions,
     sample: Vec<KeyedRecord>,
@@ -43,21 +45,15 @@ pub(crate) struct KeyedRows {
     optional_keys: Vec<String>,
     by_keys: IndexMap<Vec<String>, EdgeRows, foldhash::fast::RandomState>,
     has_named_endpoints: bool,
+    /// The keys of the first edge's follower and followee.
+    endpoint_keys: Option<[String; 2]>,
+    /// Keys that got no role. They are dropped, or many optional ones would make countless sets of keys.
+    idle_keys: HashSet<String>,
 }
 
 impl KeyedRows {
     pub(crate) fn new(options: &ReadOptions) -> Self {
-        let (sample, sample_bytes, has_started, optional_keys, by_keys, has_named_endpoints) =
-            Default::default();
-        Self {
-            options: options.clone(),
-            sample,
-            sample_bytes,
-            has_started,
-            optional_keys,
-            by_keys,
-            has_named_endpoints,
-        }
+        Self { options: options.clone(), ..Self::default() }
     }
 
     /// Reads `key` as the weight without a flag, in the records that have it.
@@ -106,10 +102,16 @@ impl KeyedRows {
 
     fn row(
         &mut self,
-        KeyedRecord { keys, record, event }: KeyedRecord,
+        KeyedRecord { mut keys, mut record, event }: KeyedRecord,
         report: &mut Report,
     ) -> Result<Option<Row>> {
-        let index = match self.by_keys.get_index_of(&keys) {
+        let index = self.by_keys.get_index_of(&keys).or_else(|| {
+            let mut is_kept = keys.iter().map(|key| !self.idle_keys.contains(key));
+            record.cells.retain(|_| is_kept.next().unwrap_or(true));
+            keys.retain(|key| !self.idle_keys.contains(key));
+            self.by_keys.get_index_of(&keys)
+        });
+        let index = match index {
             Some(index) => index,
             None => {
                 let edges = self.judge(&keys, &record, report)?;
@@ -158,13 +160,38 @@ impl KeyedRows {
         if sample.last().is_none_or(|last| last.line < record.line) {
             sample.push(record.clone());
         }
-        let edges =
+        let mut edges =
             EdgeRows::new(&Table { names, sample, ..Table::default() }, &self.options, report)?;
         ensure!(
             !(edges.roles.is_by_order && self.has_named_endpoints),
             "it lacks the follower or the followee: its keys are {keys:?}"
         );
         self.has_named_endpoints |= !edges.roles.is_by_order;
+        self.align_with_earlier(keys, &mut edges.roles);
         Ok(edges)
+    }
+
+    /// The order of an object's keys means nothing, so the first edge settles the direction.
+    fn align_with_earlier(&mut self, keys: &[String], roles: &mut Roles) {
+        let Some((from, to)) = roles.from.and_then(|from| keys.get(from)).zip(keys.get(roles.to))
+        else {
+            return;
+        };
+        let first = self.endpoint_keys.get_or_insert_with(|| [from.clone(), to.clone()]);
+        if (&first[0], &first[1]) == (to, from) {
+            roles.turn_round();
+        }
+        let may_get_a_role = |key: &String| {
+            direction::is_generic(key)
+                || direction::is_plain_endpoint(key)
+                || names::is_time(key)
+                || names::may_be_time(key)
+        };
+        let idle = keys
+            .iter()
+            .enumerate()
+            .filter(|(column, key)| !roles.is_needed(*column) && !may_get_a_role(key));
+        let room = MAX_COLUMNS.saturating_sub(self.idle_keys.len());
+        self.idle_keys.extend(idle.map(|(_, key)| key.clone()).take(room));
     }
 }

@@ -75,8 +75,9 @@ fn has_row_names(header: &Record, rows: &[Record]) -> bool {
             header.cell(0).is_literal() && rows.iter().all(|row| row.cell(0).is_literal());
         are_quoted
             || numbers.len() > 1
-                && numbers[0] <= 1
-                && numbers.windows(2).all(|pair| pair[0] + 1 == pair[1])
+                && numbers.is_sorted_by(|a, b| a < b)
+                && (numbers.len() >= MIN_PATTERN_ROWS
+                    || numbers[0] <= 1 && numbers[0] + 1 == numbers[1])
     };
     header.width() > 1
         && !rows.is_empty()
@@ -215,14 +216,20 @@ impl HeaderSearch<'_> {
         let is_address = |text: &str| {
             text.contains(['@', ':', '/']) || text.len() >= 32 && text.contains(char::is_numeric)
         };
-        let is_above_values = (0..names.len()).any(|column| is_above(is_number, column))
-            || (0..2).all(|column| is_above(is_address, column));
-        let has_header_names = names[..2].iter().all(|name| direction::is_generic(name))
-            && !has_similar_id
-            || names.iter().any(|name| direction::is_plain_endpoint(name))
-            || names[..2].iter().all(|name| words(name).iter().any(|word| word == "id"))
-                && !has_similar_id;
-        if is_above_values && (has_header_names || rest.len() >= MIN_PATTERN_ROWS) {
+        let is_above_numbers = (0..names.len()).any(|column| is_above(is_number, column));
+        let is_above_values = is_above_numbers || (0..2).all(|column| is_above(is_address, column));
+        let is_header_word = |word: &String| {
+            direction::is_generic(word)
+                || direction::is_plain_endpoint(word)
+                || names::is_user_attribute(word)
+        };
+        let has_header_names = names.iter().any(|name| direction::is_plain_endpoint(name))
+            || !has_similar_id
+                && names[..2].iter().all(|name| {
+                    direction::is_generic(name) || words(name).iter().any(is_header_word)
+                });
+        if is_above_values && has_header_names || is_above_numbers && rest.len() >= MIN_PATTERN_ROWS
+        {
             return Ok(true);
         }
         if is_above_values || has_header_names || stands_out(&names[..2], rest) {
@@ -250,6 +257,7 @@ fn stands_out(pair: &[String], rows: &[Record]) -> bool {
     let longest_id = ids.iter().map(|id| id.len()).max().unwrap_or(0);
     rows.len() >= MIN_PATTERN_ROWS
         && (shares_a_stem
+            || differs(|text| text.len() == 1)
             || differs(|text| !text.is_ascii())
             || differs(|text| text.starts_with(char::is_uppercase))
             || differs(|text| !text.contains(char::is_numeric))

@@ -48,6 +48,7 @@ fn the_one_graph_in_an_archive_is_found_by_its_name() {
             ("__MACOSX/._edges.csv", b"\0"),
         ];
         assert_reads(pack(&snap), "", "+1>2");
+        assert_refuses(pack(&[("graph.csv", b"1,2"), ("unfollows.csv", b"1,2")]), "", "--member");
         let two = pack(&[("a.csv", b"1,2"), ("in/b.csv", b"3,4")]);
         assert_refuses(&two, "", "which of [\"a.csv\", \"in/b.csv\"] has the graph; pass --member");
         assert_reads(&two, "--member b.csv", "+3>4");

@@ -1,6 +1,6 @@
 //! JSON documents, and nested keys.
 
-use super::{assert_reads, assert_refuses};
+use super::{assert_reads, assert_refuses, read};
 
 #[test]
 fn an_array_of_edges_is_found_in_any_layout() {
@@ -56,4 +56,17 @@ fn bad_json_is_refused_within_the_limits() {
     assert_refuses("{\n\"a\":".repeat(100_000), "", "recursion limit");
     assert_refuses("[".repeat(100_000), "", "no valid JSON");
     assert_refuses(format!("[[1, \"{}\"]]", "x".repeat(2 << 20)), "", "longer than 1048576 bytes");
+}
+
+#[test]
+fn the_order_of_keys_and_the_arrays_beside_the_edges_change_nothing() {
+    assert_reads(
+        "{\"user_a\": 1, \"user_b\": 2}\n{\"user_b\": 4, \"x\": 0, \"user_a\": 3}",
+        "",
+        "+1>2 +3>4",
+    );
+    let page = r#"{"links": [{"rel": "next", "href": "/2"}], "items": [{"from": "a", "to": "b"}]}"#;
+    assert_reads(page, "", "+a>b");
+    let both = r#"{"follows": [["a", "b"]], "unfollows": [["a", "b"]]}"#;
+    assert!(read(both, "").unwrap().1.to_string().contains("Ignored the array \"unfollows\""));
 }

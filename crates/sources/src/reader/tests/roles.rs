@@ -17,6 +17,8 @@ fn the_words_of_a_header_give_the_direction() {
         "user_id,followed_by_id",
         "followingId,followerId",
         "idol,fan",
+        "user_id,subscribed_by",
+        "user,follows_me",
         "target_account_id,account_id",
         "user_being_followed,user_who_follows",
         "followed_artist_id,listener_id",
@@ -123,7 +125,9 @@ fn a_header_of_unknown_words_is_no_edge() {
     {
         assert_reads(format!("{header}\n{rows}"), "", CIRCLE);
     }
-    for header in ["Kto,Kogo", "ακόλουθος,στόχος", "sledujici,sledovany"] {
+    for header in
+        ["u,v", "source_class,target_class", "Kto,Kogo", "ακόλουθος,στόχος", "sledujici,sledovany"]
+    {
         assert_refuses(format!("{header}\n{rows}"), "", "--header");
     }
     assert_reads(format!("who,whom\n---,----\n{rows}(3 rows)\n"), "", CIRCLE);
@@ -159,6 +163,8 @@ fn what_is_no_list_of_edges_is_named() {
     for (file, kind) in [
         ("id,name\n1,Ada\n2,Bo\n3,Cy\n", "table of users"),
         ("user,followers\nada,12\nbo,7\n", "table of users"),
+        ("1 0.01230\n2 0.01851\n", "table of scores"),
+        ("1 5 9\n2 7 1 4\n3 8\n", "--adjacency-list"),
         ("<!DOCTYPE html>\n<html></html>", "web page"),
         ("403 Forbidden", "error message"),
         ("{\"message\": \"Not Found\", \"status\": \"404\"}", "error message"),
@@ -178,6 +184,9 @@ fn a_deleted_row_is_no_follow() {
         ("is_deleted", "f", "t"),
         ("_fivetran_deleted", "false", "true"),
         ("active", "1", "0"),
+        ("is_following", "true", "false"),
+        ("unfollow_date", "", "2026-01-31"),
+        ("follow_status", "following", "not_following"),
         ("status", "accepted", "pending"),
     ] {
         let file = format!("from,to,{column}\na,b,{current}\na,c,{deleted}\n");
@@ -253,4 +262,33 @@ fn tables_are_read_as_shells_print_them() {
         "",
         "line 3: the table is cut short",
     );
+}
+
+#[test]
+fn an_id_that_holds_a_separator_is_no_list() {
+    let names = "user,following\nada,\"Smith, John\"\nbo,\"King, Ada\"\n";
+    assert_reads(names, "", "+ada>Smith, John +bo>King, Ada");
+    assert_warns(names, "", "is taken for one id");
+    assert_reads("user,following\nada,auth0|12\nbo,auth0|7\n", "", "+ada>auth0|12 +bo>auth0|7");
+    assert_reads("from,to\nAl,Al Bo\nBo,Al\n", "", "+Al>Al Bo +Bo>Al");
+    assert_reads("from,to\nada,b;c;d\n", "", "+ada>b +ada>c +ada>d");
+    assert_reads("user,follows\na,\"('b', 'c')\"\nb,set()\nc,d\n", "", "+a>b +a>c +b +c>d");
+}
+
+#[test]
+fn a_sorted_list_with_weights_keeps_its_first_column() {
+    assert_reads("1 2 5\n2 3 4\n3 1 2\n4 1 3\n", "", "+1>2 +2>3 +3>1 +4>1");
+    assert_warns("1 2 5\n2 3 4\n3 1 2\n4 1 3\n", "", "--from-column 2");
+    assert_reads("1 2 10\n1 3 4\n1 4 2\n1 5 3\n", "", "+1>2 +1>3 +1>4 +1>5");
+    assert_reads("u1 1 2\nu2 2 3\nu3 3 1\n", "", "+u1>1 +u2>2 +u3>3");
+    assert_reads("row,col,value\n0,1,1\n0,2,1\n2,1,1\n", "", "+0>1 +0>2 +2>1");
+    assert_reads("1,a,b\n4,c,d\n9,e,a\n", "", "+a>b +c>d +e>a");
+    assert_refuses("acme,a,b\nacme,a,d\nacme,e,a\n", "", "--from-column");
+    assert_refuses("a,0,1,1\nb,1,0,0\nc,0,1,0\n", "", "adjacency matrix");
+}
+
+#[test]
+fn a_state_that_may_mean_either_gets_a_warning() {
+    assert_warns("from,to,status\na,b,1\na,c,0\n", "", "the state \"1\" counts as a follow");
+    assert_reads("from,to,sign\na,b,+\na,c,-\n", "", "+a>b +a>c");
 }

@@ -5,7 +5,8 @@ use super::words::{is_in, normalize, words};
 /// The words of event names, such as `user_followed` or `FollowDeleted`.
 const FOLLOWING: &str = "follow follows followed following subscribe subscribed subscription";
 const UNFOLLOWING: &str = "unfollow unfollows unfollowed unfollowing unsubscribe unsubscribed";
-const CREATING: &str = "add added create created insert inserted new start started accept accepted";
+const CREATING: &str = "add added create created insert inserted new start started accept accepted \
+    update updated upsert";
 const DELETING: &str = "remove removed delete deleted del destroy destroyed drop dropped end ended \
     stop stopped undo un cancel canceled cancelled";
 const EDGES: &str = "edge link relationship relation friend friendship follower row record";
@@ -102,7 +103,7 @@ impl Action {
     /// Accepts the letters of change logs, and the signs of KONECT.
     fn parse_code(word: &str) -> Option<Self> {
         Some(match word {
-            "c" | "C" | "i" | "I" | "a" | "A" | "+1" | "1" => Self::Follow,
+            "c" | "C" | "i" | "I" | "a" | "A" | "u" | "U" | "r" | "+1" | "1" => Self::Follow,
             "d" | "D" | "-1" => Self::Unfollow,
             _ => return None,
         })

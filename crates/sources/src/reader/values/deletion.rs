@@ -6,11 +6,13 @@ use prost_types::Timestamp;
 use super::{
     null::is_null_word,
     time::{self, DateOrder},
-    words::is_in,
+    words::{is_in, normalize},
 };
 
 const INACTIVE_STATES: &str = "deleted removed inactive unfollowed unsubscribed blocked canceled \
-    cancelled ended archived revoked rejected declined pending requested";
+    cancelled ended archived revoked rejected declined denied expired pending requested unfollow notfollowing";
+const ACTIVE_STATES: &str =
+    "active accepted approved confirmed following followed follow subscribed current ok";
 
 /// How a column marks them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +29,8 @@ pub(crate) enum DeletionMark {
 #[derive(PartialEq)]
 pub(crate) enum Standing {
     Current,
+    /// A state that may mean either. It counts as current.
+    Unknown,
     /// With the time of the deletion, if the cell has it.
     Deleted(Option<Timestamp>),
 }
@@ -41,7 +45,10 @@ impl DeletionMark {
                 .any(|date| text.starts_with(date));
         let is_deleted = match (self, parse_boolean(text)) {
             _ if is_unset => false,
-            (Self::State, _) => is_inactive_state(text),
+            (Self::State, _) => match is_active_state(text) {
+                Some(is_active) => !is_active,
+                None => return Ok(Standing::Unknown),
+            },
             (Self::Deleted, Some(is_deleted)) => is_deleted,
             (Self::Active, Some(is_active)) => !is_active,
             (Self::Deleted, None) if let Ok(time) = time::parse(text, dates) => {
@@ -56,8 +63,13 @@ impl DeletionMark {
     }
 }
 
-pub(crate) fn is_inactive_state(text: &str) -> bool {
-    is_in(&text.to_lowercase(), INACTIVE_STATES)
+/// `None` for a word that is not known, and for a number, whose meaning each product chooses.
+pub(crate) fn is_active_state(text: &str) -> Option<bool> {
+    match &*normalize(text) {
+        word if is_in(word, ACTIVE_STATES) || word == "true" => Some(true),
+        word if is_in(word, INACTIVE_STATES) || word == "false" => Some(false),
+        _ => None,
+    }
 }
 
 fn parse_boolean(text: &str) -> Option<bool> {

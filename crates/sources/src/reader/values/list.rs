@@ -32,8 +32,14 @@ impl ListStyle {
     }
 }
 
+/// What stands between the brackets, also those of a Python tuple or an R vector.
+pub(crate) fn inside_brackets(text: &str) -> Option<&str> {
+    let brackets = [("[", "]"), ("{", "}"), ("(", ")"), ("c(", ")"), ("set(", ")")];
+    brackets.iter().find_map(|(open, close)| text.strip_prefix(open)?.strip_suffix(close))
+}
+
 pub(crate) fn is_bracketed(text: &str) -> bool {
-    matches!(text.as_bytes(), [b'[', .., b']'] | [b'{', .., b'}'])
+    inside_brackets(text).is_some()
 }
 
 /// `None` for what cannot be read with certainty: an open quote, nesting, an ellipsis, or an escape
@@ -42,7 +48,7 @@ fn split_bracketed(text: &str) -> Option<Vec<Cell>> {
     if let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(text) {
         return items.into_iter().map(|item| json::cell(item).ok()).collect();
     }
-    let inside = &text[1..text.len() - 1];
+    let inside = inside_brackets(text)?;
     // Where commas part the items, a space may be within one, as in DuckDB's `[Ada King, Bo]`.
     let separator =
         if inside.contains(',') || !inside.starts_with(|c: char| c == ' ' || c.is_ascii_digit()) {

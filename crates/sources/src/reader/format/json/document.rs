@@ -120,6 +120,17 @@ impl Document<'_> {
         if !is_in(key, EDGE_KEYS) && has_edges_elsewhere
             || is_scalar && self.edges_key.as_deref().is_some_and(|edges| edges != key)
         {
+            if !is_scalar {
+                self.graph.report().ignore_column(format!("the array {key:.100?}"));
+            }
+            return Ok(());
+        }
+        // A page of an API has links to other pages.
+        if key == "links"
+            && self.edges_key.is_none()
+            && item.get().contains("\"href\"")
+            && !self.has_nodes
+        {
             return Ok(());
         }
         ensure!(
@@ -127,6 +138,15 @@ impl Document<'_> {
             "it has a list of single values; pass --adjacency-list if each key is a user with all whom they follow, \
              or --from if it lists the follows of one account"
         );
+        // Cytoscape puts an edge's attributes under `data`.
+        let is_wrapped = || {
+            item.get()
+                .trim_start_matches(|c: char| c == '{' || c.is_whitespace())
+                .starts_with("\"data\"")
+        };
+        if self.records == 0 && self.has_nodes && is_wrapped() {
+            self.rows.weigh_by_default("data.weight");
+        }
         self.start_edges(key)?;
         self.records += 1;
         let text = if is_scalar { &format!("[{item}]") } else { item.get() };

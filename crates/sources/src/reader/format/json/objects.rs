@@ -119,8 +119,9 @@ impl<'a> Objects<'a> {
         let depth = if self.needs_nested_keys(&object, cells) { MAX_KEY_DEPTH } else { 1 };
         flatten(object, "", depth, cells)?;
         ensure!(
-            depth == 1 || !cells.iter().any(|(key, _)| key.ends_with(".0")),
-            "it has an object for each column; write it with orient=\"records\""
+            depth == 1
+                || !cells.iter().any(|(key, _)| key.ends_with(".0") || key.starts_with("0.")),
+            "it has its rows or its columns as keys; write it with orient=\"records\""
         );
         let is_about_a_user = |(_, cell): &(String, Cell)| {
             cell.text.ends_with(['r', 'R'])
