@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::harness::*;
 
 fn example() -> String {
-    repository_root().join("docs/example.csv").display().to_string()
+    repository_root().join("tests/fixtures/small.csv").display().to_string()
 }
 
 #[tokio::test]

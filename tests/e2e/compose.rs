@@ -133,7 +133,8 @@ async fn compose_starts_a_healthy_cluster_that_keeps_its_data() {
     let without_token = "exec -T query env -u LIVERANK_NATS_TOKEN_FILE -u LIVERANK_METRICS_LISTEN liverank query --listen 127.0.0.1:0";
     assert_contains(&project.compose(without_token).failure(), "NATS refuses the credentials");
 
-    api.run(&format!("import {}", repository_root().join("docs/example.csv").display())).success();
+    api.run(&format!("import {}", repository_root().join("tests/fixtures/small.csv").display()))
+        .success();
     let before = api.edges().await;
     assert_eq!((before.len(), api.replica_status().await.replicas.len()), (31, 4));
     project.compose("down").success();
