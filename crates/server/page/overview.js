@@ -1,0 +1,106 @@
+// The first view: the figures, and the top users.
+
+import { CallError, listTop } from "./api.js";
+import {
+  address,
+  aside,
+  attempt,
+  field,
+  form,
+  html,
+  refresher,
+  select,
+  show,
+  userLink,
+} from "./dom.js";
+import { statusElement } from "./status.js";
+import { percent } from "./words.js";
+
+const TOP_USERS = 25;
+const MEASURES = {
+  MEASURE_PAGERANK: "PageRank",
+  MEASURE_SALSA_AUTHORITY: "SALSA authority",
+  MEASURE_SALSA_HUB: "SALSA hub",
+};
+
+/** @param {string} text Such as "lang:fi, -suspended". */
+function labelFilter(text) {
+  const labels = text
+    .split(",")
+    .map((label) => label.trim())
+    .filter((label) => label && label !== "-");
+  const allOf = labels.filter((label) => !label.startsWith("-"));
+  const noneOf = labels.filter((label) => label.startsWith("-")).map((label) => label.slice(1));
+  return labels.length > 0 ? { allOf, noneOf } : undefined;
+}
+
+/** @param {import("./api.js").Score[]} scores */
+function topList(scores) {
+  if (scores.length === 0) return aside("No user has these labels.");
+  const rows = scores.map(({ user, score }) => {
+    const bar = html("span", { class: "share" });
+    bar.style.setProperty("--share", `${(score / scores[0].score || 0).toFixed(3)}`);
+    return html(
+      "li",
+      { "data-row": user },
+      userLink(user),
+      bar,
+      html("span", { class: "number" }, percent(score)),
+    );
+  });
+  return html("ol", { class: "rows top" }, ...rows);
+}
+
+/**
+ * @param {URLSearchParams} parameters Those of the address.
+ * @returns {import("./dom.js").View}
+ */
+export function overview(parameters) {
+  const labels = field({
+    type: "search",
+    "aria-label": "Labels",
+    placeholder: "Labels: lang:fi, -suspended",
+    value: parameters.get("labels") || "",
+    change: apply,
+    search: apply,
+  });
+  const measure = select(MEASURES, parameters.get("measure") || "", {
+    "aria-label": "Measure",
+    change: apply,
+  });
+  const list = html("div", { id: "top" });
+  let filter = labelFilter(labels.value);
+
+  async function load() {
+    try {
+      return topList(
+        await listTop({ limit: TOP_USERS, measure: measure.value, filter, refine: true }),
+      );
+    } catch (error) {
+      const isAboutTheChoice =
+        error instanceof CallError &&
+        ["invalid_argument", "failed_precondition"].includes(error.code);
+      if (isAboutTheChoice) return aside(`There is no such list: ${error.message}.`);
+      throw error;
+    }
+  }
+  const refresh = refresher(load, (top) => show(list, top));
+
+  function apply() {
+    filter = labelFilter(labels.value);
+    history.replaceState(null, "", address({ labels: labels.value, measure: measure.value }));
+    attempt(refresh());
+  }
+
+  document.title = "liverank";
+  const heading = html("header", {}, html("h1", {}, "Top users"), form(apply, labels, measure));
+  return {
+    element: html(
+      "div",
+      { class: "stack" },
+      statusElement,
+      html("section", { class: "card" }, heading, list),
+    ),
+    refresh,
+  };
+}
