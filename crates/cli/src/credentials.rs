@@ -29,11 +29,12 @@ pub(crate) struct Credentials {
 }
 
 impl Credentials {
-    pub(crate) fn identity(&self) -> Result<Option<Identity>> {
+    /// The certificates and the key, as PEM.
+    pub(crate) fn identity(&self) -> Result<Option<(String, String)>> {
         let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) else {
             return Ok(None);
         };
-        Ok(Some(Identity::from_pem(read_pem(certificate)?, read_pem(key)?)))
+        Ok(Some((read_pem(certificate)?, read_pem(key)?)))
     }
 
     /// `fallback` is the token to send if none is given.
@@ -43,16 +44,16 @@ impl Credentials {
         Ok(Dialer::new(
             tokens.first().or(fallback).map(String::as_str),
             authority,
-            self.identity()?,
+            self.identity()?.map(|(certificates, key)| Identity::from_pem(certificates, key)),
         )?)
     }
 }
 
-pub(crate) fn authority(path: &Path) -> Result<Certificate> {
+fn authority(path: &Path) -> Result<Certificate> {
     read_pem(path).map(Certificate::from_pem)
 }
 
-fn read_pem(path: &Path) -> Result<String> {
+pub(crate) fn read_pem(path: &Path) -> Result<String> {
     let text = fs::read_to_string(path).with_context(|| path.display().to_string())?;
     ensure!(text.contains("-----BEGIN "), "{}: it is no PEM file", path.display());
     Ok(text)

@@ -37,6 +37,8 @@ pub use generated::{Method, internal::v1 as internal, storage::v1 as storage, v1
 
 /// The header of a `GetStatus` response that has the data set's half-life, if there is one.
 pub const HALF_LIFE_HEADER: &str = "liverank-half-life";
+/// The header that has `read` in every response to a call with a read token.
+pub const ACCESS_HEADER: &str = "liverank-access";
 
 mod certificates;
 mod codec;

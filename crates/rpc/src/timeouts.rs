@@ -58,6 +58,10 @@ const REPLICA_DOWN_AFTER: Duration =
 
 /// How long a call may take, whatever its deadline. A stream may stay unread for as long.
 pub const CALL_TIMEOUT: Duration = seconds(60);
+/// How long a JSON call may take, whatever its deadline.
+pub const JSON_CALL_TIMEOUT: Duration = seconds(50);
+/// How long the body of a refused HTTP request is read and dropped.
+pub const DISCARD_TIMEOUT: Duration = seconds(2);
 /// A server stops waiting up to this much before the caller's deadline, so that the caller learns
 /// the cause and gets no bare time-out.
 pub const DEADLINE_MARGIN: Duration = milliseconds(20);
@@ -68,6 +72,8 @@ pub const DRAIN_TIMEOUT: Duration = seconds(5);
 
 // A vanished client is dropped, which frees its quota, before its calls time out.
 const _: () = assert!(sum_is_below(&[MAX_CLIENT_SILENCE], CALL_TIMEOUT));
+// HTTP/1 has no pings, so a client that waits for its answer is silent.
+const _: () = assert!(sum_is_below(&[JSON_CALL_TIMEOUT], MAX_CLIENT_SILENCE));
 // A client that answers pings in time is never dropped for silence.
 const _: () =
     assert!(sum_is_below(&[CLIENT_PING_INTERVAL, CLIENT_PING_TIMEOUT], MAX_CLIENT_SILENCE));

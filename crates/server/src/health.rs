@@ -78,6 +78,13 @@ impl Health {
         *reported = Some(is_ready);
     }
 
+    /// Asks the role now.
+    pub(crate) async fn is_serving(&self) -> bool {
+        self.readiness.refresh().await;
+        self.update().await;
+        *self.reported.lock().await == Some(true)
+    }
+
     fn service(&self) -> HealthService {
         HealthService::from_health_reporter(self.reporter.clone())
     }
@@ -91,8 +98,7 @@ impl health_server::Health for Health {
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<HealthCheckResponse>, Status> {
-        self.readiness.refresh().await;
-        self.update().await;
+        self.is_serving().await;
         self.service().check(request).await
     }
 

@@ -3,7 +3,8 @@
 use std::{convert::Infallible, io, net::SocketAddr, pin::pin, sync::Arc};
 
 use anyhow::{Context, Result, anyhow};
-use futures::TryStreamExt;
+use axum::middleware::from_fn_with_state;
+use futures::{TryFutureExt, TryStreamExt};
 use liverank_rpc::{
     http2::{self, Callers},
     internal,
@@ -18,14 +19,19 @@ use tokio_util::sync::CancellationToken;
 use tonic::{
     codec::CompressionEncoding::Gzip,
     service::Routes,
-    transport::{Certificate, Identity, Server, ServerTlsConfig, server::TcpIncoming},
+    transport::{
+        Server,
+        server::{Connected, TcpIncoming},
+    },
 };
 use tonic_health::pb::health_server::HealthServer;
 
 use crate::{
     admission::{Admission, Tokens, admit},
     health::{Health, Readiness},
+    http::{self, HttpSettings},
     socket::Socket,
+    tls::{Acceptor, TlsSettings},
 };
 
 const PUBLIC_SERVICES: [&str; 3] = [
@@ -40,10 +46,10 @@ pub struct ListenSettings {
     pub address: SocketAddr,
     /// The tokens that calls must carry.
     pub tokens: Tokens,
-    /// With a certificate and its key, the role accepts only TLS connections.
-    pub identity: Option<Identity>,
-    /// With an authority, callers need a certificate from it.
-    pub client_authority: Option<Certificate>,
+    /// With these, the role accepts only TLS connections.
+    pub tls: Option<TlsSettings>,
+    /// With these, a role with the public API also answers JSON, and serves the page.
+    pub http: Option<HttpSettings>,
 }
 
 /// The gRPC services of a role. Health and reflection are added to them.
@@ -76,25 +82,19 @@ impl Services {
 pub struct Listener {
     address: SocketAddr,
     incoming: TcpIncoming,
-    builder: Server,
-    admission: Admission,
+    tls: Option<Acceptor>,
+    http: Option<HttpSettings>,
+    admission: Arc<Admission>,
     stopping: CancellationToken,
 }
 
 impl Listener {
     /// Binds the port.
     pub fn bind(settings: ListenSettings) -> Result<Self> {
-        let ListenSettings { address, tokens, identity, client_authority } = settings;
-        let accepts_anyone = tokens.is_empty() && client_authority.is_none();
-        let mut builder = Server::builder();
-        if let Some(identity) = identity {
-            let mut tls = ServerTlsConfig::new().identity(identity).timeout(HANDSHAKE_TIMEOUT);
-            if let Some(authority) = client_authority {
-                tls = tls.client_ca_root(authority);
-            }
-            builder =
-                builder.tls_config(tls).context("--tls-cert, --tls-key or --tls-client-ca")?;
-        }
+        let ListenSettings { address, tokens, tls, http } = settings;
+        let accepts_anyone =
+            tokens.is_empty() && tls.as_ref().is_none_or(|tls| tls.client_authority.is_none());
+        let tls = tls.map(|tls| Acceptor::new(&tls, http.is_some())).transpose()?;
         let incoming = TcpIncoming::bind(address)
             .with_context(|| format!("cannot listen on {address} (--listen)"))?
             // Without this, every small response waits 40 ms for the caller's delayed ACK.
@@ -103,13 +103,22 @@ impl Listener {
         if accepts_anyone && !address.ip().is_loopback() {
             tracing::warn!(%address, "anyone who can reach this address may call it; set a token with --write-token-file");
         }
-        let admission = Admission::new(tokens);
-        Ok(Self { address, incoming, builder, admission, stopping: CancellationToken::new() })
+        let admission = Arc::new(Admission::new(tokens));
+        Ok(Self { address, incoming, tls, http, admission, stopping: CancellationToken::new() })
     }
 
     /// The bound address, with the actual port if port 0 was requested.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Where a browser on this machine finds the page, if it is served.
+    pub fn page_url(&self) -> Option<String> {
+        let scheme = if self.tls.is_some() { "https" } else { "http" };
+        self.http.as_ref().map(|_| match self.address.ip().is_unspecified() {
+            true => format!("{scheme}://localhost:{}/", self.address.port()),
+            false => format!("{scheme}://{}/", self.address),
+        })
     }
 
     /// A token that is cancelled on SIGTERM or SIGINT.
@@ -131,8 +140,13 @@ impl Listener {
         health.update().await;
         let health_service = HealthServer::from_arc(health.clone()).accept_compressed(Gzip);
         let routes = with_reflection(services.routes, services.names, services.descriptors)?;
-        let mut serving = self.spawn(routes.add_service(health_service), services.callers);
+        let page_url = self.page_url();
+        let mut serving =
+            self.spawn(routes.add_service(health_service), services.callers, health.clone())?;
         tracing::info!("listening on {address}");
+        if let Some(url) = page_url {
+            tracing::info!("the page is at {url}");
+        }
 
         let mut background = pin!(background);
         tokio::select! {
@@ -156,15 +170,38 @@ impl Listener {
         self,
         routes: Routes,
         callers: Callers,
-    ) -> JoinHandle<Result<(), tonic::transport::Error>> {
-        let admission = axum::middleware::from_fn_with_state(Arc::new(self.admission), admit);
-        let router = http2::configure_server(self.builder, callers)
-            .add_routes(routes.into_axum_router().layer(admission).into());
+        health: Arc<Health>,
+    ) -> Result<JoinHandle<Result<(), tonic::transport::Error>>> {
+        let mut server =
+            http2::configure_server(Server::builder(), callers).accept_http1(self.http.is_some());
+        let services = routes.into_axum_router();
+        let mut router = services.clone().layer(from_fn_with_state(self.admission.clone(), admit));
+        if let Some(settings) = self.http {
+            let http = http::router(settings, services, self.admission, health)?;
+            router = router.layer(from_fn_with_state(http, http::divert));
+        }
+        let server = server.add_routes(router.into());
+        let stopped = self.stopping.cancelled_owned();
         let incoming = self
             .incoming
             .or_else(pause_after_failed_accept)
-            .map_ok(|stream| Socket::new(stream, HANDSHAKE_TIMEOUT, MAX_CLIENT_SILENCE));
-        tokio::spawn(router.serve_with_incoming_shutdown(incoming, self.stopping.cancelled_owned()))
+            .map_ok(|stream| (stream.connect_info(), stream));
+        let Some(tls) = self.tls else {
+            let incoming = incoming.map_ok(|(peer, stream)| {
+                Socket::new(stream, peer, HANDSHAKE_TIMEOUT, MAX_CLIENT_SILENCE)
+            });
+            return Ok(tokio::spawn(server.serve_with_incoming_shutdown(incoming, stopped)));
+        };
+        // tonic drops a connection that comes as an error, and goes on.
+        let handshakes = incoming.map_ok(move |(peer, stream)| {
+            let accepted = tls.clone().accept(stream);
+            accepted
+                .map_ok(|stream| Socket::new(stream, peer, HANDSHAKE_TIMEOUT, MAX_CLIENT_SILENCE))
+        });
+        Ok(tokio::spawn(
+            server
+                .serve_with_incoming_shutdown(handshakes.try_buffer_unordered(usize::MAX), stopped),
+        ))
     }
 }
 

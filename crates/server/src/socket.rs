@@ -12,32 +12,39 @@ use std::{
 
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::TcpStream,
     time::{Instant, Sleep},
 };
 use tonic::transport::server::{Connected, TcpConnectInfo};
 
 /// An accepted connection, whose reads fail after too long a silence.
-pub(crate) struct Socket {
-    stream: TcpStream,
+pub(crate) struct Socket<S> {
+    stream: S,
+    peer: TcpConnectInfo,
     max_silence: Duration,
     deadline: Instant,
     /// It may fire before `deadline`, and is then set again. That is cheaper than at every read.
     timer: Pin<Box<Sleep>>,
 }
 
-impl Socket {
+impl<S> Socket<S> {
     pub(crate) fn new(
-        stream: TcpStream,
+        stream: S,
+        peer: TcpConnectInfo,
         first_byte_timeout: Duration,
         max_silence: Duration,
     ) -> Self {
         let deadline = Instant::now() + first_byte_timeout;
-        Self { stream, max_silence, deadline, timer: Box::pin(tokio::time::sleep_until(deadline)) }
+        Self {
+            stream,
+            peer,
+            max_silence,
+            deadline,
+            timer: Box::pin(tokio::time::sleep_until(deadline)),
+        }
     }
 }
 
-impl AsyncRead for Socket {
+impl<S: AsyncRead + Unpin> AsyncRead for Socket<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -58,7 +65,7 @@ impl AsyncRead for Socket {
     }
 }
 
-impl AsyncWrite for Socket {
+impl<S: AsyncWrite + Unpin> AsyncWrite for Socket<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -88,11 +95,11 @@ impl AsyncWrite for Socket {
     }
 }
 
-impl Connected for Socket {
+impl<S> Connected for Socket<S> {
     type ConnectInfo = TcpConnectInfo;
 
     fn connect_info(&self) -> TcpConnectInfo {
-        self.stream.connect_info()
+        self.peer.clone()
     }
 }
 
@@ -100,7 +107,7 @@ impl Connected for Socket {
 mod tests {
     use tokio::{
         io::{AsyncReadExt, AsyncWriteExt},
-        net::TcpListener,
+        net::{TcpListener, TcpStream},
     };
 
     use super::*;
@@ -113,7 +120,8 @@ mod tests {
         let (stream, _) = listener.accept().await.unwrap();
         stream.readable().await.unwrap();
         let (started, max_silence) = (Instant::now(), Duration::from_millis(50));
-        let mut socket = Socket::new(stream, Duration::ZERO, max_silence);
+        let peer = stream.connect_info();
+        let mut socket = Socket::new(stream, peer, Duration::ZERO, max_silence);
         assert_eq!(socket.read_u8().await.unwrap(), b'P');
         assert_eq!(socket.read_u8().await.unwrap_err().kind(), io::ErrorKind::TimedOut);
         assert!(started.elapsed() >= max_silence);

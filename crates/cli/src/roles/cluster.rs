@@ -14,7 +14,7 @@ use liverank_model::{Format, ShardId};
 use liverank_rpc::{store::Replicas, transport::Dialer};
 use liverank_server::cluster;
 
-use super::listen::ServerOptions;
+use super::listen::{HttpOptions, ServerOptions};
 use crate::{
     credentials::{self, Credentials},
     options::{ApiOptions, DiskOptions, FadingOptions, WalkOptions},
@@ -133,7 +133,7 @@ pub(crate) struct SocialRole {
 impl SocialRole {
     pub(super) async fn run(self) -> Result<()> {
         let snapshots = self.disk.lock()?;
-        let (listener, _) = self.server.bind()?;
+        let (listener, _) = self.server.bind(None)?;
         cluster::serve_social_store(
             listener,
             self.shard,
@@ -162,7 +162,7 @@ pub(crate) struct PagerankRole {
 
 impl PagerankRole {
     pub(super) async fn run(self) -> Result<()> {
-        let (listener, dialer) = self.server.bind()?;
+        let (listener, dialer) = self.server.bind(None)?;
         let social = dial(&self.social.social_store, &dialer)?;
         let (walks, seed) = (self.walks.settings(), self.walks.seed_or_random());
         cluster::serve_pagerank_store(
@@ -191,11 +191,13 @@ pub(crate) struct QueryRole {
     api: ApiOptions,
     #[command(flatten)]
     fading: FadingOptions,
+    #[command(flatten)]
+    http: HttpOptions,
 }
 
 impl QueryRole {
     pub(super) async fn run(self) -> Result<()> {
-        let (listener, dialer) = self.server.bind()?;
+        let (listener, dialer) = self.server.bind(self.http.settings())?;
         let social = dial(&self.social.social_store, &dialer)?;
         let pagerank = dial(&self.pagerank.pagerank_store, &dialer)?;
         let (nats, max_queries) = (self.nats.settings()?, self.api.max_queries.into());

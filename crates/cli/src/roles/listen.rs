@@ -1,11 +1,11 @@
-//! The flags that every role has: its address, tokens, TLS, logs and metrics.
+//! The flags for how a role is reached: its address, tokens, TLS, HTTP, logs and metrics.
 
 use std::{io::IsTerminal, net::SocketAddr, path::PathBuf};
 
 use anyhow::{Context, Result};
 use liverank_rpc::transport::Dialer;
 use liverank_server::{
-    ListenSettings, Listener, Tokens,
+    HostName, HttpSettings, ListenSettings, Listener, Origin, TlsSettings, Tokens,
     telemetry::{self, LogStyle},
 };
 
@@ -16,7 +16,7 @@ use crate::{
 
 #[derive(clap::Args)]
 pub(crate) struct ServerOptions {
-    /// The address to serve gRPC on
+    /// The address to serve on
     #[arg(long, env = "LIVERANK_LISTEN", value_name = "ADDR", default_value = DEFAULT_ADDRESS, value_parser = socket_address)]
     listen: SocketAddr,
     #[command(flatten)]
@@ -41,23 +41,42 @@ fn socket_address(text: &str) -> Result<SocketAddr> {
 
 impl ServerOptions {
     /// Binds the port. The dialer is for this role's calls to the stores.
-    pub(super) fn bind(&self) -> Result<(Listener, Dialer)> {
+    pub(super) fn bind(&self, http: Option<HttpSettings>) -> Result<(Listener, Dialer)> {
         let tokens = Tokens {
             write: credentials::tokens(self.write_token_file.as_deref(), "LIVERANK_WRITE_TOKEN")?,
             read: credentials::tokens(self.read_token_file.as_deref(), "LIVERANK_READ_TOKEN")?,
         };
         let own_token = tokens.write.first().cloned();
-        let listener = Listener::bind(ListenSettings {
-            address: self.listen,
-            tokens,
-            identity: self.credentials.identity()?,
-            client_authority: self
-                .tls_client_ca
-                .as_deref()
-                .map(credentials::authority)
-                .transpose()?,
-        })?;
+        let client_authority =
+            self.tls_client_ca.as_deref().map(credentials::read_pem).transpose()?;
+        let tls = self.credentials.identity()?.map(|(certificates, key)| TlsSettings {
+            certificates,
+            key,
+            client_authority,
+        });
+        let listener = Listener::bind(ListenSettings { address: self.listen, tokens, tls, http })?;
         Ok((listener, self.credentials.dialer(own_token.as_ref())?))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "JSON over HTTP, and the page")]
+pub(super) struct HttpOptions {
+    /// Answer only gRPC
+    #[arg(long, env = "LIVERANK_NO_HTTP", value_parser = clap::builder::BoolishValueParser::new())]
+    no_http: bool,
+    /// Without tokens, also answer to this name, beside localhost and IP addresses
+    #[arg(long, env = "LIVERANK_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
+    allow_host: Vec<HostName>,
+    /// Let the web pages of this site call the server, such as https://app.example.com
+    #[arg(long, env = "LIVERANK_ALLOW_ORIGIN", value_name = "URL", value_delimiter = ',')]
+    allow_origin: Vec<Origin>,
+}
+
+impl HttpOptions {
+    pub(super) fn settings(&self) -> Option<HttpSettings> {
+        let (allowed_hosts, allowed_origins) = (self.allow_host.clone(), self.allow_origin.clone());
+        (!self.no_http).then_some(HttpSettings { allowed_hosts, allowed_origins })
     }
 }
 

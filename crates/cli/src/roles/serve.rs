@@ -15,7 +15,7 @@ use liverank_server::{AllInOne, GrpcService, ImportMarker, Services};
 use liverank_social_store::SnapshotSettings;
 use liverank_sources::{ReadOptions, Report};
 
-use super::listen::ServerOptions;
+use super::listen::{HttpOptions, ServerOptions};
 use crate::{
     input,
     options::{ApiOptions, DEFAULT_ADDRESS, DiskOptions, FadingOptions, WalkOptions},
@@ -40,15 +40,17 @@ pub(crate) struct Serve {
     #[command(flatten)]
     api: ApiOptions,
     #[command(flatten)]
+    http: HttpOptions,
+    #[command(flatten)]
     reading: ReadOptions,
 }
 
 impl Serve {
     pub(super) async fn run(self) -> Result<()> {
         let snapshots = self.disk.lock()?;
-        let (listener, _) = self.server.bind()?;
+        let (listener, _) = self.server.bind(self.http.settings())?;
         let service = GrpcService::new(self.api.max_queries.into(), listener.stopping());
-        let background = self.start(snapshots, &service, listener.address());
+        let background = self.start(snapshots, &service, listener.address(), listener.page_url());
         let services = Services::public(service.routes(), Arc::new(service.clone()));
         listener.serve(services, background).await
     }
@@ -59,6 +61,7 @@ impl Serve {
         snapshots: SnapshotSettings,
         service: &GrpcService,
         address: SocketAddr,
+        page_url: Option<String>,
     ) -> Result<Infallible> {
         let (folder, log_folder) = (snapshots.folder.clone(), snapshots.folder.clone());
         let half_life = self.fading.half_life;
@@ -84,7 +87,7 @@ impl Serve {
         }
         marker.mark_serving()?;
         if self.import.is_some() || self.import_if_empty.is_some() {
-            self.server.telemetry.show(&hints(address, first_user));
+            self.server.telemetry.show(&hints(address, page_url, first_user));
         }
         service.open(api);
         Err(tasks.failure().await)
@@ -132,7 +135,7 @@ impl Serve {
 }
 
 /// Suggests commands to try against the server.
-fn hints(address: SocketAddr, first_user: Option<String>) -> String {
+fn hints(address: SocketAddr, page_url: Option<String>, first_user: Option<String>) -> String {
     let program = std::env::args().next().unwrap_or_else(|| "liverank".into());
     let server = if address.to_string() == DEFAULT_ADDRESS {
         String::new()
@@ -148,5 +151,6 @@ fn hints(address: SocketAddr, first_user: Option<String>) -> String {
         "status".into(),
     ];
     let lines = commands.map(|command| format!("\n  {program} {command}{server}"));
-    format!("Serving on {address}. In another terminal, try:{}", lines.concat())
+    let page = page_url.map(|url| format!("\nTo see the graph, open {url}")).unwrap_or_default();
+    format!("Serving on {address}. In another terminal, try:{}{page}", lines.concat())
 }

@@ -18,13 +18,14 @@ use std::sync::Arc;
 
 use axum::{
     extract::{Request, State},
+    http::HeaderValue,
     middleware::Next,
     response::Response,
 };
-use liverank_rpc::status::to_status;
+use liverank_rpc::{ACCESS_HEADER, status::to_status};
 
 pub use self::tokens::Tokens;
-use self::{memory::MemoryLimiter, route::Route, store_calls::StoreLimiter};
+use self::{memory::MemoryLimiter, route::Route, store_calls::StoreLimiter, tokens::Access};
 pub(crate) use self::{quotas::Quotas, request_body::Compressed};
 use crate::telemetry::CallRecorder;
 
@@ -42,6 +43,10 @@ impl Admission {
         let (store_reads, feed) = (StoreLimiter::new(), StoreLimiter::new());
         Self { tokens, memory: MemoryLimiter::new(), store_reads, feed }
     }
+
+    pub(crate) fn has_tokens(&self) -> bool {
+        !self.tokens.is_empty()
+    }
 }
 
 /// The middleware around every service of a role.
@@ -52,12 +57,17 @@ pub(crate) async fn admit(
 ) -> Response {
     let recorder = CallRecorder::start(request.uri());
     let route = Route::of(request.uri().path());
-    let response = match (admission.tokens.check(route, request.headers()), route) {
+    let access = admission.tokens.check(route, request.headers());
+    let has_read_token = access == Ok(Access::Read);
+    let mut response = match (access, route) {
         (Err(refusal), _) => to_status(refusal).into_http(),
-        (Ok(()), Route::Public(method)) => admission.memory.run(method, request, next).await,
-        (Ok(()), Route::StoreRead) => admission.store_reads.run(request, next).await,
-        (Ok(()), Route::Feed) => admission.feed.run(request, next).await,
-        (Ok(()), _) => next.run(request).await,
+        (Ok(_), Route::Public(method)) => admission.memory.run(method, request, next).await,
+        (Ok(_), Route::StoreRead) => admission.store_reads.run(request, next).await,
+        (Ok(_), Route::Feed) => admission.feed.run(request, next).await,
+        (Ok(_), _) => next.run(request).await,
     };
+    if has_read_token {
+        response.headers_mut().insert(ACCESS_HEADER, HeaderValue::from_static("read"));
+    }
     recorder.finish_with(response)
 }

@@ -15,23 +15,32 @@ pub struct Tokens {
     pub read: Vec<String>,
 }
 
+/// What the caller may do.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Access {
+    Full,
+    Read,
+}
+
 impl Tokens {
     /// Whether no token is set, so that every call is accepted.
     pub(crate) fn is_empty(&self) -> bool {
         self.write.is_empty() && self.read.is_empty()
     }
 
-    pub(super) fn check(&self, route: Route, headers: &HeaderMap) -> Result<()> {
+    pub(super) fn check(&self, route: Route, headers: &HeaderMap) -> Result<Access> {
         // Health probes carry no token.
         if self.is_empty() || matches!(route, Route::Health) {
-            return Ok(());
+            return Ok(Access::Full);
         }
         let token = bearer_token(headers)
             .ok_or_else(|| Reason::Unauthenticated.because("the call has no bearer token"))?;
         let is_write_token = is_among(token, &self.write);
         let is_read_token = is_among(token, &self.read);
-        if is_write_token || (is_read_token && is_read_only(route)) {
-            Ok(())
+        if is_write_token {
+            Ok(Access::Full)
+        } else if is_read_token && is_read_only(route) {
+            Ok(Access::Read)
         } else if is_read_token {
             Err(Reason::ReadOnlyToken.because("this call needs a write token"))
         } else {
