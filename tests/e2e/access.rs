@@ -189,6 +189,23 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
         &api.run(&format!("top --tls-ca {theirs}/ca.pem")).failure(),
         "not trusted here",
     );
+    if let Some(curl) = find_tool("curl") {
+        for version in ["1.1", "2"] {
+            let call = |path: &str, flags: &str| {
+                let common =
+                    format!("--http{version} --cacert {ours}/ca.pem -sSw %{{http_version}}");
+                let mut command = Command::new(&curl);
+                command.args(common.split(' ').chain(flags.split_whitespace()));
+                CommandOutput::of(command.arg(format!("https://{}/{path}", query.address)), b"")
+                    .success()
+            };
+            assert_eq!(call("healthz", ""), format!("SERVING\n{version}"));
+            let top = call("liverank.v1.RankService/ListTop", "--json {}");
+            assert_contains(&top, r#"{"scores":[{"user":"b","#);
+            assert_contains(&call("", ""), "<title>liverank</title>");
+            assert_contains(&call("", "-H Host:evil.example"), "--allow-host");
+        }
+    }
     store.run(&format!("health {trust} {}", identity(&ours))).success();
     store.run(&format!("health {trust} {}", identity(&theirs))).failure();
     store.run(&format!("health {trust}")).failure();

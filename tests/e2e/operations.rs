@@ -56,9 +56,9 @@ async fn the_calls_of_the_manual_work_by_reflection() {
     let Some(buf) = find_tool("buf") else { return };
     let example = repository_root().join("docs/example.csv");
     let Serve { api, .. } = &Serve::start(&format!("--import {}", example.display())).await;
-    let calls = include_str!("../../docs/api.md")
-        .lines()
-        .filter_map(|line| line.strip_prefix("call ")?.split_once(' '));
+    let calls = include_str!("../../docs/api.md").lines().filter_map(|line| {
+        line.strip_prefix("call ").or(line.strip_prefix("grpc "))?.split_once(' ')
+    });
     assert_eq!(calls.clone().count(), 10);
     for (method, json) in calls {
         let mut curl = Command::new(&buf);
@@ -90,6 +90,11 @@ async fn serve_is_healthy_only_between_its_start_and_a_signal() {
     let mut watch = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
     let mut next = async || watch.message().await.unwrap().unwrap().status().as_str_name();
     assert_eq!(next().await, "NOT_SERVING");
+    if let Some(curl) = find_tool("curl") {
+        let url = format!("{}/healthz", server.address);
+        let answer = CommandOutput::of(Command::new(curl).args(["-sw", "%{http_code}", &url]), b"");
+        assert_eq!(answer.success(), "NOT_SERVING\n503");
+    }
     std::fs::write(&pipe, "a b\n").unwrap();
     assert_eq!(next().await, "SERVING");
     assert_eq!(server.api().size().await, (2, 1));

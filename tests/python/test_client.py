@@ -14,16 +14,6 @@ import pytest
 from conftest import BINARY, ROOT, WALKS
 
 
-@pytest.fixture(scope="session")
-def generated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("generated")
-    outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
-    protoc = [sys.executable, "-m", "grpc_tools.protoc", "-I", ROOT / "proto"]
-    subprocess.run([*protoc, *outputs, "liverank/v1/liverank.proto"], check=True)
-    sys.path.insert(0, str(folder))
-    return folder
-
-
 def test_streamed_events_give_the_ranks_of_igraph(generated, address):
     api = importlib.import_module("liverank.v1.liverank_pb2")
     services = importlib.import_module("liverank.v1.liverank_pb2_grpc")
