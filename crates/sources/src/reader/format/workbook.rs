@@ -52,11 +52,14 @@ pub(super) fn read(mut file: File, options: &ReadOptions, sink: &mut dyn RowSink
     sample.iter_mut().for_each(without_margin);
 
     let (table, header_line) = header::split_off(sample, false, options, report)?;
+    let width = table.column_count();
     let mut rows = TableRows::new(table, options, report)?;
     for record in records {
         let mut record = record?;
         if record.line > header_line {
             without_margin(&mut record);
+            // A sheet does not store the empty cells at the end of a row.
+            record.cells.resize(record.cells.len().max(width), Cell::NULL);
             rows.push(record, sink)?;
         }
     }
@@ -115,7 +118,7 @@ fn records(
             }
             let finished = open.take_if(|record| record.line != line);
             let cells = &mut open.get_or_insert(Record { line, cells: Vec::new() }).cells;
-            cells.resize(cells.len().max(column + 1), Cell::new("", CellKind::Bare));
+            cells.resize(cells.len().max(column + 1), Cell::NULL);
             cells[column] = cell;
             if finished.is_some() {
                 return Ok(finished);
