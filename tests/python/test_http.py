@@ -95,7 +95,7 @@ def test_an_error_has_its_status_and_its_reason_and_is_counted_like_one_of_grpc(
     hurried = {**JSON, "Connect-Timeout-Ms": "100"}
     late = send(server.address, GET_USER, '{"user": "a", "minPosition": 9}', hurried)
     assert error_of(late)[:2] == (504, "deadline_exceeded")
-    assert send(server.address, STATUS, "{}").headers["liverank-half-life"] == "30days"
+    assert send(server.address, STATUS, "{}").headers["liverank-half-life"] == "30d"
     scraped = send(metrics, "/metrics").body.decode()
     for method, code in [("GetUser", "NotFound"), ("GetStatus", "Ok")]:
         assert f'liverank_rpc_seconds_count{{method="{method}",code="{code}"}} 1\n' in scraped

@@ -20,7 +20,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """Chromium logs each failed request as an error. A test that causes one sets `page.expected`."""
+    """Chromium logs each failed request as an error. A test names those in `page.expected`."""
     page, errors = browser.new_page(), []
     page.expected = None
     page.on("pageerror", lambda error: errors.append(str(error)))
