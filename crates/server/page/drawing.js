@@ -6,7 +6,9 @@ import { choosePaths } from "./paths.js";
 import { plural } from "./words.js";
 
 /**
- * @typedef {{user: string | null, column: number, x: number, y: number}} Box `x` is its left edge, and `y` its middle.
+ * @typedef {import("./paths.js").Path} Path
+ * @typedef {{user: string | null, column: number, x: number, y: number}} Box
+ *   `x` is its left edge, and `y` its middle.
  */
 
 // In pixels. On a narrower screen the drawing scrolls.
@@ -18,9 +20,10 @@ const HEADING_HEIGHT = 30;
 const CHARACTER_WIDTH = 7.4;
 
 /**
- * Gives each user on the paths a box. Those between stand at the mean height of those they lead to.
+ * Gives each user on the paths a box, so that no line passes behind one. From the top come the
+ * recommendations that a followee follows, those with a detour, and those without a known path.
  * @param {string} user
- * @param {import("./paths.js").Path[]} paths
+ * @param {Path[]} paths
  */
 function arrange(user, paths) {
   const last = paths.some(({ via }) => via.length > 1) ? 3 : 2;
@@ -32,24 +35,37 @@ function arrange(user, paths) {
       columns[column].push({ user, column, x: 0, y: 0 });
     return columns[column].filter((box) => box.user === user)[0];
   };
-  const routes = paths.map(({ via, to }) => [
+  const sorted = [1, 2, 0].flatMap((steps) => paths.filter(({ via }) => via.length === steps));
+  const routes = sorted.map(({ via, to }) => [
     boxOf(user, 0),
     ...via.map((between, step) => boxOf(between, step + 1)),
     boxOf(to, last),
   ]);
-  /** @param {Box} box */
-  const meanRow = (box) => {
-    const rows = routes
-      .filter((route) => route.includes(box))
-      .map((route) => columns[last].indexOf(route[route.length - 1]));
-    return box.user === null ? Infinity : rows.reduce((sum, row) => sum + row) / rows.length;
-  };
-  columns.slice(1, last).forEach((boxes) => boxes.sort((a, b) => meanRow(a) - meanRow(b)));
-  const height = ROW_HEIGHT * Math.max(...columns.map((boxes) => boxes.length));
-  for (const boxes of columns) {
-    boxes.forEach((box, row) => (box.y = HEADING_HEIGHT + (height * (row + 0.5)) / boxes.length));
-  }
-  return { columns, routes, height: HEADING_HEIGHT + height };
+  /** @type {(box: Box) => number[]} */
+  const heightsReached = (box) =>
+    routes.filter((route) => route.includes(box)).map((route) => route[route.length - 1].y);
+  /** @type {(box: Box) => number} */
+  const meanHeight = (box) =>
+    box.user === null
+      ? Infinity
+      : heightsReached(box).reduce((sum, y, _, all) => sum + y / all.length, 0);
+  /** @type {(boxes: Box[], top: number, rows: number) => void} */
+  const spread = (boxes, top, rows) =>
+    boxes.forEach((box, row) => (box.y = top + (ROW_HEIGHT * rows * (row + 0.5)) / boxes.length));
+
+  const far = routes.filter((route) => route.length === 2).map((route) => route[1]);
+  const near = columns[last].filter((box) => !far.includes(box));
+  const rows = Math.max(near.length, columns[1].length);
+  spread(near, HEADING_HEIGHT, rows);
+  spread(far, HEADING_HEIGHT + ROW_HEIGHT * rows, far.length);
+  spread(columns[0], HEADING_HEIGHT, rows + far.length);
+  spread(
+    columns[1].sort((a, b) => meanHeight(a) - meanHeight(b)),
+    HEADING_HEIGHT,
+    rows,
+  );
+  if (last === 3) columns[2].forEach((box) => (box.y = heightsReached(box)[0]));
+  return { columns, routes, height: HEADING_HEIGHT + ROW_HEIGHT * (rows + far.length) };
 }
 
 /** @type {(text: string, width: number) => string} */
@@ -79,8 +95,10 @@ export function drawPaths(user, targets, availableWidth) {
   for (const route of routes) {
     route.slice(1).forEach((to, step) => {
       const from = route[step];
-      const [start, middle] = [from.x + boxWidth, (from.x + boxWidth + to.x) / 2];
-      const d = `M${start} ${from.y}C${middle} ${from.y} ${middle} ${to.y} ${to.x} ${to.y}`;
+      // It bends before the next column, and runs straight from there.
+      const [start, end] = [from.x + boxWidth, leftOf(from.column + 1)];
+      const middle = (start + end) / 2;
+      const d = `M${start} ${from.y}C${middle} ${from.y} ${middle} ${to.y} ${end} ${to.y}H${to.x}`;
       const line = lines.get(d) || {
         routes: [],
         element: svg("path", { d, class: route.length === 2 ? "line far" : "line" }),

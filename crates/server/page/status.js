@@ -56,7 +56,7 @@ export function showStatus({ users, edges, logPosition, appliedPosition, work, r
     figure(
       "Stopped at the gate",
       changes ? percent(skipped / changes, 2) : "–",
-      changes ? "of changes moved no walk" : "no change since the start",
+      changes ? "of changes moved no walk" : "no change yet",
     ),
   );
 }
