@@ -84,11 +84,13 @@ def test_following_hiding_and_unfollowing_change_the_lists_by_keyboard(serve, pa
     expect(page.locator("#following")).to_contain_text("elif")
     expect(elif_row).to_have_count(0)
     expect(page.locator("#right :focus")).to_have_count(1)
-    press("following", "Unfollow elif")
+    page.keyboard.press("Enter")
+    page.locator("#following").get_by_label("Unfollow elif").dblclick(delay=150)
     press("right", "Hide elif")
     expect(rows(page, "hidden")).to_have_text(["elif"])
     expect(elif_row).to_have_count(0)
     assert server.run("hidden", "ada") == "user\nelif\n"
+    assert set(server.run("following", "ada").split()) == {"user", "bruno", "chen", "dara", "noor", "wen"}
     press("hidden", "Unhide elif")
     expect(elif_row).to_have_count(1)
 
@@ -102,7 +104,7 @@ def test_ids_and_labels_that_hold_markup_stay_text(serve, page, tmp_path):
         "javascript:alert(1)",
         "__proto__",
     ]
-    label = "<i onclick=alert(1)>"
+    label = '-<i onclick=alert(1)>, "'
     ring = follows(*zip(ids, ids[1:] + ids[:1], strict=True))
     import_events(server, tmp_path, [*ring, {"setLabels": {"user": ids[0], "labels": [label]}}])
     page.goto(server.url)
@@ -134,6 +136,7 @@ def test_a_user_who_follows_thousands_fits_a_phone(serve, page, tmp_path):
     expect(page.locator(".drawing .between")).to_have_count(10)
     expect(page.locator(".drawing .others")).to_have_count(1)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360
+    assert page.locator(".canvas").evaluate("canvas => canvas.scrollWidth == canvas.clientWidth")
     page.get_by_role("button", name="Show more").click()
     expect(rows(page, "following")).to_have_count(48)
 

@@ -1,6 +1,6 @@
 // The writes that the page makes for the user whom it shows. With a read token they are off.
 
-import { isReadOnly, write } from "./api.js";
+import { getScore, isReadOnly, write } from "./api.js";
 import { attempt, field, form, html, notify } from "./dom.js";
 
 /** Each event with the text of its button, and the words for what it did. */
@@ -22,6 +22,7 @@ export class Actions {
   constructor(user, refresh) {
     this.user = user;
     this.refresh = refresh;
+    this.isBusy = false;
   }
 
   /**
@@ -29,9 +30,15 @@ export class Actions {
    * @param {string} other
    */
   async run(kind, other) {
-    await write({ [kind]: { follower: this.user, followee: other } });
-    notify(html("bdi", {}, this.user), ` ${WORDS[kind][1]} `, html("bdi", {}, other), ".");
-    await this.refresh();
+    if (this.isBusy) return;
+    this.isBusy = true;
+    try {
+      await write({ [kind]: { follower: this.user, followee: other } });
+      notify(html("bdi", {}, this.user), ` ${WORDS[kind][1]} `, html("bdi", {}, other), ".");
+      await this.refresh();
+    } finally {
+      this.isBusy = false;
+    }
   }
 
   /**
@@ -40,7 +47,9 @@ export class Actions {
    */
   button(kind, other) {
     const [text] = WORDS[kind];
-    const click = () => attempt(this.run(kind, other));
+    /** @param {Event} event By the second click of a double click, another row is under the pointer. */
+    const click = (event) =>
+      event instanceof UIEvent && event.detail <= 1 && attempt(this.run(kind, other));
     const style = kind === "follow" ? "accent" : "quiet";
     return html(
       "button",
@@ -49,7 +58,7 @@ export class Actions {
     );
   }
 
-  /** Follows any user by their id. */
+  /** Follows a known user by their id. */
   followForm() {
     const other = field({
       "aria-label": "The id to follow",
@@ -58,6 +67,9 @@ export class Actions {
       disabled: isReadOnly(),
     });
     const follow = async () => {
+      // A follow would create a user out of a misspelt id.
+      if (!(await getScore(other.value)))
+        return notify("There is no user “", html("bdi", {}, other.value), "”.");
       await this.run("follow", other.value);
       other.value = "";
     };

@@ -73,33 +73,55 @@ export function select(options, value, attributes) {
 /** @type {WeakMap<Element, string>} */
 const shown = new WeakMap();
 
+/** @type {Map<Element, Child[]> | undefined} What waits to be shown until a click has ended. */
+let postponed;
+addEventListener("pointerdown", () => (postponed = postponed || new Map()));
+for (const name of ["pointerup", "pointercancel", "contextmenu", "change"]) {
+  addEventListener(name, () => {
+    setTimeout(() => {
+      const waiting = postponed || new Map();
+      postponed = undefined;
+      waiting.forEach((children, parent) => show(parent, ...children));
+    });
+  });
+}
+
 /**
- * Replaces the children of `parent` if they differ. The focus stays on the same control, or else at
- * the same place. A row whose `data-row` was not there before is marked as new.
+ * Replaces the children of `parent` if they differ. A row whose `data-row` was not there before is
+ * marked as new. The focus stays on its control, or if that is gone, on the row in its place.
  * @param {Element} parent
  * @param {Child[]} children
  */
 export function show(parent, ...children) {
+  if (postponed) return void postponed.set(parent, children);
   const next = html("div", {}, ...children);
   if (shown.get(parent) === next.innerHTML) return;
-  /** @type {(within: Element) => HTMLElement[]} */
-  const controlsOf = (within) => Array.from(within.querySelectorAll("a, button"));
-  const before = controlsOf(parent);
-  const place = before.findIndex((control) => control === document.activeElement);
-  const rows = new Set(
-    Array.from(parent.querySelectorAll("[data-row]"), (row) => row.getAttribute("data-row")),
-  );
   shown.set(parent, next.innerHTML);
-  next.querySelectorAll("[data-row]").forEach((row) => {
-    row.classList.toggle("new", rows.size > 0 && !rows.has(row.getAttribute("data-row")));
-  });
+  /** @type {(within: Element, selector: string) => HTMLElement[]} */
+  const all = (within, selector) => Array.from(within.querySelectorAll(selector));
+  const [oldRows, newRows] = [all(parent, "[data-row]"), all(next, "[data-row]")];
+  const known = new Set(oldRows.map((row) => row.dataset.row));
+  newRows.forEach((row) =>
+    row.classList.toggle("new", known.size > 0 && !known.has(row.dataset.row)),
+  );
+
+  const focused = parent.contains(document.activeElement) && document.activeElement;
+  const place = oldRows.findIndex((row) => focused && row.contains(focused));
   parent.replaceChildren(...next.childNodes);
-  if (place >= 0) {
-    const after = controlsOf(parent);
-    const same = after.find((control) => control.outerHTML === before[place].outerHTML);
-    const heir = same || after[Math.min(place, after.length - 1)] || document.querySelector("main");
-    heir.focus({ preventScroll: true });
-  }
+  if (!focused) return;
+  const sameRow = newRows.find(
+    (row) => place >= 0 && row.dataset.row === oldRows[place].dataset.row,
+  );
+  const same = all(sameRow || parent, "a, button").find(
+    (control) => control.outerHTML === focused.outerHTML,
+  );
+  const heir =
+    same ||
+    sameRow ||
+    newRows[Math.min(place, newRows.length - 1)] ||
+    document.querySelector("main");
+  if (heir !== same) heir.tabIndex = -1;
+  heir.focus({ preventScroll: true });
 }
 
 /**
@@ -125,7 +147,10 @@ export function notify(...children) {
   noticeTimer = setTimeout(() => notice.replaceChildren(), NOTICE_MS);
 }
 
-/** @param {Promise<void>} work If it fails, the notice says why. */
+/** @param {Promise<void>} work If it fails, the notice says why, and the page loads anew. */
 export function attempt(work) {
-  work.catch((error) => notify(`That failed: ${error.message}.`));
+  work.catch((error) => {
+    notify(`That failed: ${error.message}.`);
+    dispatchEvent(new Event("outdated"));
+  });
 }

@@ -12,7 +12,7 @@ import { plural } from "./words.js";
  */
 
 // In pixels. On a narrower screen the drawing scrolls.
-const MIN_COLUMN_WIDTH = 104;
+const MIN_COLUMN_WIDTH = 74;
 const MAX_BOX_WIDTH = 156;
 const BOX_HEIGHT = 26;
 const ROW_HEIGHT = 34;
@@ -70,7 +70,7 @@ function arrange(user, paths) {
 
 /** @type {(text: string, width: number) => string} */
 function shorten(text, width) {
-  const [characters, room] = [[...text], Math.floor((width - 12) / CHARACTER_WIDTH)];
+  const [characters, room] = [[...text], Math.floor((width - 6) / CHARACTER_WIDTH)];
   return characters.length > room ? `${characters.slice(0, room - 1).join("")}…` : text;
 }
 
@@ -83,7 +83,7 @@ export function drawPaths(user, targets, availableWidth) {
   const { paths, others } = choosePaths(targets);
   const { columns, routes, height } = arrange(user, paths);
   const width = Math.max(availableWidth, MIN_COLUMN_WIDTH * columns.length);
-  const boxWidth = Math.min(MAX_BOX_WIDTH, (0.78 * width) / columns.length);
+  const boxWidth = Math.min(MAX_BOX_WIDTH, (0.8 * width) / columns.length);
   /** @type {(column: number) => number} */
   const leftOf = (column) => 2 + (column * (width - boxWidth - 4)) / (columns.length - 1);
   columns.flat().forEach((box) => (box.x = leftOf(box.column)));

@@ -94,11 +94,14 @@ search.addEventListener("submit", (event) => {
   search.reset();
 });
 window.addEventListener("hashchange", () => {
-  view = undefined;
+  [view, shownState] = [undefined, ""];
+  main.replaceChildren();
   main.focus({ preventScroll: true });
-  window.scrollTo(0, 0);
-  poll();
+  poll().then(() => window.scrollTo(0, history.state ? history.state.scrollY : 0));
 });
+// The browser cannot restore it on Back, since the view is not there yet.
+main.addEventListener("click", () => history.replaceState({ scrollY: window.scrollY }, ""));
+window.addEventListener("outdated", () => (shownState = ""));
 document.addEventListener("visibilitychange", () => {
   // Polling again would clear a token that is being typed.
   if (!document.hidden && !main.querySelector("[type=password]")) poll();

@@ -23,15 +23,15 @@ const MEASURES = {
   MEASURE_SALSA_HUB: "SALSA hub",
 };
 
-/** @param {string} text Such as "lang:fi, -suspended". */
+/** @param {string} text Such as `lang:fi, -suspended, "city:Paris, TX"`. */
 function labelFilter(text) {
-  const labels = text
-    .split(",")
-    .map((label) => label.trim())
-    .filter((label) => label && label !== "-");
-  const allOf = labels.filter((label) => !label.startsWith("-"));
-  const noneOf = labels.filter((label) => label.startsWith("-")).map((label) => label.slice(1));
-  return labels.length > 0 ? { allOf, noneOf } : undefined;
+  /** @type {{allOf: string[], noneOf: string[]}} */
+  const filter = { allOf: [], noneOf: [] };
+  for (const [, minus, quoted, bare] of text.matchAll(/\s*(-?)(?:"((?:[^"]|"")*)"|([^,]*))/g)) {
+    const label = quoted === undefined ? bare.trim() : quoted.replace(/""/g, '"');
+    if (label) (minus ? filter.noneOf : filter.allOf).push(label);
+  }
+  return filter.allOf.length + filter.noneOf.length > 0 ? filter : undefined;
 }
 
 /** @param {import("./api.js").Score[]} scores */

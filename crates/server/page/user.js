@@ -5,7 +5,7 @@ import { getScore, getUser, isReadOnly, setToken } from "./api.js";
 import { address, html, show } from "./dom.js";
 import { lists } from "./lists.js";
 import { recommendations } from "./recommendations.js";
-import { count, percent, plural } from "./words.js";
+import { count, percent, plural, quoteLabel } from "./words.js";
 
 function readOnlyNote() {
   const click = () => {
@@ -55,7 +55,9 @@ export function userView(user, parameters) {
         html(
           "p",
           {},
-          "There is no such user. An id must match exactly, also in its case. ",
+          "There is no such user as “",
+          html("bdi", {}, user),
+          "”. An id must match exactly. ",
           html("a", { href: "#" }, "See the top users."),
         ),
       );
@@ -66,7 +68,11 @@ export function userView(user, parameters) {
         ...neighbors.map((list) => list.refresh()),
       ]);
       const chips = labels.map((label) =>
-        html("a", { class: "chip", href: address({ labels: label }) }, html("bdi", {}, label)),
+        html(
+          "a",
+          { class: "chip", href: address({ labels: quoteLabel(label) }) },
+          html("bdi", {}, label),
+        ),
       );
       const degrees = `${count(following)} following · ${plural(followers, "follower")}`;
       const line = `PageRank ${percent(score.score)} · ${degrees}`;

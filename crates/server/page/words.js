@@ -56,3 +56,7 @@ export function reason({ followedBy, followsUser, detour, fromTop }) {
   if (fromTop) return ["among the top users"];
   return way.length > 0 ? way : ["further out in the graph"];
 }
+
+/** @type {(label: string) => string} The label as it is typed into the filter. */
+export const quoteLabel = (label) =>
+  /^[-"\s]|,|\s$/.test(label) ? `"${label.replace(/"/g, '""')}"` : label;
