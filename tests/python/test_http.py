@@ -191,7 +191,7 @@ def test_tokens_take_the_place_of_the_check_of_the_host(serve):
         ("", STATUS, "{}", 401, None),
         ("x", WRITE, "no JSON", 401, None),
         ("r", STATUS, "{}", 200, "read"),
-        ("r", WRITE, FOLLOW, 403, None),
+        ("r", WRITE, FOLLOW + " " * (8 << 20), 403, None),
         ("w", WRITE, FOLLOW, 200, None),
     ]:
         headers = {**JSON, "Host": "any.example", "Authorization": f"Bearer {token}"}

@@ -4,21 +4,16 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use axum::{
     Router,
-    body::{Body, HttpBody},
     extract::{Request, State},
     http::{
         HeaderMap, HeaderName, HeaderValue, Method, StatusCode,
-        header::{ACCEPT_ENCODING, ALLOW, CONTENT_ENCODING, CONTENT_TYPE, EXPECT},
+        header::{ACCEPT_ENCODING, ALLOW, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE},
     },
     response::{IntoResponse, Response},
 };
 use http_body_util::BodyExt;
 use liverank_model::{Reason, Result};
-use liverank_rpc::{
-    status::to_status,
-    timeouts::{DISCARD_TIMEOUT, JSON_CALL_TIMEOUT},
-    transport::MAX_REQUEST_BYTES,
-};
+use liverank_rpc::{status::to_status, timeouts::JSON_CALL_TIMEOUT, transport::MAX_REQUEST_BYTES};
 use prost_reflect::{DescriptorPool, MethodDescriptor};
 use tonic::Status;
 use tower::ServiceExt;
@@ -53,14 +48,12 @@ pub(super) fn is_unary(method: &MethodDescriptor) -> bool {
     !method.is_client_streaming() && !method.is_server_streaming()
 }
 
-pub(super) async fn call(State(connect): State<Arc<Connect>>, mut request: Request) -> Response {
-    let response = match check(&connect, &mut request) {
-        Ok(()) => connect.services.clone().oneshot(request).await.into_response(),
-        Err(refusal) => {
-            discard(request).await;
-            return *refusal;
-        }
+pub(super) async fn call(State(connect): State<Arc<Connect>>, request: Request) -> Response {
+    let request = match check(&connect, &request) {
+        Ok((call, timeout)) => into_grpc(request, call, timeout),
+        Err(refusal) => return error::counted(*refusal),
     };
+    let response = connect.services.clone().oneshot(request).await.into_response();
     let (mut parts, body) = response.into_parts();
     let mut response = match (Status::from_header_map(&parts.headers), body.collect().await) {
         (Some(status), _) => error::response(&status),
@@ -72,8 +65,8 @@ pub(super) async fn call(State(connect): State<Arc<Connect>>, mut request: Reque
     response
 }
 
-/// Refuses a request that breaks the protocol. Gives any other the headers of gRPC, and a [`JsonCall`].
-fn check(connect: &Connect, request: &mut Request) -> Result<(), Box<Response>> {
+/// Refuses a request that breaks the protocol. Of any other it returns the call and its time-out.
+fn check(connect: &Connect, request: &Request) -> Result<(JsonCall, Duration), Box<Response>> {
     let invalid =
         |message: &str| error::response(&to_status(Reason::InvalidArgument.because(message)));
     let unimplemented = |message: &str| error::response(&Status::unimplemented(message));
@@ -107,19 +100,27 @@ fn check(connect: &Connect, request: &mut Request) -> Result<(), Box<Response>> 
     if request.headers().get(VERSION_HEADER).is_some_and(|version| version != "1") {
         return Err(invalid("Connect-Protocol-Version must be 1").into());
     }
-    if request.body().size_hint().lower() > MAX_REQUEST_BYTES as u64 {
+    let length = request
+        .headers()
+        .get(CONTENT_LENGTH)
+        .and_then(|value| value.to_str().ok()?.parse::<usize>().ok());
+    if length > Some(MAX_REQUEST_BYTES) {
         return Err(error::response(&to_status(json::too_large())).into());
     }
     let timeout = timeout(request.headers())
         .ok_or_else(|| invalid("Connect-Timeout-Ms must have 1 to 10 digits"))?;
+    Ok((JsonCall { method: method.clone(), is_gzipped }, timeout))
+}
 
+/// Gives the request the headers of gRPC. Its body stays JSON.
+fn into_grpc(mut request: Request, call: JsonCall, timeout: Duration) -> Request {
     let headers = request.headers_mut();
     retain(headers, |name| name == "authorization");
     headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
     let timeout = HeaderValue::try_from(format!("{}m", timeout.as_millis()));
     headers.extend(timeout.ok().map(|value| (HeaderName::from_static("grpc-timeout"), value)));
-    request.extensions_mut().insert(JsonCall { method: method.clone(), is_gzipped });
-    Ok(())
+    request.extensions_mut().insert(call);
+    request
 }
 
 fn is_json(headers: &HeaderMap) -> bool {
@@ -141,15 +142,4 @@ fn timeout(headers: &HeaderMap) -> Option<Duration> {
 fn retain(headers: &mut HeaderMap, keeps: impl Fn(&str) -> bool) {
     let kept = headers.iter().filter(|(name, _)| keeps(name.as_str()));
     *headers = kept.map(|(name, value)| (name.clone(), value.clone())).collect();
-}
-
-/// Reads the body of a refused request for a while. Many clients look at the answer only once they
-/// have sent everything, and would otherwise report a broken connection.
-async fn discard(request: Request) {
-    if request.headers().contains_key(EXPECT) {
-        return;
-    }
-    let mut body: Body = request.into_body();
-    let read_all = async { while let Some(Ok(_)) = body.frame().await {} };
-    _ = tokio::time::timeout(DISCARD_TIMEOUT, read_all).await;
 }

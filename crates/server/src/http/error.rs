@@ -41,6 +41,12 @@ pub(super) fn response(status: &Status) -> Response {
     (http_status, [(CONTENT_TYPE, "application/json")], format!("{body}\n")).into_response()
 }
 
+/// Counts a refusal that comes before admission, which records every other call.
+pub(super) fn counted(refusal: Response) -> Response {
+    metrics::counter!("liverank_http_refusals_total", "status" => refusal.status().as_str().to_owned()).increment(1);
+    refusal
+}
+
 /// `debug` repeats the value as JSON, for callers without protobuf.
 fn detail(type_url: &str, value: &[u8]) -> Value {
     let name = type_url.rsplit('/').next().unwrap_or(type_url);

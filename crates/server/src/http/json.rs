@@ -24,8 +24,8 @@ fn invalid(cause: impl Into<String>) -> Error {
     Reason::InvalidArgument.because(cause)
 }
 
-/// The JSON of a request's body, unless it has more than `max_bytes`.
-pub(super) fn unpack(
+/// The JSON of a request's body. `None` if it has more than `max_bytes`.
+pub(super) fn unpack_within(
     body: &[u8],
     is_gzipped: bool,
     max_bytes: usize,
@@ -50,7 +50,7 @@ pub(super) fn parse(descriptor: MessageDescriptor, json: &[u8]) -> Result<Dynami
     let parsed = DynamicMessage::deserialize(descriptor.clone(), &mut parser);
     parsed.and_then(|message| parser.end().map(|()| message)).map_err(|cause| {
         let cause = cause.to_string();
-        invalid(format!("the JSON is no {}: {cause:.MAX_CAUSE_CHARS$}", descriptor.name()))
+        invalid(format!("the JSON is not a valid {}: {cause:.MAX_CAUSE_CHARS$}", descriptor.name()))
     })
 }
 

@@ -8,6 +8,7 @@
 //! 4. [`transcode`] turns the JSON into protobuf, calls the gRPC service, and turns the answer back.
 
 mod connect;
+mod discard;
 mod error;
 mod json;
 mod openapi;
@@ -70,7 +71,9 @@ pub(crate) fn router(
         let hosts = Arc::new(AllowedHosts(settings.allowed_hosts));
         router = router.layer(from_fn_with_state(hosts, sites::check_host));
     }
-    Ok(router.route("/healthz", get(healthz).with_state(health)))
+    Ok(router
+        .layer(from_fn(discard::discard_if_refused))
+        .route("/healthz", get(healthz).with_state(health)))
 }
 
 /// The middleware around gRPC, which hands every other request to `http`.

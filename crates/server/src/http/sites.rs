@@ -69,9 +69,9 @@ pub(super) async fn check_host(
     {
         return next.run(request).await;
     }
-    error::response(&Status::permission_denied(format!(
+    error::counted(error::response(&Status::permission_denied(format!(
         "a server without tokens does not answer to the name {host:?}; start it with --allow-host and that name"
-    )))
+    ))))
 }
 
 /// A site, as a browser names it: a scheme, a host and perhaps a port.

@@ -87,11 +87,11 @@ async fn read_body(body: Body) -> Result<Vec<u8>, Status> {
 
 impl JsonCall {
     async fn into_protobuf(self, body: Vec<u8>) -> Result<Vec<u8>> {
-        if let Some(json) = json::unpack(&body, self.is_gzipped, MAX_INLINE_BYTES)? {
-            return self.encode(&json);
+        if let Some(small) = json::unpack_within(&body, self.is_gzipped, MAX_INLINE_BYTES)? {
+            return self.encode(&small);
         }
         on_own_thread(move || {
-            let json = json::unpack(&body, self.is_gzipped, MAX_REQUEST_BYTES)?;
+            let json = json::unpack_within(&body, self.is_gzipped, MAX_REQUEST_BYTES)?;
             self.encode(&json.ok_or_else(json::too_large)?)
         })
         .await
