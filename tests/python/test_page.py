@@ -132,7 +132,7 @@ def test_a_user_who_follows_thousands_fits_a_phone(serve, page, tmp_path):
     import_events(server, tmp_path, follows(*(("ada", fan) for fan in fans), *stars))
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(f"{server.url}/#user=ada")
-    expect(page.locator("#left")).to_contain_text("98 or more others")
+    expect(page.locator("#left")).to_contain_text("98+ others")
     expect(page.locator(".drawing .between")).to_have_count(10)
     expect(page.locator(".drawing .others")).to_have_count(1)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360

@@ -13,6 +13,9 @@ import { checkFollows, listNeighbors, recommend } from "./api.js";
 /** With 16 recommendations, that stays within the API's 1,000 candidates. */
 const FOLLOWERS_TRIED = 60;
 const MAX_FOLLOWEES_DRAWN = 10;
+/** Beyond this many lines to the recommendations, each keeps only a few. */
+const MAX_LINES = 40;
+const FEW_LINES = 3;
 
 /**
  * @param {string} user
@@ -94,12 +97,20 @@ export function choosePaths(targets) {
   const { chosen, others } = chooseFollowees(targets);
   /** @type {(followee: string) => string | null} */
   const drawn = (followee) => (chosen.has(followee) ? followee : null);
-  const paths = targets.flatMap(({ user, followedBy, detour }) => {
+  const ways = targets.map(({ followedBy }) => [...new Set(followedBy.map(drawn))]);
+  const isThinned = ways.flat().length > MAX_LINES;
+  /** @type {Map<string | null, number>} */
+  const uses = new Map();
+  /** @type {(followee: string | null) => number} */
+  const usesOf = (followee) => uses.get(followee) || 0;
+  const paths = targets.flatMap(({ user, detour }, index) => {
     if (detour) return [{ via: [drawn(detour[0]), detour[1]], to: user }];
-    const followees = [...new Set(followedBy.map(drawn))];
-    return followees.length > 0
-      ? followees.map((followee) => ({ via: [followee], to: user }))
-      : [{ via: [], to: user }];
+    if (ways[index].length === 0) return [{ via: [], to: user }];
+    const kept = isThinned
+      ? ways[index].sort((a, b) => usesOf(a) - usesOf(b)).slice(0, FEW_LINES)
+      : ways[index];
+    kept.forEach((followee) => uses.set(followee, usesOf(followee) + 1));
+    return kept.map((followee) => ({ via: [followee], to: user }));
   });
   return { paths, others };
 }

@@ -33,9 +33,7 @@ function names(users) {
   /** @type {Child[]} */
   const parts = named.map(userLink);
   if (named.length < users.length) {
-    parts.push(
-      `${users.length - named.length}${users.length === MAX_EXPLAIN ? " or more" : ""} others`,
-    );
+    parts.push(`${users.length - named.length}${users.length === MAX_EXPLAIN ? "+" : ""} others`);
   }
   return parts.flatMap((part, index) => [
     index > 0 && (index === parts.length - 1 ? " and " : ", "),
