@@ -1,17 +1,23 @@
 //! Sends the events of a file in batches, and keeps count of the rows that are stored.
 
-use std::sync::mpsc as std_mpsc;
+use std::{
+    sync::{Arc, mpsc as std_mpsc},
+    time::Duration,
+};
 
 use anyhow::{Result, anyhow};
 use liverank_rpc::v1::{Event, event::Kind};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::{OnRow, Report, numbers::plural};
 
-const EVENTS_PER_WRITE: usize = 5_000;
+pub(crate) const EVENTS_PER_WRITE: usize = 5_000;
 /// Labels count too, so that a write stays within the size limit of a request.
 const LABELS_PER_WRITE: usize = 50_000;
+/// How often a batch that is not full is sent, so that no event waits on a slow pipe.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Batches of events, on their way to a server.
 pub type Batches = ReceiverStream<Vec<Event>>;
@@ -25,11 +31,19 @@ pub async fn send(
 ) -> Result<Report, ImportError> {
     let (sender, batches) = mpsc::channel(2);
     let (row_sender, rows_after_batch) = std_mpsc::channel();
+    let batcher =
+        Arc::new(Mutex::new(Batcher { batch: Vec::new(), labels: 0, rows: 0, sender, row_sender }));
+    // Only the reader keeps the batcher, so the batches end when it does.
+    let idle = Arc::downgrade(&batcher);
+    tokio::spawn(async move {
+        while let Some(()) = idle.upgrade().map(|batcher| Batcher::send_unless_busy(&batcher)) {
+            tokio::time::sleep(FLUSH_INTERVAL).await;
+        }
+    });
     let reading = tokio::task::spawn_blocking(move || {
-        let mut batcher = Batcher { batch: Vec::new(), labels: 0, rows: 0, sender, row_sender };
-        let report = read(&mut |events| batcher.add_row(events));
+        let report = read(&mut |events| batcher.lock().add_row(events));
         // The events before a bad row are still sent.
-        batcher.send().and(report)
+        batcher.lock().send().and(report)
     });
     let mut stored_rows = 0;
     let mut on_stored = |_position| {
@@ -76,13 +90,29 @@ impl Batcher {
     }
 
     fn send(&mut self) -> Result<()> {
+        let Some(batch) = self.take_batch() else { return Ok(()) };
+        self.sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))
+    }
+
+    /// It never waits: not for the reader, and not for the server.
+    fn send_unless_busy(batcher: &Mutex<Self>) {
+        if let Some(mut batcher) = batcher.try_lock()
+            && let Ok(room) = batcher.sender.clone().try_reserve_owned()
+            && let Some(batch) = batcher.take_batch()
+        {
+            room.send(batch);
+        }
+    }
+
+    fn take_batch(&mut self) -> Option<Vec<Event>> {
         if self.batch.is_empty() {
-            return Ok(());
+            return None;
         }
         self.labels = 0;
-        self.row_sender.send(self.rows)?;
-        let batch = std::mem::replace(&mut self.batch, Vec::with_capacity(EVENTS_PER_WRITE));
-        self.sender.blocking_send(batch).map_err(|_| anyhow!("the server ended the stream"))
+        // Nobody listens once the import has failed.
+        _ = self.row_sender.send(self.rows);
+        let next = Vec::with_capacity(self.batch.len());
+        Some(std::mem::replace(&mut self.batch, next))
     }
 }
 
