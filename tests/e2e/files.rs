@@ -1,6 +1,6 @@
 //! Import and export through the command line. The reader's own tests cover each form of a file.
 
-use std::time::Duration;
+use std::{io::Write, process::Stdio, time::Duration};
 
 use liverank_rpc::v1::{Event, ExportContent, Measure, event::Kind};
 use proptest::{prelude::*, strategy::ValueTree, test_runner::TestRunner};
@@ -86,6 +86,21 @@ async fn import_says_what_it_read_and_what_a_bad_row_left_stored() {
         ", 1 new edge.",
     );
     assert_contains(&api.run("import no-such-file").failure(), "no-such-file");
+}
+
+#[tokio::test]
+async fn import_stores_each_line_of_a_pipe_that_stays_open() {
+    let Serve { api, .. } = &Serve::start("").await;
+    let mut command = liverank(&format!("import - --server {}", api.address));
+    let mut import = command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
+    let mut pipe = import.stdin.take().unwrap();
+    for edges in 1..=3 {
+        writeln!(pipe, r#"{{"from": 0, "to": {edges}}}"#).unwrap();
+        eventually("the line is stored", async || (api.size().await.1 == edges).then_some(()))
+            .await;
+    }
+    drop(pipe);
+    assert!(import.wait().unwrap().success());
 }
 
 #[test]

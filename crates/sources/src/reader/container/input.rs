@@ -9,8 +9,6 @@ use anyhow::{Context, Result, ensure};
 
 /// The largest stream that is copied to a temporary file.
 const MAX_SPOOLED_BYTES: u64 = 16 << 30;
-/// Enough for the signature of every format but tar.
-const SIGNATURE_BYTES: u64 = 16;
 /// The signature of a tar archive ends here, and no line ends before it.
 pub(crate) const TAR_SIGNATURE_END: usize = 262;
 
@@ -61,10 +59,10 @@ impl Read for Input<'_> {
     }
 }
 
-/// Reads no further than the first line needs, so that it does not wait on a slow pipe of text.
+/// Reads no further than the first line, so that it does not wait on a slow pipe of text. No signature
+/// goes on after a line end.
 fn read_signature(input: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    input.take(SIGNATURE_BYTES).read_to_end(&mut start)?;
     while start.len() < TAR_SIGNATURE_END && !start.contains(&b'\n') {
         if input.take(1).read_to_end(&mut start)? == 0 {
             break;

@@ -69,13 +69,33 @@ pub(super) enum TextFormat {
     Pajek,
 }
 
-pub(super) fn text_format(head: &str, options: &ReadOptions) -> Result<TextFormat> {
+/// The lines that are no comments and not blank, trimmed.
+fn lines_of(head: &str) -> Vec<&str> {
     let is_comment = |line: &&str| line.starts_with(['#', '%']) || line.starts_with("// ");
-    let lines: Vec<_> = head
-        .split(['\n', '\r'])
+    head.split(['\n', '\r'])
         .map(str::trim)
         .filter(|line| !line.is_empty() && !is_comment(line))
-        .collect();
+        .collect()
+}
+
+/// Whether more lines could not change the format, so that there is no need to wait for them.
+pub(super) fn is_settled(head: &[u8], options: &ReadOptions) -> bool {
+    let head = String::from_utf8_lossy(head);
+    match lines_of(&head)[..] {
+        [] => false,
+        [first, ..] if !first.starts_with(['{', '[']) && first != "null" => {
+            options.delimiter.is_some()
+        }
+        // Two lines show JSON Lines. Trying more would take long.
+        ref lines => {
+            lines.len() <= 2
+                && shape::detect(lines, options).is_ok_and(|shape| shape == Some(JsonShape::Lines))
+        }
+    }
+}
+
+pub(super) fn text_format(head: &str, options: &ReadOptions) -> Result<TextFormat> {
+    let lines = lines_of(head);
     let Some(first) = lines.first() else { return Ok(TextFormat::Delimited) };
     if let Some(shape) = shape::detect(&lines, options)? {
         return Ok(if shape == JsonShape::Lines {

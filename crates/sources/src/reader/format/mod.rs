@@ -23,7 +23,9 @@ pub(super) fn read(content: Content, options: &ReadOptions, sink: &mut dyn RowSi
     let text = match content {
         Content::Parquet(file) => return parquet::read(file, options, sink),
         Content::Workbook(file) => return workbook::read(file, options, sink),
-        Content::Text(bytes) => Text::open(bytes, options.encoding.as_deref())?,
+        Content::Text(bytes) => Text::open(bytes, options.encoding.as_deref(), &|head| {
+            detect::is_settled(head, options)
+        })?,
     };
     let format = detect::text_format(&text.head, options)?;
     ensure!(

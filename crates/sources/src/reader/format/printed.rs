@@ -69,7 +69,7 @@ enum Columns {
 }
 
 pub(super) fn read(lines: &mut Lines, options: &ReadOptions, sink: &mut dyn RowSink) -> Result<()> {
-    let mut head = lines.sample();
+    let mut head = lines.sample(|_| false);
     head.retain(|line| !line.is_blank() && !line.is_comment());
     let rule =
         head.iter().position(|line| is_rule(&line.text)).context("the table's rule is missing")?;

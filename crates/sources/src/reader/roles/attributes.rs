@@ -61,7 +61,9 @@ pub(super) fn may_hold_actions(column: &Column) -> bool {
 pub(super) fn deletion_mark(column: &Column) -> Option<DeletionMark> {
     let is_state = |text: &str| is_active_state(text).is_some() || matches!(text, "0" | "1");
     names::deletion_mark(column.name).filter(|mark| match mark {
-        DeletionMark::State => column.distinct.is_empty() || column.any(is_state),
+        DeletionMark::State => {
+            column.distinct.is_empty() || column.cells.len() == 1 || column.any(is_state)
+        }
         DeletionMark::Active => !column.any(|text| mark.read(text, None).is_err()),
         DeletionMark::Deleted => !column.most(|text| mark.read(text, None).is_err()),
     })

@@ -76,10 +76,27 @@ impl EdgeRows {
     /// `None` if the row is skipped, which the report then counts.
     pub(super) fn row(
         &mut self,
-        mut record: Record,
+        record: Record,
         action: Action,
         report: &mut Report,
     ) -> Result<Option<Row>> {
+        let Some((row, standing)) = self.row_and_standing(record, action, report)? else {
+            return Ok(None);
+        };
+        let Standing::Deleted(deleted_at) = standing else { return Ok(Some(row)) };
+        report.skipped.deleted += 1;
+        let time =
+            deleted_at.filter(|_| self.unfollows_deleted && action.is_follow()).map(just_before);
+        Ok(time.map(|time| Row { action: Action::Unfollow, time: Some(time), weight: None, ..row }))
+    }
+
+    /// The row as if it were current, and whether it is.
+    pub(super) fn row_and_standing(
+        &mut self,
+        mut record: Record,
+        action: Action,
+        report: &mut Report,
+    ) -> Result<Option<(Row, Standing)>> {
         self.check_types(&record)?;
         self.warn_of_doubts(&record, report);
         let Some(mut row) = self.users(&mut record, action, report)? else { return Ok(None) };
@@ -101,11 +118,7 @@ impl EdgeRows {
                 }),
             }
         }
-        let Some(deleted_at) = deletion else { return Ok(Some(row)) };
-        report.skipped.deleted += 1;
-        let time =
-            deleted_at.filter(|_| self.unfollows_deleted && action.is_follow()).map(just_before);
-        Ok(time.map(|time| Row { action: Action::Unfollow, time: Some(time), weight: None, ..row }))
+        Ok(Some((row, deletion.map_or(Standing::Current, Standing::Deleted))))
     }
 
     /// A row with the users of the record. Where one end is missing, a follow still adds the other.

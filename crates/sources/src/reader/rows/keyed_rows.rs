@@ -1,5 +1,7 @@
 //! The rows of a table in which each record names its own columns, as JSON objects do. Each set of
 //! keys gets its own roles, judged from what the first records have under those keys.
+//!
+//! JSON Lines may come from a slow pipe, so there the evidence for a record ends with the record itself.
 
 use anyhow::{Context, Result, ensure};
 use foldhash::HashSet;
@@ -13,6 +15,7 @@ use crate::reader::{
     report::Report,
     roles::{direction, judge::Roles, names},
     table::cells::{Cell, MAX_COLUMNS, Record, SAMPLE_BYTES, SAMPLE_ROWS, Table},
+    values::{action::Action, deletion::Standing},
 };
 
 /// The roles of this many sets of keys are kept.
@@ -37,12 +40,14 @@ pub(crate) struct EventFields {
 #[derive(Default)]
 pub(crate) struct KeyedRows {
     pub(crate) options: ReadOptions,
+    /// Whether the first records wait until the sample is complete.
+    looks_ahead: bool,
     sample: Vec<KeyedRecord>,
     sample_bytes: usize,
-    /// Whether the sample is complete, and its rows have been handed on.
-    has_started: bool,
+    is_sample_complete: bool,
     /// The keys that flags select, other than the endpoints. A record may lack them.
     optional_keys: Vec<String>,
+    default_weight: Option<String>,
     by_keys: IndexMap<Vec<String>, EdgeRows, foldhash::fast::RandomState>,
     has_named_endpoints: bool,
     /// The keys of the first edge's follower and followee.
@@ -52,8 +57,13 @@ pub(crate) struct KeyedRows {
 }
 
 impl KeyedRows {
+    pub(crate) fn with_look_ahead(options: &ReadOptions) -> Self {
+        Self { looks_ahead: true, ..Self::new(options) }
+    }
+
     pub(crate) fn new(options: &ReadOptions) -> Self {
-        Self { options: options.clone(), ..Self::default() }
+        let optional_keys = optional_flags(options).map(|(_, key)| key.clone()).collect();
+        Self { options: options.clone(), optional_keys, ..Self::default() }
     }
 
     /// Reads `key` as the weight without a flag, in the records that have it.
@@ -61,37 +71,67 @@ impl KeyedRows {
         if self.options.weight_column.is_none() {
             self.options.weight_column = Some(key.into());
             self.optional_keys.push(key.into());
+            self.default_weight = Some(key.into());
         }
     }
 
     pub(crate) fn push(&mut self, keyed: KeyedRecord, sink: &mut dyn RowSink) -> Result<()> {
-        if self.has_started {
-            return self.read(keyed, sink);
+        let waits = self.looks_ahead && !self.is_sample_complete;
+        self.add_to_sample(&keyed);
+        if !waits {
+            self.read(keyed, sink)?;
         }
-        self.sample_bytes += keyed.record.bytes();
-        self.sample.push(keyed);
-        if self.sample.len() == SAMPLE_ROWS || self.sample_bytes >= SAMPLE_BYTES {
-            self.flush(sink)?;
-        }
-        Ok(())
+        self.flush_if_full(sink)
     }
 
-    /// Hands on the rows that still wait in the sample.
+    fn add_to_sample(&mut self, keyed: &KeyedRecord) {
+        if !self.is_sample_complete {
+            self.sample_bytes += keyed.record.bytes();
+            self.sample.push(keyed.clone());
+        }
+    }
+
+    /// Ends the sample, and hands on the rows that wait in it.
     pub(crate) fn flush(&mut self, sink: &mut dyn RowSink) -> Result<()> {
-        if std::mem::replace(&mut self.has_started, true) {
+        if std::mem::replace(&mut self.is_sample_complete, true) {
             return Ok(());
         }
-        let ReadOptions { time_column, weight_column, deleted_column, .. } = &self.options;
-        let is_sampled = |key: &&String| {
-            self.sample
-                .iter()
-                .flat_map(|keyed| &keyed.keys)
-                .any(|found| found.eq_ignore_ascii_case(key))
-        };
-        let selected =
-            [time_column, weight_column, deleted_column].into_iter().flatten().filter(is_sampled);
-        self.optional_keys.extend(selected.cloned());
-        self.sample.clone().into_iter().try_for_each(|keyed| self.read(keyed, sink))
+        for (flag, key) in optional_flags(&self.options)
+            .filter(|(_, key)| Some(*key) != self.default_weight.as_ref())
+        {
+            let has_it = |keyed: &KeyedRecord| names::find(key, &keyed.keys).is_some();
+            ensure!(
+                self.sample.is_empty() || self.sample.iter().any(has_it),
+                "{flag}: none of the first records has the key {key:?}"
+            );
+        }
+        let waiting = if self.looks_ahead { self.sample.clone() } else { Vec::new() };
+        waiting.into_iter().try_for_each(|keyed| self.read(keyed, sink))
+    }
+
+    /// Reads a record as a follow, and says whether it is marked as deleted. `None` if it names no edge.
+    pub(super) fn edge(
+        &mut self,
+        keyed: KeyedRecord,
+        report: &mut Report,
+    ) -> Result<Option<(Row, Standing)>> {
+        self.add_to_sample(&keyed);
+        let KeyedRecord { keys, mut record, .. } = keyed;
+        let edge = self.edges_for(keys, &mut record, report)?.row_and_standing(
+            record,
+            Action::Follow,
+            report,
+        )?;
+        Ok(edge.filter(|(row, _)| row.is_follow()))
+    }
+
+    /// Ends the sample if it is large enough.
+    pub(super) fn flush_if_full(&mut self, sink: &mut dyn RowSink) -> Result<()> {
+        if self.sample.len() >= SAMPLE_ROWS || self.sample_bytes >= SAMPLE_BYTES {
+            self.flush(sink)
+        } else {
+            Ok(())
+        }
     }
 
     fn read(&mut self, keyed: KeyedRecord, sink: &mut dyn RowSink) -> Result<()> {
@@ -102,9 +142,23 @@ impl KeyedRows {
 
     fn row(
         &mut self,
-        KeyedRecord { mut keys, mut record, event }: KeyedRecord,
+        KeyedRecord { keys, mut record, event }: KeyedRecord,
         report: &mut Report,
     ) -> Result<Option<Row>> {
+        let edges = self.edges_for(keys, &mut record, report)?;
+        let action = edges.action(&record)?;
+        let EventFields { weight, followed_at, labels } = event;
+        let row = edges.row(record, action, report)?;
+        Ok(row.map(|row| Row { weight: row.weight.or(weight), followed_at, labels, ..row }))
+    }
+
+    /// What reads the records with these keys. It may first drop idle cells from `record`.
+    fn edges_for(
+        &mut self,
+        mut keys: Vec<String>,
+        record: &mut Record,
+        report: &mut Report,
+    ) -> Result<&mut EdgeRows> {
         let index = self.by_keys.get_index_of(&keys).or_else(|| {
             let mut is_kept = keys.iter().map(|key| !self.idle_keys.contains(key));
             record.cells.retain(|_| is_kept.next().unwrap_or(true));
@@ -114,18 +168,14 @@ impl KeyedRows {
         let index = match index {
             Some(index) => index,
             None => {
-                let edges = self.judge(&keys, &record, report)?;
+                let edges = self.judge(&keys, record, report)?;
                 if self.by_keys.len() == MAX_KEY_SETS {
                     self.by_keys.clear();
                 }
                 self.by_keys.insert_full(keys, edges).0
             }
         };
-        let edges = &mut self.by_keys[index];
-        let action = edges.action(&record)?;
-        let EventFields { weight, followed_at, labels } = event;
-        let row = edges.row(record, action, report)?;
-        Ok(row.map(|row| Row { weight: row.weight.or(weight), followed_at, labels, ..row }))
+        Ok(&mut self.by_keys[index])
     }
 
     fn judge(&mut self, keys: &[String], record: &Record, report: &mut Report) -> Result<EdgeRows> {
@@ -194,4 +244,16 @@ impl KeyedRows {
         let room = MAX_COLUMNS.saturating_sub(self.idle_keys.len());
         self.idle_keys.extend(idle.map(|(_, key)| key.clone()).take(room));
     }
+}
+
+/// The flags that select a key which some records may lack, each with that key.
+fn optional_flags(options: &ReadOptions) -> impl Iterator<Item = (&'static str, &String)> {
+    let flags = [
+        ("--time-column", &options.time_column),
+        ("--weight-column", &options.weight_column),
+        ("--deleted-column", &options.deleted_column),
+    ];
+    flags
+        .into_iter()
+        .filter_map(|(flag, key)| Some((flag, key.as_ref().filter(|key| *key != "none")?)))
 }

@@ -6,6 +6,7 @@ mod containers;
 mod graphs;
 mod json;
 mod labels;
+mod pipes;
 mod roles;
 mod round_trip;
 mod text;
@@ -28,11 +29,14 @@ struct Flags {
     columns: LabelColumns,
 }
 
+fn options(flags: &str) -> ReadOptions {
+    let flags = Flags::parse_from(["import"].into_iter().chain(flags.split_whitespace()));
+    ReadOptions { label_table: flags.labels.then_some(flags.columns), ..flags.options }
+}
+
 /// The events as `+a>b*weight@time~followed_at`, and the report.
 fn read(file: impl AsRef<[u8]>, flags: &str) -> Result<(Vec<String>, Report)> {
-    let flags = Flags::parse_from(["import"].into_iter().chain(flags.split_whitespace()));
-    let options =
-        ReadOptions { label_table: flags.labels.then_some(flags.columns), ..flags.options };
+    let options = options(flags);
     let text = |event: Event| {
         let time = event
             .time

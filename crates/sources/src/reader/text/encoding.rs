@@ -21,9 +21,13 @@ pub(crate) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    /// `flag` is the value of `--encoding`.
-    pub(crate) fn open(input: Box<dyn Read + 'a>, flag: Option<&str>) -> Result<Self> {
-        let (mut head, mut bytes) = peek_lines(input, 0);
+    /// `flag` is the value of `--encoding`. `is_enough` says whether fewer lines settle the format.
+    pub(crate) fn open(
+        input: Box<dyn Read + 'a>,
+        flag: Option<&str>,
+        is_enough: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Self> {
+        let (head, mut bytes) = peek_lines(input, &|_| true);
         let by_label = |label: &str| {
             Encoding::for_label(label.as_bytes())
                 .ok_or_else(|| anyhow!("--encoding: {label:?} is unknown"))
@@ -32,23 +36,31 @@ impl<'a> Text<'a> {
         let from_bom = Encoding::for_bom(&head).map(|(encoding, _)| encoding);
         let declared = from_bom.or(from_flag).or(guess_utf_16(&head)).or(declared_by_xml(&head));
         if from_bom == Some(UTF_8) {
-            (head, bytes) = peek_lines(Box::new(bytes), "\u{FEFF}".len());
-        } else if declared.is_some_and(|encoding| encoding != UTF_8) {
-            let decoded = DecodeReaderBytesBuilder::new().encoding(declared).build(bytes);
-            (head, bytes) = peek_lines(Box::new(decoded), 0);
+            bytes.consume("\u{FEFF}".len());
         }
+        let (head, bytes) = match declared.filter(|&encoding| encoding != UTF_8) {
+            Some(_) => peek_lines(
+                Box::new(DecodeReaderBytesBuilder::new().encoding(declared).build(bytes)),
+                is_enough,
+            ),
+            None => peek_lines(Box::new(bytes), is_enough),
+        };
         Ok(Self { bytes, declared, head: String::from_utf8_lossy(&head).into_owned() })
     }
 }
 
-/// Drops `skipped` bytes. Returns the first lines of the rest, and a reader that still starts with
-/// them. That reader also reports an error met on the way, after the bytes before it.
-fn peek_lines<'a>(input: Box<dyn Read + 'a>, skipped: usize) -> (Vec<u8>, Box<dyn BufRead + 'a>) {
+/// Returns the first lines, and a reader that still starts with them. That reader also
+/// reports an error met on the way, after the bytes before it.
+fn peek_lines<'a>(
+    input: Box<dyn Read + 'a>,
+    is_enough: &dyn Fn(&[u8]) -> bool,
+) -> (Vec<u8>, Box<dyn BufRead + 'a>) {
     let mut input = BufReader::with_capacity(1 << 16, input);
     let (mut head, mut lines, mut failure) = (Vec::new(), 0, None);
     while lines < HEAD_LINES && head.len() <= MAX_LINE_BYTES {
         match input.by_ref().take(1 << 16).read_until(b'\n', &mut head) {
             Ok(0) => break,
+            Ok(_) if head.ends_with(b"\n") && is_enough(&head) => break,
             Ok(length) => lines += usize::from(length > 2 && head.ends_with(b"\n")),
             Err(error) => {
                 failure = Some(error);
@@ -56,7 +68,6 @@ fn peek_lines<'a>(input: Box<dyn Read + 'a>, skipped: usize) -> (Vec<u8>, Box<dy
             }
         }
     }
-    head.drain(..skipped.min(head.len()));
     let rest = BufReader::with_capacity(1, FailOnce(failure)).chain(input);
     (head.clone(), Box::new(Cursor::new(head).chain(rest)))
 }

@@ -8,6 +8,9 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use super::encoding::{MAX_LINE_BYTES, Text};
 use crate::reader::table::cells::{SAMPLE_BYTES, SAMPLE_ROWS};
 
+/// A sample ends early only within this many rows, which has room for a title and a header.
+const MAX_EARLY_ROWS: usize = 10;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Line {
     pub(crate) number: u64,
@@ -58,9 +61,12 @@ impl<'a> Lines<'a> {
 
     /// The first lines, up to any that cannot be read. [`Lines::next`] returns them again.
     /// Comments and blank lines count only towards the sample's bytes.
-    pub(crate) fn sample(&mut self) -> Vec<Line> {
+    pub(crate) fn sample(&mut self, is_enough: impl Fn(&[Line]) -> bool) -> Vec<Line> {
         let (mut sample, mut rows, mut bytes) = (Vec::new(), 0, 0);
-        while rows < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
+        while rows < SAMPLE_ROWS
+            && bytes < SAMPLE_BYTES
+            && !(rows <= MAX_EARLY_ROWS && is_enough(&sample))
+        {
             match self.read() {
                 Ok(Some(line)) => {
                     rows += usize::from(!line.is_blank() && !line.is_comment());

@@ -42,7 +42,8 @@ struct Layout {
 }
 
 pub(super) fn read(lines: &mut Lines, options: &ReadOptions, sink: &mut dyn RowSink) -> Result<()> {
-    let (layout, table) = Layout::detect(lines.sample(), options, sink.report())?;
+    let sample = lines.sample(|sample| is_fixed_by_flags(sample, options));
+    let (layout, table) = Layout::detect(sample, options, sink.report())?;
     let mut rows = TableRows::new(table, options, sink.report())?;
     let (mut splitter, mut count) = (Splitter::new(layout.delimiter), 0);
     while let Some(line) = lines.next()? {
@@ -69,6 +70,24 @@ pub(super) fn read(lines: &mut Lines, options: &ReadOptions, sink: &mut dyn RowS
         );
     }
     Ok(())
+}
+
+/// Whether the flags give the delimiter and both endpoints, and `sample` reaches the first row. Then no
+/// later row is evidence, and none is waited for.
+fn is_fixed_by_flags(sample: &[Line], options: &ReadOptions) -> bool {
+    let has_endpoints = options.endpoint_flags() == 2 || options.adjacency_list;
+    let Some(delimiter) = options.delimiter.filter(|_| has_endpoints) else { return false };
+    if sample.last().is_none_or(|line| line.is_blank() || line.is_comment()) {
+        return false;
+    }
+    let records = split(sample, delimiter);
+    match (&records[..], options.header) {
+        ([_], Some(false)) => true,
+        ([.., header, row], None | Some(true)) => {
+            !is_rule(row) && header::names_both_endpoints(&header.texts(), options)
+        }
+        _ => false,
+    }
 }
 
 /// psql and sqlcmd end their output with the number of rows.

@@ -47,7 +47,7 @@ pub(crate) fn read(
         meter: &meter,
         graph: Graph::new(UseLabels::Never, options, sink),
         objects: Objects::new(options),
-        rows: KeyedRows::new(options),
+        rows: KeyedRows::with_look_ahead(options),
         has_nodes: false,
         edges_key: None,
         records: 0,

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use serde_json::{Deserializer, Value};
 
+use super::debezium;
 use crate::reader::{options::ReadOptions, table::header::names_both_endpoints};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +18,13 @@ pub(crate) enum JsonShape {
 
 /// `None` if it is no JSON. `lines` are trimmed, and none is blank.
 pub(crate) fn detect(lines: &[&str], options: &ReadOptions) -> Result<Option<JsonShape>> {
+    // Kafka's tools print a tombstone so.
+    if lines[0] == "null"
+        && lines.get(1).is_none_or(|line| *line == "null" || line.starts_with('{'))
+        && options.from.is_none()
+    {
+        return Ok(Some(JsonShape::Lines));
+    }
     let start: String = lines[0].chars().filter(|c| !c.is_whitespace()).take(2).collect();
     let text = lines.join("\n");
     let mut values = Deserializer::from_str(&text).into_iter::<Value>();
@@ -31,7 +39,8 @@ pub(crate) fn detect(lines: &[&str], options: &ReadOptions) -> Result<Option<Jso
     let is_edge = match &first {
         Some(Value::Object(object)) => {
             let keys: Vec<_> = object.keys().cloned().collect();
-            let is_named = names_both_endpoints(&keys, options);
+            let is_named = names_both_endpoints(&keys, options)
+                || debezium::has_keys(|key| object.contains_key(key));
             let is_error = keys.iter().any(|key| {
                 matches!(&*key.to_lowercase(), "error" | "errors" | "message" | "detail")
             });
@@ -47,7 +56,8 @@ pub(crate) fn detect(lines: &[&str], options: &ReadOptions) -> Result<Option<Jso
                     && !object.contains_key("nodes")
         }
         Some(Value::Array(items)) => {
-            !is_alone && !items.iter().any(|item| item.is_array() || item.is_object())
+            (!is_alone || items.len() > 1 && options.from.is_none())
+                && !items.iter().any(|item| item.is_array() || item.is_object())
         }
         // A bad first line is reported as that, if the second starts an object too.
         _ => {
