@@ -13,7 +13,7 @@ use crate::{
     roles::{Role, Upgrade},
 };
 
-/// Live PageRank, SALSA and who-to-follow over gRPC
+/// Live PageRank, SALSA and who-to-follow, over JSON and gRPC
 #[derive(Parser)]
 #[command(version, max_term_width = 100, after_help = EXAMPLES)]
 pub(crate) struct Cli {

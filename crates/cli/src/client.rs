@@ -9,6 +9,7 @@ use liverank_rpc::{
     HALF_LIFE_HEADER,
     status::{from_status, is_from_liverank},
     timeouts::SERVER_PING_TIMEOUT,
+    transport::Link,
     v1::{
         Event, ExportRequest, ExportResponse, GetStatusRequest, GetStatusResponse,
         StreamWritesRequest, admin_service_client::AdminServiceClient,
@@ -34,9 +35,12 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
+    pub(crate) fn link(&self) -> Result<Link> {
+        Ok(self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?)
+    }
+
     pub(crate) fn connect(&self) -> Result<Client> {
-        let transport = self.credentials.dialer(None)?.dial(&self.server, SERVER_PING_TIMEOUT)?;
-        let transport = transport.map_response(|response| response.map(Body::new));
+        let transport = self.link()?.map_response(|response| response.map(Body::new));
         Ok(Client { transport: Transport::new(transport), address: self.server.clone() })
     }
 }

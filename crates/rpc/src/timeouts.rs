@@ -189,6 +189,23 @@ const _: () = assert!(sum_is_below(
 // A dead reader's hold lapses before NATS deletes the consumer of the shard that it blocks.
 const _: () = assert!(sum_is_below(&[HOLD_LEASE, HOLD_EXPIRY_INTERVAL], CONSUMER_IDLE_TIMEOUT));
 
+// The sync of a PostgreSQL table
+
+/// How long connecting to PostgreSQL and logging in may take.
+pub const DATABASE_LOGIN_TIMEOUT: Duration = seconds(15);
+/// The idle time before TCP probes a connection to PostgreSQL, and between two probes.
+pub const DATABASE_KEEPALIVE_IDLE: Duration = seconds(10);
+/// How often a sync confirms its position, and asks for a reply.
+pub const SYNC_CONFIRM_INTERVAL: Duration = seconds(1);
+/// A stream that stays silent for this long is opened anew.
+pub const MAX_DATABASE_SILENCE: Duration = seconds(90);
+/// How often a sync measures the WAL that its slot keeps, and checks its table.
+pub const SYNC_WATCH_INTERVAL: Duration = seconds(3);
+/// The pause before a sync connects again doubles up to this.
+pub const MAX_SYNC_RETRY_PAUSE: Duration = seconds(3);
+
+const _: () = assert!(sum_is_below(&[SYNC_CONFIRM_INTERVAL], MAX_DATABASE_SILENCE));
+
 // Snapshots
 
 /// A Social Store that has been cut off from the log for this long saves what it holds.

@@ -1,5 +1,5 @@
-//! Files in, events out: edge lists and event files as other programs write them, and liverank's
-//! own backups. It knows nothing of servers.
+//! Files and tables in, events out: edge lists and event files as other programs write them, liverank's
+//! own backups, and the tables of PostgreSQL. Of a server it knows only the public API.
 //!
 //! This crate is a part of the `liverank` binary and offers no API of its own.
 
@@ -9,6 +9,7 @@ mod distinct;
 mod edge_table;
 mod id_list;
 pub mod numbers;
+pub mod postgres;
 mod reader;
 mod send;
 

@@ -1,8 +1,10 @@
-//! The commands that run a server. Each turns its flags into the settings of a role.
+//! The commands that run until they are stopped: the servers, and `sync`. Each turns its flags into
+//! the settings of a role.
 
 mod cluster;
 mod listen;
 mod serve;
+mod sync;
 
 use anyhow::Result;
 
@@ -10,6 +12,7 @@ pub(crate) use self::cluster::Upgrade;
 use self::{
     cluster::{PagerankRole, QueryRole, SocialRole},
     serve::Serve,
+    sync::Database,
 };
 
 #[derive(clap::Subcommand)]
@@ -34,6 +37,9 @@ pub(crate) enum Role {
         after_help = "Example:\n  liverank query --nats nats://127.0.0.1:4222 --social-store 127.0.0.1:50061 --social-store 127.0.0.1:50062 --pagerank-store 127.0.0.1:50071,127.0.0.1:50072"
     )]
     Query(QueryRole),
+    /// Keep the graph equal to a table of a database
+    #[command(subcommand, after_help = sync::EXAMPLES)]
+    Sync(Database),
 }
 
 impl Role {
@@ -44,6 +50,7 @@ impl Role {
             Self::SocialStore(role) => role.server.telemetry,
             Self::PagerankStore(role) => role.server.telemetry,
             Self::Query(role) => role.server.telemetry,
+            Self::Sync(Database::Postgres(role)) => role.telemetry,
         };
         let serve = async {
             telemetry.start()?;
@@ -52,6 +59,7 @@ impl Role {
                 Self::SocialStore(role) => role.run().await,
                 Self::PagerankStore(role) => role.run().await,
                 Self::Query(role) => role.run().await,
+                Self::Sync(Database::Postgres(role)) => role.run().await,
             }
         };
         match serve.await {

@@ -17,6 +17,7 @@ mod container;
 mod delimiter;
 mod events;
 mod format;
+pub(crate) mod guess;
 mod options;
 mod report;
 mod roles;

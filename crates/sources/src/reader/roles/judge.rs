@@ -22,7 +22,7 @@ pub(crate) struct Roles {
     pub(crate) to: usize,
     /// Whether an endpoint was taken only because its column was left over.
     pub(crate) is_by_order: bool,
-    is_direction_doubtful: bool,
+    pub(crate) is_direction_doubtful: bool,
     /// What else may have been misjudged.
     doubts: Vec<(Doubt, &'static str)>,
     pub(crate) ids: IdRules,

@@ -49,7 +49,7 @@ pub(crate) fn may_be_time(name: &str) -> bool {
     words(name).iter().any(|word| is_in(word, list))
 }
 
-pub(super) fn deletion_mark(name: &str) -> Option<DeletionMark> {
+pub(crate) fn deletion_mark(name: &str) -> Option<DeletionMark> {
     let mut words = words(leaf(name));
     match &*words.concat() {
         "isfollowing" => return Some(DeletionMark::Active),

@@ -170,7 +170,7 @@ fn a_bad_or_ambiguous_file_gives_its_line_and_the_cause() {
         (b"source,target\na,b\ntarget,source\n", "", "line 3: the header comes again, in another order"),
         (b"target,weight\na,1\n", "", "pass --from-column"),
         (b"from,to,time\na,b,1\na,c,2\na,d,soon\n", "", "line 4: the time"),
-        (b"{\"from\":1,\"to\":2,\"event\":\"ask\"}\n{\"from\":1,\"to\":2,\"event\":\"unfollow\"}", "", "line 1: the action"),
+        (b"{\"from\":1,\"to\":2,\"event\":\"ask\"}\n{\"from\":1,\"to\":2,\"event\":\"unfollow\"}", "", "line 2: \"unfollow\" stands in a column"),
         (b"a,b\nc,d\ne\n", "", "line 3: an edge needs 2 columns"),
         (b"a,b\n\n,d\n", "", "line 3: the follower: the id is empty"),
         (b"a,b\nc,d\x07\n", "", "line 2: the followee: the id holds the control character"),
