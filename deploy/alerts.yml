@@ -44,3 +44,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Over 5% of the calls to {{ $labels.instance }} fail."
+      - alert: LiverankSyncKeepsWal
+        expr: liverank_sync_wal_kept_bytes > 5e9
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The slot of {{ $labels.instance }} keeps over 5 GB of WAL, and the database's disk may fill."
+      - alert: LiverankSyncLags
+        expr: liverank_sync_following == 0 or liverank_sync_lag_seconds > 60
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The sync at {{ $labels.instance }} is cut off, still copying, or behind its table."

@@ -199,7 +199,8 @@ async fn metrics_count_the_work_and_logs_are_quiet_json() {
     let rules = std::fs::read_to_string(repository_root().join("deploy/alerts.yml")).unwrap();
     let words = rules.split(|c: char| !c.is_ascii_lowercase() && c != '_');
     words
-        .filter(|word| word.starts_with("liverank_"))
+        // tests/python/test_postgres.py reads those of a sync.
+        .filter(|word| word.starts_with("liverank_") && !word.starts_with("liverank_sync_"))
         .for_each(|name| assert_contains(&text, name));
 
     assert_eq!(process.log(), before);
