@@ -76,10 +76,14 @@ def generated(tmp_path_factory):
     return folder
 
 
-def find_tool(name):
-    """Without it the test is skipped, or under CI=true fails."""
-    if not shutil.which(name):
+def require(name, found):
+    """Returns what was found. Without it the test is skipped, or under CI=true fails."""
+    if not found:
         if os.environ.get("CI") == "true":
             pytest.fail(f"{name} is missing")
         pytest.skip(f"SKIPPED: {name} is missing")
-    return shutil.which(name)
+    return found
+
+
+def find_tool(name):
+    return require(name, shutil.which(name))

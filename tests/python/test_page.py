@@ -90,7 +90,14 @@ def test_following_hiding_and_unfollowing_change_the_lists_by_keyboard(serve, pa
     expect(rows(page, "hidden")).to_have_text(["elif"])
     expect(elif_row).to_have_count(0)
     assert server.run("hidden", "ada") == "user\nelif\n"
-    assert set(server.run("following", "ada").split()) == {"user", "bruno", "chen", "dara", "noor", "wen"}
+    assert set(server.run("following", "ada").split()) == {
+        "user",
+        "bruno",
+        "chen",
+        "dara",
+        "noor",
+        "wen",
+    }
     press("hidden", "Unhide elif")
     expect(elif_row).to_have_count(1)
 
