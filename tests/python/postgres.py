@@ -17,7 +17,9 @@ PASSWORD = "p@ss/secret"
 
 
 def find_programs():
-    """The folder of Debian's newest PostgreSQL: installed, or unpacked by tests/run."""
+    """The folder that is asked for, or that of Debian's: installed, or unpacked by tests/run."""
+    if "LIVERANK_TEST_POSTGRES" in os.environ:
+        return Path(os.environ["LIVERANK_TEST_POSTGRES"])
     pattern = "usr/lib/postgresql/*/bin/initdb"
     found = sorted(Path("/").glob(pattern)) or sorted(UNPACKED.glob(pattern))
     return found[-1].parent if found else None

@@ -274,10 +274,19 @@ def test_what_loses_the_past_stops_the_sync_until_a_resync(app, serve):
 
     assert "stop the sync" in refusal(app.sync("--drop"))
     app.sql(f"DROP TABLE follows, blocks; {MASTODON} {FULL} {INSERT} VALUES (7, 8)")
-    stop(expect_stop_and_resync(sync, "dropped"))
+    sync = expect_stop_and_resync(sync, "public.follows has been")
+    app.sql(
+        "CREATE TABLE copy (LIKE follows INCLUDING ALL); ALTER TABLE copy REPLICA IDENTITY FULL"
+    )
+    app.sql("INSERT INTO copy SELECT * FROM follows")
+    app.sql("ALTER TABLE follows RENAME TO former; ALTER TABLE copy RENAME TO follows")
+    sync = expect_stop_and_resync(sync, "public.follows has been")
+    default = FULL.replace("FULL", "DEFAULT")
+    app.sql(f"{default} UPDATE follows SET target_account_id = 9; {FULL}")
+    stop(expect_stop_and_resync(sync, "does not name its edge"))
     assert "other flags" in refusal(app.sync("--where", "notify"))
     eventually(lambda: app.sync("--drop").wait(), 0)
-    assert app.created() == [] and set(app.events()) == {("7", "8")}
+    assert app.created() == [] and set(app.events()) == {("7", "9")}
 
 
 def test_weights_times_and_soft_deletes_in_a_partitioned_table_with_odd_names(app):
@@ -306,12 +315,22 @@ def test_weights_times_and_soft_deletes_in_a_partitioned_table_with_odd_names(ap
         f"ALTER TABLE {table} DROP COLUMN note; UPDATE {table} SET w = -1 WHERE w = 4",
         f"""UPDATE {table} SET "leaderId" = CASE w WHEN 7 THEN '' END WHERE w > 6""",
         f"UPDATE {table} SET w = 0.5, at = '2020-01-01Z' WHERE w = 5",
-        f"DELETE FROM {table} WHERE w = 6",
+        f"DELETE FROM {table} WHERE w >= 6",
     ]:
         app.sql(change)
         app.expect_graph(rows)
     found = {(event["weight"], event["followedAt"]) for event in app.events().values()}
     assert found == {(1, "2025-01-31T08:00:00Z"), (0.5, "2020-01-01T00:00:00Z")}
+
+
+def test_an_enum_is_filtered_through_a_generated_column(app):
+    app.sql(f"{FULL} CREATE TYPE state AS ENUM ('asked', 'accepted')")
+    app.sql(f"ALTER TABLE follows ADD status state; {INSERT} VALUES (1, 2), (2, 3)")
+    assert "GENERATED ALWAYS" in refusal(app.sync("--where", "status = 'accepted'"))
+    app.sql("ALTER TABLE follows ADD ok boolean GENERATED ALWAYS AS (status = 'accepted') STORED")
+    app.following("--where", "ok")
+    app.sql("UPDATE follows SET status = 'accepted'; DELETE FROM follows WHERE account_id = 1")
+    app.expect_graph()
 
 
 def test_a_table_of_blocks_is_synced_and_resynced_beside_the_follows(app):

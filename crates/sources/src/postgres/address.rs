@@ -89,7 +89,9 @@ impl Address {
             ("sslrootcert", _) => self.authority = Some(value.into()),
             ("sslcert", _) => self.certificate = Some(value.into()),
             ("sslkey", _) => self.key = Some(value.into()),
-            ("application_name" | "connect_timeout", _) => {}
+            // The last three are Prisma's.
+            ("application_name" | "connect_timeout" | "connection_limit" | "pool_timeout", _)
+            | ("schema", "public") => {}
             _ => bail!("--url: the parameter {key:?} is not supported; leave it out"),
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use bytes::Bytes;
+use foldhash::HashSet;
 use liverank_rpc::v1::Event;
 use pg_walstream::{
     ColumnInfo, LogicalReplicationMessage as Message, LogicalReplicationParser, TupleData,
@@ -15,6 +16,8 @@ use super::{
     table::{Source, Table},
 };
 
+const IDENTITY_FULL: u8 = b'f';
+
 /// How far the stream has been turned into events.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Progress {
@@ -27,6 +30,9 @@ pub(super) struct Progress {
 pub(super) struct Changes<'a> {
     source: &'a Source,
     table_oid: u32,
+    is_partitioned: bool,
+    /// The table, or those of its partitions, whose replica identity lacks an endpoint.
+    without_identity: HashSet<u32>,
     parser: LogicalReplicationParser,
     rows: Rows,
     /// Where each of [`Source::columns`] stands in a tuple. It changes when the table is altered.
@@ -40,6 +46,8 @@ impl<'a> Changes<'a> {
         Self {
             source,
             table_oid: table.oid,
+            is_partitioned: table.is_partitioned,
+            without_identity: HashSet::default(),
             parser: LogicalReplicationParser::with_protocol_version(1),
             rows: Rows::new(source.meaning),
             places: [None; 4],
@@ -65,9 +73,8 @@ impl<'a> Changes<'a> {
                 self.is_in_transaction = false;
                 self.skip_to(end_lsn.into());
             }
-            // A partition is described too, but its rows come in the form of the table.
-            Message::Relation { relation_id, columns, .. } if relation_id == self.table_oid => {
-                self.find_places(&columns)?
+            Message::Relation { relation_id, replica_identity, columns, .. } => {
+                self.describe(relation_id, replica_identity, &columns)?
             }
             Message::Insert { relation_id, tuple } if relation_id == self.table_oid => {
                 self.change(None, Some(&tuple), emit)
@@ -75,17 +82,11 @@ impl<'a> Changes<'a> {
             Message::Update { relation_id, old_tuple, new_tuple, .. }
                 if relation_id == self.table_oid =>
             {
+                self.ensure_names_its_edge(old_tuple.as_ref())?;
                 self.change(old_tuple.as_ref(), Some(&new_tuple), emit);
             }
-            Message::Delete { relation_id, old_tuple, key_type }
-                if relation_id == self.table_oid =>
-            {
-                // A key has NULL for every column that is not part of it.
-                ensure!(
-                    key_type == 'O'
-                        || self.cells(&old_tuple, None)[..2].iter().all(Option::is_some),
-                    "a delete does not name its edge, since a replica identity lacks those columns; {PASS_RESYNC}"
-                );
+            Message::Delete { relation_id, old_tuple, .. } if relation_id == self.table_oid => {
+                self.ensure_names_its_edge(Some(&old_tuple))?;
                 self.change(Some(&old_tuple), None, emit);
             }
             Message::Truncate { relation_ids, .. } if relation_ids.contains(&self.table_oid) => {
@@ -96,6 +97,32 @@ impl<'a> Changes<'a> {
             }
             _ => {}
         }
+        Ok(())
+    }
+
+    /// The rows of a partition come in the form of the table, but with the partition's own identity.
+    fn describe(&mut self, oid: u32, identity: u8, columns: &[ColumnInfo]) -> Result<()> {
+        let is_key =
+            |name: &String| columns.iter().any(|column| *column.name == **name && column.is_key());
+        let holds_no_rows = oid == self.table_oid && self.is_partitioned;
+        if holds_no_rows
+            || identity == IDENTITY_FULL
+            || is_key(&self.source.from) && is_key(&self.source.to)
+        {
+            self.without_identity.remove(&oid);
+        } else {
+            self.without_identity.insert(oid);
+        }
+        if oid == self.table_oid { self.find_places(columns) } else { Ok(()) }
+    }
+
+    /// `old` has NULL for every column outside the identity.
+    fn ensure_names_its_edge(&self, old: Option<&TupleData>) -> Result<()> {
+        let has_both_ends = |old| self.cells(old, None)[..2].iter().all(Option::is_some);
+        ensure!(
+            self.without_identity.is_empty() || old.is_some_and(has_both_ends),
+            "an update or a delete does not name its edge, since a replica identity lacked those columns; {PASS_RESYNC}"
+        );
         Ok(())
     }
 

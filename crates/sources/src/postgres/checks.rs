@@ -12,9 +12,8 @@ use super::{
     table::{Source, Table},
 };
 
-/// The first with row filters.
-const POSTGRES_15: u32 = 150_000;
 const UNDEFINED_COLUMN: &str = "42703";
+const LAST_BUILT_IN_OID: u32 = 16_383;
 
 /// The SQL that the server or the role lacks for reading `source` through the slot `name`.
 pub(super) async fn missing_sql(
@@ -24,18 +23,19 @@ pub(super) async fn missing_sql(
     name: &str,
 ) -> Result<Vec<String>> {
     let (oid, table_name) = (table.oid, &table.name);
-    let [version, is_standby, role, schema] = database
+    let [is_standby, role, schema] = database
         .query_one(&format!(
-            "SELECT current_setting('server_version_num'), pg_is_in_recovery(), quote_ident(current_user), \
+            "SELECT pg_is_in_recovery(), quote_ident(current_user), \
              relnamespace::regnamespace FROM pg_class WHERE oid = {oid}"
         ))
         .await?;
     ensure!(is_standby == "f", "it is a standby; connect to the primary");
     ensure!(
-        source.condition.is_none() || version.parse::<u32>()? >= POSTGRES_15,
+        source.condition.is_none() || table.server_version >= 15,
         "--where needs PostgreSQL 15 or later"
     );
 
+    ensure_valid_condition(database, table, source).await?;
     let setting = |name: &str| format!("current_setting('{name}')::int");
     let (slots, senders) = (setting("max_replication_slots"), setting("max_wal_senders"));
     let restart = "-- and then restart PostgreSQL";
@@ -73,7 +73,6 @@ pub(super) async fn missing_identities(
     source: &Source,
 ) -> Result<Vec<String>> {
     let oid = table.oid;
-    ensure_valid_condition(database, table, source).await?;
     let leaves = format!(
         "SELECT c.oid, format('%I.%I', nspname, relname) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace \
          WHERE relreplident <> 'f' AND relkind = 'r' AND (c.oid = {oid} OR c.oid IN (SELECT relid FROM pg_partition_tree({oid}::oid))) ORDER BY 2"
@@ -104,8 +103,11 @@ pub(super) async fn warnings(
     has_half_life: bool,
 ) -> Result<Vec<String>> {
     let indexes = unique_indexes(database, &table.oid.to_string()).await?;
+    // A partial index helps only if the condition repeats its predicate.
+    let bare = |sql: &str| sql.to_lowercase().replace(['(', ')', ' ', '"'], "");
+    let condition = bare(source.condition.as_deref().unwrap_or_default());
     let keeps_edges_unique = |index: &UniqueIndex| {
-        (!index.is_partial || source.condition.is_some())
+        condition.contains(&bare(&index.predicate))
             && index.columns.iter().all(|column| [&source.from, &source.to].contains(&column))
     };
     let mut warnings = Vec::new();
@@ -130,7 +132,8 @@ struct UniqueIndex {
     /// Quoted for SQL.
     name: String,
     columns: Vec<String>,
-    is_partial: bool,
+    /// Empty unless it is partial.
+    predicate: String,
     can_be_identity: bool,
     is_identity: bool,
 }
@@ -138,20 +141,20 @@ struct UniqueIndex {
 /// Those of plain columns that are checked at once, and not at the commit.
 async fn unique_indexes(database: &mut Connection, oid: &str) -> Result<Vec<UniqueIndex>> {
     let sql = format!(
-        "SELECT quote_ident(i.relname), json_agg(attname), indpred IS NOT NULL, indpred IS NULL AND bool_and(attnotnull), \
+        "SELECT quote_ident(i.relname), json_agg(attname), pg_get_expr(indpred, indrelid), indpred IS NULL AND bool_and(attnotnull), \
          CASE t.relreplident WHEN 'd' THEN indisprimary ELSE t.relreplident = 'i' AND indisreplident END \
          FROM pg_index JOIN pg_class i ON i.oid = indexrelid JOIN pg_class t ON t.oid = indrelid \
          JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1]) \
          WHERE indrelid = {oid} AND indisunique AND indisvalid AND indimmediate AND indexprs IS NULL \
          GROUP BY 1, 3, 5, indpred IS NULL ORDER BY 1"
     );
-    let index = |[name, columns, is_partial, can_be_identity, is_identity]: [String; 5]| {
-        let [is_partial, can_be_identity, is_identity] =
-            [is_partial, can_be_identity, is_identity].map(|truth| truth == "t");
+    let index = |[name, columns, predicate, can_be_identity, is_identity]: [String; 5]| {
+        let [can_be_identity, is_identity] =
+            [can_be_identity, is_identity].map(|truth| truth == "t");
         Ok(UniqueIndex {
             name,
             columns: serde_json::from_str(&columns)?,
-            is_partial,
+            predicate,
             can_be_identity,
             is_identity,
         })
@@ -169,6 +172,15 @@ async fn covers(
     if !columns.contains(&source.from) || !columns.contains(&source.to) {
         return Ok(false);
     }
+    condition_uses_only(database, table, source, columns).await
+}
+
+async fn condition_uses_only(
+    database: &mut Connection,
+    table: &Table,
+    source: &Source,
+    columns: &[String],
+) -> Result<bool> {
     let list: Vec<_> = columns.iter().map(|column| identifier(column)).collect();
     match try_condition(database, table, source, &list.join(", ")).await {
         Err(error)
@@ -187,7 +199,18 @@ async fn ensure_valid_condition(
     table: &Table,
     source: &Source,
 ) -> Result<()> {
-    try_condition(database, table, source, "*").await.context("--where")
+    try_condition(database, table, source, "*").await.context("--where")?;
+    let sql = format!(
+        "SELECT attname FROM pg_attribute WHERE attrelid = {} AND attnum > 0 AND atttypid BETWEEN 1 AND {LAST_BUILT_IN_OID}",
+        table.oid
+    );
+    let of_built_in_types = database.query::<1>(&sql).await?.concat();
+    ensure!(
+        condition_uses_only(database, table, source, &of_built_in_types).await?,
+        "--where: PostgreSQL cannot filter by a column of an enum or another type that is not built in. \
+         Add a column such as `is_current boolean GENERATED ALWAYS AS (the condition) STORED`, and pass --where is_current"
+    );
+    Ok(())
 }
 
 /// Lets PostgreSQL parse the condition over `columns`. That reads no row, and needs no privilege.

@@ -50,7 +50,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin + Send> Socket for S {}
 
 /// Returns the socket once the server has accepted the user.
 pub(super) async fn log_in(address: &Address, for_replication: bool) -> Result<Box<dyn Socket>> {
-    let mut socket = open(address).await?;
+    let (mut socket, is_private) = open(address).await?;
     let mut parameters = vec![("user", &*address.user), ("database", &address.database)];
     parameters
         .extend(SETTINGS.into_iter().chain(for_replication.then_some(("replication", "database"))));
@@ -59,6 +59,9 @@ pub(super) async fn log_in(address: &Address, for_replication: bool) -> Result<B
     loop {
         match next_request(&mut socket).await?.0 {
             ACCEPTED => return Ok(socket),
+            CLEARTEXT_PASSWORD if !is_private => {
+                bail!("it asks for the password in clear, without TLS")
+            }
             CLEARTEXT_PASSWORD => {
                 write_password_message(&mut socket, format!("{}\0", password()?).as_bytes()).await?
             }
@@ -70,10 +73,11 @@ pub(super) async fn log_in(address: &Address, for_replication: bool) -> Result<B
     }
 }
 
-async fn open(address: &Address) -> Result<Box<dyn Socket>> {
+/// Also returns whether nobody on the way can read the socket.
+async fn open(address: &Address) -> Result<(Box<dyn Socket>, bool)> {
     let Address { host, port, ssl_mode, .. } = address;
     if host.starts_with('/') {
-        return Ok(Box::new(UnixStream::connect(format!("{host}/.s.PGSQL.{port}")).await?));
+        return Ok((Box::new(UnixStream::connect(format!("{host}/.s.PGSQL.{port}")).await?), true));
     }
     let mut stream = TcpStream::connect((&**host, *port)).await?;
     stream.set_nodelay(true)?;
@@ -84,11 +88,11 @@ async fn open(address: &Address) -> Result<Box<dyn Socket>> {
     if *ssl_mode != SslMode::Disable {
         write_ssl_request(&mut stream).await?;
         if stream.read_u8().await? == b'S' {
-            return Ok(Box::new(tls::connect(address, stream).await?));
+            return Ok((Box::new(tls::connect(address, stream).await?), true));
         }
         ensure!(*ssl_mode == SslMode::Prefer, "it does not offer TLS, which sslmode requires");
     }
-    Ok(Box::new(stream))
+    Ok((Box::new(stream), false))
 }
 
 /// The code of the next authentication request, and its text.

@@ -23,7 +23,7 @@ mod watch;
 
 use std::{convert::Infallible, time::Duration};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use liverank_rpc::{
     timeouts::{MAX_SYNC_RETRY_PAUSE, RETRY_PAUSE},
     transport::Link,
@@ -43,7 +43,13 @@ pub use self::{error::MissingSql, options::SyncOptions};
 
 /// Syncs the table to the server at `link`, until a fault that does not pass. Only `--drop` succeeds.
 pub async fn sync(options: &SyncOptions, link: &Link) -> Result<()> {
-    let (address, name) = (&Address::parse(&options.url)?, &options.name());
+    // Without this, clap would repeat the argument in its error, with any password.
+    ensure!(
+        options.stray.is_none(),
+        "there is an argument without a flag; the URL goes after --url"
+    );
+    let url = options.url.as_deref().context("pass --url, or set LIVERANK_POSTGRES_URL")?;
+    let (address, name) = (&Address::parse(url)?, &options.name());
     if options.drop {
         let mut slot = Slot { database: &mut Connection::open(address, false).await?, name };
         slot.lock().await.context("stop the sync before you drop its slot")?;
@@ -98,7 +104,7 @@ impl TableSync<'_> {
         let source = table.source(self.options, server.has_half_life)?;
         slot.lock().await?;
         let mut record =
-            setup::prepare(&mut slot, &table, source, &server.data_set, self.must_resync).await?;
+            setup::prepare(&mut slot, &table, source, &server, self.must_resync).await?;
         self.must_resync = false;
         if !std::mem::replace(&mut self.has_warned, true) {
             tracing::info!("{}", record.source);

@@ -11,7 +11,9 @@ const MAX_NAME_BYTES: usize = 63;
 pub struct SyncOptions {
     /// Such as postgres://user@host/database?sslmode=verify-full; the password may be in PGPASSWORD
     #[arg(long, env = "LIVERANK_POSTGRES_URL", hide_env_values = true)]
-    pub(super) url: String,
+    pub(super) url: Option<String>,
+    #[arg(hide = true)]
+    pub(super) stray: Option<String>,
     /// The table, perhaps with its schema
     #[arg(long, env = "LIVERANK_TABLE")]
     pub(super) table: String,

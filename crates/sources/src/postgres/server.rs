@@ -8,8 +8,8 @@ use liverank_rpc::{
     status::from_status,
     transport::Link,
     v1::{
-        Event, ExportContent, ExportRequest, ExportResponse, GetStatusRequest, StreamWritesRequest,
-        StreamWritesResponse, admin_service_client::AdminServiceClient,
+        Event, ExportContent, ExportRequest, ExportResponse, GetStatusRequest, GetStatusResponse,
+        StreamWritesRequest, StreamWritesResponse, admin_service_client::AdminServiceClient,
         graph_service_client::GraphServiceClient,
     },
 };
@@ -33,6 +33,7 @@ pub(super) fn failure(status: Status) -> anyhow::Error {
 pub(super) struct Server<Mark> {
     pub(super) data_set: String,
     pub(super) has_half_life: bool,
+    pub(super) has_edges: bool,
     admin: AdminServiceClient<Link>,
     requests: mpsc::Sender<StreamWritesRequest>,
     responses: Streaming<StreamWritesResponse>,
@@ -54,7 +55,7 @@ impl<Mark: Default> Server<Mark> {
             .await
             .map_err(failure)?;
         let has_half_life = status.metadata().contains_key(HALF_LIFE_HEADER);
-        let data_set = status.into_inner().data_set;
+        let GetStatusResponse { data_set, edges, .. } = status.into_inner();
         ensure!(
             !data_set.is_empty(),
             "the liverank server names no data set; run a newer release there"
@@ -62,6 +63,7 @@ impl<Mark: Default> Server<Mark> {
         Ok(Self {
             data_set,
             has_half_life,
+            has_edges: edges > 0,
             admin,
             requests,
             responses,

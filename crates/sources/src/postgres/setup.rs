@@ -5,6 +5,8 @@ use anyhow::{Result, bail, ensure};
 use super::{
     checks,
     error::MissingSql,
+    options::Meaning,
+    server::Server,
     slot::{Record, Slot, Stage},
     table::{Source, Table},
 };
@@ -16,7 +18,7 @@ pub(super) async fn prepare(
     slot: &mut Slot<'_>,
     table: &Table,
     source: Source,
-    data_set: &str,
+    server: &Server<impl Default>,
     resync: bool,
 ) -> Result<Record> {
     let (name, old) = (slot.name, slot.record().await?);
@@ -38,7 +40,7 @@ pub(super) async fn prepare(
         Some(old) if old.stage == Stage::New => Stage::New,
         Some(old) => {
             ensure!(
-                old.data_set == data_set,
+                old.data_set == server.data_set,
                 "the server is not the one that got this table's past: it is new, or was restored. For this server, {PASS_RESYNC}; for a second server, pass another --name"
             );
             ensure!(
@@ -46,7 +48,11 @@ pub(super) async fn prepare(
                 "the sync was made with other flags: {}. Pass those, or {PASS_RESYNC}",
                 old.source
             );
-            ensure!(is_published, "{} has been dropped and made anew; {PASS_RESYNC}", source.table);
+            ensure!(
+                is_published,
+                "{} has been replaced by another table; {PASS_RESYNC}",
+                source.table
+            );
             ensure!(
                 has_slot || old.stage == Stage::Resyncing,
                 "the slot {name} is gone or has lost its WAL, so changes were missed; {PASS_RESYNC}"
@@ -56,7 +62,7 @@ pub(super) async fn prepare(
     };
     let needs_publishing =
         !is_published || old.is_none_or(|old| old.source.condition != source.condition);
-    let mut record = Record::new(source, data_set.into(), stage);
+    let mut record = Record::new(source, server.data_set.clone(), stage);
     let mut missing = checks::missing_sql(slot.database, table, &record.source, name).await?;
     if needs_publishing {
         missing.extend(slot.sql_beyond_the_role(table, &record).await?);
@@ -67,13 +73,18 @@ pub(super) async fn prepare(
 
     if matches!(stage, Stage::New | Stage::Resyncing) {
         if needs_publishing {
-            slot.publish(&record).await?
+            slot.publish(table, &record).await?
         } else {
             slot.save(&record).await?
         }
         slot.create_anew().await?;
     }
     if stage == Stage::New {
+        if server.has_edges && record.source.meaning == Meaning::Follow {
+            tracing::warn!(
+                "the server has edges already, and they stay; to remove those that the table lacks, pass --resync"
+            );
+        }
         record.stage = Stage::Copying;
         slot.save(&record).await?;
     }

@@ -105,22 +105,28 @@ impl Slot<'_> {
         Ok(position.parse().ok().filter(|_| status != "lost"))
     }
 
+    /// Whether the publication has the table, and the table still has its name.
     pub(super) async fn publishes(&mut self, table: &Table) -> Result<bool> {
         let sql = format!(
-            "SELECT 1 FROM pg_publication_rel JOIN pg_publication p ON p.oid = prpubid WHERE pubname = {} AND prrelid = {}",
+            "SELECT 1 FROM pg_publication_rel JOIN pg_publication p ON p.oid = prpubid JOIN pg_class c ON c.oid = prrelid \
+             JOIN pg_namespace n ON n.oid = relnamespace WHERE pubname = {} AND prrelid = {} AND format('%I.%I', nspname, relname) = {}",
             literal(self.name),
-            table.oid
+            table.oid,
+            literal(&table.name)
         );
         Ok(!self.database.query::<1>(&sql).await?.is_empty())
     }
 
     /// The statements that make the publication anew.
-    fn publishing_sql(&self, record: &Record) -> Result<Vec<String>> {
+    fn publishing_sql(&self, table: &Table, record: &Record) -> Result<Vec<String>> {
         let (name, source) = (identifier(self.name), &record.source);
+        // From 18 on, a generated column of the replica identity must be published, or the application's deletes fail.
+        let generated =
+            if table.server_version >= 18 { ", publish_generated_columns = stored" } else { "" };
         Ok(vec![
             format!("DROP PUBLICATION IF EXISTS {name};"),
             format!(
-                "CREATE PUBLICATION {name} FOR TABLE {}{} WITH (publish_via_partition_root);",
+                "CREATE PUBLICATION {name} FOR TABLE {}{} WITH (publish_via_partition_root{generated});",
                 source.table,
                 source.where_clause()
             ),
@@ -152,12 +158,12 @@ impl Slot<'_> {
             return Ok(Vec::new());
         }
         let hand_over = format!("ALTER PUBLICATION {} OWNER TO {role};", identifier(self.name));
-        Ok([self.publishing_sql(record)?, vec![hand_over]].concat())
+        Ok([self.publishing_sql(table, record)?, vec![hand_over]].concat())
     }
 
     /// It happens whole or not at all.
-    pub(super) async fn publish(&mut self, record: &Record) -> Result<()> {
-        let sql = self.publishing_sql(record)?.concat();
+    pub(super) async fn publish(&mut self, table: &Table, record: &Record) -> Result<()> {
+        let sql = self.publishing_sql(table, record)?.concat();
         self.database.execute(&sql).await.context("the publication cannot be made")
     }
 

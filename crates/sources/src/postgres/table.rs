@@ -17,6 +17,8 @@ pub(super) struct Table {
     pub(super) name: String,
     pub(super) is_partitioned: bool,
     pub(super) estimated_rows: u64,
+    /// The major version of its PostgreSQL.
+    pub(super) server_version: u32,
     columns: Vec<Column>,
 }
 
@@ -114,6 +116,20 @@ impl Table {
             "--table: other tables inherit from {name}; sync each of them"
         );
 
+        let [server_version, has_unlogged_part, has_virtual_column] = database.query_one(&format!(
+            "SELECT current_setting('server_version_num')::int / 10000, \
+             EXISTS (SELECT FROM pg_partition_tree({oid}::oid) JOIN pg_class c ON c.oid = relid WHERE relpersistence <> 'p' OR relkind = 'f'), \
+             EXISTS (SELECT FROM pg_attribute WHERE attrelid = {oid} AND attgenerated = 'v')"
+        )).await?;
+        ensure!(
+            has_unlogged_part == "f",
+            "--table: a partition of {name} is foreign or unlogged, and has no WAL to follow"
+        );
+        ensure!(
+            has_virtual_column == "f",
+            "--table: {name} has a virtual generated column, with which publishing it may fail its deletes; make that column STORED"
+        );
+
         let columns = format!(
             "SELECT attname, CASE WHEN attgenerated <> '' THEN '' WHEN typcategory = 'S' THEN 'text' \
              ELSE coalesce(nullif(typbasetype, 0), atttypid)::regtype::text END \
@@ -130,6 +146,7 @@ impl Table {
             name,
             is_partitioned: kind == "p",
             estimated_rows: rows.parse()?,
+            server_version: server_version.parse()?,
             columns: columns.collect(),
         })
     }

@@ -56,7 +56,7 @@ pub(super) async fn watch_table(
         tokio::time::sleep(SYNC_WATCH_INTERVAL).await;
         ensure!(
             slot.publishes(table).await?,
-            "{} or its publication has been dropped; {PASS_RESYNC}",
+            "{} has been dropped or renamed, or its publication is gone; {PASS_RESYNC}",
             table.name
         );
         let missing = missing_identities(slot.database, table, source).await?;
