@@ -55,6 +55,7 @@ pub(crate) enum Doubt {
     RowOverLines,
     NegativeWeight,
     Tie,
+    UpdateWithoutBefore,
     Bipartite,
     Dynamic,
 }

@@ -9,7 +9,7 @@ use super::{
 use crate::reader::options::ReadOptions;
 
 /// The starts of the first line, in lower case, of texts that are no graph or in no format that is read.
-const REFUSED_STARTS: [(&str, &str); 11] = [
+const REFUSED_STARTS: [(&str, &str); 12] = [
     (
         "version https://git-lfs",
         "a Git LFS pointer, and not the file itself; fetch that with git lfs pull",
@@ -27,6 +27,7 @@ const REFUSED_STARTS: [(&str, &str); 11] = [
         "window.ytd.",
         "a script of a Twitter archive; delete all before its first [, and pass --from with the account's id",
     ),
+    ("```", "in a fence of Markdown; remove the lines of backticks"),
     ("graph lr", MERMAID),
     ("graph td", MERMAID),
     ("flowchart ", MERMAID),

@@ -109,7 +109,7 @@ impl KeyedRows {
         waiting.into_iter().try_for_each(|keyed| self.read(keyed, sink))
     }
 
-    /// Reads a record as a follow, and says whether it is marked as deleted. `None` if it names no edge.
+    /// Reads a record as a follow, and says whether it is marked as deleted. `None` if it names no user.
     pub(super) fn edge(
         &mut self,
         keyed: KeyedRecord,
@@ -117,12 +117,7 @@ impl KeyedRows {
     ) -> Result<Option<(Row, Standing)>> {
         self.add_to_sample(&keyed);
         let KeyedRecord { keys, mut record, .. } = keyed;
-        let edge = self.edges_for(keys, &mut record, report)?.row_and_standing(
-            record,
-            Action::Follow,
-            report,
-        )?;
-        Ok(edge.filter(|(row, _)| row.is_follow()))
+        self.edges_for(keys, &mut record, report)?.row_and_standing(record, Action::Follow, report)
     }
 
     /// Ends the sample if it is large enough.

@@ -75,7 +75,11 @@ fn the_changes_of_debezium_are_follows_and_unfollows_in_their_order() {
         change("d", "1 3 null", ""),
     ];
     let expected = "+1>2 -1>2 +1>3 -1>3 +1>3 -1>3";
-    assert_reads(changes.concat() + "null\n", "", expected);
+    assert_reads(
+        changes.concat() + "null\n{\"ts_ms\": 1}\n" + &change("d", "1 null null", ""),
+        "",
+        expected,
+    );
     let wrapped = changes
         .iter()
         .map(|line| format!("{{\"schema\": {{\"fields\": []}}, \"payload\": {}}}\n", line.trim()));

@@ -43,7 +43,6 @@ impl Envelopes {
     ) -> Result<Option<Change>> {
         let outer: Envelope =
             serde_json::from_str(text).context("it is no envelope of Debezium")?;
-        let is_wrapped = outer.payload.is_some() || text.contains("\"payload\"");
         let Envelope { before, after, op, source, .. } = match outer.payload {
             Some(payload) => *payload,
             None => outer,
@@ -55,7 +54,12 @@ impl Envelopes {
                 bail!("the table was truncated, which does not say what edges it had")
             }
             (Some("m"), _) => return Ok(None),
-            (None, None) if is_wrapped && before.is_none() => return Ok(None),
+            (None, None)
+                if before.is_none()
+                    && (text.contains("\"payload\"") || text.contains("\"ts_ms\"")) =>
+            {
+                return Ok(None);
+            }
             _ => bail!("it is no insert, update or delete"),
         };
         if let Some(table) = source.and_then(|source| source.table) {
@@ -67,6 +71,11 @@ impl Envelopes {
         }
         let mut record =
             |row: Option<&RawValue>| row.map_or(Ok(None), |row| objects.record(line, row.get()));
-        Ok(Some(Change { line, before: record(before)?, after: record(after)? }))
+        Ok(Some(Change {
+            line,
+            is_update: op.as_deref() == Some("u"),
+            before: record(before)?,
+            after: record(after)?,
+        }))
     }
 }
