@@ -54,8 +54,12 @@ fn ranking(
     let is_new = |other| other != user && following(graph, user).binary_search(&other).is_err();
     let mut scores: Vec<_> =
         scores.into_iter().filter(|&(other, x)| x > 0.0 && is_new(other)).collect();
-    scores.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+    scores.sort_unstable_by(best_first);
     scores
+}
+
+fn best_first(a: &(UserKey, f64), b: &(UserKey, f64)) -> std::cmp::Ordering {
+    b.1.total_cmp(&a.1).then(a.0.cmp(&b.0))
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -122,7 +126,13 @@ async fn the_blend_finds_more_hidden_follows_than_pagerank_and_friends_of_friend
             {
                 *counts.entry(other).or_default() += 1.0;
             }
-            let list = |scores: Vec<_>| {
+            let list = |mut scores: Vec<(UserKey, f64)>| {
+                // Sorting every score would take most of the test's time.
+                let needed = (following(&graph, *user).len() + 11).min(scores.len());
+                if needed < scores.len() {
+                    scores.select_nth_unstable_by(needed, best_first);
+                    scores.truncate(needed);
+                }
                 ranking(&graph, *user, scores).into_iter().map(|best| best.0).collect()
             };
             pagerank += recall(hidden, list(exact));
