@@ -46,7 +46,7 @@ def follows(*pairs):
 
 
 def test_an_empty_server_says_how_to_load_a_graph_and_the_top_follows_the_writes(serve, page):
-    server = serve()
+    server = serve("--walks", "1000")
     response = page.goto(server.url)
     assert "default-src 'none'" in response.headers["content-security-policy"]
     expect(page.locator("main")).to_contain_text(

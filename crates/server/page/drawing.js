@@ -157,7 +157,12 @@ export function drawPaths(user, targets, availableWidth) {
       svg(box.user === null ? "g" : "a", attributes, svg("title", {}, name), outline, label),
     );
   }
-  const headings = ["", "follows", ...(columns.length > 3 ? ["who follow"] : []), "recommended"];
+  const headings = [
+    "",
+    "follows",
+    ...(columns.length > 3 ? ["who follow"] : []),
+    boxWidth < 90 ? "to follow" : "recommended",
+  ];
   const drawing = svg(
     "svg",
     {
