@@ -68,7 +68,7 @@ pub(super) struct HttpOptions {
     /// Without tokens, also answer to this name, beside localhost and IP addresses
     #[arg(long, env = "LIVERANK_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<HostName>,
-    /// Let the web pages of this site call the server, such as https://app.example.com
+    /// Let the web pages of this site call the server, such as `https://app.example.com`
     #[arg(long, env = "LIVERANK_ALLOW_ORIGIN", value_name = "URL", value_delimiter = ',')]
     allow_origin: Vec<Origin>,
 }

@@ -9,7 +9,7 @@ const MAX_NAME_BYTES: usize = 63;
 /// Which table to follow, and how to read it.
 #[derive(Clone, clap::Args)]
 pub struct SyncOptions {
-    /// Such as postgres://user@host/database?sslmode=verify-full; the password may be in PGPASSWORD
+    /// Such as `postgres://user@host/database?sslmode=verify-full`; the password may be in PGPASSWORD
     #[arg(long, env = "LIVERANK_POSTGRES_URL", hide_env_values = true)]
     pub(super) url: Option<String>,
     #[arg(hide = true)]
