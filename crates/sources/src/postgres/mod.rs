@@ -1,8 +1,8 @@
 //! Keeps the graph equal to a PostgreSQL table, by logical replication. `docs/postgres.md` is the manual.
 //!
-//! Each attempt connects to both sides, lets [`setup`] check the database and make the [`slot`], runs the
-//! [`mod@copy`] unless an earlier one has finished, and then lets [`mod@follow`] stream the slot. After a fault that may
-//! pass, the next attempt starts from what PostgreSQL has recorded. The sync itself keeps nothing.
+//! Each attempt connects to both sides. `setup` checks the database and makes the slot, `copy` copies the
+//! table unless an earlier copy has finished, and `follow` streams the slot. After a fault that may pass,
+//! the next attempt starts from what PostgreSQL has recorded. The sync itself keeps nothing.
 
 mod address;
 mod changes;
