@@ -202,6 +202,8 @@ async fn a_cluster_runs_on_mutual_tls_with_a_nats_password() {
             assert_eq!(call("healthz", ""), format!("SERVING\n{version}"));
             let top = call("liverank.v1.RankService/ListTop", "--json {}");
             assert_contains(&top, r#"{"scores":[{"user":"b","#);
+            let forged = "-d x -H Content-Type: -H Origin:https://evil.example";
+            assert_contains(&call("liverank.v1.GraphService/Write", forged), "needs the header");
             assert_contains(&call("", ""), "<title>liverank</title>");
             assert_contains(&call("", "-H Host:evil.example"), "--allow-host");
         }

@@ -22,7 +22,10 @@ use anyhow::Result;
 use axum::{
     Router,
     extract::{Request, State},
-    http::{StatusCode, Version, header::CONTENT_TYPE},
+    http::{
+        Method, StatusCode, Version,
+        header::{CONTENT_TYPE, ORIGIN},
+    },
     middleware::{Next, from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::get,
@@ -81,9 +84,12 @@ pub(crate) fn router(
 /// gRPC is never HTTP/1. A page that has pointed its own name at this machine may send any content
 /// type, but a browser speaks HTTP/2 only to a server with a certificate for that name.
 pub(crate) async fn divert(State(http): State<Router>, request: Request, next: Next) -> Response {
-    let content_type = request.headers().get(CONTENT_TYPE);
     let is_grpc = request.version() == Version::HTTP_2
-        && content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"));
+        && match request.headers().get(CONTENT_TYPE) {
+            Some(content_type) => content_type.as_bytes().starts_with(b"application/grpc"),
+            // gRPC has always been served without one. A browser gives every POST an origin.
+            None => request.method() == Method::POST && !request.headers().contains_key(ORIGIN),
+        };
     if is_grpc { next.run(request).await } else { http.oneshot(request).await.into_response() }
 }
 
