@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, ensure};
+use liverank_model::Format;
 use liverank_rpc::{
     HALF_LIFE_HEADER,
     status::from_status,
@@ -22,8 +23,6 @@ use crate::send::EVENTS_PER_WRITE;
 
 /// With the size of a write, this bounds the memory.
 const MAX_WRITES_IN_FLIGHT: usize = 4;
-/// The stored format that has hides and blocks.
-const EXPORT_FORMAT: u32 = 2;
 
 pub(super) fn failure(status: Status) -> anyhow::Error {
     anyhow::Error::new(from_status(status)).context("the liverank server")
@@ -144,7 +143,7 @@ impl<Mark: Default> Server<Mark> {
         let request = ExportRequest {
             content: content.into(),
             min_position: status.log_position,
-            format: EXPORT_FORMAT,
+            format: Format::NEWEST.0,
             ..Default::default()
         };
         Ok(self.admin.export(request).await.map_err(failure)?.into_inner())
