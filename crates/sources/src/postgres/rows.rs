@@ -4,18 +4,17 @@
 //! Its row counts as absent, and is reported.
 
 use anyhow::{Context, Result};
-use liverank_model::{Weight, check_id};
+use liverank_model::Weight;
 use liverank_rpc::v1::{Edge, Event, event::Kind};
 use prost_types::Timestamp;
 
 use super::options::Meaning;
-use crate::parse_time;
+use crate::{parse_time, reader::values::id::check_ends};
 
 /// The values of [`super::table::Source::columns`]. `None` is NULL, or a column that is not read.
 pub(super) type Cells = [Option<String>; 4];
 
 /// A row that stands for an edge.
-#[derive(PartialEq)]
 pub(super) struct Row {
     pub(super) edge: Edge,
     weight: Option<f64>,
@@ -23,7 +22,7 @@ pub(super) struct Row {
 }
 
 pub(super) struct Rows {
-    pub(super) meaning: Meaning,
+    meaning: Meaning,
     skipped: u64,
 }
 
@@ -36,7 +35,9 @@ impl Rows {
     pub(super) fn read(&mut self, cells: Cells) -> Option<Row> {
         let [Some(follower), Some(followee), weight, time] = cells else { return None };
         let edge = Edge { follower, followee };
-        match check(&edge).and_then(|()| weight.as_deref().map(parse_weight).transpose()) {
+        match check_ends(&edge.follower, &edge.followee)
+            .and_then(|()| weight.as_deref().map(parse_weight).transpose())
+        {
             // A time such as infinity counts as that of the write.
             Ok(weight) => Some(Row {
                 edge,
@@ -89,13 +90,8 @@ impl Rows {
 
 /// The edge between these ids, whatever the rest of their row holds.
 pub(super) fn edge_of([follower, followee, ..]: &Cells) -> Option<Edge> {
-    Some(Edge::new(follower.as_ref()?, followee.as_ref()?)).filter(|edge| check(edge).is_ok())
-}
-
-fn check(edge: &Edge) -> Result<()> {
-    check_id(&edge.follower).context("the follower")?;
-    check_id(&edge.followee).context("the followee")?;
-    Ok(())
+    let (follower, followee) = (follower.as_ref()?, followee.as_ref()?);
+    check_ends(follower, followee).is_ok().then(|| Edge::new(follower, followee))
 }
 
 fn parse_weight(text: &str) -> Result<f64> {

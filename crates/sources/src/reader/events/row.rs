@@ -4,7 +4,10 @@ use anyhow::{Context, Result, bail, ensure};
 use liverank_model::{Label, MAX_USER_LABELS, Weight, check_id};
 use prost_types::Timestamp;
 
-use crate::reader::{report::Report, values::action::Action};
+use crate::reader::{
+    report::Report,
+    values::{action::Action, id::check_ends},
+};
 
 /// Takes the rows of a file, in order.
 pub(crate) trait RowSink {
@@ -73,8 +76,7 @@ impl Row {
             check_id(&self.user).context("the user")?;
         }
         for (follower, followee) in self.edges() {
-            check_id(follower).context("the follower")?;
-            check_id(followee).context("the followee")?;
+            check_ends(follower, followee)?;
         }
         if self.action.is_about_a_user() && !self.others.is_empty() {
             bail!("it adds or removes a user, but names two");

@@ -1,7 +1,8 @@
 //! Reads an id. A bare cell may mean something else than its text: `NULL` for no user, or `2.0` for
 //! the user `2`. The other ids of the sample tell which.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use liverank_model::check_id;
 
 use super::null::{is_null_mark, is_null_word};
 use crate::reader::{
@@ -28,6 +29,13 @@ fn whole_float(text: &str) -> Option<f64> {
 /// Whether the reader might take the bare `text` for something else than that id.
 pub(crate) fn may_be_misread(text: &str) -> bool {
     is_null_word(text) || whole_float(text).is_some()
+}
+
+/// Refuses the ends of an edge that a server would refuse.
+pub(crate) fn check_ends(follower: &str, followee: &str) -> Result<()> {
+    check_id(follower).context("the follower")?;
+    check_id(followee).context("the followee")?;
+    Ok(())
 }
 
 /// How the bare cells of one table are read.
