@@ -39,14 +39,13 @@ pub(crate) struct EventFields {
 
 #[derive(Default)]
 pub(crate) struct KeyedRows {
-    pub(crate) options: ReadOptions,
+    options: ReadOptions,
     /// Whether the first records wait until the sample is complete.
     looks_ahead: bool,
     sample: Vec<KeyedRecord>,
     sample_bytes: usize,
     is_sample_complete: bool,
-    /// The keys that flags select, other than the endpoints. A record may lack them.
-    optional_keys: Vec<String>,
+    /// The key of the weights, if no flag has selected it.
     default_weight: Option<String>,
     by_keys: IndexMap<Vec<String>, EdgeRows, foldhash::fast::RandomState>,
     has_named_endpoints: bool,
@@ -62,15 +61,13 @@ impl KeyedRows {
     }
 
     pub(crate) fn new(options: &ReadOptions) -> Self {
-        let optional_keys = optional_flags(options).map(|(_, key)| key.clone()).collect();
-        Self { options: options.clone(), optional_keys, ..Self::default() }
+        Self { options: options.clone(), ..Self::default() }
     }
 
     /// Reads `key` as the weight without a flag, in the records that have it.
     pub(crate) fn weigh_by_default(&mut self, key: &str) {
         if self.options.weight_column.is_none() {
             self.options.weight_column = Some(key.into());
-            self.optional_keys.push(key.into());
             self.default_weight = Some(key.into());
         }
     }
@@ -181,7 +178,7 @@ impl KeyedRows {
             "an edge needs a follower and a followee; for the follows of one account, pass --from"
         );
         let mut names = keys.to_vec();
-        for key in self.optional_keys.iter().filter(|_| !keys.is_empty()) {
+        for (_, key) in optional_flags(&self.options).filter(|_| !keys.is_empty()) {
             if names::find(key, &names).is_none() {
                 names.push(key.clone());
             }
