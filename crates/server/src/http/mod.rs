@@ -16,7 +16,7 @@ mod page;
 mod sites;
 mod transcode;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use anyhow::Result;
 use axum::{
@@ -42,7 +42,6 @@ use crate::{
 };
 
 /// Which web pages may reach the server.
-#[derive(Default)]
 pub struct HttpSettings {
     /// The names that a server without tokens answers to, beside `localhost` and any IP address.
     pub allowed_hosts: Vec<HostName>,
@@ -58,15 +57,17 @@ pub(crate) fn router(
     health: Arc<Health>,
 ) -> Result<Router> {
     let pool = DescriptorPool::decode(FILE_DESCRIPTOR_SET)?;
-    let openapi =
-        ([(CONTENT_TYPE, "application/json")], format!("{:#}\n", openapi::document(&pool)));
     let has_tokens = admission.has_tokens();
     let services =
         services.layer(from_fn(transcode::transcode)).layer(from_fn_with_state(admission, admit));
+    let connect = Arc::new(Connect::new(&pool, services));
+    let document = Arc::new(LazyLock::new(move || format!("{:#}\n", openapi::document(&pool))));
+    let openapi =
+        move || async move { ([(CONTENT_TYPE, "application/json")], String::clone(&document)) };
     let mut router = page::router()
         .route("/openapi.json", get(openapi))
         .fallback(connect::call)
-        .with_state(Arc::new(Connect::new(&pool, services)));
+        .with_state(connect);
     if !settings.allowed_origins.is_empty() {
         router = router.layer(sites::cors(settings.allowed_origins));
     }
