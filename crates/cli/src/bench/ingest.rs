@@ -23,6 +23,7 @@ impl BenchRunner<'_> {
         let rate = self.stream(workload.events(0..tenth.start, true)).await?;
         self.record("load_follows_per_s", rate);
         let before = self.client.status(0).await?.work.unwrap_or_default();
+        self.announce("following its last tenth");
         let rate = self.stream(workload.events(tenth.clone(), true)).await?;
         self.record("last_tenth_follows_per_s", rate);
         let status = self.client.status(0).await?;

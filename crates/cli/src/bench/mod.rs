@@ -32,6 +32,7 @@ pub(crate) async fn run(options: BenchOptions) -> Result<()> {
     runner.load(&workload).await?;
     for part in &options.parts {
         match part {
+            Part::Load => {}
             Part::Ingest => runner.ingest(&workload).await?,
             Part::Freshness => runner.freshness(&workload).await?,
             Part::Queries => draw(&options, runner.queries(&workload).await?)?,

@@ -8,6 +8,8 @@ use crate::{client::Remote, commands::choices::MeasureArg, output::Output};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Part {
+    /// Nothing more than the loading of the graph, whose last tenth is timed apart
+    Load,
     /// Follows and unfollows of the last tenth of the edges, until the ranks have them
     Ingest,
     /// The time until one follow shows in the ranks
