@@ -7,113 +7,23 @@ Every server is started here, on loopback and in a temporary folder.
 """
 
 import argparse
-import gzip
-import json
-import os
-import random
-import statistics
-import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from pathlib import Path
 
 import igraph
-
-ROOT = Path(__file__).resolve().parents[2]
-BINARY = str(ROOT / "target/release/liverank")
-PORT = 24210
-SERVER = ["--server", f"127.0.0.1:{PORT}"]
-PLAIN = ["--salsa-walks", "0"]
-Figures = dict[str, float]
-
-
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def show(name: str, value: float, note: str = "") -> None:
-    text = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-    print(f"{name:58} {text:>10}  {note}", flush=True)
-
-
-def processor_ticks() -> tuple[int, int]:
-    """All ticks so far, and those that the host of a virtual machine gave to others."""
-    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
-    return sum(ticks), ticks[7]
-
-
-def with_stolen_time(part: Callable[[], Figures]) -> Figures:
-    before, figures, after = processor_ticks(), part(), processor_ticks()
-    return {**figures, "stolen_percent": 100 * (after[1] - before[1]) / (after[0] - before[0])}
-
-
-@cache
-def read(graph_file: str) -> igraph.Graph:
-    with gzip.open(graph_file, "rt") if graph_file.endswith(".gz") else open(graph_file) as lines:
-        edges = {tuple(line.split()[:2]) for line in lines if not line.startswith("#")}
-    return igraph.Graph.TupleList(sorted(edges), directed=True)
-
-
-def igraph_query_ms(graph_file: str) -> float:
-    graph = read(graph_file)
-    typical = [user for user, degree in enumerate(graph.outdegree()) if 20 <= degree <= 30]
-
-    def query(user: int) -> float:
-        return seconds(lambda: graph.personalized_pagerank(damping=0.8, reset_vertices=[user]))
-
-    return 1e3 * statistics.median(map(query, random.Random(1).sample(typical, 9)))
-
-
-def yardstick(graph_file: str) -> Figures:
-    graph = read(graph_file)
-    with tempfile.NamedTemporaryFile(buffering=0) as file:
-        fsyncs = [seconds(lambda: (file.write(b"x"), os.fsync(file))) for _ in range(500)]  # type: ignore[func-returns-value]
-    recomputes = [seconds(lambda: graph.pagerank(damping=0.8)) for _ in range(9)]
-    return {
-        "recompute_s": statistics.median(recomputes),
-        "query_ms": igraph_query_ms(graph_file),
-        "fsync_ms": 1e3 * statistics.median(fsyncs),
-        "fsync_p99_ms": 1e3 * sorted(fsyncs)[495],
-    }
-
-
-@contextmanager
-def running(command: list[str]) -> Iterator[float]:
-    """Yields the seconds until the server was ready."""
-    environment = {"LIVERANK": BINARY, "LIVERANK_PORT": str(PORT), "LIVERANK_LOG_LEVEL": "error"}
-    environment["PATH"] = f"{ROOT}/target/tools/bin:{os.environ['PATH']}"
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as server:
-        try:
-            health = [BINARY, "health", "--wait", "20m", *SERVER]
-            ready = seconds(lambda: subprocess.check_output(health))
-            if server.poll() is not None:
-                raise SystemExit(f"the server did not start; is port {PORT} in use?")
-            yield ready
-        finally:
-            server.terminate()
-
-
-def serve(folder: str, flags: list[str]) -> list[str]:
-    return [BINARY, "serve", "--listen", SERVER[1], "--data-dir", folder, *flags]
-
-
-def bench(arguments: list[str]) -> Figures:
-    command = [BINARY, "bench", *arguments, *SERVER, "--format", "json"]
-    figures: Figures = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
-    return figures
-
-
-def bench_and_restart(arguments: list[str], flags: list[str]) -> Figures:
-    with tempfile.TemporaryDirectory() as folder:
-        with running(serve(folder, flags)):
-            figures = bench(arguments)
-        with running(serve(folder, flags)) as ready:
-            return {**figures, "restart_s": ready}
+from measuring import Figures, medians, show, with_stolen_time
+from servers import (
+    NO_SALSA,
+    ROOT,
+    bench,
+    bench_and_restart,
+    new_cluster,
+    new_server,
+    running,
+    serve,
+)
+from yardstick import igraph_query_ms, yardstick
 
 
 def report(title: str, figures: Figures, peer: Figures) -> None:
@@ -127,7 +37,7 @@ def report(title: str, figures: Figures, peer: Figures) -> None:
 
 def churn(graph: list[str]) -> Figures:
     figures: Figures = {}
-    with tempfile.TemporaryDirectory() as folder, running(serve(folder, PLAIN)):
+    with tempfile.TemporaryDirectory() as folder, running(serve(folder, NO_SALSA)):
         for events in range(10, 60, 10):
             step = bench(["churn", "--events", "10000000", "--force", *graph])
             disk = sum(file.stat().st_blocks * 512 for file in Path(folder).iterdir())
@@ -137,16 +47,15 @@ def churn(graph: list[str]) -> Figures:
 
 
 def cluster(graph: list[str]) -> Figures:
-    with tempfile.TemporaryDirectory() as folder:
-        with running([str(ROOT / "deploy/cluster.sh"), folder, *PLAIN]):
-            return bench(["ingest", "queries", "--query-rate", "20", *graph])
+    with new_cluster(2, NO_SALSA):
+        return bench(["ingest", "queries", "--query-rate", "20", *graph])
 
 
 def queries_by_turns(graph_file: str) -> Figures:
     """A machine's speed drifts, so igraph and the server take turns. The medians count."""
     efforts = ["--walk-lengths", "0,135000", "--query-rate", "40", "--seconds", "5"]
     turns = []
-    with tempfile.TemporaryDirectory() as folder, running(serve(folder, PLAIN)):
+    with new_server(NO_SALSA):
         for _ in range(5):
             turn = bench(["queries", "--force", "--graph", graph_file, *efforts])
             turn = {name: x for name, x in turn.items() if name.startswith(("query", "blend"))}
@@ -154,7 +63,7 @@ def queries_by_turns(graph_file: str) -> Figures:
             for effort in ("query", "query_135000"):
                 turn[f"{effort}_times_igraph"] = igraph_ms / turn[f"{effort}_p50_ms"]
             turns.append({**turn, "igraph_ms": igraph_ms})
-    figures = {name: statistics.median(turn[name] for turn in turns) for name in turns[0]}
+    figures = medians(turns)
     for name in [name for name in figures if name.endswith("times_igraph")]:
         figures[f"{name}_least"] = min(turn[name] for turn in turns)
         figures[f"{name}_most"] = max(turn[name] for turn in turns)
@@ -164,7 +73,7 @@ def queries_by_turns(graph_file: str) -> Figures:
 def stars() -> Figures:
     figures: Figures = {}
     for fans in (30_000, 300_000):
-        flags = [*PLAIN, "--snapshot-events", "1000000000"]
+        flags = [*NO_SALSA, "--snapshot-events", "1000000000"]
         star = bench_and_restart(["star", "--users", str(fans)], flags)
         figures |= {f"star_{fans}_s": star["star_s"], f"replay_{fans}_s": star["restart_s"]}
     return figures
@@ -180,10 +89,10 @@ def main() -> None:
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
     def generated(users: int) -> Figures:
-        return bench_and_restart(["freshness", "--seconds", "2", "--users", str(users)], PLAIN)
+        return bench_and_restart(["freshness", "--seconds", "2", "--users", str(users)], NO_SALSA)
 
     parts: dict[str, Callable[[], Figures]] = {
-        "serve": lambda: bench_and_restart([*graph, *efforts, *picture], PLAIN),
+        "serve": lambda: bench_and_restart([*graph, *efforts, *picture], NO_SALSA),
         "queries": lambda: queries_by_turns(options.graph),
         "salsa": lambda: bench_and_restart(
             ["ingest", "queries", "--measure", "salsa-authority", "--query-rate", "20", *graph], []

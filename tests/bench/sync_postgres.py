@@ -19,8 +19,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
-from compare import BINARY, PORT, ROOT, SERVER, running, seconds, serve, show
+from measuring import seconds, show
 from postgres import Postgres
+from servers import BINARY, PORT, ROOT, SERVER, running, serve
 
 TURNS = 3
 COMMITS = 300
