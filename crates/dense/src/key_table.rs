@@ -1,16 +1,16 @@
 //! A hash table from user keys to dense indices. About 20 bytes a key.
 //!
 //! It uses linear probing. Library maps cannot prefetch a key's bucket, which is the only reason
-//! not to use one. The hash has a random seed, since users choose their ids.
-
-use std::hash::{BuildHasher, RandomState};
+//! not to use one.
 
 use liverank_model::UserKey;
 
-use crate::prefetch::{STAGE, prefetch_at};
+use crate::{
+    hash::{KeyHasher, home},
+    prefetch::{STAGE, prefetch_at},
+};
 
 const VACANT: u32 = u32::MAX;
-const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
@@ -24,7 +24,7 @@ pub struct KeyTable {
     /// At most two thirds are occupied.
     buckets: Vec<Bucket>,
     len: usize,
-    seed: u64,
+    hasher: KeyHasher,
 }
 
 impl Default for KeyTable {
@@ -37,7 +37,7 @@ impl KeyTable {
     /// An empty table that takes `keys` without growing.
     pub fn with_capacity(keys: usize) -> Self {
         let buckets = vec![Bucket { key: 0, index: VACANT }; keys * 3 / 2 + 4];
-        Self { buckets, len: 0, seed: RandomState::new().hash_one(0) }
+        Self { buckets, len: 0, hasher: KeyHasher::new() }
     }
 
     /// How many keys it holds.
@@ -48,11 +48,7 @@ impl KeyTable {
     /// The bucket where the search for `key` starts.
     #[inline]
     fn home(&self, key: u64) -> usize {
-        // Folding the product makes the order of two keys depend on the seed. The second
-        // multiplication scatters consecutive keys.
-        let product = u128::from(key ^ self.seed) * u128::from(HASH_MULTIPLIER);
-        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(HASH_MULTIPLIER);
-        ((u128::from(hash) * self.buckets.len() as u128) >> 64) as usize
+        home(self.hasher.hash(key), self.buckets.len())
     }
 
     #[inline]
