@@ -126,19 +126,29 @@ impl KeySet {
         }
     }
 
-    /// Adds ascending keys. An empty list that stays short gets no spare capacity.
-    pub(super) fn extend(&mut self, keys: impl ExactSizeIterator<Item = UserKey>) {
-        match self {
-            Self::Short(short) if short.is_empty() && keys.len() <= MAX_CHUNK_LEN => {
-                short.reserve_exact(keys.len());
-                short.extend(keys);
-            }
-            _ => {
-                for key in keys {
-                    self.set(key, true);
-                }
-            }
+    /// Adds ascending keys. If they all come after the members, as those of a snapshot do, they are
+    /// copied in bulk and get no spare capacity.
+    pub(super) fn extend(&mut self, keys: &[UserKey]) {
+        let last = self.slices().last().and_then(<[_]>::last);
+        if last.zip(keys.first()).is_some_and(|(last, first)| first <= last) {
+            return keys.iter().for_each(|&key| _ = self.set(key, true));
         }
+        let len = self.len() + keys.len();
+        let mut chunks = match std::mem::take(self) {
+            Self::Short(short) if len <= MAX_CHUNK_LEN => {
+                *self = Self::Short([&short, keys].concat());
+                return;
+            }
+            Self::Short(short) => vec![short],
+            Self::Long(long) => long.chunks,
+        };
+        let tail = [&chunks.pop().unwrap_or_default(), keys].concat();
+        let count = tail.len().div_ceil(MAX_CHUNK_LEN);
+        let chunk =
+            |index| tail[index * tail.len() / count..(index + 1) * tail.len() / count].to_vec();
+        chunks.extend((0..count).map(chunk));
+        let bounds = chunks[1..].iter().map(|chunk| chunk[0]).collect();
+        *self = Self::Long(Box::new(Chunks { chunks, bounds, len }));
     }
 }
 
@@ -204,6 +214,22 @@ mod tests {
             assert!(list.iter_from(UserKey(777)).eq(set.range(UserKey(777)..).copied()));
             assert!((0..list.slot_count()).filter_map(|slot| list.slot(slot)).eq(&set));
             assert!(list.slot_count() <= 4 * list.len());
+        }
+    }
+
+    #[test]
+    fn keys_that_are_added_in_parts_can_all_be_found_and_removed() {
+        let keys: Vec<_> = (0..5000).map(|key| UserKey(3 * key)).collect();
+        for part_len in [1, 100, 512, 513, 3000] {
+            let mut list = KeySet::default();
+            keys.chunks(part_len).for_each(|part| list.extend(part));
+            list.extend(&keys[7..20]);
+            assert!(list.iter().eq(keys.iter().copied()) && list.len() == keys.len());
+            assert!(
+                list.slices()
+                    .all(|chunk| (MAX_CHUNK_LEN / 4..=MAX_CHUNK_LEN).contains(&chunk.len()))
+            );
+            assert!(keys.iter().all(|&key| list.set(key, false)) && list.len() == 0);
         }
     }
 }

@@ -162,7 +162,7 @@ impl List {
         half_life: HalfLife,
     ) {
         match self {
-            Self::Plain(plain) if weightings.is_empty() => plain.extend(keys.iter().copied()),
+            Self::Plain(plain) if weightings.is_empty() => plain.extend(keys),
             _ => {
                 for (index, &key) in keys.iter().enumerate() {
                     self.set(
