@@ -69,7 +69,7 @@ impl State {
             Action::Follow(edge) | Action::Unfollow(edge) => Some(edge.ends()),
             _ => None,
         });
-        let ends = ends.flatten();
+        let ends = ends.flatten().filter(|(node, _)| self.shard.owns(node.user));
         let adjacencies = self.users.prefetch_adjacencies(ends.clone().map(|(node, _)| node));
         let lists = adjacencies
             .iter()
