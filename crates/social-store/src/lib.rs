@@ -18,6 +18,7 @@ mod local;
 mod log_reader;
 mod page;
 mod removed_lists;
+mod rewind_caches;
 mod saver;
 mod screening;
 mod shard;

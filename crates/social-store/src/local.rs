@@ -25,7 +25,8 @@ use crate::{
     SocialShard,
     change_feed::encode_item,
     leases::Leases,
-    state::{Checkpoint, RewindCache, State},
+    rewind_caches::RewindCaches,
+    state::{Checkpoint, State},
     wire::{decode_section, encode_page, encode_strengths, encode_weights},
 };
 
@@ -39,6 +40,7 @@ pub struct LocalSocialShard {
     pub(crate) shard: ShardId,
     pub(crate) state: RwLock<State>,
     pub(crate) leases: Leases,
+    rewind_caches: RewindCaches,
     pub(crate) progress: Progress,
     /// Whether the latest probe of the log failed.
     pub(crate) is_log_unreachable: AtomicBool,
@@ -52,9 +54,19 @@ impl LocalSocialShard {
     /// A shard that is empty, and not ready. It refuses a data set that has another `half_life`.
     pub fn new(shard: ShardId, half_life: HalfLife) -> Self {
         let state = RwLock::new(State::new(shard, Checkpoint::default(), half_life));
-        let (data_set, leases, progress, is_log_unreachable, has_caught_up, saved) =
+        let (data_set, leases, rewind_caches, progress, is_log_unreachable, has_caught_up, saved) =
             Default::default();
-        Self { data_set, shard, state, leases, progress, is_log_unreachable, has_caught_up, saved }
+        Self {
+            data_set,
+            shard,
+            state,
+            leases,
+            rewind_caches,
+            progress,
+            is_log_unreachable,
+            has_caught_up,
+            saved,
+        }
     }
 
     /// How far it has applied the log.
@@ -295,6 +307,7 @@ impl SocialShard for LocalSocialShard {
         deadline: Instant,
     ) -> Result<AwaitChangesResponse> {
         self.leases.advance(request.reader, Position(request.after));
+        self.rewind_caches.forget_before(self.leases.oldest());
         let (state, origin) = self.read_state(request.after.saturating_add(1), deadline).await?;
         Ok(AwaitChangesResponse { origin, through: state.batch_end(Position(request.after))?.0 })
     }
@@ -328,17 +341,18 @@ impl SocialShard for LocalSocialShard {
         // Shards that get the same seed must not make the same choices.
         let mut random =
             Xoshiro256PlusPlus::seed_from_u64(request.seed ^ u64::from(self.shard.index()));
-        let (mut users, mut rewind_cache) =
-            (Vec::with_capacity(nodes.len()), RewindCache::default());
+        let (position, mut users) = (Position(request.position), Vec::with_capacity(nodes.len()));
+        let mut rewind_cache = self.rewind_caches.take(position);
         for nodes in nodes.chunks(NODES_PER_LOCK) {
             self.state.read().sample(
-                Position(request.position),
+                position,
                 nodes,
                 &mut rewind_cache,
                 &mut random,
                 &mut users,
             )?;
         }
+        self.rewind_caches.put(position, rewind_cache);
         Ok(SampleResponse { origin, users })
     }
 

@@ -17,9 +17,9 @@ use super::{
     window::{Effect, Sequence},
 };
 
-/// A list with more changes than this is rewound once per call and cached. Other lists are rewound
-/// for each sample.
-const MAX_UNCACHED_CHANGES: usize = 16;
+/// A list with more changes than this is rewound once and cached. Other lists are rewound for each
+/// sample.
+const MAX_UNCACHED_CHANGES: usize = 8;
 
 /// The net change of a list since an earlier position. `added` and `removed` are sorted.
 #[derive(Default)]
@@ -97,9 +97,11 @@ impl ListDiff {
     }
 }
 
-/// The diffs that one sampling call has computed.
+/// The diffs that have been computed for samples as of one position.
 #[derive(Default)]
 pub(crate) struct RewindCache {
+    /// The id of the state, and its last change at that position.
+    as_of: (u64, Sequence),
     samplers: PastSamplers,
     scratch: ListDiff,
     /// Each diff with the list's last change when it was computed. A later change makes the diff
@@ -140,6 +142,9 @@ impl State {
         samples: &mut Vec<u64>,
     ) -> Result<()> {
         let since = self.window.end_of(position)?.sequence;
+        if rewind_cache.as_of != (self.instance, since) {
+            *rewind_cache = RewindCache { as_of: (self.instance, since), ..RewindCache::default() };
+        }
         if self.has_weights {
             return self.sample_by_strength(
                 since,

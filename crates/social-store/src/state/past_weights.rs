@@ -107,7 +107,7 @@ impl PastSampler {
     }
 }
 
-/// The samplers that one call has made.
+/// The samplers that have been made as of one position.
 #[derive(Default)]
 pub(super) struct PastSamplers(HashMap<Node, PastSampler>);
 
