@@ -93,7 +93,7 @@ impl<F: Read> Frames<F> {
     }
 
     /// Fails if any bytes remain.
-    pub fn expect_end(mut self) -> Result<()> {
+    pub fn expect_end(&mut self) -> Result<()> {
         match self.file.read(&mut [0]).map_err(read_error)? {
             0 => Ok(()),
             _ => Err(damaged("it goes on after its end")),

@@ -48,6 +48,7 @@ pub mod http2;
 mod memory;
 mod progress;
 mod quota;
+mod read_ahead;
 pub mod scatter;
 pub mod status;
 pub mod store;
@@ -56,5 +57,6 @@ pub mod transport;
 mod worker;
 
 pub use self::{
-    certificates::certificate_advice, progress::Progress, quota::Quota, worker::Worker,
+    certificates::certificate_advice, progress::Progress, quota::Quota, read_ahead::read_ahead,
+    worker::Worker,
 };

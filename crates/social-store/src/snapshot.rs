@@ -8,7 +8,10 @@ use std::{
 
 use liverank_log::{FileKind, Folder, Frames};
 use liverank_model::{EntryId, Error, Format, HalfLife, Position, Reason, Result, ShardId};
-use liverank_rpc::storage::{self, SnapshotHeader};
+use liverank_rpc::{
+    read_ahead,
+    storage::{self, SnapshotHeader},
+};
 
 use crate::{
     LocalSocialShard,
@@ -125,14 +128,15 @@ impl SnapshotFile {
     /// Calls `visit` with each page. Every checksum is verified.
     pub(crate) fn read_pages(self, mut visit: impl FnMut(Page)) -> Result<()> {
         let Self { path, mut frames, .. } = self;
-        let read = || loop {
+        let next = || {
             let page: storage::Page = frames.read()?;
-            if page.last {
-                return frames.expect_end();
-            }
-            visit(decode_page(page)?);
+            if page.last { frames.expect_end().map(|()| None) } else { decode_page(page).map(Some) }
         };
-        read().map_err(|error: Error| error.at(path.display()))
+        let visit = |page| {
+            visit(page);
+            Ok(())
+        };
+        read_ahead(next, visit).map_err(|error| error.at(path.display()))
     }
 
     /// The state of those of its users who belong to `shard`.
