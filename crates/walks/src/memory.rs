@@ -129,14 +129,19 @@ impl MemoryGraph {
         self.pending.edges.push(EdgeChange { edge, before, after: strength });
     }
 
-    /// Builds fresh walks for `shard` on this graph.
-    pub fn grow(&self, settings: &WalkSettings, shard: ShardId, seed: u64) -> Result<WalkStore> {
+    /// Each user with the lengths of their lists.
+    pub(crate) fn degrees(&self) -> Vec<UserDegrees> {
         let member = |user| UserDegrees {
             user,
             degrees: Direction::BOTH.map(|direction| self.list(user, direction).len() as u32),
         };
+        self.users().into_iter().map(member).collect()
+    }
+
+    /// Builds fresh walks for `shard` on this graph.
+    pub fn grow(&self, settings: &WalkSettings, shard: ShardId, seed: u64) -> Result<WalkStore> {
         let mut growth = WalkStoreBuilder::new(settings, shard, Position::default(), seed);
-        growth.add(&self.users().into_iter().map(member).collect::<Vec<_>>())?;
+        growth.add(&self.degrees())?;
         growth.finish(self)
     }
 

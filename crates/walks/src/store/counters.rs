@@ -6,8 +6,7 @@
 //! merging the shards' tops would have to go through nearly all of them.
 //!
 //! Each entry of the tree is the best of its [`FANOUT`] children. A changed count marks the user's
-//! group as dirty, unless the user is below the group's best both before and after.
-//! [`VisitCounters::update_top`] recomputes the dirty groups, once for a whole repair.
+//! group as dirty. [`VisitCounters::update_top`] recomputes the dirty groups, once for a whole repair.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -47,8 +46,10 @@ pub(super) struct VisitCounters {
     total_visits: u64,
     /// The tree. Level 0 holds the best of each group of `FANOUT` users.
     levels: [Vec<Rank>; LEVELS],
-    dirty_groups: Vec<u32>,
-    is_dirty: Vec<bool>,
+    /// A bit for each group.
+    dirty_groups: Vec<u64>,
+    /// The indices of those words of `dirty_groups` that are not zero.
+    dirty_words: Vec<u32>,
 }
 
 impl VisitCounters {
@@ -58,7 +59,7 @@ impl VisitCounters {
 
     pub(super) fn make_room(&mut self, users: usize) {
         self.counts.resize(users, VisitCounts::default());
-        self.is_dirty.resize(users.div_ceil(FANOUT), false);
+        self.dirty_groups.resize(users.div_ceil(FANOUT * 64), 0);
         self.has_starts.resize(users.div_ceil(FANOUT), 0);
         let mut width = users;
         for level in &mut self.levels {
@@ -73,7 +74,13 @@ impl VisitCounters {
         VisitCounts { visits: visits + starts, steps }
     }
 
-    fn has_starts(&self, user: usize) -> bool {
+    /// The user's visits other than starts.
+    pub(super) fn arrivals(&self, user: usize) -> u32 {
+        self.counts[user].visits
+    }
+
+    /// Whether the starts of the user's segments are counted here.
+    pub(super) fn has_starts(&self, user: usize) -> bool {
         self.has_starts[user / FANOUT] & (1 << (user % FANOUT)) != 0
     }
 
@@ -82,7 +89,7 @@ impl VisitCounters {
         self.has_starts[user as usize / FANOUT] |= 1 << (user as usize % FANOUT);
         self.counts[user as usize].steps += steps;
         self.total_visits += u64::from(self.starts_per_user);
-        self.mark_dirty_if_best(user);
+        self.mark_dirty(user);
     }
 
     /// The inverse of [`VisitCounters::add_starts`].
@@ -90,59 +97,81 @@ impl VisitCounters {
         self.has_starts[user as usize / FANOUT] &= !(1 << (user as usize % FANOUT));
         self.counts[user as usize].steps -= steps;
         self.total_visits -= u64::from(self.starts_per_user);
-        self.mark_dirty_if_best(user);
+        self.mark_dirty(user);
     }
 
     pub(super) fn prefetch(&self, user: u32) {
         prefetch_at(&self.counts, user as usize);
-        prefetch_at(&self.levels[0], user as usize / FANOUT);
     }
 
     pub(super) fn total_visits(&self) -> u64 {
         self.total_visits
     }
 
+    #[inline]
     pub(super) fn add(&mut self, user: u32, last: bool) {
         let counts = &mut self.counts[user as usize];
         counts.visits += 1;
         counts.steps += u32::from(!last);
         self.total_visits += 1;
-        self.mark_dirty_if_best(user);
+        self.mark_dirty(user);
     }
 
+    #[inline]
     pub(super) fn subtract(&mut self, user: u32, last: bool) {
-        self.mark_dirty_if_best(user);
+        self.mark_dirty(user);
         let counts = &mut self.counts[user as usize];
         counts.visits -= 1;
         counts.steps -= u32::from(!last);
         self.total_visits -= 1;
     }
 
-    fn mark_dirty_if_best(&mut self, user: u32) {
+    #[inline]
+    fn mark_dirty(&mut self, user: u32) {
         let group = user as usize / FANOUT;
-        if self.counts[user as usize].visits >= self.levels[0][group].visits
-            && !self.is_dirty[group]
-        {
-            self.is_dirty[group] = true;
-            self.dirty_groups.push(group as u32);
+        let word = &mut self.dirty_groups[group / 64];
+        if *word == 0 {
+            self.dirty_words.push((group / 64) as u32);
         }
+        *word |= 1 << (group % 64);
     }
 
     /// Recomputes the tree above each dirty group.
     pub(super) fn update_top(&mut self, keys: &[UserKey]) {
-        while let Some(group) = self.dirty_groups.pop() {
-            let mut group = group as usize;
-            self.is_dirty[group] = false;
-            for level in 0..LEVELS {
-                let children = self.children(level, group, keys);
-                let best = children.map(|(rank, _)| rank).max().unwrap_or_default();
-                if self.levels[level][group] == best {
-                    break;
-                }
-                self.levels[level][group] = best;
-                group /= FANOUT;
-            }
+        let mut groups = Vec::new();
+        self.dirty_words.sort_unstable();
+        for index in self.dirty_words.drain(..) {
+            let word = std::mem::take(&mut self.dirty_groups[index as usize]);
+            groups.extend((0..64).filter(|bit| word >> bit & 1 == 1).map(|bit| 64 * index + bit));
         }
+        for level in 0..LEVELS {
+            groups.retain(|&group| {
+                let best = self.best_child(level, group as usize, keys);
+                std::mem::replace(&mut self.levels[level][group as usize], best) != best
+            });
+            groups.iter_mut().for_each(|group| *group /= FANOUT as u32);
+            groups.dedup();
+        }
+    }
+
+    fn best_child(&self, level: usize, group: usize, keys: &[UserKey]) -> Rank {
+        if level > 0 {
+            return self
+                .children(level, group, keys)
+                .map(|(rank, _)| rank)
+                .max()
+                .unwrap_or_default();
+        }
+        // Only the keys of the most visited users matter, so the others' are not read.
+        let users = group * FANOUT..self.counts.len().min((group + 1) * FANOUT);
+        let most = self.counts[users.clone()].iter().map(|counts| counts.visits).max();
+        let most_visited = users.filter(|&user| Some(self.counts[user].visits) == most);
+        most_visited.map(|user| self.rank(user, keys)).max().unwrap_or_default()
+    }
+
+    fn rank(&self, user: usize, keys: &[UserKey]) -> Rank {
+        let visits = self.counts[user].visits;
+        Rank { visits, is_visited: visits > 0 || self.has_starts(user), key: Reverse(keys[user]) }
     }
 
     /// The users with the most visits other than starts, best first, each with that number. Users
@@ -176,11 +205,7 @@ impl VisitCounters {
         let width = below.map_or(self.counts.len(), Vec::len);
         (group * FANOUT..width.min((group + 1) * FANOUT)).map(move |index| match below {
             Some(below) => (below[index], index),
-            None => {
-                let visits = self.counts[index].visits;
-                let is_visited = visits > 0 || self.has_starts(index);
-                (Rank { visits, is_visited, key: Reverse(keys[index]) }, index)
-            }
+            None => (self.rank(index, keys), index),
         })
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct ChangeGroup<'a> {
     pub(super) changes: &'a [ListChange],
     /// The index of the first of them in the [`GraphDiff`].
     pub(super) first_index: u32,
+    /// For a gain in a graph with weights, the sum of the list's strengths after the batch.
+    pub(super) total: Option<Strength>,
 }
 
 /// d(v), by user and direction.
@@ -39,29 +41,31 @@ pub(super) struct GraphDiff {
     changes: Vec<ListChange>,
     /// For each list that gains, in order: the sum of its strengths after the batch. It is empty
     /// for a graph without weights, where the sum is the degree.
-    pub(super) totals: Vec<Strength>,
+    totals: Vec<Strength>,
 }
 
 impl GraphDiff {
     /// The net change of the following lists.
     pub(super) fn of(changes: &[EdgeChange], users: &Users) -> Result<Self> {
+        // Both ends in one integer, which sorts faster, and the index of the change.
         let mut all = Vec::with_capacity(changes.len());
-        for stage in changes.chunks(STAGE) {
-            for (_, user) in stage.iter().flat_map(|change| change.edge.ends()) {
-                users.prefetch(user);
-            }
-            for EdgeChange { edge, .. } in stage {
-                let index = all.len() as u32;
-                all.push((users.require(edge.follower)?, users.require(edge.followee)?, index));
+        for changes in changes.chunks(16 * STAGE) {
+            let ends =
+                changes.iter().flat_map(|change| [change.edge.follower, change.edge.followee]);
+            for &[user, neighbor] in
+                users.require_all(&ends.collect::<Vec<_>>(), |_| ())?.as_chunks().0
+            {
+                all.push((u64::from(user) << 32 | u64::from(neighbor), all.len() as u32));
             }
         }
         all.sort_unstable();
-        let net_change = |of_edge: &[(u32, u32, u32)]| {
-            let ((user, neighbor, first), (_, _, last)) = (of_edge[0], of_edge[of_edge.len() - 1]);
+        let net_change = |of_edge: &[(u64, u32)]| {
+            let ((ends, first), (_, last)) = (of_edge[0], of_edge[of_edge.len() - 1]);
+            let (user, neighbor) = ((ends >> 32) as u32, ends as u32);
             let (before, after) = (changes[first as usize].before, changes[last as usize].after);
             (before != after).then_some(ListChange { user, neighbor, before, after })
         };
-        let by_edge = all.chunk_by(|(a, b, _), (c, d, _)| (a, b) == (c, d));
+        let by_edge = all.chunk_by(|(a, _), (b, _)| a == b);
         let mut net_changes = Vec::with_capacity(all.len());
         net_changes.extend(by_edge.filter_map(net_change));
         Ok(Self::sorted(Direction::Following, net_changes))
@@ -87,9 +91,13 @@ impl GraphDiff {
         self.direction
     }
 
+    pub(super) fn change(&self, index: u32) -> &ListChange {
+        &self.changes[index as usize]
+    }
+
     /// Fills in `totals`.
     pub(super) fn fetch_totals(&mut self, users: &Users, sampler: &dyn Sampler) -> Result<()> {
-        let gaining = self.groups().into_iter().filter(|group| group.is_gain);
+        let gaining = self.groups().filter(|group| group.is_gain);
         let node = |group: ChangeGroup| Node {
             user: users.keys()[group.user as usize],
             direction: self.direction,
@@ -98,16 +106,15 @@ impl GraphDiff {
         Ok(())
     }
 
-    pub(super) fn groups(&self) -> Vec<ChangeGroup<'_>> {
-        let mut groups = Vec::new();
-        let mut first_index = 0;
-        for changes in self.changes.chunk_by(|a, b| (a.user, a.is_gain()) == (b.user, b.is_gain()))
-        {
-            let (user, is_gain) = (changes[0].user, changes[0].is_gain());
-            groups.push(ChangeGroup { user, is_gain, changes, first_index });
-            first_index += changes.len() as u32;
-        }
-        groups
+    pub(super) fn groups(&self) -> impl Iterator<Item = ChangeGroup<'_>> {
+        let groups = self.changes.chunk_by(|a, b| (a.user, a.is_gain()) == (b.user, b.is_gain()));
+        let mut totals = self.totals.iter().copied();
+        groups.scan(0, move |next_index, changes| {
+            let (user, is_gain, first_index) = (changes[0].user, changes[0].is_gain(), *next_index);
+            *next_index += changes.len() as u32;
+            let total = if is_gain { totals.next() } else { None };
+            Some(ChangeGroup { user, is_gain, changes, first_index, total })
+        })
     }
 
     /// Updates the degrees at both ends of each edge. `self` must not be reversed.

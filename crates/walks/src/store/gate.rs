@@ -13,20 +13,21 @@
 //! again with probability 1 − w′/w of its own edge, if that was lowered. Otherwise it moves with
 //! probability G/S′, to an edge chosen in proportion to g. With strengths of 1, that is the rule above.
 //!
-//! `staging.rs` applies the rule to a whole batch, and `reroute.rs` regrows the walks.
+//! `lookup.rs` applies the rule to the steps that the index gives, and `scan.rs` to all slots.
+
+use std::ops::Range;
 
 use liverank_model::{Distribution, Strength};
 use rand::RngExt;
 
 use super::{
     diff::{ChangeGroup, ListChange},
-    geometric::Geometric,
     slot::Vertex,
-    steps::StoredSteps,
 };
 use crate::random::Random;
 
-/// A step that must change. If a step is both moved and drawn again, drawing again wins.
+/// A step that must change. If a step is both moved and drawn again, drawing again wins. A hit on the
+/// last slot of a segment means nothing.
 #[derive(Clone, Copy)]
 pub(super) struct Hit {
     /// The number of the slot that the step leaves.
@@ -37,78 +38,52 @@ pub(super) struct Hit {
     pub(super) cause: u32,
 }
 
-/// A step that moves to an edge that has gained: a [`Hit`] whose slot number has not been read yet.
-pub(super) struct Move<'a> {
-    pub(super) slot: &'a u32,
-    pub(super) to: Vertex,
-    pub(super) cause: u32,
+/// Sorts `hits` by slot, with the hit that wins first.
+pub(super) fn sort_hits(hits: &mut [Hit]) {
+    hits.sort_unstable_by_key(|hit| u64::from(hit.slot) << 1 | u64::from(hit.moved_to.is_some()));
 }
 
-/// Follows: moves each of the user's W steps, with probability a/d, to one of the `added` edges.
-/// `degree` is d, the length of the list after the batch.
-///
-/// In place of W coin tosses, it draws how many steps to skip before the next one that moves. The
-/// first skip is below W with probability 1 − (1 − a/d)^W, so that draw is the gate. If it is not
-/// below W, no walk is read.
-pub(super) fn follow<'a>(
-    steps: &StoredSteps<'a>,
-    added: &ChangeGroup,
-    degree: u32,
-    random: &mut Random,
-    mut on_move: impl FnMut(Move<'a>),
-) {
-    let added_count = added.changes.len() as u32;
-    let skip = Geometric::new(f64::from(added_count) / f64::from(degree));
-    let mut remaining = steps.leaving(added.user).iter();
-    while let Some(slot) = remaining.nth(skip.draw(random)) {
-        let edge = random.random_range(0..added_count);
-        let to = steps.target(&added.changes[edge as usize]);
-        on_move(Move { slot, to, cause: added.first_index + edge });
-    }
+/// Follows and raised weights: how the steps that leave one list move to the edges that have gained.
+pub(super) struct Gain {
+    /// The probability that a step moves: a/d, or with weights G/S′.
+    pub(super) chance: f64,
+    /// The edges, as indices into the batch's diff.
+    edges: Range<u32>,
+    /// `None` if each edge is as likely as the others.
+    by_gain: Option<Box<Distribution>>,
 }
 
-/// [`follow`] with weights: moves each step, with probability G/S′, to one of the edges that have
-/// `gained`. That may be the step's own edge. `total` is S′.
-pub(super) fn raise<'a>(
-    steps: &StoredSteps<'a>,
-    gained: &ChangeGroup,
-    (degree, total): (u32, Strength),
-    random: &mut Random,
-    mut on_move: impl FnMut(Move<'a>),
-) {
-    let gains = gained.changes.iter().map(|change| change.after.excess_over(change.before));
-    let added = gained.changes.iter().filter(|change| change.before == Strength::ZERO);
-    // If every edge is new, G = S′. Rounding must not leave a step waiting then.
-    let chance = if added.count() == degree as usize {
-        1.0
-    } else {
-        gains.clone().sum::<Strength>().share_of(total).min(1.0)
-    };
-    if chance == 0.0 {
-        return;
+impl Gain {
+    /// `degree` is d, the length of the list after the batch.
+    pub(super) fn new(gained: &ChangeGroup, degree: u32) -> Self {
+        let count = gained.changes.len() as u32;
+        let edges = gained.first_index..gained.first_index + count;
+        let Some(total) = gained.total else {
+            return Self { chance: f64::from(count) / f64::from(degree), edges, by_gain: None };
+        };
+        let gains = gained.changes.iter().map(|change| change.after.excess_over(change.before));
+        let added = gained.changes.iter().filter(|change| change.before == Strength::ZERO);
+        // If every edge is new, G = S′. Rounding must not leave a step waiting then.
+        let chance = if added.count() == degree as usize {
+            1.0
+        } else {
+            gains.clone().sum::<Strength>().share_of(total).min(1.0)
+        };
+        let by_gain = (count > 1 && chance > 0.0).then(|| Box::new(Distribution::new(gains)));
+        Self { chance, edges, by_gain }
     }
-    let (skip, mut by_gain) = (Geometric::new(chance), None);
-    let mut remaining = steps.leaving(gained.user).iter();
-    while let Some(slot) = remaining.nth(skip.draw(random)) {
-        let by_gain = by_gain.get_or_insert_with(|| Distribution::new(gains.clone()));
-        let edge = by_gain.item_at(random.random());
-        let to = steps.target(&gained.changes[edge]);
-        on_move(Move { slot, to, cause: gained.first_index + edge as u32 });
-    }
-}
 
-/// Unfollows and lowered weights: a step over an edge that has `lost` stays with probability w′/w,
-/// and is otherwise to be drawn again. For an unfollow no coin is tossed.
-pub(super) fn lower(
-    steps: &StoredSteps,
-    lost: &ChangeGroup,
-    random: &mut Random,
-    hits: &mut Vec<Hit>,
-) {
-    steps.for_each_over(lost, |slot, edge| {
-        let ListChange { before, after, .. } = lost.changes[edge as usize];
-        if after == Strength::ZERO || random.random::<f64>() >= after.share_of(before) {
-            hits.push(Hit { slot, moved_to: None, cause: lost.first_index + edge });
+    /// The edge that a step moves to, as an index into the diff. With weights it may be the step's own.
+    pub(super) fn choose_edge(&self, random: &mut Random) -> u32 {
+        match &self.by_gain {
+            Some(by_gain) => self.edges.start + by_gain.item_at(random.random()) as u32,
+            None => random.random_range(self.edges.clone()),
         }
-    });
+    }
+}
+
+/// Unfollows and lowered weights: a step over an edge that has `lost` stays with probability w′/w, and
+/// is otherwise drawn again. For an unfollow no coin is tossed.
+pub(super) fn is_drawn_again(lost: &ListChange, random: &mut Random) -> bool {
+    lost.after == Strength::ZERO || random.random::<f64>() >= lost.after.share_of(lost.before)
 }

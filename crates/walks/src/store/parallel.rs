@@ -1,37 +1,42 @@
-//! Uses a second thread for large repairs. The result is the same with or without it.
+//! Spreads large work over the cores. The result is the same on any number of them.
 
-use std::{panic, thread};
+use std::{num::NonZero, sync::LazyLock, thread};
 
 use parking_lot::Mutex;
 
-/// Below this many slots, starting a thread costs more than it saves.
-const MIN_SLOTS_FOR_THREAD: usize = 1 << 15;
+/// Below this many walks, starting a thread costs more than it saves.
+const MIN_WALKS_FOR_THREADS: usize = 1 << 12;
 
-/// Runs both closures: in parallel if they touch enough `slots`, and otherwise one after the other.
-pub(super) fn join_if_large<A, B: Send>(
-    slots: usize,
-    first: impl FnOnce() -> A,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    if slots < MIN_SLOTS_FOR_THREAD { (first(), second()) } else { join(first, second) }
-}
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
 
-/// Runs `first` on this thread and `second` on a new one. If the system has no thread to spare, as
-/// near a memory limit, both run on this one.
-pub(super) fn join<A, B: Send>(
-    first: impl FnOnce() -> A,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    // A failed spawn drops its closure, so the closure only borrows `second`.
-    let second = Mutex::new(Some(second));
-    let run_second = || second.lock().take().map(|second| second());
+/// The results of `work` for each of `items`, in order. `walks` is roughly how many all of it touches.
+/// If the system has no thread to spare, as near a memory limit, it all runs on this one.
+pub(super) fn map<T: Send, R: Send>(
+    walks: usize,
+    items: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    if walks < MIN_WALKS_FOR_THREADS {
+        return items.into_iter().map(work).collect();
+    }
+    let items: Vec<_> = items.into_iter().collect();
+    let threads = CORES.min(items.len());
+    let (queue, results) = (Mutex::new(items.into_iter().enumerate()), Mutex::new(Vec::new()));
+    let next = || queue.lock().next();
+    let work_through_queue = || {
+        while let Some((index, item)) = next() {
+            let result = work(item);
+            results.lock().push((index, result));
+        }
+    };
     thread::scope(|scope| {
-        let thread = thread::Builder::new().spawn_scoped(scope, run_second);
-        let first = first();
-        let second = match thread {
-            Ok(thread) => thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause)),
-            Err(_) => run_second(),
-        };
-        (first, second.expect("`second` is taken only once"))
-    })
+        for _ in 1..threads {
+            _ = thread::Builder::new().spawn_scoped(scope, work_through_queue);
+        }
+        work_through_queue();
+    });
+    let mut results = results.into_inner();
+    results.sort_unstable_by_key(|&(index, _)| index);
+    results.into_iter().map(|(_, result)| result).collect()
 }

@@ -1,154 +1,167 @@
-//! Cuts each affected walk at its earliest hit, and regrows all the cut walks together, hop by hop.
+//! Cuts each affected walk at its earliest hit. `regrow.rs` draws the new steps.
 //!
 //! A walk keeps what lies before the hit, and keeps its length: no reset coin is tossed here.
 //! The new slots are held aside, so that readers see nothing until they are committed.
 
 use liverank_dense::{STAGE, prefetch_at};
-use liverank_model::{Node, Result};
-use rand::{Rng, SeedableRng};
+use liverank_model::Chain;
 
 use super::{
-    diff::Degrees,
     gate::Hit,
-    parallel::join,
-    sampler::Sampler,
     segments::Segments,
-    slot::{Rewrite, Slot, Vertex},
-    users::Users,
+    slot::{NumberedSlot, Slot, Stage, Vertex},
+    spares::List,
 };
-use crate::random::Random;
 
-/// Fewer hits are rerouted on one thread. Each half calls the sampler separately, so splitting
-/// doubles the requests in a cluster.
-const MIN_HITS_TO_SPLIT: usize = 1 << 13;
+/// The walks that one thread cuts and regrows at a time. They are few enough to stay in its cache.
+pub(super) const WALKS_PER_PIECE: usize = 1 << 13;
 
-/// A walk that stands at `vertex`, and whose next slot is `rewrites[next]`.
+/// A walk that stands at `vertex`, and whose next slot is `suffixes[next]`.
 #[derive(Clone, Copy)]
-struct Growing {
+pub(super) struct Growing {
     vertex: Vertex,
     next: u32,
 }
 
-/// The new ends of the cut walks, not yet committed.
-#[derive(Default)]
+/// The new ends of some cut walks of one chain, not yet committed.
 pub(super) struct Reroute {
-    /// The slots after each cut, in slot order.
-    pub(super) rewrites: Vec<Rewrite>,
-    growing: Vec<Growing>,
+    pub(super) chain: Chain,
+    /// For each cut walk, the number of the first slot after the cut.
+    cuts: Vec<u32>,
+    /// For each cut walk, its slots from there on: the new ones, and after [`Reroute::swap`] the old.
+    suffixes: Vec<Slot>,
+    /// The walks that have yet to take their next step.
+    pub(super) growing: Vec<Growing>,
     /// For each cut walk, the [`Hit::cause`] of its earliest hit.
     pub(super) causes: Vec<u32>,
     pub(super) steps_drawn: u64,
 }
 
-/// Regrows the walks of one chain on the graph that `sampler` draws from.
-pub(super) struct Rerouter<'a> {
-    pub(super) segments: &'a Segments,
-    pub(super) users: &'a Users,
-    pub(super) degrees: &'a Degrees,
-    pub(super) sampler: &'a dyn Sampler,
-}
-
-impl Rerouter<'_> {
-    /// Reroutes the walks of `hits`, and returns the result in two halves. A large batch runs on
-    /// two threads; for a small one the second half is empty.
-    pub(super) fn reroute(&self, hits: Vec<Hit>, random: &mut Random) -> Result<[Reroute; 2]> {
-        let cut_and_grow = |hits, random: &mut Random| {
-            let mut reroute = Reroute::cut(self.segments, hits);
-            reroute.grow(self, random).map(|()| reroute)
-        };
-        if hits.len() < MIN_HITS_TO_SPLIT {
-            return Ok([cut_and_grow(hits, random)?, Reroute::default()]);
-        }
-        // Split near the median of a sample, at the end of a segment, so no walk is in both halves.
-        let mut slots: Vec<_> = hits.iter().step_by(hits.len() / 256).map(|hit| hit.slot).collect();
-        let (_, &mut median, _) = slots.select_nth_unstable(128);
-        let boundary = median + self.segments.suffix(median).len() as u32;
-        let (lower, upper) = hits.into_iter().partition(|hit| hit.slot < boundary);
-        let mut upper_random = Random::from_rng(random);
-        let (lower, upper) =
-            join(|| cut_and_grow(lower, random), || cut_and_grow(upper, &mut upper_random));
-        Ok([lower?, upper?])
-    }
+/// Splits sorted `hits` into pieces that have no walk in common.
+pub(super) fn pieces<'a>(
+    segments: &'a Segments,
+    mut hits: &'a [Hit],
+) -> impl Iterator<Item = &'a [Hit]> {
+    std::iter::from_fn(move || {
+        let last = hits[..hits.len().min(WALKS_PER_PIECE)].last()?;
+        let next_segment = segments.skip_segments(last.slot, 1);
+        hits.split_off(..hits.partition_point(|hit| hit.slot < next_segment))
+    })
 }
 
 impl Reroute {
-    /// Empties each walk after its earliest hit, and takes the step that the hit moved, if any.
-    fn cut(segments: &Segments, mut hits: Vec<Hit>) -> Self {
-        hits.sort_unstable_by_key(|hit| (hit.slot, hit.moved_to.is_some()));
-        let mut reroute = Self::default();
-        reroute.rewrites.reserve(6 * hits.len());
+    /// Empties each walk after the earliest of its sorted `hits`, and takes the step that the hit moved,
+    /// if any.
+    pub(super) fn cut(segments: &Segments, hits: &[Hit]) -> Self {
+        let steps_per_walk = segments.mean_steps_left().ceil() as usize;
+        let mut reroute = Self {
+            chain: segments.chain,
+            cuts: Vec::with_capacity(hits.len()),
+            suffixes: Vec::with_capacity(steps_per_walk * hits.len()),
+            growing: Vec::with_capacity(hits.len()),
+            causes: Vec::with_capacity(hits.len()),
+            steps_drawn: 0,
+        };
         let mut next_uncut = 0;
         for (index, hit) in hits.iter().enumerate() {
             if let Some(later) = hits.get(index + STAGE / 4) {
                 prefetch_at(segments.slots(), later.slot as usize);
+                prefetch_at(segments.slots(), later.slot as usize + steps_per_walk);
             }
-            if hit.slot < next_uncut {
+            let slot = segments.slots()[hit.slot as usize];
+            if hit.slot < next_uncut || slot.is_last() {
                 continue;
             }
-            let suffix = segments.suffix(hit.slot);
-            let Some(vertex) = suffix[0].vertex() else { continue };
-            next_uncut = hit.slot + suffix.len() as u32;
-            let next = reroute.rewrites.len() as u32;
-            let emptied = |(&old, number): (&Slot, _)| Rewrite {
-                number,
-                old,
-                new: Slot::empty(old.is_last()),
-            };
-            reroute.rewrites.extend(suffix[1..].iter().zip(hit.slot + 1..next_uncut).map(emptied));
+            let Some(vertex) = slot.vertex() else { continue };
+            let walk = Growing { vertex, next: reroute.suffixes.len() as u32 };
+            let suffix = segments.suffix(hit.slot + 1);
+            next_uncut = hit.slot + 1 + suffix.len() as u32;
+            reroute.cuts.push(hit.slot + 1);
+            reroute.suffixes.extend(suffix.iter().map(|old| Slot::empty(old.is_last())));
             reroute.causes.push(hit.cause);
             match hit.moved_to {
-                Some(to) => reroute.arrive(next, to),
-                None => reroute.growing.push(Growing { vertex, next }),
+                Some(to) => reroute.step(walk, to.user(segments.chain)),
+                None => reroute.growing.push(walk),
             }
         }
         reroute
     }
 
-    /// Writes a visit to `vertex` into `rewrites[index]`, and queues the next step if there is one.
+    /// The list that the next step of `walk` is drawn from.
+    pub(super) fn list_of(&self, walk: Growing) -> List {
+        (walk.vertex.user(self.chain), walk.vertex.direction(self.chain))
+    }
+
+    /// Takes `walk` to `user`, and queues its next step if there is one.
     #[inline]
-    fn arrive(&mut self, index: u32, vertex: Vertex) {
-        let slot = &mut self.rewrites[index as usize].new;
+    pub(super) fn step(&mut self, walk: Growing, user: u32) {
+        let direction = self.chain.after(walk.vertex.direction(self.chain));
+        let vertex = Vertex::new(self.chain, user, direction);
+        let slot = &mut self.suffixes[walk.next as usize];
         *slot = Slot::at(vertex, slot.is_last());
         self.steps_drawn += 1;
-        if !slot.is_last() {
-            self.growing.push(Growing { vertex, next: index + 1 });
+        // Where a walk ends cannot be predicted, so this has no branch on it.
+        self.growing.push(Growing { vertex, next: walk.next + 1 });
+        self.growing.truncate(self.growing.len() - usize::from(slot.is_last()));
+    }
+
+    /// How many slots it rewrites.
+    pub(super) fn len(&self) -> usize {
+        self.suffixes.len()
+    }
+
+    /// Exchanges the suffixes with those in `slots`.
+    pub(super) fn swap(&mut self, slots: &mut [Slot]) {
+        let mut numbers = SlotNumbers::new(&self.cuts);
+        for held in &mut self.suffixes {
+            let number = numbers.next(*held, slots);
+            std::mem::swap(held, &mut slots[number as usize]);
         }
     }
 
-    /// Grows every cut walk to its full length, or to a dead end. It calls the sampler once a hop.
-    fn grow(&mut self, rerouter: &Rerouter, random: &mut Random) -> Result<()> {
-        let Rerouter { segments, users, degrees, sampler } = *rerouter;
-        let chain = segments.chain;
-        let mut walks = Vec::with_capacity(self.growing.len());
-        loop {
-            let mut nodes = Vec::with_capacity(self.growing.len());
-            for stage in self.growing.chunks(STAGE) {
-                for user in stage.iter().map(|walk| walk.vertex.user(chain) as usize) {
-                    prefetch_at(degrees, user);
-                    prefetch_at(users.keys(), user);
-                }
-                for &walk in stage {
-                    let (user, direction) =
-                        (walk.vertex.user(chain) as usize, walk.vertex.direction(chain));
-                    if degrees[user][direction as usize] > 0 {
-                        nodes.push(Node { user: users.keys()[user], direction });
-                        walks.push(walk);
-                    }
-                }
+    /// After [`Reroute::swap`], calls `visit` with each stage of the arrivals that it has removed from
+    /// `slots`, and of those that it has added.
+    #[inline]
+    pub(super) fn for_each_stage(
+        &self,
+        slots: &[Slot],
+        mut visit: impl FnMut(&[NumberedSlot], &[NumberedSlot]),
+    ) {
+        let (mut numbers, mut removed, mut added) =
+            (SlotNumbers::new(&self.cuts), Stage::new(), Stage::new());
+        for old_slots in self.suffixes.chunks(STAGE) {
+            for &old in old_slots {
+                let number = numbers.next(old, slots);
+                let new = slots[number as usize];
+                removed.push_if(old.vertex().is_some(), (number, old));
+                added.push_if(new.vertex().is_some(), (number, new));
             }
-            self.growing.clear();
-            if walks.is_empty() {
-                return Ok(());
-            }
-            let samples = sampler.sample(nodes, random.next_u64())?;
-            for (walks, samples) in walks.chunks(STAGE).zip(samples.chunks(STAGE)) {
-                samples.iter().for_each(|&sample| users.prefetch(sample));
-                for (walk, &sample) in walks.iter().zip(samples) {
-                    let direction = chain.after(walk.vertex.direction(chain));
-                    self.arrive(walk.next, Vertex::new(chain, users.require(sample)?, direction));
-                }
-            }
-            walks.clear();
+            visit(removed.take(), added.take());
         }
+    }
+}
+
+/// The slot numbers of a [`Reroute`]'s suffixes, in order.
+struct SlotNumbers<'a> {
+    cuts: &'a [u32],
+    walk: usize,
+    offset: u32,
+}
+
+impl<'a> SlotNumbers<'a> {
+    fn new(cuts: &'a [u32]) -> Self {
+        Self { cuts, walk: 0, offset: 0 }
+    }
+
+    /// The number of `held`, the next of the suffixes. It prefetches later walks from `slots`.
+    #[inline]
+    fn next(&mut self, held: Slot, slots: &[Slot]) -> u32 {
+        let later = self.cuts[(self.walk + STAGE / 4).min(self.cuts.len() - 1)];
+        prefetch_at(slots, later as usize + 2 * self.offset as usize);
+        let number = self.cuts[self.walk] + self.offset;
+        // Where a walk ends cannot be predicted, so this has no branch on it.
+        self.walk += usize::from(held.is_last());
+        self.offset = (self.offset + 1) * u32::from(!held.is_last());
+        number
     }
 }

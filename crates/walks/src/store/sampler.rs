@@ -10,4 +10,9 @@ pub trait Sampler: Sync {
 
     /// The sum of the strengths of each list.
     fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>>;
+
+    /// Whether a call crosses a network. Repairs then spend memory to make fewer calls.
+    fn is_remote(&self) -> bool {
+        false
+    }
 }

@@ -6,13 +6,13 @@
 //!
 //! 4 bytes a slot, and 13 for each vertex.
 
-use liverank_dense::{STAGE, prefetch_at, prefetch_lines};
+use liverank_dense::{prefetch_at, prefetch_lines};
 use liverank_model::{Chain, Direction, Reason, Result, SharedSlice, StoredSegments, UserKey};
 
 use super::{
     counters::VisitCounters,
     geometric::Geometric,
-    slot::{Rewrite, Slot, Vertex, directions},
+    slot::{NumberedSlot, Slot, Vertex, directions},
 };
 use crate::{random::Random, settings::WalkSettings};
 
@@ -26,7 +26,7 @@ const READ_CHUNK: usize = 32;
 #[derive(Clone, Copy)]
 pub(super) struct Block {
     pub(super) vertex: Vertex,
-    first_slot: u32,
+    pub(super) first_slot: u32,
 }
 
 pub(super) struct Segments {
@@ -35,8 +35,9 @@ pub(super) struct Segments {
     pub(super) segments_per_block: u32,
     /// The distribution of the number of forward steps in a segment.
     forward_steps: Geometric,
+    reset: f64,
     slots: Vec<Slot>,
-    /// For each vertex, the first slot of its block, if this shard has published one.
+    /// For each vertex, the first slot of its block, if this shard has one.
     blocks: Vec<u32>,
     /// Blocks of removed users, by direction, to be reused. Their segment lengths do not depend on
     /// the graph, so they need not be drawn again.
@@ -52,6 +53,7 @@ impl Segments {
             chain,
             segments_per_block: settings.walks_of(chain),
             forward_steps: Geometric::new(settings.reset.get()),
+            reset: settings.reset.get(),
             slots: Vec::new(),
             blocks: Vec::new(),
             free: Default::default(),
@@ -62,6 +64,11 @@ impl Segments {
 
     pub(super) fn slots(&self) -> &[Slot] {
         &self.slots
+    }
+
+    /// The mean number of steps that a walk has left, if it has any.
+    pub(super) fn mean_steps_left(&self) -> f64 {
+        directions(self.chain).len() as f64 / self.reset
     }
 
     pub(super) fn vertices(&self) -> usize {
@@ -84,6 +91,7 @@ impl Segments {
         let direction = vertex.direction(self.chain);
         if let Some(first_slot) = self.free[direction as usize].pop() {
             let block = Block { vertex, first_slot };
+            self.blocks[vertex.index()] = first_slot;
             for start in self.segment_starts(block).collect::<Vec<_>>() {
                 let slot = &mut self.slots[start as usize];
                 *slot = Slot::at(vertex, slot.is_last());
@@ -100,23 +108,33 @@ impl Segments {
                     "the walks need more than 2^32 slots; lower --walks or add pagerank-store shards",
                 ));
             }
-            self.slots.push(Slot::at(vertex, steps == 0));
-            self.slots.extend((1..=steps).map(|step| Slot::empty(step == steps)));
+            let start = self.slots.len();
+            // A fill of one length is predictable, and most segments fit in it.
+            self.slots.extend([Slot::empty(false); 16]);
+            self.slots.resize(start + 1 + steps, Slot::empty(false));
+            self.slots[start + steps] = Slot::empty(true);
+            self.slots[start] = Slot::at(vertex, steps == 0);
         }
+        self.blocks[vertex.index()] = first_slot;
         Ok(Block { vertex, first_slot })
     }
 
     /// Counts the first visit of each segment of `block`, and lets readers find it.
     pub(super) fn publish(&mut self, block: Block) {
-        self.blocks[block.vertex.index()] = block.first_slot;
         self.published_blocks += 1;
         self.count_starts(block, VisitCounters::add_starts);
     }
 
     fn count_starts(&mut self, block: Block, change: impl Fn(&mut VisitCounters, u32, u32)) {
-        let with_steps =
-            self.segment_starts(block).filter(|&start| !self.slots[start as usize].is_last());
-        let (steps, vertex) = (with_steps.count() as u32, block.vertex);
+        let (mut slots, vertex) = (self.slots[block.first_slot as usize..].iter(), block.vertex);
+        let (mut segments, mut steps, mut is_start) = (0, 0, true);
+        while segments < self.segments_per_block
+            && let Some(slot) = slots.next()
+        {
+            steps += u32::from(is_start & !slot.is_last());
+            is_start = slot.is_last();
+            segments += u32::from(is_start);
+        }
         change(
             &mut self.counters[vertex.direction(self.chain) as usize],
             vertex.user(self.chain),
@@ -125,55 +143,33 @@ impl Segments {
     }
 
     /// Frees the block of a vertex that has no edges left, so that only the first slot of each
-    /// segment is in use. Returns the number of each such slot, and what it held.
-    pub(super) fn remove_block(&mut self, vertex: Vertex) -> Vec<(u32, Slot)> {
-        let Some(block) = self.block(vertex) else { return Vec::new() };
+    /// segment is in use.
+    pub(super) fn remove_block(&mut self, vertex: Vertex) {
+        let Some(block) = self.block(vertex) else { return };
         self.blocks[vertex.index()] = NO_BLOCK;
         self.published_blocks -= 1;
         self.free[vertex.direction(self.chain) as usize].push(block.first_slot);
         self.count_starts(block, VisitCounters::subtract_starts);
-        let starts: Vec<_> = self.segment_starts(block).collect();
-        let mut emptied = Vec::with_capacity(starts.len());
-        for start in starts {
-            let empty = Slot::empty(self.slots[start as usize].is_last());
-            emptied.push((start, std::mem::replace(&mut self.slots[start as usize], empty)));
-        }
-        emptied
-    }
-
-    /// Applies `rewrites`. Call [`Segments::update_top`] afterwards.
-    pub(super) fn rewrite(&mut self, rewrites: &[Rewrite]) {
-        for stage in rewrites.chunks(STAGE / 2) {
-            for &Rewrite { number, old, new } in stage {
-                prefetch_at(&self.slots, number as usize);
-                for vertex in [old, new].into_iter().filter_map(Slot::vertex) {
-                    self.counters(vertex.direction(self.chain)).prefetch(vertex.user(self.chain));
-                }
-            }
-            for rewrite in stage {
-                self.replace(rewrite.number, rewrite.new);
-            }
+        for start in self.segment_starts(block).collect::<Vec<_>>() {
+            let slot = &mut self.slots[start as usize];
+            *slot = Slot::empty(slot.is_last());
         }
     }
 
-    /// Writes one slot, and returns what it held.
-    #[inline]
-    fn replace(&mut self, number: u32, new: Slot) -> Slot {
-        let old = std::mem::replace(&mut self.slots[number as usize], new);
-        self.count(old, VisitCounters::subtract);
-        self.count(new, VisitCounters::add);
-        old
+    /// The slots, to rewrite steps, and the counters, which must learn of each change. Call
+    /// [`Segments::update_top`] afterwards.
+    pub(super) fn rewrite(&mut self) -> (&mut [Slot], ArrivalCounter<'_>) {
+        (&mut self.slots, ArrivalCounter { chain: self.chain, counters: &mut self.counters })
+    }
+
+    /// The visits to the vertex of this `index` that are not the start of a segment.
+    pub(super) fn arrivals(&self, index: usize) -> usize {
+        let directions = directions(self.chain).len();
+        self.counters[index % directions].arrivals(index / directions) as usize
     }
 
     pub(super) fn update_top(&mut self, keys: &[UserKey]) {
         self.counters.iter_mut().for_each(|counters| counters.update_top(keys));
-    }
-
-    fn count(&mut self, slot: Slot, change: impl Fn(&mut VisitCounters, u32, bool)) {
-        if let Some(vertex) = slot.vertex() {
-            let counters = &mut self.counters[vertex.direction(self.chain) as usize];
-            change(counters, vertex.user(self.chain), slot.is_last());
-        }
     }
 
     pub(super) fn prefetch_block(&self, vertex: Vertex) {
@@ -182,6 +178,12 @@ impl Segments {
 
     pub(super) fn prefetch_slots(&self, block: Block) {
         prefetch_lines(&self.slots[block.first_slot as usize..], 3);
+    }
+
+    /// The block of `vertex`, if readers may see it.
+    pub(super) fn published_block(&self, vertex: Vertex) -> Option<Block> {
+        let counters = self.counters(vertex.direction(self.chain));
+        self.block(vertex).filter(|_| counters.has_starts(vertex.user(self.chain) as usize))
     }
 
     pub(super) fn block(&self, vertex: Vertex) -> Option<Block> {
@@ -193,6 +195,16 @@ impl Segments {
     pub(super) fn suffix(&self, number: u32) -> &[Slot] {
         let tail = &self.slots[number as usize..];
         tail.split_inclusive(|slot| slot.is_last()).next().unwrap_or(tail)
+    }
+
+    /// The first slot of the segment that lies `count` segments after the one at `start`.
+    pub(super) fn skip_segments(&self, start: u32, mut count: usize) -> u32 {
+        let mut number = start;
+        while count > 0 {
+            count -= usize::from(self.slots[number as usize].is_last());
+            number += 1;
+        }
+        number
     }
 
     /// The first slot of each segment of `block`.
@@ -220,7 +232,8 @@ impl Segments {
                     break;
                 }
                 let is_step = !is_first & slot.vertex().is_some();
-                users[user_count % READ_CHUNK] = UserKey(slot.user_unchecked(self.chain).into());
+                users[user_count % READ_CHUNK] =
+                    UserKey(slot.vertex_unchecked().user(self.chain).into());
                 user_count += usize::from(is_step);
                 length += u32::from(is_step);
                 lengths[segment_count % READ_CHUNK] = length;
@@ -234,6 +247,35 @@ impl Segments {
             if remaining == 0 {
                 return;
             }
+        }
+    }
+}
+
+/// Keeps the counters of one chain in step with its slots.
+pub(super) struct ArrivalCounter<'a> {
+    chain: Chain,
+    counters: &'a mut [VisitCounters; 2],
+}
+
+impl ArrivalCounter<'_> {
+    /// Takes one stage of arrivals out of the counts, and puts another in.
+    #[inline]
+    pub(super) fn update(&mut self, removed: &[NumberedSlot], added: &[NumberedSlot]) {
+        let chain = self.chain;
+        let place_of = |&(_, slot): &NumberedSlot| {
+            let vertex = slot.vertex_unchecked();
+            (vertex.direction(chain) as usize, vertex.user(chain), slot.is_last())
+        };
+        for stage in [removed, added] {
+            for (direction, user, _) in stage.iter().map(place_of) {
+                self.counters[direction].prefetch(user);
+            }
+        }
+        for (direction, user, is_last) in removed.iter().map(place_of) {
+            self.counters[direction].subtract(user, is_last);
+        }
+        for (direction, user, is_last) in added.iter().map(place_of) {
+            self.counters[direction].add(user, is_last);
         }
     }
 }

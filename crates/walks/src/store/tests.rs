@@ -2,12 +2,13 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
-use liverank_model::{Direction, Edge, Measure, Node, SegmentRequest, Strength, UserKey};
+use liverank_model::{Direction, Edge, Measure, Node, Position, SegmentRequest, Strength, UserKey};
 use proptest::{prelude::*, test_runner::RngSeed};
+use rand::SeedableRng;
 
-use super::*;
+use super::{slot::Vertex, *};
 use crate::{
-    MemoryGraph,
+    MemoryGraph, WalkSettings,
     cases::{self, Case, Scores, l1},
 };
 
@@ -110,12 +111,12 @@ fn check_steps_and_recount(
     for (number, slot) in (0..).zip(segments.slots()) {
         let Some(vertex) = slot.vertex() else { continue };
         counts.entry(vertex).or_default()[0] += 1;
+        let is_start = number == 0 || segments.slots()[number as usize - 1].is_last();
+        assert_eq!(index.buckets(vertex).contains(&number), !is_start);
         if slot.is_last() {
-            assert!(index.ends(vertex).contains(&number));
             continue;
         }
         counts.entry(vertex).or_default()[1] += 1;
-        assert!(index.steps(vertex).contains(&number));
         let list = graph.list(key(vertex), vertex.direction(chain));
         match segments.slots()[number as usize + 1].vertex() {
             Some(next) => {
@@ -128,26 +129,26 @@ fn check_steps_and_recount(
     counts
 }
 
-fn check(store: &WalkStore, graph: &MemoryGraph) {
+pub(super) fn check(store: &WalkStore, graph: &MemoryGraph) {
     for measure in Measure::ALL {
         let (chain, direction) = (measure.chain(), measure.direction());
         let counts = check_steps_and_recount(store, chain, graph);
         let (walks, index) = (store.walks.read(), &store.writers[chain as usize].index);
+        let starts = walks.chains[chain as usize].segments_per_block;
         let mut ranking = Vec::new();
         for user in graph.users() {
             let dense = walks.users.find(user).unwrap();
             let vertex = Vertex::new(chain, dense, direction);
             let [visits, steps] = counts.get(&vertex).copied().unwrap_or_default();
             assert_eq!([walks.visits(measure, user), walks.steps(measure, user)], [visits, steps]);
-            let indexed = [index.steps(vertex).len() as u64, index.ends(vertex).len() as u64];
-            assert_eq!(indexed, [steps, visits - steps]);
             let degree = store.degrees[dense as usize][direction as usize];
             assert_eq!(degree as usize, graph.list(user, direction).len());
             let stored = walks
                 .segments(chain, &[SegmentRequest { node: Node { user, direction }, limit: 9 }])
                 .counts[0];
-            assert_eq!(stored, if store.shard.owns(user) { 3 } else { 0 });
-            ranking.extend((visits > 0).then_some((user, visits + 3 - u64::from(stored))));
+            assert_eq!(stored, if store.shard.owns(user) { starts } else { 0 });
+            assert_eq!(index.count(vertex) as u64, visits - u64::from(stored));
+            ranking.extend((visits > 0).then_some((user, visits + u64::from(starts - stored))));
         }
         ranking.sort_by_key(|&(user, visits)| (Reverse(visits), user));
         assert_eq!(walks.top(measure, usize::MAX), ranking);

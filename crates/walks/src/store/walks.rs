@@ -1,11 +1,13 @@
 //! The walks of one shard at one position, as readers see them.
 
 use liverank_dense::{STAGE, prefetch_at};
-use liverank_model::{Chain, Measure, Position, SegmentRequest, UserKey};
+use liverank_model::{Chain, Direction, Measure, Position, SegmentRequest, UserKey};
 
 use super::{
     counters::{VisitCounters, VisitCounts},
-    segments::{FlatSegments, Segments},
+    parallel,
+    reroute::Reroute,
+    segments::{Block, FlatSegments, Segments},
     slot::{Vertex, directions},
     users::Users,
 };
@@ -73,6 +75,32 @@ impl Walks {
         }
     }
 
+    /// Applies a repair. `repairs` has the new blocks and the reroutes of each chain.
+    pub(super) fn commit<'a>(
+        &mut self,
+        repairs: impl Iterator<Item = (Vec<Block>, &'a mut [Reroute])>,
+        removed_users: &[u32],
+        walks_rerouted: usize,
+    ) {
+        let commit = |(segments, (blocks, reroutes)): (&mut Segments, (Vec<_>, &mut [Reroute]))| {
+            let chain = segments.chain;
+            blocks.into_iter().for_each(|block| segments.publish(block));
+            let (slots, mut counter) = segments.rewrite();
+            for reroute in reroutes {
+                reroute.swap(slots);
+                reroute.for_each_stage(slots, |removed, added| counter.update(removed, added));
+            }
+            for &user in removed_users {
+                for &direction in directions(chain) {
+                    segments.remove_block(Vertex::new(chain, user, direction));
+                }
+            }
+            segments.update_top(self.users.keys());
+        };
+        parallel::map(walks_rerouted, self.chains.iter_mut().zip(repairs), commit);
+        removed_users.iter().for_each(|&user| self.users.remove(user));
+    }
+
     /// The position of the graph that the walks run on.
     pub fn position(&self) -> Position {
         self.position
@@ -128,15 +156,16 @@ impl Walks {
             (Vec::with_capacity(max_segments), Vec::with_capacity(4 * max_segments));
         let mut stored =
             FlatSegments { counts: Vec::with_capacity(requests.len()), lengths, users };
-        let vertex = |&SegmentRequest { node, .. }: &SegmentRequest| {
-            let direction = *directions(chain).get(node.direction as usize)?;
-            Some(Vertex::new(chain, self.users.find(node.user)?, direction))
-        };
-        for stage in requests.chunks(STAGE / 2) {
-            stage.iter().for_each(|request| self.users.prefetch(request.node.user));
-            stage.iter().filter_map(vertex).for_each(|vertex| segments.prefetch_block(vertex));
+        for stage in requests.chunks(STAGE) {
+            let keys: Vec<_> = stage.iter().map(|request| request.node.user).collect();
+            let prefetch =
+                |user| segments.prefetch_block(Vertex::new(chain, user, Direction::Following));
+            let block = |(request, user): (&SegmentRequest, Option<u32>)| {
+                let direction = *directions(chain).get(request.node.direction as usize)?;
+                segments.published_block(Vertex::new(chain, user?, direction))
+            };
             let blocks: Vec<_> =
-                stage.iter().map(|request| segments.block(vertex(request)?)).collect();
+                stage.iter().zip(self.users.find_stage(&keys, prefetch)).map(block).collect();
             blocks.iter().flatten().for_each(|&block| segments.prefetch_slots(block));
             for (block, request) in blocks.into_iter().zip(stage) {
                 match block {

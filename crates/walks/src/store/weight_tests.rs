@@ -1,13 +1,13 @@
 //! Checks repairs of weighted edges against the exact solver.
 
 use liverank_model::{Direction, Measure, Strength, UserKey};
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 
 use super::{
     tests::{edge, scores, settings},
     *,
 };
-use crate::{ExactSolver, MemoryGraph, cases::l1};
+use crate::{ExactSolver, MemoryGraph, WalkSettings, cases::l1};
 
 /// A follower, a followee and a weight, where 0 removes the edge.
 type Batch = Vec<(u64, u64, f64)>;
