@@ -15,6 +15,8 @@ mod gate;
 mod geometric;
 mod index;
 mod list_copy;
+#[cfg(test)]
+mod load_tests;
 mod lookup;
 mod parallel;
 mod regrow;
