@@ -3,24 +3,33 @@
 //! A batch holds the changes that have arrived since the previous batch. So batches grow with the
 //! load, which lowers the cost per event.
 
-use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
+use std::{
+    convert::Infallible,
+    pin::pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use futures::TryStreamExt;
 use liverank_model::{
     HalfLife, Node, Position, Result, ShardId, Strength, UserDegrees, UserKey, Wait,
 };
 use liverank_rpc::{
-    Worker,
+    Worker, read_ahead,
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL},
 };
-use liverank_social_store::{Hold, Section, SocialStore};
+use liverank_social_store::{Hold, Page, PageUser, Section, SocialStore};
 use liverank_walks::{RepairCost, Sampler, WalkSettings, WalkStore, WalkStoreBuilder};
 use metrics::counter;
+use tokio::time::timeout;
 
 use crate::{
     LocalPagerankShard,
     local::{FeedState, GrownWalks},
 };
+
+/// A shorter gap between changes may be a hiccup in an import, which needs no index.
+const IDLE_BEFORE_INDEXING: Duration = Duration::from_millis(100);
 
 /// The one writer of a [`LocalPagerankShard`].
 pub struct Feed {
@@ -74,8 +83,9 @@ impl Feed {
             let deadline = Instant::now() + STORE_CALL_TIMEOUT;
             self.social.summary(Wait { min_position: hold.position(), deadline })
         };
-        self.half_life.check_against(worker.retry(summary)?.0.half_life)?;
-        let mut store = self.grow(&sampler)?;
+        let (graph, _) = worker.retry(summary)?;
+        self.half_life.check_against(graph.half_life)?;
+        let mut store = self.grow(&sampler, graph.has_weights)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(GrownWalks { data_set, walks: store.walks().clone() });
         // The shard becomes ready once it has applied the changes that arrived while the walks
@@ -86,7 +96,7 @@ impl Feed {
         publish_progress(hold.position());
         loop {
             shard.answer_dumps();
-            let available = worker.retry(|| hold.await_changes())?;
+            let available = await_changes(&sampler, &mut store)?;
             // A dump needs the walks at exactly its position, so end the batch there.
             let dump_at = shard.next_dump_position().filter(|&dump_at| dump_at > hold.position());
             let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
@@ -97,17 +107,26 @@ impl Feed {
         }
     }
 
-    fn grow(&self, sampler: &HoldSampler) -> Result<WalkStore> {
+    fn grow(&self, sampler: &HoldSampler, has_weights: bool) -> Result<WalkStore> {
         let (started, position) = (Instant::now(), sampler.hold.position());
         let mut builder =
             WalkStoreBuilder::new(&self.shard.settings, self.shard.shard, position, self.seed);
-        let mut pages = pin!(sampler.hold.pages(Section::Users));
-        while let Some(page) = sampler.worker.block_on(pages.try_next())? {
-            let members = page.users.iter().map(|user| UserDegrees {
+        let members_of = |page: Page| {
+            let member = |user: PageUser| UserDegrees {
                 user: user.key,
                 degrees: [user.following_count, user.followers_count],
-            });
-            builder.add(&members.collect::<Vec<_>>())?;
+            };
+            page.users.into_iter().map(member).collect()
+        };
+        sampler.read_pages(Section::Users, members_of, |members| builder.add(members))?;
+        if !has_weights && builder.wants_edges() {
+            let edges_of = |page: Page| {
+                let edges = page.users.iter().flat_map(|user| {
+                    user.following.keys.iter().map(|&followee| [user.key, followee])
+                });
+                edges.collect()
+            };
+            sampler.read_pages(Section::Following, edges_of, |edges| builder.add_edges(edges))?;
         }
         let store = builder.finish(sampler)?;
         counter!("liverank_walk_growths_total").increment(1);
@@ -115,6 +134,25 @@ impl Feed {
         tracing::info!(users, %position, seconds = started.elapsed().as_secs_f32(), "grew the walks");
         Ok(store)
     }
+}
+
+/// The furthest position at which the next batch may end. Once nothing has come for a while, the wait goes
+/// into building the index.
+fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Position> {
+    let HoldSampler { hold, worker } = sampler;
+    let mut pause = IDLE_BEFORE_INDEXING;
+    let mut available = pin!(hold.await_changes());
+    while !store.is_indexed() {
+        match worker.block_on(async { Ok(timeout(pause, &mut available).await) })? {
+            Ok(Ok(available)) => return Ok(available),
+            // A long poll has expired, or the store is down. A lasting error comes again at the end.
+            Ok(Err(_)) => available.set(hold.await_changes()),
+            Err(_) => {}
+        }
+        store.build_index();
+        pause = Duration::ZERO;
+    }
+    worker.retry(|| hold.await_changes())
 }
 
 /// Keeps the shard's [`FeedState`] current. The repairs cannot: they wait as long for a store that
@@ -148,6 +186,20 @@ struct HoldSampler<'a> {
     worker: &'a Worker,
 }
 
+impl HoldSampler<'_> {
+    /// Calls `add` with the items of each page of `section`, while the next is read.
+    fn read_pages<T: Send>(
+        &self,
+        section: Section,
+        items_of: impl Fn(Page) -> Vec<T> + Sync,
+        mut add: impl FnMut(&[T]) -> Result<()>,
+    ) -> Result<()> {
+        let mut pages = pin!(self.hold.pages(section));
+        let next = || Ok(self.worker.block_on(pages.try_next())?.map(&items_of));
+        read_ahead(next, |items: Vec<T>| add(&items))
+    }
+}
+
 impl Sampler for HoldSampler<'_> {
     fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
         self.worker.retry(|| self.hold.sample(&nodes, seed))
@@ -155,5 +207,9 @@ impl Sampler for HoldSampler<'_> {
 
     fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>> {
         self.worker.retry(|| self.hold.totals(&nodes))
+    }
+
+    fn is_remote(&self) -> bool {
+        self.hold.is_remote()
     }
 }

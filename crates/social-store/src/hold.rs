@@ -84,6 +84,11 @@ impl Hold {
         Ok(self)
     }
 
+    /// Whether the shards are in other processes.
+    pub fn is_remote(&self) -> bool {
+        self.store.shards.iter().any(|shard| !shard.replicas().is_empty())
+    }
+
     /// The position that is held.
     pub fn position(&self) -> Position {
         *self.position.borrow()
