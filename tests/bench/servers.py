@@ -94,8 +94,10 @@ def load_with_cpu_time(server: Server, arguments: Sequence[str]) -> Figures:
     """Loads a graph, and also gives the processor time that the servers took for its last tenth."""
     command, pipe = bench_command(["load", *arguments]), subprocess.PIPE
     with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as client:
-        if not any("last tenth" in line for line in client.stderr or []):
-            raise SystemExit("the graph was not loaded")
-        before = server.cpu_seconds()
+        cpu_seconds = []
+        for step in ("last tenth", "memory"):
+            if not any(step in line for line in client.stderr or []):
+                raise SystemExit("the graph was not loaded")
+            cpu_seconds.append(server.cpu_seconds())
         figures: Figures = json.loads(client.communicate()[0])
-        return {**figures, "last_tenth_cpu_s": server.cpu_seconds() - before}
+        return {**figures, "last_tenth_cpu_s": cpu_seconds[1] - cpu_seconds[0]}

@@ -4,6 +4,7 @@
 mod filters;
 mod ingest;
 mod latency;
+mod memory;
 mod options;
 mod runner;
 mod workload;
@@ -42,15 +43,7 @@ pub(crate) async fn run(options: BenchOptions) -> Result<()> {
             Part::Churn => runner.churn(&workload).await?,
         }
     }
-    for replica in runner.client.status_with_replicas().await?.replicas {
-        let name = if replica.address.is_empty() {
-            String::new()
-        } else {
-            format!("{}_{}_{}_", replica.store, replica.shard, replica.address)
-        };
-        runner.record(format!("{name}memory_mb"), replica.memory_bytes as f64 / 1e6);
-        runner.record(format!("{name}peak_memory_mb"), replica.peak_memory_bytes as f64 / 1e6);
-    }
+    runner.memory().await?;
     print(&options, runner.figures)
 }
 

@@ -1,4 +1,4 @@
-//! The state that the parts of a benchmark share. `ingest` and `latency` add the measurements.
+//! The state that the parts of a benchmark share. The other modules add the measurements.
 
 use std::time::Instant;
 
