@@ -28,6 +28,15 @@ impl Allocator {
             libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * MIN_HUGE_BYTES as libc::c_int);
         }
     }
+
+    /// Makes glibc return the free pages inside its heaps, which a burst of work leaves behind.
+    pub fn return_free_memory() {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: it touches only memory that is free, under the allocator's own locks.
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
 }
 
 fn is_small(size: usize) -> bool {

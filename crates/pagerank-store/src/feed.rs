@@ -10,22 +10,21 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::TryStreamExt;
-use liverank_model::{
-    HalfLife, Node, Position, Result, ShardId, Strength, UserDegrees, UserKey, Wait,
-};
+use liverank_dense::Allocator;
+use liverank_model::{HalfLife, Position, Result, ShardId, Wait};
 use liverank_rpc::{
-    Worker, read_ahead,
+    Worker,
     timeouts::{RETRY_PAUSE, STORE_CALL_TIMEOUT, STORE_PROBE_INTERVAL},
 };
-use liverank_social_store::{Hold, Page, PageUser, Section, SocialStore};
-use liverank_walks::{RepairCost, Sampler, WalkSettings, WalkStore, WalkStoreBuilder};
+use liverank_social_store::{Hold, SocialStore};
+use liverank_walks::{RepairCost, WalkSettings, WalkStore, WalkStoreBuilder};
 use metrics::counter;
 use tokio::time::timeout;
 
 use crate::{
     LocalPagerankShard,
     local::{FeedState, GrownWalks},
+    sampler::HoldSampler,
 };
 
 /// A shorter gap between changes may be a hiccup in an import, which needs no index.
@@ -78,14 +77,14 @@ impl Feed {
     fn grow_and_repair(&self, worker: &Worker, min_position: Position) -> Result<Infallible> {
         let shard = &self.shard;
         let hold = worker.retry(|| Hold::new(self.social.clone(), min_position))?;
-        let sampler = HoldSampler { hold: &hold, worker };
         let summary = || {
             let deadline = Instant::now() + STORE_CALL_TIMEOUT;
             self.social.summary(Wait { min_position: hold.position(), deadline })
         };
         let (graph, _) = worker.retry(summary)?;
         self.half_life.check_against(graph.half_life)?;
-        let mut store = self.grow(&sampler, graph.has_weights)?;
+        let sampler = HoldSampler { hold: &hold, worker, has_weights: graph.has_weights };
+        let mut store = self.grow(&sampler)?;
         let data_set = self.social.shards().data_set().unwrap_or_default();
         *shard.grown.write() = Some(GrownWalks { data_set, walks: store.walks().clone() });
         // The shard becomes ready once it has applied the changes that arrived while the walks
@@ -102,32 +101,17 @@ impl Feed {
             let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
             let changes = worker.retry(|| hold.changes(through))?;
             hold.advance(through);
+            let sampler = HoldSampler { has_weights: changes.has_weights, ..sampler };
             let work = store.repair(&changes, &sampler, || publish_progress(through))?;
             record_metrics(work);
         }
     }
 
-    fn grow(&self, sampler: &HoldSampler, has_weights: bool) -> Result<WalkStore> {
+    fn grow(&self, sampler: &HoldSampler) -> Result<WalkStore> {
         let (started, position) = (Instant::now(), sampler.hold.position());
         let mut builder =
             WalkStoreBuilder::new(&self.shard.settings, self.shard.shard, position, self.seed);
-        let members_of = |page: Page| {
-            let member = |user: PageUser| UserDegrees {
-                user: user.key,
-                degrees: [user.following_count, user.followers_count],
-            };
-            page.users.into_iter().map(member).collect()
-        };
-        sampler.read_pages(Section::Users, members_of, |members| builder.add(members))?;
-        if !has_weights && builder.wants_edges() {
-            let edges_of = |page: Page| {
-                let edges = page.users.iter().flat_map(|user| {
-                    user.following.keys.iter().map(|&followee| [user.key, followee])
-                });
-                edges.collect()
-            };
-            sampler.read_pages(Section::Following, edges_of, |edges| builder.add_edges(edges))?;
-        }
+        sampler.read_users(|members| builder.add(members))?;
         let store = builder.finish(sampler)?;
         counter!("liverank_walk_growths_total").increment(1);
         let users = store.walks().read().size().own_users;
@@ -139,7 +123,7 @@ impl Feed {
 /// The furthest position at which the next batch may end. Once nothing has come for a while, the wait goes
 /// into building the index.
 fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Position> {
-    let HoldSampler { hold, worker } = sampler;
+    let HoldSampler { hold, worker, .. } = sampler;
     let mut pause = IDLE_BEFORE_INDEXING;
     let mut available = pin!(hold.await_changes());
     while !store.is_indexed() {
@@ -150,6 +134,9 @@ fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Positio
             Err(_) => {}
         }
         store.build_index();
+        if store.is_indexed() {
+            Allocator::return_free_memory();
+        }
         pause = Duration::ZERO;
     }
     worker.retry(|| hold.await_changes())
@@ -178,38 +165,4 @@ fn record_metrics(work: RepairCost) {
         .increment(work.edge_changes - work.skipped);
     counter!("liverank_walks_rerouted_total").increment(work.walks_rerouted);
     counter!("liverank_steps_rewritten_total").increment(work.steps_rewritten);
-}
-
-/// Samples the Social Store's lists as of the held position.
-struct HoldSampler<'a> {
-    hold: &'a Hold,
-    worker: &'a Worker,
-}
-
-impl HoldSampler<'_> {
-    /// Calls `add` with the items of each page of `section`, while the next is read.
-    fn read_pages<T: Send>(
-        &self,
-        section: Section,
-        items_of: impl Fn(Page) -> Vec<T> + Sync,
-        mut add: impl FnMut(&[T]) -> Result<()>,
-    ) -> Result<()> {
-        let mut pages = pin!(self.hold.pages(section));
-        let next = || Ok(self.worker.block_on(pages.try_next())?.map(&items_of));
-        read_ahead(next, |items: Vec<T>| add(&items))
-    }
-}
-
-impl Sampler for HoldSampler<'_> {
-    fn sample(&self, nodes: Vec<Node>, seed: u64) -> Result<Vec<UserKey>> {
-        self.worker.retry(|| self.hold.sample(&nodes, seed))
-    }
-
-    fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>> {
-        self.worker.retry(|| self.hold.totals(&nodes))
-    }
-
-    fn is_remote(&self) -> bool {
-        self.hold.is_remote()
-    }
 }

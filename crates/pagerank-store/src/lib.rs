@@ -9,6 +9,7 @@
 
 mod feed;
 mod local;
+mod sampler;
 mod shard;
 mod store;
 

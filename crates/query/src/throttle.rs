@@ -12,10 +12,10 @@ use liverank_rpc::timeouts::{THROTTLE_PROBE_TIMEOUT, THROTTLE_STALL_TIMEOUT};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-// The backlog may hold one event for every three users, within these bounds. A longer backlog makes
+// The backlog may hold one event for every two users, within these bounds. A longer backlog makes
 // larger repair batches, in which a walk that is hit twice is redrawn only once. But the further the
 // Social Store is ahead of the walks, the more changes each sample has to rewind.
-const USERS_PER_BACKLOG_EVENT: usize = 3;
+const USERS_PER_BACKLOG_EVENT: usize = 2;
 const MIN_BACKLOG_EVENTS: usize = 1 << 15;
 const MAX_BACKLOG_EVENTS: usize = 1 << 19;
 

@@ -27,4 +27,6 @@ pub use recommend::{
     BlendWeights, Filter, PersonalizedMeasure, RecommendQuery, Recommendation, Signals,
 };
 pub use settings::{ResetProbability, WalkSettings};
-pub use store::{FlatSegments, RepairCost, Sampler, ShardSize, WalkStore, WalkStoreBuilder, Walks};
+pub use store::{
+    EdgeVisitor, FlatSegments, RepairCost, Sampler, ShardSize, WalkStore, WalkStoreBuilder, Walks,
+};

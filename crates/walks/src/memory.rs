@@ -14,7 +14,7 @@ use crate::{
     random::Random,
     recommend::Filter,
     settings::WalkSettings,
-    store::{Sampler, WalkStore, WalkStoreBuilder, Walks},
+    store::{EdgeVisitor, Sampler, WalkStore, WalkStoreBuilder, Walks},
 };
 
 /// Both lists of each user, in key order, and the changes since they were last taken.
@@ -161,6 +161,17 @@ impl Sampler for MemoryGraph {
 
     fn totals(&self, nodes: Vec<Node>) -> Result<Vec<Strength>> {
         Ok(nodes.into_iter().map(|node| self.list_of(node).total()).collect())
+    }
+
+    fn has_weights(&self) -> bool {
+        self.pending.has_weights
+    }
+
+    fn read_edges(&self, visit: &mut EdgeVisitor) -> Result<()> {
+        self.users().into_iter().try_for_each(|user| {
+            let followees = self.list(user, Direction::Following).iter();
+            visit(&followees.map(|&followee| [user, followee]).collect::<Vec<_>>())
+        })
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use liverank_model::{Direction, Position, Result, ShardId, UserDegrees, UserKey};
+use liverank_dense::STAGE;
+use liverank_model::{Chain, Direction, Position, Result, ShardId, UserDegrees};
 use parking_lot::RwLock;
 use rand::SeedableRng;
 
@@ -16,7 +17,7 @@ use super::{
     reroute::{Reroute, WALKS_PER_PIECE},
     sampler::Sampler,
     segments::{Block, Segments},
-    slot::for_each_arrival_stage,
+    slot::{Slot, Vertex, for_each_arrival_stage, numbers_where},
     spares::Spares,
     walks::Walks,
 };
@@ -27,12 +28,9 @@ const PIECES_GROWN_TOGETHER: usize = 16;
 /// The slots that one thread grows at a time on a copy of the lists.
 const SLOTS_PER_PART: usize = 1 << 15;
 
-/// Builds a [`WalkStore`]: add every user, then perhaps the edges, and then grow the walks.
+/// Builds a [`WalkStore`]: add every user, and then grow the walks.
 pub struct WalkStoreBuilder {
     store: WalkStore,
-    /// The lists that the walks step over: PageRank's following lists, and with SALSA the followers too.
-    directions: &'static [Direction],
-    lists: Option<ListCopy>,
 }
 
 impl WalkStoreBuilder {
@@ -43,10 +41,9 @@ impl WalkStoreBuilder {
         let mut random = Random::seed_from_u64(seed ^ u64::from(shard.index()).rotate_right(16));
         let writers =
             walks.chains.iter().map(|_| ChainWriter::new(Random::from_rng(&mut random))).collect();
-        let directions = &Direction::BOTH[..walks.chains.len()];
         let walks = Arc::new(RwLock::new(walks));
-        let store = WalkStore { shard, walks, degrees: Vec::new(), spares: None, random, writers };
-        Self { store, directions, lists: None }
+        let (degrees, spares, copy) = Default::default();
+        Self { store: WalkStore { shard, walks, degrees, spares, copy, random, writers } }
     }
 
     /// Adds users. Every shard must be given every user of the graph, once.
@@ -54,33 +51,21 @@ impl WalkStoreBuilder {
         self.store.add_users(members.iter().copied())
     }
 
-    /// Once all users are added: whether the lists have no more entries than this shard has slots. If so,
-    /// and the graph has no weights, it is faster to add its edges than to leave it to samples.
-    pub fn wants_edges(&self) -> bool {
-        let slots = self.store.walks.read().size().slots.min(u32::MAX.into());
-        ListCopy::entries(&self.store.degrees, self.directions) as u64 <= slots
-    }
-
-    /// Adds edges, each as its follower and its followee. Give it every edge once, or none.
-    pub fn add_edges(&mut self, edges: &[[UserKey; 2]]) -> Result<()> {
-        let WalkStore { walks, degrees, .. } = &self.store;
-        let ends = walks.read().users.require_all(edges.as_flattened(), |_| ())?;
-        self.lists
-            .get_or_insert_with(|| ListCopy::new(degrees, self.directions))
-            .add(ends.as_chunks().0)
-    }
-
     /// Grows all the walks. On a large graph, their index has yet to be built.
     pub fn finish(mut self, sampler: &dyn Sampler) -> Result<WalkStore> {
         let WalkStore { walks, degrees, spares, random, writers, .. } = &mut self.store;
         let mut guard = walks.write();
+        let slots = guard.size().slots;
         let Walks { users, chains, .. } = &mut *guard;
-        *spares = sampler.is_remote().then(|| Spares::new(degrees.len(), self.directions));
-        if let Some(lists) = self.lists {
-            lists.check(degrees)?;
-            chains.iter_mut().for_each(|segments| grow_on_copy(segments, &lists, random));
+        let directions = chains.len();
+        *spares =
+            sampler.is_remote().then(|| Spares::new(degrees.len(), &Direction::BOTH[..directions]));
+        if !sampler.has_weights() && ListCopy::entries_within(slots, degrees, directions).is_some()
+        {
+            let copy = ListCopy::read(sampler, users, degrees, directions)?;
+            chains.iter_mut().for_each(|segments| grow_on_copy(segments, &copy, random));
         } else {
-            let grower = Grower { users, degrees, sampler };
+            let grower = Grower { users, degrees, sampler, copy: None };
             for (segments, writer) in chains.iter_mut().zip(&*writers) {
                 grow_on_samples(segments, &writer.unpublished, &grower, spares, random)?;
             }
@@ -100,7 +85,7 @@ impl WalkStoreBuilder {
     }
 }
 
-fn grow_on_copy(segments: &mut Segments, lists: &ListCopy, random: &mut Random) {
+fn grow_on_copy(segments: &mut Segments, copy: &ListCopy, random: &mut Random) {
     let (chain, (mut slots, _)) = (segments.chain, segments.rewrite());
     let walks = slots.len() / 8;
     let parts = std::iter::from_fn(|| {
@@ -108,7 +93,31 @@ fn grow_on_copy(segments: &mut Segments, lists: &ListCopy, random: &mut Random) 
         let to_end = slots[last..].iter().position(|slot| slot.is_last())?;
         Some((slots.split_off_mut(..=last + to_end)?, Random::from_rng(random)))
     });
-    parallel::map(walks, parts, |(part, mut random)| lists.grow(chain, part, &mut random));
+    parallel::map(walks, parts, |(part, mut random)| grow_part(chain, part, copy, &mut random));
+}
+
+/// Grows the segments in `slots`, which have only their starts yet, in place and hop by hop.
+fn grow_part(chain: Chain, slots: &mut [Slot], copy: &ListCopy, random: &mut Random) {
+    // The number of the slot that each growing walk stands at.
+    let is_growing = slots.iter().map(|slot| slot.vertex().is_some() & !slot.is_last());
+    let mut walks = numbers_where(0, is_growing);
+    while !walks.is_empty() {
+        let mut kept = 0;
+        for first in (0..walks.len()).step_by(STAGE) {
+            let stage = first..walks.len().min(first + STAGE);
+            let list_at = |&number: &u32| slots[number as usize].vertex_unchecked().list(chain);
+            let samples = copy.sample_stage(walks[stage.clone()].iter().map(list_at), random);
+            for (sample, index) in samples.into_iter().zip(stage) {
+                let (Some(&user), number) = (sample, walks[index] as usize) else { continue };
+                let direction = chain.after(slots[number].vertex_unchecked().direction(chain));
+                let is_last = slots[number + 1].is_last();
+                slots[number + 1] = Slot::at(Vertex::new(chain, user, direction), is_last);
+                walks[kept] = number as u32 + 1;
+                kept += usize::from(!is_last);
+            }
+        }
+        walks.truncate(kept);
+    }
 }
 
 /// New walks grow like walks that are cut at their first step.

@@ -25,7 +25,7 @@ const LATEST_BATCH_WEIGHT: f64 = 0.25;
 /// Under a steady stream of small batches, the index is complete after about this many.
 const BATCHES_TO_BUILD: usize = 8;
 /// Fewer slots are indexed within milliseconds, so they never go without.
-const MIN_SLOTS_TO_SCAN: usize = 1 << 21;
+const MIN_SLOTS_TO_SCAN: usize = 1 << 20;
 
 pub(super) struct ChainWriter {
     pub(super) index: StepIndex,

@@ -29,6 +29,11 @@ impl StepIndex {
         self.is_complete
     }
 
+    /// Whether it takes any memory.
+    pub(super) fn is_begun(&self) -> bool {
+        self.is_complete || !self.regions.is_empty()
+    }
+
     /// Builds about `slots` more of it. This is a counting sort: the counters of `segments` give the size
     /// of each set, and one pass over the slots fills them.
     pub(super) fn build(&mut self, segments: &Segments, slots: usize) {

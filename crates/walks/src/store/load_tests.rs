@@ -12,16 +12,26 @@ use super::{
 };
 use crate::{ExactSolver, MemoryGraph, WalkSettings, cases::l1};
 
+/// What a [`CountingSampler`] says of itself, which decides how walks grow.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    /// They may grow on a copy.
+    Plain,
+    Weighted,
+    /// They grow over spares.
+    Remote,
+}
+
 /// Samples a graph and counts the calls.
 struct CountingSampler<'a> {
     graph: &'a MemoryGraph,
-    is_remote: bool,
+    source: Source,
     calls: AtomicUsize,
 }
 
 impl<'a> CountingSampler<'a> {
-    fn new(graph: &'a MemoryGraph, is_remote: bool) -> Self {
-        Self { graph, is_remote, calls: AtomicUsize::new(0) }
+    fn new(graph: &'a MemoryGraph, source: Source) -> Self {
+        Self { graph, source, calls: AtomicUsize::new(0) }
     }
 }
 
@@ -35,8 +45,16 @@ impl Sampler for CountingSampler<'_> {
         self.graph.totals(nodes)
     }
 
+    fn has_weights(&self) -> bool {
+        self.source != Source::Plain
+    }
+
+    fn read_edges(&self, visit: &mut EdgeVisitor) -> Result<()> {
+        self.graph.read_edges(visit)
+    }
+
     fn is_remote(&self) -> bool {
-        self.is_remote
+        self.source == Source::Remote
     }
 }
 
@@ -46,13 +64,8 @@ fn builder_for(graph: &MemoryGraph, walks: u32) -> WalkStoreBuilder {
     builder
 }
 
-fn grow(graph: &MemoryGraph, walks: u32, is_remote: bool) -> WalkStore {
-    builder_for(graph, walks).finish(&CountingSampler::new(graph, is_remote)).unwrap()
-}
-
-fn edges_of(graph: &MemoryGraph) -> Vec<[UserKey; 2]> {
-    let of_user = |user| graph.list(user, Direction::Following).iter().map(move |&to| [user, to]);
-    graph.users().into_iter().flat_map(of_user).collect()
+fn grow(graph: &MemoryGraph, walks: u32, source: Source) -> WalkStore {
+    builder_for(graph, walks).finish(&CountingSampler::new(graph, source)).unwrap()
 }
 
 fn random_edges(users: u64, count: usize, random: &mut Random) -> Vec<Edge> {
@@ -99,31 +112,32 @@ fn check_copies(store: &WalkStore, original: &MemoryGraph) {
     }
 }
 
-fn check_histories(is_remote: bool, before_repair: impl Fn(&mut WalkStore)) {
+fn check_histories(source: Source, before_repair: impl Fn(&mut WalkStore)) {
     for history in [&PLAIN[..], &WEIGHTED] {
         let (mut original, mut graph) = (MemoryGraph::default(), MemoryGraph::default());
-        let mut store = grow(&graph, 1, is_remote);
+        let mut store = grow(&graph, 1, source);
         for batch in history {
             apply_to_copies(&mut original, batch, 1);
             apply_to_copies(&mut graph, batch, COPIES);
             before_repair(&mut store);
             store.repair(&graph.take_changes(), &graph, || ()).unwrap();
             check_copies(&store, &original);
+            check(&store, &graph);
+            assert_eq!(store.copy.is_some(), source == Source::Plain && !graph.has_weights());
         }
-        check(&store, &graph);
     }
 }
 
 #[test]
-fn repairs_that_scan_leave_the_error_of_fresh_walks() {
-    check_histories(false, |store| {
+fn repairs_that_scan_and_grow_on_a_copy_leave_the_error_of_fresh_walks() {
+    check_histories(Source::Plain, |store| {
         store.writers.iter_mut().for_each(|writer| writer.index = StepIndex::default());
     });
 }
 
 #[test]
 fn repairs_over_spares_leave_the_error_of_fresh_walks() {
-    check_histories(true, |store| assert!(store.spares.is_some()));
+    check_histories(Source::Remote, |store| assert!(store.spares.is_some()));
 }
 
 #[test]
@@ -133,34 +147,32 @@ fn walks_that_grow_on_a_copy_or_over_spares_are_as_good_as_any() {
         apply_to_copies(&mut original, batch, 1);
         apply_to_copies(&mut graph, batch, COPIES);
     }
-    let (mut builder, sampler) = (builder_for(&graph, 1), CountingSampler::new(&graph, false));
-    assert!(builder.wants_edges());
-    edges_of(&graph).chunks(1000).for_each(|edges| builder.add_edges(edges).unwrap());
-    for store in [builder.finish(&sampler).unwrap(), grow(&graph, 1, true)] {
+    for source in [Source::Plain, Source::Weighted, Source::Remote] {
+        let sampler = CountingSampler::new(&graph, source);
+        let store = builder_for(&graph, 1).finish(&sampler).unwrap();
+        assert_eq!(sampler.calls.into_inner() == 0, source == Source::Plain);
         check_copies(&store, &original);
         check(&store, &graph);
     }
-    assert_eq!(sampler.calls.into_inner(), 0);
 }
 
 #[test]
-fn a_copy_that_lacks_an_edge_or_has_one_twice_is_refused() {
-    let graph = MemoryGraph::from_edges([edge(1, 2), edge(2, 1), edge(2, 3)]);
-    let edges = edges_of(&graph);
-    for edges in [&edges[1..], &[edges[0], edges[0], edges[1]], &[edges[2]; 9]] {
-        let mut builder = builder_for(&graph, 1);
-        assert!(builder.add_edges(edges).and_then(|()| builder.finish(&graph)).is_err());
-    }
+fn a_copy_whose_lists_differ_from_the_degrees_is_refused() {
+    let edges = [edge(1, 2), edge(2, 1), edge(2, 3), edge(3, 3), edge(3, 1)];
+    let [fewer, given, more] =
+        [3, 4, 5].map(|count| MemoryGraph::from_edges(edges[..count].to_vec()));
+    let is_accepted = |graph: &MemoryGraph| builder_for(&given, 10).finish(graph).is_ok();
+    assert_eq!([&fewer, &given, &more].map(is_accepted), [false, true, false]);
 }
 
 #[test]
 fn spares_save_most_calls_of_a_repair() {
-    let [alone, over_spares] = [false, true].map(|is_remote| {
+    let [alone, over_spares] = [Source::Plain, Source::Remote].map(|source| {
         let mut random = Random::seed_from_u64(1);
         let mut graph = MemoryGraph::from_edges(random_edges(5_000, 50_000, &mut random));
-        let mut store = grow(&graph, 3, is_remote);
+        let mut store = grow(&graph, 3, source);
         random_edges(5_000, 100, &mut random).into_iter().for_each(|edge| graph.follow(edge));
-        let (changes, sampler) = (graph.take_changes(), CountingSampler::new(&graph, is_remote));
+        let (changes, sampler) = (graph.take_changes(), CountingSampler::new(&graph, source));
         store.repair(&changes, &sampler, || ()).unwrap();
         sampler.calls.into_inner()
     });
@@ -172,7 +184,7 @@ fn a_heavy_load_drops_the_index_and_a_light_one_builds_it_again() {
     const USERS: u64 = 2_000;
     let mut random = Random::seed_from_u64(1);
     let mut graph = MemoryGraph::from_edges(random_edges(USERS, 10_000, &mut random));
-    let mut store = grow(&graph, 3, false);
+    let mut store = grow(&graph, 3, Source::Plain);
     store.writers.iter_mut().for_each(|writer| writer.min_slots_to_scan = 0);
     let mut change = |store: &mut WalkStore, graph: &mut MemoryGraph, count| {
         // Some of the users are new.
@@ -185,8 +197,8 @@ fn a_heavy_load_drops_the_index_and_a_light_one_builds_it_again() {
         store.repair(&graph.take_changes(), &*graph, || ()).unwrap();
     };
     for is_idle in [false, true] {
-        change(&mut store, &mut graph, 1_000);
-        assert!(!store.is_indexed());
+        (0..4).for_each(|_| change(&mut store, &mut graph, 1_000));
+        assert!(!store.is_indexed() && store.copy.is_some());
         let mut turns = 0;
         while !store.is_indexed() {
             if is_idle {
@@ -199,6 +211,7 @@ fn a_heavy_load_drops_the_index_and_a_light_one_builds_it_again() {
         }
         // Repairs have changed an index that was half built.
         assert!(is_idle || turns > 8);
+        assert!(store.copy.is_none());
         check(&store, &graph);
     }
 }

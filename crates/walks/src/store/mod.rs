@@ -43,13 +43,14 @@ use parking_lot::RwLock;
 pub(crate) use self::walks::MAX_FETCHED_SEGMENTS;
 pub use self::{
     builder::WalkStoreBuilder,
-    sampler::Sampler,
+    sampler::{EdgeVisitor, Sampler},
     segments::FlatSegments,
     walks::{RepairCost, ShardSize, Walks},
 };
 use self::{
     chain_writer::ChainWriter,
     diff::{Degrees, GraphDiff},
+    list_copy::ListCopy,
     regrow::Grower,
     reroute::Reroute,
     segments::Segments,
@@ -60,6 +61,8 @@ use crate::random::Random;
 
 /// The slots of each chain that one call of [`WalkStore::build_index`] indexes: a few milliseconds' worth.
 const SLOTS_INDEXED_AT_ONCE: usize = 1 << 19;
+/// Copying this many list entries takes about as long as the copy saves for one changed edge.
+const ENTRIES_PER_CHANGE: usize = 256;
 
 /// The writer of one shard's walks.
 pub struct WalkStore {
@@ -68,6 +71,8 @@ pub struct WalkStore {
     degrees: Degrees,
     /// Only if the sampler is remote.
     spares: Option<Spares>,
+    /// Only under a heavy load, and only if the sampler is not remote.
+    copy: Option<ListCopy>,
     random: Random,
     /// One for each of `walks.chains`.
     writers: Vec<ChainWriter>,
@@ -87,6 +92,7 @@ impl WalkStore {
 
     /// Builds a little more of the index.
     pub fn build_index(&mut self) {
+        self.copy = None;
         let chains = &self.walks.read().chains;
         parallel::map(
             SLOTS_INDEXED_AT_ONCE,
@@ -139,20 +145,8 @@ impl WalkStore {
 
     /// The new ends of the walks that `changes` hit.
     fn reroute(&mut self, changes: &Changes, sampler: &dyn Sampler) -> Result<Vec<Reroute>> {
+        let diffs = self.apply_to_lists(changes, sampler)?;
         let Walks { users, chains, .. } = &*self.walks.read();
-        let mut diffs = vec![GraphDiff::of(&changes.edges, users)?];
-        diffs[0].update_degrees(&mut self.degrees)?;
-        if chains.iter().any(|segments| segments.chain == Chain::Salsa) {
-            diffs.push(diffs[0].reversed());
-        }
-        for diff in &mut diffs {
-            if changes.has_weights {
-                diff.fetch_totals(users, sampler)?;
-            }
-            if let Some(spares) = &mut self.spares {
-                spares.update(diff, &self.degrees, &mut self.random);
-            }
-        }
         let hits = parallel::map(
             changes.edges.len(),
             chains.iter().zip(&mut self.writers),
@@ -163,12 +157,50 @@ impl WalkStore {
         for (segments, hits) in chains.iter().zip(&hits) {
             pieces.extend(reroute::pieces(segments, hits).map(|piece| (segments, piece)));
         }
-        Grower { users, degrees: &self.degrees, sampler }.reroute(
+        Grower { users, degrees: &self.degrees, sampler, copy: self.copy.as_ref() }.reroute(
             (pieces, hits.iter().map(Vec::len).sum()),
             |(segments, hits)| Reroute::cut(segments, hits),
             self.spares.as_mut(),
             &mut self.random,
         )
+    }
+
+    /// Brings what the store knows of the lists up to date: their degrees, and the spares or the copy.
+    /// Returns the net change of each direction that some chain steps in.
+    fn apply_to_lists(
+        &mut self,
+        changes: &Changes,
+        sampler: &dyn Sampler,
+    ) -> Result<Vec<GraphDiff>> {
+        let walks = self.walks.read();
+        let mut diffs = vec![GraphDiff::of(&changes.edges, &walks.users)?];
+        diffs[0].update_degrees(&mut self.degrees)?;
+        if walks.chains.iter().any(|segments| segments.chain == Chain::Salsa) {
+            diffs.push(diffs[0].reversed());
+        }
+        for diff in &mut diffs {
+            if changes.has_weights {
+                diff.fetch_totals(&walks.users, sampler)?;
+            }
+            if let Some(spares) = &mut self.spares {
+                spares.update(diff, &self.degrees, &mut self.random);
+            }
+        }
+        // Across a network, a burst of writes must not make every replica read the whole graph.
+        let may_copy = self.spares.is_none()
+            && !changes.has_weights
+            && self.writers.iter().any(|writer| !writer.index.is_begun());
+        let entries = || ListCopy::entries_within(walks.size().slots, &self.degrees, diffs.len());
+        match (may_copy.then(entries).flatten(), &mut self.copy) {
+            (None, _) => self.copy = None,
+            (Some(_), Some(copy)) => copy.update(&diffs, self.degrees.len()),
+            (Some(entries), None) if entries <= ENTRIES_PER_CHANGE * changes.edges.len() => {
+                self.copy =
+                    Some(ListCopy::read(sampler, &walks.users, &self.degrees, diffs.len())?);
+            }
+            (Some(_), None) => {}
+        }
+        Ok(diffs)
     }
 
     /// Gives each new user an index. This shard's own users also get segments, with no steps yet.

@@ -6,10 +6,12 @@ use rand::{Rng, SeedableRng};
 
 use super::{
     diff::Degrees,
+    list_copy::ListCopy,
     parallel,
     reroute::{Growing, Reroute},
     sampler::Sampler,
-    spares::{List, Spares},
+    slot::List,
+    spares::Spares,
     users::Users,
 };
 use crate::random::Random;
@@ -19,6 +21,8 @@ pub(super) struct Grower<'a> {
     pub(super) users: &'a Users,
     pub(super) degrees: &'a Degrees,
     pub(super) sampler: &'a dyn Sampler,
+    /// If there is one, it takes the place of the sampler.
+    pub(super) copy: Option<&'a ListCopy>,
 }
 
 impl Grower<'_> {
@@ -40,7 +44,11 @@ impl Grower<'_> {
         let pieces = pieces.into_iter().map(|piece| (piece, Random::from_rng(random)));
         let cut_and_grow = |(piece, mut random)| {
             let mut reroute = cut(piece);
-            self.grow_alone(&mut reroute, &mut random).map(|()| reroute)
+            match self.copy {
+                Some(copy) => walk_over_copy(&mut reroute, copy, &mut random),
+                None => self.grow_alone(&mut reroute, &mut random)?,
+            }
+            Ok(reroute)
         };
         parallel::map(walks, pieces, cut_and_grow).into_iter().collect()
     }
@@ -126,6 +134,20 @@ impl Grower<'_> {
 
     fn indices_of(&self, samples: &[UserKey]) -> Result<Vec<u32>> {
         self.users.require_all(samples, |user| prefetch_at(self.degrees, user as usize))
+    }
+}
+
+/// Takes each growing walk to its end, or to a dead end.
+fn walk_over_copy(reroute: &mut Reroute, copy: &ListCopy, random: &mut Random) {
+    while !reroute.growing.is_empty() {
+        let room = Vec::with_capacity(reroute.growing.len());
+        for stage in std::mem::replace(&mut reroute.growing, room).chunks(STAGE) {
+            let samples =
+                copy.sample_stage(stage.iter().map(|&walk| reroute.list_of(walk)), random);
+            for (&walk, sample) in stage.iter().zip(samples) {
+                sample.inspect(|&&user| reroute.step(walk, user));
+            }
+        }
     }
 }
 

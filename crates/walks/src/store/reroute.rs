@@ -9,8 +9,7 @@ use liverank_model::Chain;
 use super::{
     gate::Hit,
     segments::Segments,
-    slot::{NumberedSlot, Slot, Stage, Vertex},
-    spares::List,
+    slot::{List, NumberedSlot, Slot, Stage, Vertex},
 };
 
 /// The walks that one thread cuts and regrows at a time. They are few enough to stay in its cache.
@@ -89,7 +88,7 @@ impl Reroute {
 
     /// The list that the next step of `walk` is drawn from.
     pub(super) fn list_of(&self, walk: Growing) -> List {
-        (walk.vertex.user(self.chain), walk.vertex.direction(self.chain))
+        walk.vertex.list(self.chain)
     }
 
     /// Takes `walk` to `user`, and queues its next step if there is one.

@@ -25,10 +25,18 @@ impl Vertex {
         Direction::BOTH[(self.0 & chain as u32) as usize]
     }
 
+    /// The list that a step from here is drawn from.
+    pub(super) fn list(self, chain: Chain) -> List {
+        (self.user(chain), self.direction(chain))
+    }
+
     pub(super) fn index(self) -> usize {
         self.0 as usize
     }
 }
+
+/// A list: the index of its user, and its direction.
+pub(super) type List = (u32, Direction);
 
 /// The directions in which `chain` leaves a user.
 pub(super) fn directions(chain: Chain) -> &'static [Direction] {

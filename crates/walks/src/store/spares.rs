@@ -11,15 +11,15 @@ use liverank_dense::prefetch_at;
 use liverank_model::Direction;
 use rand::RngExt;
 
-use super::diff::{Degrees, GraphDiff};
+use super::{
+    diff::{Degrees, GraphDiff},
+    slot::List,
+};
 use crate::random::Random;
 
 const MISSING: u32 = u32::MAX;
 /// The most spares that one round replaces.
 const MAX_REFILLS: usize = 1 << 16;
-
-/// A list: the index of its user, and its direction.
-pub(super) type List = (u32, Direction);
 
 #[derive(Default)]
 pub(super) struct Spares {

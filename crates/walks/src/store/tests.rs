@@ -84,6 +84,14 @@ impl Sampler for NoSampler {
     fn totals(&self, _: Vec<Node>) -> Result<Vec<Strength>> {
         Err(liverank_model::Reason::Unavailable.because("no totals"))
     }
+
+    fn has_weights(&self) -> bool {
+        false
+    }
+
+    fn read_edges(&self, _: &mut EdgeVisitor) -> Result<()> {
+        Err(liverank_model::Reason::Unavailable.because("no edges"))
+    }
 }
 
 #[test]
@@ -112,7 +120,7 @@ fn check_steps_and_recount(
         let Some(vertex) = slot.vertex() else { continue };
         counts.entry(vertex).or_default()[0] += 1;
         let is_start = number == 0 || segments.slots()[number as usize - 1].is_last();
-        assert_eq!(index.buckets(vertex).contains(&number), !is_start);
+        assert!(!index.is_complete() || index.buckets(vertex).contains(&number) != is_start);
         if slot.is_last() {
             continue;
         }
@@ -147,7 +155,9 @@ pub(super) fn check(store: &WalkStore, graph: &MemoryGraph) {
                 .segments(chain, &[SegmentRequest { node: Node { user, direction }, limit: 9 }])
                 .counts[0];
             assert_eq!(stored, if store.shard.owns(user) { starts } else { 0 });
-            assert_eq!(index.count(vertex) as u64, visits - u64::from(stored));
+            assert!(
+                !index.is_complete() || index.count(vertex) as u64 == visits - u64::from(stored)
+            );
             ranking.extend((visits > 0).then_some((user, visits + u64::from(starts - stored))));
         }
         ranking.sort_by_key(|&(user, visits)| (Reverse(visits), user));
@@ -185,6 +195,7 @@ proptest! {
                 }
             }
             store.repair(&graph.take_changes(), &graph, || ()).unwrap();
+            assert!(store.is_indexed());
             check(&store, &graph);
         }
         check(&graph.grow(&settings(3), store.shard, 1).unwrap(), &graph);
