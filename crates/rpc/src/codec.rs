@@ -48,6 +48,7 @@ impl<S: Message, R> Encoder for Codec<S, R> {
     type Error = Status;
 
     fn encode(&mut self, message: S, buffer: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        buffer.reserve(message.encoded_len());
         message
             .encode(buffer)
             .map_err(|error| to_status(Reason::Internal.because(error.to_string())))

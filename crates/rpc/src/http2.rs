@@ -17,6 +17,8 @@ const CONNECTION_WINDOW_BYTES: u32 = (1 << 31) - 1;
 const PUBLIC_STREAM_WINDOW_BYTES: u32 = 160 << 10;
 /// A store reads every request at once, so no frames pile up in this window.
 const STORE_STREAM_WINDOW_BYTES: u32 = 1 << 20;
+/// The largest frame between roles. Each frame takes a system call, and HTTP/2's default is 16 KiB.
+const STORE_FRAME_BYTES: u32 = 256 << 10;
 
 /// h2 charges each unread DATA frame what it lacks of this size. It ends the connection with
 /// `too_many_data_frames` when the charges exceed half the connection's window.
@@ -53,6 +55,7 @@ pub fn configure_server(server: Server, callers: Callers) -> Server {
         .max_concurrent_streams(MAX_CALLS)
         .http2_max_pending_accept_reset_streams(Some(MAX_ABANDONED_CALLS))
         .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+        .max_frame_size(matches!(callers, Callers::Roles).then_some(STORE_FRAME_BYTES))
         .initial_stream_window_size(match callers {
             Callers::Public => PUBLIC_STREAM_WINDOW_BYTES,
             Callers::Roles => STORE_STREAM_WINDOW_BYTES,
@@ -61,5 +64,7 @@ pub fn configure_server(server: Server, callers: Callers) -> Server {
 
 /// A client is charged for small frames too, among them the answer to every abandoned call.
 pub(crate) fn configure_client(endpoint: Endpoint) -> Endpoint {
-    endpoint.initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+    endpoint
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+        .max_frame_size(STORE_FRAME_BYTES)
 }
