@@ -6,7 +6,7 @@
 //! users the seed follows. Hides and blocks are looked up in the same way, in the same round.
 
 use foldhash::{HashMap, HashSet};
-use futures::future::try_join;
+use futures::future::try_join3;
 use liverank_model::{Direction, Node, Result, UserKey, Verdict};
 use liverank_social_store::Screen;
 use liverank_walks::Filter;
@@ -25,7 +25,7 @@ pub(super) struct StoreFilter<'a> {
     followed_lists: Vec<Node>,
     /// How long those were, in all, when the seeds were looked up.
     followed_count: usize,
-    /// The id of each user who has passed.
+    /// The id of each user who has been found in the graph.
     ids: HashMap<UserKey, String>,
 }
 
@@ -71,7 +71,12 @@ impl<'a> StoreFilter<'a> {
         (screened - self.verdicts[Verdict::FilteredOut as usize] + 1) as f64 / (screened + 1) as f64
     }
 
-    fn remove_followed_and_screened(&mut self, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
+    /// It also looks up the first `likely` users in the same round, which usually saves one.
+    fn remove_followed_and_screened(
+        &mut self,
+        scores: &mut Vec<(UserKey, f64)>,
+        likely: usize,
+    ) -> Result<()> {
         if scores.is_empty() || (self.followed_lists.is_empty() && self.screen.is_empty()) {
             return Ok(());
         }
@@ -79,10 +84,12 @@ impl<'a> StoreFilter<'a> {
         let mut ascending = users.clone();
         ascending.sort_unstable();
         let StoreFetcher { api, worker, wait } = self.stores;
-        let (followed, verdicts) = worker.block_on(try_join(
+        let (followed, verdicts, ids) = worker.block_on(try_join3(
             api.social.intersect(&self.followed_lists, &ascending, u32::MAX, wait),
             api.social.screen(&users, self.screen, wait),
+            self.new_ids(users.iter().copied().take(likely)),
         ))?;
+        self.ids.extend(ids);
         let followed: HashSet<_> = followed.iter().flatten().map(|member| member.user).collect();
         verdicts.iter().for_each(|&verdict| self.verdicts[verdict as usize] += 1);
         let mut verdicts = verdicts.into_iter();
@@ -92,14 +99,15 @@ impl<'a> StoreFilter<'a> {
         Ok(())
     }
 
-    /// Records the ids of those `users` who are in the graph. Stored segments may still name a user
-    /// who has just been removed.
-    fn look_up(&mut self, users: impl Iterator<Item = UserKey>) -> Result<()> {
+    /// The ids of those `users` who are in the graph, unless they are known. Stored segments may still
+    /// name a user who has just been removed.
+    async fn new_ids(
+        &self,
+        users: impl Iterator<Item = UserKey>,
+    ) -> Result<Vec<(UserKey, String)>> {
         let users: Vec<_> = users.filter(|user| !self.ids.contains_key(user)).collect();
-        let StoreFetcher { api, worker, wait } = self.stores;
-        let ids = worker.block_on(api.social.present_ids(&users, wait))?;
-        self.ids.extend(users.into_iter().zip(ids).filter_map(|(user, id)| Some((user, id?))));
-        Ok(())
+        let ids = self.stores.api.social.present_ids(&users, self.stores.wait).await?;
+        Ok(users.into_iter().zip(ids).filter_map(|(user, id)| Some((user, id?))).collect())
     }
 }
 
@@ -123,11 +131,13 @@ impl Filter for StoreFilter<'_> {
 
     fn keep_first(&mut self, count: usize, scores: &mut Vec<(UserKey, f64)>) -> Result<()> {
         scores.retain(|(user, _)| !self.excluded.contains(user));
-        self.remove_followed_and_screened(scores)?;
+        self.remove_followed_and_screened(scores, 2 * count)?;
         let mut rest = std::mem::take(scores).into_iter();
         while scores.len() < count && rest.len() > 0 {
             let batch: Vec<_> = rest.by_ref().take(count - scores.len()).collect();
-            self.look_up(batch.iter().map(|&(user, _)| user))?;
+            let ids =
+                self.stores.worker.block_on(self.new_ids(batch.iter().map(|&(user, _)| user)))?;
+            self.ids.extend(ids);
             scores.extend(batch.into_iter().filter(|(user, _)| self.ids.contains_key(user)));
         }
         Ok(())
