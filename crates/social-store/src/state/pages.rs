@@ -1,6 +1,7 @@
 //! Reads the whole state as of one position, page by page, and loads such pages. Snapshots, exports
 //! and the growth of walks all read it this way, while the shard keeps applying the log.
 
+use liverank_dense::STAGE;
 use liverank_model::{
     Direction, Edge, Expired, MAX_USER_LABELS, Position, Restriction, Result, UserKey, Weighting,
 };
@@ -70,6 +71,9 @@ impl State {
                 return (page, cursor(index, 0, UserKey(0)));
             }
             room -= ITEM_COST_IN_KEYS;
+            if let Some(later) = self.users.records.get(index as usize + STAGE / 4) {
+                lists.iter().for_each(|&direction| later.list(direction).prefetch(UserKey(0)));
+            }
             if !self.was_present(record, as_of.sequence) {
                 continue;
             }
