@@ -230,3 +230,14 @@ fn settings_out_of_range_are_refused_at_the_start() {
         assert_contains(&run(&format!("serve {flag}")).failure(), "100000");
     }
 }
+
+#[tokio::test]
+async fn a_snapshot_is_due_sooner_once_writes_pause() {
+    let server = Serve::start("--snapshot-events 100").await;
+    let follows = |users: std::ops::Range<u64>| users.map(|user| follow(edge(user, 0))).collect();
+    // The second write is a tenth of the edges: below a half, and above a thirty-second.
+    for users in [1..9_001, 9_001..10_001] {
+        let position = server.api.try_write(follows(users)).await.unwrap();
+        server.process.wait_for_log(&format!("wrote a snapshot position={position}")).await;
+    }
+}

@@ -66,7 +66,8 @@ pub(crate) struct DiskOptions {
     /// The folder for this process's data; it is made if need be
     #[arg(long, env = "LIVERANK_DATA_DIR", value_name = "DIR", default_value = "liverank-data")]
     data_dir: PathBuf,
-    /// Write a snapshot after this many events, or half as many as there are edges if that is more
+    /// Write a snapshot after this many events, or half as many as there are edges if that is more (a
+    /// thirty-second, once writes pause)
     #[arg(long, env = "LIVERANK_SNAPSHOT_EVENTS", value_name = "N", default_value_t = 1_000_000)]
     #[arg(value_parser = value_parser!(u64).range(1..))]
     snapshot_events: u64,

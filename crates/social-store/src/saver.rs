@@ -23,9 +23,12 @@ use crate::{LocalSocialShard, archive::SharedSnapshots, state::State};
 
 /// How often to check whether a snapshot is due.
 const SNAPSHOT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// After this long without a write, a snapshot slows nobody, and so is due sooner. That keeps the replay
-/// short if the process restarts after an import.
-const IDLE_AFTER: Duration = Duration::from_millis(500);
+/// A shard is idle once it has had no write for this long, and every reader has caught up. A snapshot is
+/// then due sooner, which keeps the replay short if the process restarts after an import.
+const IDLE_AFTER: Duration = Duration::from_secs(1);
+/// A snapshot is due only once there is an unsaved event for every so many list entries.
+const ENTRIES_PER_EVENT: u64 = 4;
+const ENTRIES_PER_EVENT_WHEN_IDLE: u64 = 64;
 /// The fixed cost of a log entry, on disk and in a replay, as a number of events.
 const ENTRY_COST_IN_EVENTS: u64 = 4;
 
@@ -37,7 +40,7 @@ pub struct SnapshotSettings {
     /// `folder`.
     pub archive: Option<Archive>,
     /// A snapshot is due after this many events, or after a quarter of the total length of all
-    /// lists if that is more. Once writes pause, a sixty-fourth of that length is enough.
+    /// lists if that is more. While the shard is idle, a sixty-fourth of that length is enough.
     pub events: u64,
     /// A snapshot is also due after this long, if anything was written.
     pub interval: Duration,
@@ -81,7 +84,7 @@ impl SnapshotSaver {
 
     pub(crate) fn run(&self, worker: &Worker) -> Result<Infallible> {
         let (mut last_saved, mut retry_pause) = (Instant::now(), SNAPSHOT_RETRY_PAUSE);
-        let (mut log_reached_at, mut last_write, mut unsaved) = (Instant::now(), Instant::now(), 0);
+        let (mut log_reached_at, mut busy_at, mut unsaved) = (Instant::now(), Instant::now(), 0);
         loop {
             worker.sleep(SNAPSHOT_CHECK_INTERVAL)?;
             if !self.shard.is_log_unreachable.load(Relaxed) {
@@ -94,11 +97,19 @@ impl SnapshotSaver {
                 }
                 log_reached_at = Instant::now();
             }
-            if std::mem::replace(&mut unsaved, self.unsaved_events.load(Relaxed)) != unsaved {
-                last_write = Instant::now();
+            let (entries, position) = {
+                let state = self.shard.state.read();
+                (total_len_of_all_lists(&state), state.position())
+            };
+            let earlier = std::mem::replace(&mut unsaved, self.unsaved_events.load(Relaxed));
+            // Writers who wait for the ranks have not paused.
+            if unsaved != earlier || self.shard.leases.oldest().is_some_and(|held| held < position)
+            {
+                busy_at = Instant::now();
             }
-            let entries_per_event = if last_write.elapsed() >= IDLE_AFTER { 64 } else { 4 };
-            let entries = total_len_of_all_lists(&self.shard.state.read());
+            let is_idle = busy_at.elapsed() >= IDLE_AFTER;
+            let entries_per_event =
+                if is_idle { ENTRIES_PER_EVENT_WHEN_IDLE } else { ENTRIES_PER_EVENT };
             let is_due = unsaved >= self.settings.events.max(entries / entries_per_event)
                 || (unsaved > 0 && last_saved.elapsed() >= self.settings.interval)
                 || (unsaved > 0
