@@ -1,29 +1,35 @@
 //! Reads on one thread while another uses what has been read.
 
-use std::{sync::mpsc, thread};
+use std::{iter, sync::mpsc, thread};
 
 use liverank_model::Result;
+use parking_lot::Mutex;
 
 /// The items that may wait between the two threads.
 const ITEMS_AHEAD: usize = 4;
 
 /// Calls `visit` with each item that `next` gives, until that gives `None` or either fails. `next` runs
-/// on a thread of its own.
+/// on a thread of its own, unless the system has none to spare.
 pub fn read_ahead<T: Send>(
-    mut next: impl FnMut() -> Result<Option<T>> + Send,
+    next: impl FnMut() -> Result<Option<T>> + Send,
     mut visit: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
+    let next = Mutex::new(next);
+    let items = || iter::from_fn(|| next.lock()().transpose());
     thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(ITEMS_AHEAD);
-        thread::Builder::new().name("read-ahead".into()).spawn_scoped(scope, move || {
-            while let Some(item) = next().transpose() {
+        let read = move || {
+            for item in items() {
                 let has_failed = item.is_err();
                 if sender.send(item).is_err() || has_failed {
                     return;
                 }
             }
-        })?;
-        receiver.into_iter().try_for_each(|item| visit(item?))
+        };
+        match thread::Builder::new().name("read-ahead".into()).spawn_scoped(scope, read) {
+            Ok(_) => receiver.into_iter().try_for_each(|item| visit(item?)),
+            Err(_) => items().try_for_each(|item| visit(item?)),
+        }
     })
 }
 
