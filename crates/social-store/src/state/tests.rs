@@ -353,6 +353,28 @@ fn samples_are_uniform_over_the_list_as_it_was() {
     }
 }
 
+#[test]
+fn a_cache_of_rewound_lists_outlasts_further_changes_and_serves_other_positions() {
+    let mut shards = [State::new(ShardId::ONLY, Checkpoint::default(), HalfLife::NONE)];
+    let (mut cache, mut random) = (RewindCache::default(), Xoshiro256PlusPlus::seed_from_u64(1));
+    let nodes = vec![Node { user: UserKey(0), direction: Direction::Following }; 3000];
+    let mut positions = Vec::new();
+    // After write k, the list is that of the 100 users from 10k up.
+    for first in (0..40).step_by(10) {
+        let unfollows = (0..first).map(|user| Action::Unfollow(edge(0, user)));
+        let follows = (first..first + 100).map(|user| Action::Follow(edge(0, user)));
+        let actions: Vec<_> = unfollows.chain(follows).collect();
+        positions.push((write_at(&mut shards, &untimed(&actions), 0), first));
+        for &(position, first) in positions.iter().chain(&positions[..1]) {
+            let mut samples = Vec::new();
+            shards[0].sample(position, &nodes, &mut cache, &mut random, &mut samples).unwrap();
+            samples.sort_unstable();
+            samples.dedup();
+            assert!(samples.into_iter().eq(first..first + 100));
+        }
+    }
+}
+
 /// After the position, the heaviest members go, others change their weight, and new ones come that
 /// outweigh all the rest.
 #[test]
