@@ -3,7 +3,7 @@
 use std::pin::pin;
 
 use futures::TryStreamExt;
-use liverank_model::{Node, Result, Strength, UserDegrees, UserKey};
+use liverank_model::{Node, Reason, Result, Strength, UserDegrees, UserKey, Weighting};
 use liverank_rpc::{Worker, read_ahead};
 use liverank_social_store::{Hold, Page, PageUser, Section};
 use liverank_walks::{EdgeVisitor, Sampler};
@@ -22,18 +22,22 @@ impl HoldSampler<'_> {
             user: user.key,
             degrees: [user.following_count, user.followers_count],
         };
-        self.read_pages(Section::Users, |page| page.users.iter().map(degrees_of).collect(), visit)
+        self.read_pages(
+            Section::Users,
+            |page| Ok(page.users.iter().map(degrees_of).collect()),
+            visit,
+        )
     }
 
     /// Calls `visit` with the items of each page of `section`, while the next is read.
     fn read_pages<T: Send>(
         &self,
         section: Section,
-        items_of: impl Fn(Page) -> Vec<T> + Sync,
+        items_of: impl Fn(Page) -> Result<Vec<T>> + Sync,
         mut visit: impl FnMut(&[T]) -> Result<()>,
     ) -> Result<()> {
         let mut pages = pin!(self.hold.pages(section));
-        let next = || Ok(self.worker.block_on(pages.try_next())?.map(&items_of));
+        let next = || self.worker.block_on(pages.try_next())?.map(&items_of).transpose();
         read_ahead(next, |items: Vec<T>| visit(&items))
     }
 }
@@ -53,11 +57,16 @@ impl Sampler for HoldSampler<'_> {
 
     fn read_edges(&self, visit: &mut EdgeVisitor) -> Result<()> {
         let edges_of = |page: Page| {
+            let mut weightings = page.users.iter().flat_map(|user| &user.following.weightings);
+            // Another replica than this one may have said that there are none.
+            if weightings.any(|&weighting| weighting != Weighting::PLAIN) {
+                return Err(Reason::Unavailable.because("the graph has weights after all"));
+            }
             let edges = page
                 .users
                 .iter()
                 .flat_map(|user| user.following.keys.iter().map(|&followee| [user.key, followee]));
-            edges.collect()
+            Ok(edges.collect())
         };
         self.read_pages(Section::Following, edges_of, visit)
     }

@@ -71,7 +71,8 @@ impl<'a> StoreFilter<'a> {
         (screened - self.verdicts[Verdict::FilteredOut as usize] + 1) as f64 / (screened + 1) as f64
     }
 
-    /// It also looks up the first `likely` users in the same round, which usually saves one.
+    /// Leaves out those who are followed or do not pass the screen. The same round looks up the ids of the
+    /// first `likely` users, which usually saves another.
     fn remove_followed_and_screened(
         &mut self,
         scores: &mut Vec<(UserKey, f64)>,

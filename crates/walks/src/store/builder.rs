@@ -42,8 +42,19 @@ impl WalkStoreBuilder {
         let writers =
             walks.chains.iter().map(|_| ChainWriter::new(Random::from_rng(&mut random))).collect();
         let walks = Arc::new(RwLock::new(walks));
-        let (degrees, spares, copy) = Default::default();
-        Self { store: WalkStore { shard, walks, degrees, spares, copy, random, writers } }
+        let (degrees, spares, copy, changes_without_copy) = Default::default();
+        Self {
+            store: WalkStore {
+                shard,
+                walks,
+                degrees,
+                spares,
+                copy,
+                changes_without_copy,
+                random,
+                writers,
+            },
+        }
     }
 
     /// Adds users. Every shard must be given every user of the graph, once.
@@ -60,10 +71,16 @@ impl WalkStoreBuilder {
         let directions = chains.len();
         *spares =
             sampler.is_remote().then(|| Spares::new(degrees.len(), &Direction::BOTH[..directions]));
-        if !sampler.has_weights() && ListCopy::entries_within(slots, degrees, directions).is_some()
-        {
-            let copy = ListCopy::read(sampler, users, degrees, directions)?;
+        let is_copied = !sampler.has_weights()
+            && ListCopy::entries_within(slots, degrees, directions).is_some();
+        let copy = match is_copied.then(|| ListCopy::read(sampler, users, degrees, directions)) {
+            // The edges must all come from one replica, whereas any can give samples.
+            Some(Err(error)) if error.reason().is_retryable() => None,
+            copy => copy.transpose()?,
+        };
+        if let Some(copy) = copy {
             chains.iter_mut().for_each(|segments| grow_on_copy(segments, &copy, random));
+            spares.iter_mut().for_each(|spares| spares.fill(&copy, random));
         } else {
             let grower = Grower { users, degrees, sampler, copy: None };
             for (segments, writer) in chains.iter_mut().zip(&*writers) {

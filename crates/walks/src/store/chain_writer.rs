@@ -18,9 +18,10 @@ use super::{
 };
 use crate::random::Random;
 
-/// The index is dropped above this load, and built while the load is below a third of it.
+/// The index is dropped above this load. It is begun again once the load is below a third of that.
 const MAX_LOAD_WITH_INDEX: f64 = 1.0 / 40.0;
-/// The weight of the latest batch in the load. One large batch does not drop the index.
+/// The weight of the latest batch in the load. A single batch drops the index only if it rewrites a tenth
+/// of the slots.
 const LATEST_BATCH_WEIGHT: f64 = 0.25;
 /// Under a steady stream of small batches, the index is complete after about this many.
 const BATCHES_TO_BUILD: usize = 8;
@@ -90,7 +91,7 @@ impl ChainWriter {
             }
         }
         self.build_index_if_small(segments);
-        if self.load < MAX_LOAD_WITH_INDEX / 3.0 {
+        if self.index.is_begun() || self.load < MAX_LOAD_WITH_INDEX / 3.0 {
             self.build_index(segments, slots.div_ceil(BATCHES_TO_BUILD));
         }
     }
@@ -105,6 +106,7 @@ impl ChainWriter {
     pub(super) fn build_index(&mut self, segments: &Segments, slots: usize) {
         if !self.index.is_complete() {
             self.index.build(segments, slots);
+            // The load does not fall while no batch comes. The next must not drop what has been built.
             self.load = self.load.min(MAX_LOAD_WITH_INDEX / 2.0);
         }
     }

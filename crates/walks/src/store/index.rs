@@ -13,7 +13,7 @@ use super::{
 };
 
 /// The vertices whose sets share an array. Closing up the holes of one takes some milliseconds.
-const REGION: usize = 1 << 18;
+const REGION: usize = if cfg!(test) { 1 << 9 } else { 1 << 18 };
 
 #[derive(Default)]
 pub(super) struct StepIndex {

@@ -1,5 +1,5 @@
 //! A copy of the lists of a graph without weights, on which walks grow several times as fast as on
-//! samples. It exists only while the index does not, and is made only if it is smaller.
+//! samples. It is kept only while some chain has no index, and only if it is smaller than the slots.
 //!
 //! 4 bytes a list entry, and 4 a list.
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use liverank_model::{Direction, Edge, Measure, Node, Position, Strength, UserKey};
+use liverank_model::{Direction, Edge, Measure, Node, Position, Reason, Strength, UserKey};
 use rand::{RngExt, SeedableRng};
 
 use super::{
@@ -18,8 +18,10 @@ enum Source {
     /// They may grow on a copy.
     Plain,
     Weighted,
-    /// They grow over spares.
+    /// They first grow on a copy, and then over spares.
     Remote,
+    /// The same, but reading the edges fails.
+    Unreliable,
 }
 
 /// Samples a graph and counts the calls.
@@ -46,15 +48,19 @@ impl Sampler for CountingSampler<'_> {
     }
 
     fn has_weights(&self) -> bool {
-        self.source != Source::Plain
+        self.source == Source::Weighted
     }
 
     fn read_edges(&self, visit: &mut EdgeVisitor) -> Result<()> {
-        self.graph.read_edges(visit)
+        self.graph.read_edges(visit)?;
+        match self.source {
+            Source::Unreliable => Err(Reason::Unavailable.because("the replica is gone")),
+            _ => Ok(()),
+        }
     }
 
     fn is_remote(&self) -> bool {
-        self.source == Source::Remote
+        matches!(self.source, Source::Remote | Source::Unreliable)
     }
 }
 
@@ -142,15 +148,21 @@ fn repairs_over_spares_leave_the_error_of_fresh_walks() {
 
 #[test]
 fn walks_that_grow_on_a_copy_or_over_spares_are_as_good_as_any() {
-    let (mut original, mut graph) = (MemoryGraph::default(), MemoryGraph::default());
-    for batch in &PLAIN[..2] {
-        apply_to_copies(&mut original, batch, 1);
-        apply_to_copies(&mut graph, batch, COPIES);
-    }
-    for source in [Source::Plain, Source::Weighted, Source::Remote] {
+    for source in [Source::Plain, Source::Weighted, Source::Remote, Source::Unreliable] {
+        let (mut original, mut graph) = (MemoryGraph::default(), MemoryGraph::default());
+        apply_to_copies(&mut original, PLAIN[0], 1);
+        apply_to_copies(&mut graph, PLAIN[0], COPIES);
+        graph.take_changes();
         let sampler = CountingSampler::new(&graph, source);
-        let store = builder_for(&graph, 1).finish(&sampler).unwrap();
-        assert_eq!(sampler.calls.into_inner() == 0, source == Source::Plain);
+        let mut store = builder_for(&graph, 1).finish(&sampler).unwrap();
+        let has_copied = matches!(source, Source::Plain | Source::Remote);
+        assert_eq!(sampler.calls.into_inner() == 0, has_copied);
+        assert!(store.spares.as_ref().is_none_or(|spares| !spares.need_a_round()));
+        check_copies(&store, &original);
+
+        apply_to_copies(&mut original, PLAIN[1], 1);
+        apply_to_copies(&mut graph, PLAIN[1], COPIES);
+        store.repair(&graph.take_changes(), &graph, || ()).unwrap();
         check_copies(&store, &original);
         check(&store, &graph);
     }

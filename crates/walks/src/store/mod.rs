@@ -73,6 +73,8 @@ pub struct WalkStore {
     spares: Option<Spares>,
     /// Only under a heavy load, and only if the sampler is not remote.
     copy: Option<ListCopy>,
+    /// The edge changes so far that a copy would have made cheaper.
+    changes_without_copy: usize,
     random: Random,
     /// One for each of `walks.chains`.
     writers: Vec<ChainWriter>,
@@ -92,7 +94,7 @@ impl WalkStore {
 
     /// Builds a little more of the index.
     pub fn build_index(&mut self) {
-        self.copy = None;
+        (self.copy, self.changes_without_copy) = (None, 0);
         let chains = &self.walks.read().chains;
         parallel::map(
             SLOTS_INDEXED_AT_ONCE,
@@ -135,6 +137,7 @@ impl WalkStore {
         committed();
 
         let chains = &self.walks.read().chains;
+        // Building a part of the index is much work, however small the batch.
         let size = if self.is_indexed() { walks_rerouted } else { usize::MAX };
         let chains = chains.iter().zip(&mut self.writers).zip(by_chain);
         parallel::map(size, chains, |((segments, writer), reroutes)| {
@@ -192,13 +195,15 @@ impl WalkStore {
             && self.writers.iter().any(|writer| !writer.index.is_begun());
         let entries = || ListCopy::entries_within(walks.size().slots, &self.degrees, diffs.len());
         match (may_copy.then(entries).flatten(), &mut self.copy) {
-            (None, _) => self.copy = None,
+            (None, _) => (self.copy, self.changes_without_copy) = (None, 0),
             (Some(_), Some(copy)) => copy.update(&diffs, self.degrees.len()),
-            (Some(entries), None) if entries <= ENTRIES_PER_CHANGE * changes.edges.len() => {
-                self.copy =
-                    Some(ListCopy::read(sampler, &walks.users, &self.degrees, diffs.len())?);
+            (Some(entries), None) => {
+                self.changes_without_copy += changes.edges.len();
+                if entries <= ENTRIES_PER_CHANGE * self.changes_without_copy {
+                    self.copy =
+                        Some(ListCopy::read(sampler, &walks.users, &self.degrees, diffs.len())?);
+                }
             }
-            (Some(_), None) => {}
         }
         Ok(diffs)
     }

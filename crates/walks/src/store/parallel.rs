@@ -4,20 +4,21 @@ use std::{num::NonZero, sync::LazyLock, thread};
 
 use parking_lot::Mutex;
 
-/// Below this many walks, starting a thread costs more than it saves.
-const MIN_WALKS_FOR_THREADS: usize = 1 << 12;
+/// Below this size, starting a thread costs more than it saves.
+const MIN_SIZE_FOR_THREADS: usize = 1 << 12;
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
 
-/// The results of `work` for each of `items`, in order. `walks` is roughly how many all of it touches.
+/// The results of `work` for each of `items`, in order. `size` is roughly how many walks or users all of it
+/// touches.
 /// If the system has no thread to spare, as near a memory limit, it all runs on this one.
 pub(super) fn map<T: Send, R: Send>(
-    walks: usize,
+    size: usize,
     items: impl IntoIterator<Item = T>,
     work: impl Fn(T) -> R + Sync,
 ) -> Vec<R> {
-    if walks < MIN_WALKS_FOR_THREADS {
+    if size < MIN_SIZE_FOR_THREADS {
         return items.into_iter().map(work).collect();
     }
     let items: Vec<_> = items.into_iter().collect();

@@ -1,7 +1,8 @@
 //! Finds the hits of a batch by reading every slot. It needs no index, and for a batch that rewrites
 //! more than a few slots in a hundred it costs less than keeping one.
 //!
-//! A small table rules out nearly all slots first, so that the rest can afford the exact rule.
+//! A small table rules out nearly all slots first, so that the rest can afford the exact rule. The
+//! tables take 5 bytes a vertex while it runs.
 
 use std::{hash::BuildHasher, ops::Range};
 

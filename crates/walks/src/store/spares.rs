@@ -1,4 +1,5 @@
-//! One sample of each list, drawn in advance, for a shard whose samples cross a network. 8 bytes a user.
+//! One sample of each list, drawn in advance, for a shard whose samples cross a network. 8 bytes a user,
+//! and as many for each list that lacks one.
 //!
 //! The longest of a batch's walks takes about a hundred steps, and so would take as many rounds of
 //! calls. With spares, a walk goes on by itself until it meets a list whose spare is used up. Each
@@ -7,12 +8,13 @@
 //! Invariant: a spare is a sample of its list as it is now, independent of every stored step and of
 //! the other spares. Each is used once, so a walk over spares is a true random walk.
 
-use liverank_dense::prefetch_at;
+use liverank_dense::{STAGE, prefetch_at};
 use liverank_model::Direction;
 use rand::RngExt;
 
 use super::{
     diff::{Degrees, GraphDiff},
+    list_copy::ListCopy,
     slot::List,
 };
 use crate::random::Random;
@@ -35,6 +37,17 @@ impl Spares {
         let lists = |user| directions.iter().map(move |&direction| (user, direction));
         let wanted = (0..users as u32).flat_map(lists).collect();
         Self { samples: vec![[MISSING; 2]; users], wanted }
+    }
+
+    /// Draws every wanted spare from `copy`, which takes no call.
+    pub(super) fn fill(&mut self, copy: &ListCopy, random: &mut Random) {
+        for stage in std::mem::take(&mut self.wanted).chunks(STAGE) {
+            for (&list, sample) in
+                stage.iter().zip(copy.sample_stage(stage.iter().copied(), random))
+            {
+                sample.inspect(|&&user| self.put(list, user));
+            }
+        }
     }
 
     pub(super) fn prefetch(&self, user: u32) {
