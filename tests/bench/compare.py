@@ -3,12 +3,13 @@
 tests/run --install && cargo build --release
 target/tools/bin/python tests/bench/compare.py twitter.txt.gz [PART...]
 
-Every server is started here, on loopback and in a temporary folder.
+Every server is started here, on loopback and in a temporary folder. Settings are the defaults,
+unless a part names others.
 """
 
 import argparse
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import igraph
@@ -37,7 +38,7 @@ def report(title: str, figures: Figures, peer: Figures) -> None:
 
 def churn(graph: list[str]) -> Figures:
     figures: Figures = {}
-    with tempfile.TemporaryDirectory() as folder, running(serve(folder, NO_SALSA)):
+    with tempfile.TemporaryDirectory() as folder, running(serve(folder)):
         for events in range(10, 60, 10):
             step = bench(["churn", "--events", "10000000", "--force", *graph])
             disk = sum(file.stat().st_blocks * 512 for file in Path(folder).iterdir())
@@ -47,16 +48,20 @@ def churn(graph: list[str]) -> Figures:
 
 
 def cluster(graph: list[str]) -> Figures:
-    with new_cluster(2, NO_SALSA):
-        return bench(["ingest", "queries", "--query-rate", "20", *graph])
+    with new_cluster(2):
+        return bench(["ingest", "freshness", "queries", "--seconds", "4", *graph])
+
+
+def median_of_three(arguments: list[str], flags: Sequence[str] = ()) -> Figures:
+    return medians([bench_and_restart([*arguments, "--seconds", "4"], flags) for _ in range(3)])
 
 
 def queries_by_turns(graph_file: str) -> Figures:
     """A machine's speed drifts, so igraph and the server take turns. The medians count."""
-    efforts = ["--walk-lengths", "0,135000", "--query-rate", "40", "--seconds", "5"]
+    efforts = ["--walk-lengths", "0,135000", "--query-rate", "40", "--seconds", "4"]
     turns = []
-    with new_server(NO_SALSA):
-        for _ in range(5):
+    with new_server():
+        for _ in range(3):
             turn = bench(["queries", "--force", "--graph", graph_file, *efforts])
             turn = {name: x for name, x in turn.items() if name.startswith(("query", "blend"))}
             igraph_ms = igraph_query_ms(graph_file)
@@ -73,7 +78,7 @@ def queries_by_turns(graph_file: str) -> Figures:
 def stars() -> Figures:
     figures: Figures = {}
     for fans in (30_000, 300_000):
-        flags = [*NO_SALSA, "--snapshot-events", "1000000000"]
+        flags = ["--snapshot-events", "1000000000"]
         star = bench_and_restart(["star", "--users", str(fans)], flags)
         figures |= {f"star_{fans}_s": star["star_s"], f"replay_{fans}_s": star["restart_s"]}
     return figures
@@ -88,16 +93,21 @@ def main() -> None:
     efforts = ["--walk-lengths", "10000,30000,0,125000,500000", "--query-rate", "40"]
     picture = ["--svg", str(ROOT / "docs/images/precision-latency.svg")]
 
+    def once(arguments: list[str]) -> Figures:
+        with new_server():
+            return bench([*arguments, *graph])
+
     def generated(users: int) -> Figures:
-        return bench_and_restart(["freshness", "--seconds", "2", "--users", str(users)], NO_SALSA)
+        return bench_and_restart(["freshness", "--seconds", "2", "--users", str(users)])
 
     parts: dict[str, Callable[[], Figures]] = {
-        "serve": lambda: bench_and_restart([*graph, *efforts, *picture], NO_SALSA),
-        "queries": lambda: queries_by_turns(options.graph),
-        "salsa": lambda: bench_and_restart(
-            ["ingest", "queries", "--measure", "salsa-authority", "--query-rate", "20", *graph], []
-        ),
+        "serve": lambda: median_of_three(graph),
+        "without_salsa": lambda: median_of_three(graph, NO_SALSA),
+        "weights": lambda: median_of_three([*graph, "--random-weights"]),
         "cluster": lambda: cluster(graph),
+        "queries": lambda: queries_by_turns(options.graph),
+        "plot": lambda: once(["queries", "--seconds", "4", *efforts, *picture]),
+        "filters": lambda: once(["filters", "--seconds", "4"]),
         "100k": lambda: generated(100_000),
         "1m": lambda: generated(1_000_000),
         "stars": stars,

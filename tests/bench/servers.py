@@ -90,6 +90,11 @@ def bench_and_restart(arguments: Sequence[str], flags: Sequence[str] = ()) -> Fi
             return {**figures, "restart_s": server.seconds_until_ready}
 
 
+def largest_memory_mb(figures: Figures, store: str) -> float:
+    """The resident memory of the largest shard of `store`, from the figures of `bench`."""
+    return max(x for name, x in figures.items() if name.startswith(store) and "peak" not in name)
+
+
 def load_with_cpu_time(server: Server, arguments: Sequence[str]) -> Figures:
     """Loads a graph, and also gives the processor time that the servers took for its last tenth."""
     command, pipe = bench_command(["load", *arguments]), subprocess.PIPE

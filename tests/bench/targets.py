@@ -12,7 +12,15 @@ from collections.abc import Callable
 from functools import partial
 
 from measuring import Figures, medians, show, with_stolen_time
-from servers import NO_SALSA, bench, bench_and_restart, load_with_cpu_time, new_cluster, new_server
+from servers import (
+    NO_SALSA,
+    bench,
+    bench_and_restart,
+    largest_memory_mb,
+    load_with_cpu_time,
+    new_cluster,
+    new_server,
+)
 from yardstick import igraph_recompute_s
 
 AT_LEAST = {"follows_in_t": 60_000, "follows_in_t_without_salsa": 115_000}
@@ -45,8 +53,7 @@ def shards(_twitter: str) -> Figures:
         with new_cluster(count) as cluster:
             figures = load_with_cpu_time(cluster, ["--users", "400000"])
         cpu[count] = figures["last_tenth_cpu_s"]
-        of_walks = [name for name in figures if name.startswith("pagerank")]
-        memory[count] = max(figures[name] for name in of_walks if "peak" not in name)
+        memory[count] = largest_memory_mb(figures, "pagerank")
     return {
         **{f"cpu_of_{count}_s": value for count, value in cpu.items()},
         "cpu_of_8_shards_against_1": cpu[8] / cpu[1],
