@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -36,6 +37,13 @@ class Server:
                 continue  # The `sleep` of the cluster's script has ended.
             ticks += int(fields[11]) + int(fields[12])
         return ticks / os.sysconf("SC_CLK_TCK")
+
+    def wait_until_idle(self) -> None:
+        """After a burst of writes, a server builds its index and may write a snapshot."""
+        earlier = -1.0
+        while (later := self.cpu_seconds()) - earlier > 0.1:
+            earlier = later
+            time.sleep(2)
 
 
 @contextmanager
@@ -83,9 +91,11 @@ def bench(arguments: Sequence[str]) -> Figures:
 
 
 def bench_and_restart(arguments: Sequence[str], flags: Sequence[str] = ()) -> Figures:
+    """Also times a restart, once the server has come to rest."""
     with tempfile.TemporaryDirectory() as folder:
-        with running(serve(folder, flags)):
+        with running(serve(folder, flags)) as server:
             figures = bench(arguments)
+            server.wait_until_idle()
         with running(serve(folder, flags)) as server:
             return {**figures, "restart_s": server.seconds_until_ready}
 

@@ -3,7 +3,7 @@
 tests/run --install && cargo build --release
 target/tools/bin/python tests/bench/targets.py twitter.txt.gz [GROUP...]
 
-The unit T is igraph's time to recompute PageRank on Twitter, taken again before each run.
+The unit T is igraph's time to recompute PageRank on Twitter, taken again for each run.
 Each figure is the median of the runs. Settings are the defaults, unless a target names others.
 """
 
@@ -36,10 +36,13 @@ AT_MOST = {
 
 def large_graph(twitter: str) -> Figures:
     """A million users and ten million edges, in one process."""
-    t = igraph_recompute_s(twitter)
+    before = igraph_recompute_s(twitter)
     figures = bench_and_restart(["load", "--users", "1000000"])
+    t = (before + igraph_recompute_s(twitter)) / 2
     return {
         "t_s": t,
+        "follows_per_s": figures["last_tenth_follows_per_s"],
+        "restart_s": figures["restart_s"],
         "follows_in_t": figures["last_tenth_follows_per_s"] * t,
         "peak_memory_mb": figures["peak_memory_mb"],
         "restart_in_t": figures["restart_s"] / t,
