@@ -72,7 +72,7 @@ def pagerank_store(flags: Sequence[str]) -> None:
     empty = shard_bytes(1, 100, 100)
     whole, quarter = (shard_bytes(shards, USERS, EDGES) for shards in (1, 4))
     for_own_user = (whole - quarter) / (USERS - USERS // 4)
-    show(f"PageRank Store {' '.join(flags)}, bytes for each own user", for_own_user)
+    show(f"PageRank Store, {' '.join(flags) or 'defaults'}, bytes for each own user", for_own_user)
     show("  for each user of the graph", (whole - empty) / USERS - for_own_user)
     show("  when empty, MB", empty / 1e6)
     show("  as the only shard, MB", whole / 1e6)
