@@ -62,7 +62,7 @@ impl WalkStoreBuilder {
         self.store.add_users(members.iter().copied())
     }
 
-    /// Grows all the walks. Their index may have yet to be built.
+    /// Grows all the walks. On a large graph, their index has yet to be built.
     pub fn finish(mut self, sampler: &dyn Sampler) -> Result<WalkStore> {
         let WalkStore { walks, degrees, spares, random, writers, .. } = &mut self.store;
         let mut guard = walks.write();
@@ -94,7 +94,7 @@ impl WalkStoreBuilder {
             let (slots, mut counter) = segments.rewrite();
             for_each_arrival_stage(slots, 0..slots.len(), |added| counter.update(&[], added));
             segments.update_top(users.keys());
-            writer.build_index_if_required(segments);
+            writer.build_index_if_small(segments);
         };
         parallel::map(degrees.len(), chains.iter_mut().zip(writers), count);
         drop(guard);

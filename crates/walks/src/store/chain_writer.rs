@@ -3,8 +3,6 @@
 //! Keeping the index costs about as much for each rewritten slot as a scan does for 40 slots. So while
 //! the batches are very large, as in an import, it is dropped, and repairs scan. Afterwards it is built again.
 
-use std::ops::Range;
-
 use liverank_model::Result;
 
 use super::{
@@ -27,13 +25,12 @@ const MAX_LOAD_WITH_INDEX: f64 = 1.0 / 40.0;
 const LATEST_BATCH_WEIGHT: f64 = 0.25;
 /// Under a steady stream of small batches, the index is complete after about this many.
 const BATCHES_TO_BUILD: usize = 8;
-/// Only a chain of this many slots goes without its index. Fewer are indexed within milliseconds. With more,
-/// the tables of a scan outgrow the cache, and no batch is large enough to pay for it.
-const SLOTS_TO_SCAN: Range<usize> = 1 << 20..200_000_000;
+/// Fewer slots are indexed within milliseconds, so they never go without.
+const MIN_SLOTS_TO_SCAN: usize = 1 << 20;
 
 pub(super) struct ChainWriter {
     pub(super) index: StepIndex,
-    pub(super) slots_to_scan: Range<usize>,
+    pub(super) min_slots_to_scan: usize,
     /// A moving average of the share of the slots that a batch rewrites.
     load: f64,
     pub(super) random: Random,
@@ -44,7 +41,7 @@ pub(super) struct ChainWriter {
 impl ChainWriter {
     pub(super) fn new(random: Random) -> Self {
         let (index, load, unpublished) = Default::default();
-        Self { index, slots_to_scan: SLOTS_TO_SCAN, load, random, unpublished }
+        Self { index, min_slots_to_scan: MIN_SLOTS_TO_SCAN, load, random, unpublished }
     }
 
     /// Gives `user` their segments, with no steps yet.
@@ -84,7 +81,7 @@ impl ChainWriter {
         let share = reroutes.iter().map(Reroute::len).sum::<usize>() as f64 / slots.max(1) as f64;
         self.load += LATEST_BATCH_WEIGHT * (share - self.load);
         // If most slots have changed, even building the index anew is cheaper than updating it.
-        if share > 0.5 || (self.slots_to_scan.contains(&slots) && self.load > MAX_LOAD_WITH_INDEX) {
+        if share > 0.5 || (slots >= self.min_slots_to_scan && self.load > MAX_LOAD_WITH_INDEX) {
             self.index = StepIndex::default();
         } else if self.index.holds_slots() {
             for reroute in reroutes {
@@ -93,15 +90,14 @@ impl ChainWriter {
                 });
             }
         }
-        self.build_index_if_required(segments);
+        self.build_index_if_small(segments);
         if self.index.is_begun() || self.load < MAX_LOAD_WITH_INDEX / 3.0 {
             self.build_index(segments, slots.div_ceil(BATCHES_TO_BUILD));
         }
     }
 
-    /// Completes the index of a chain that is too small or too large to scan.
-    pub(super) fn build_index_if_required(&mut self, segments: &Segments) {
-        if !self.slots_to_scan.contains(&segments.slots().len()) {
+    pub(super) fn build_index_if_small(&mut self, segments: &Segments) {
+        if segments.slots().len() < self.min_slots_to_scan {
             self.build_index(segments, usize::MAX);
         }
     }

@@ -197,7 +197,7 @@ fn a_heavy_load_drops_the_index_and_a_light_one_builds_it_again() {
     let mut random = Random::seed_from_u64(1);
     let mut graph = MemoryGraph::from_edges(random_edges(USERS, 10_000, &mut random));
     let mut store = grow(&graph, 3, Source::Plain);
-    store.writers.iter_mut().for_each(|writer| writer.slots_to_scan.start = 0);
+    store.writers.iter_mut().for_each(|writer| writer.min_slots_to_scan = 0);
     let mut change = |store: &mut WalkStore, graph: &mut MemoryGraph, count| {
         // Some of the users are new.
         for edge in random_edges(USERS + 200, count, &mut random) {
@@ -224,20 +224,6 @@ fn a_heavy_load_drops_the_index_and_a_light_one_builds_it_again() {
         // Repairs have changed an index that was half built.
         assert!(is_idle || turns > 8);
         assert!(store.copy.is_none());
-        check(&store, &graph);
-    }
-}
-
-#[test]
-fn a_chain_that_outgrows_scanning_gets_its_index_back_under_any_load() {
-    let mut random = Random::seed_from_u64(1);
-    let mut graph = MemoryGraph::from_edges(random_edges(1_000, 5_000, &mut random));
-    let mut store = grow(&graph, 3, Source::Plain);
-    for (most_slots, is_indexed) in [(usize::MAX, false), (100, true), (100, true)] {
-        store.writers.iter_mut().for_each(|writer| writer.slots_to_scan = 0..most_slots);
-        random_edges(1_000, 500, &mut random).into_iter().for_each(|edge| graph.follow(edge));
-        store.repair(&graph.take_changes(), &graph, || ()).unwrap();
-        assert_eq!(store.is_indexed(), is_indexed);
         check(&store, &graph);
     }
 }
