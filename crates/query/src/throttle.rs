@@ -17,7 +17,7 @@ use tokio::sync::watch;
 // Social Store is ahead of the walks, the more changes each sample has to rewind.
 const USERS_PER_BACKLOG_EVENT: usize = 2;
 const MIN_BACKLOG_EVENTS: usize = 1 << 15;
-const MAX_BACKLOG_EVENTS: usize = 1 << 19;
+const MAX_BACKLOG_EVENTS: usize = 1 << 21;
 
 /// Whether each store is up, and new writes reach it.
 #[derive(Clone, Copy)]
