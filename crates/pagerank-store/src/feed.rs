@@ -134,7 +134,9 @@ fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Positio
             Err(_) => {}
         }
         store.build_index();
-        if store.is_indexed() {
+        // The index would not reuse what the burst has freed, so that must not add to the peak.
+        let is_first_part = pause == IDLE_BEFORE_INDEXING;
+        if is_first_part || store.is_indexed() {
             Allocator::return_free_memory();
         }
         pause = Duration::ZERO;
