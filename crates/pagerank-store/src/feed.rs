@@ -27,8 +27,10 @@ use crate::{
     sampler::HoldSampler,
 };
 
-/// A shorter gap between changes may be a hiccup in an import, which needs no index.
-const IDLE_BEFORE_INDEXING: Duration = Duration::from_millis(100);
+/// An import needs no index, but has gaps: after each batch, its writer waits for the slowest shard. So the
+/// index waits for a gap as long as the last repair took, within these bounds.
+const MIN_IDLE_BEFORE_INDEXING: Duration = Duration::from_millis(100);
+const MAX_IDLE_BEFORE_INDEXING: Duration = Duration::from_secs(1);
 
 /// The one writer of a [`LocalPagerankShard`].
 pub struct Feed {
@@ -93,9 +95,11 @@ impl Feed {
         let publish_progress =
             |position| shard.progress.set((position >= ready_at).then_some(position));
         publish_progress(hold.position());
+        let mut last_repair = Duration::ZERO;
         loop {
             shard.answer_dumps();
-            let available = await_changes(&sampler, &mut store)?;
+            let available = await_changes(&sampler, &mut store, last_repair)?;
+            let started = Instant::now();
             // A dump needs the walks at exactly its position, so end the batch there.
             let dump_at = shard.next_dump_position().filter(|&dump_at| dump_at > hold.position());
             let through = dump_at.map_or(available, |dump_at| dump_at.min(available));
@@ -104,6 +108,7 @@ impl Feed {
             let sampler = HoldSampler { has_weights: changes.has_weights, ..sampler };
             let work = store.repair(&changes, &sampler, || publish_progress(through))?;
             record_metrics(work);
+            last_repair = started.elapsed();
         }
     }
 
@@ -122,9 +127,13 @@ impl Feed {
 
 /// The furthest position at which the next batch may end. Once nothing has come for a while, the wait goes
 /// into building the index.
-fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Position> {
+fn await_changes(
+    sampler: &HoldSampler,
+    store: &mut WalkStore,
+    last_repair: Duration,
+) -> Result<Position> {
     let HoldSampler { hold, worker, .. } = sampler;
-    let mut pause = IDLE_BEFORE_INDEXING;
+    let mut pause = last_repair.clamp(MIN_IDLE_BEFORE_INDEXING, MAX_IDLE_BEFORE_INDEXING);
     let mut available = pin!(hold.await_changes());
     while !store.is_indexed() {
         match worker.block_on(async { Ok(timeout(pause, &mut available).await) })? {
@@ -135,7 +144,7 @@ fn await_changes(sampler: &HoldSampler, store: &mut WalkStore) -> Result<Positio
         }
         store.build_index();
         // The index would not reuse what the burst has freed, so that must not add to the peak.
-        let is_first_part = pause == IDLE_BEFORE_INDEXING;
+        let is_first_part = !pause.is_zero();
         if is_first_part || store.is_indexed() {
             Allocator::return_free_memory();
         }

@@ -7,9 +7,10 @@ use anyhow::Result;
 
 use super::runner::BenchRunner;
 
-const PAUSE_BETWEEN_READINGS: Duration = Duration::from_secs(1);
+/// Longer than the PageRank Store waits before it begins the index.
+const PAUSE_BETWEEN_READINGS: Duration = Duration::from_secs(2);
 /// A server that others write to may never stop growing.
-const MAX_READINGS: usize = 120;
+const MAX_READINGS: usize = 60;
 
 impl BenchRunner<'_> {
     pub(super) async fn memory(&mut self) -> Result<()> {
