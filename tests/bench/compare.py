@@ -10,6 +10,7 @@ unless a part names others.
 import argparse
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import igraph
@@ -17,6 +18,7 @@ from measuring import Figures, medians, show, with_stolen_time
 from servers import (
     NO_SALSA,
     ROOT,
+    Server,
     bench,
     bench_and_restart,
     new_cluster,
@@ -50,6 +52,29 @@ def churn(graph: list[str]) -> Figures:
 def cluster(graph: list[str]) -> Figures:
     with new_cluster(2):
         return bench(["ingest", "freshness", "queries", "--seconds", "4", *graph])
+
+
+def freshness_at_rest(graph: list[str]) -> Figures:
+    """The other parts time single follows right after a burst. Here the index is whole."""
+
+    def measure(new: AbstractContextManager[Server], arguments: list[str]) -> Figures:
+        with new as server:
+            bench(["load", *arguments])
+            server.wait_until_idle()
+            return bench(["freshness", "--force", "--seconds", "4", *arguments])
+
+    setups: dict[str, Callable[[], Figures]] = {
+        "serve": lambda: measure(new_server(), graph),
+        "without_salsa": lambda: measure(new_server(NO_SALSA), graph),
+        "weights": lambda: measure(new_server(), [*graph, "--random-weights"]),
+        "cluster": lambda: measure(new_cluster(2), graph),
+        "1m": lambda: measure(new_server(), ["--users", "1000000"]),
+    }
+    figures: Figures = {}
+    for setup, run in setups.items():
+        runs = medians([run() for _ in range(3)])
+        figures |= {f"{setup}_{name}": x for name, x in runs.items() if "freshness" in name}
+    return figures
 
 
 def median_of_three(arguments: list[str], flags: Sequence[str] = ()) -> Figures:
@@ -105,11 +130,13 @@ def main() -> None:
         "without_salsa": lambda: median_of_three(graph, NO_SALSA),
         "weights": lambda: median_of_three([*graph, "--random-weights"]),
         "cluster": lambda: cluster(graph),
+        "freshness": lambda: freshness_at_rest(graph),
         "queries": lambda: queries_by_turns(options.graph),
         "plot": lambda: once(["queries", "--seconds", "4", *efforts, *picture]),
         "filters": lambda: once(["filters", "--seconds", "4"]),
         "100k": lambda: generated(100_000),
         "1m": lambda: generated(1_000_000),
+        "3m": lambda: generated(3_000_000),
         "stars": stars,
         "churn": lambda: churn(graph),
         "10m": lambda: generated(10_000_000),
