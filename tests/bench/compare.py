@@ -72,8 +72,7 @@ def freshness_at_rest(graph: list[str]) -> Figures:
     }
     figures: Figures = {}
     for setup, run in setups.items():
-        runs = medians([run() for _ in range(3)])
-        figures |= {f"{setup}_{name}": x for name, x in runs.items() if "freshness" in name}
+        figures |= {f"{setup}_{name}": x for name, x in run().items() if "freshness" in name}
     return figures
 
 
@@ -136,7 +135,6 @@ def main() -> None:
         "filters": lambda: once(["filters", "--seconds", "4"]),
         "100k": lambda: generated(100_000),
         "1m": lambda: generated(1_000_000),
-        "3m": lambda: generated(3_000_000),
         "stars": stars,
         "churn": lambda: churn(graph),
         "10m": lambda: generated(10_000_000),

@@ -41,7 +41,8 @@ class Server:
     def wait_until_idle(self) -> None:
         """After a burst of writes, a server builds its index and may write a snapshot."""
         earlier = -1.0
-        while (later := self.cpu_seconds()) - earlier > 0.1:
+        # The probes and heartbeats of an idle cluster take a little time too.
+        while (later := self.cpu_seconds()) - earlier > 0.5:
             earlier = later
             time.sleep(2)
 
