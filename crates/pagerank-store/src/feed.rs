@@ -143,9 +143,9 @@ fn await_changes(
             Err(_) => {}
         }
         store.build_index();
-        // The index would not reuse what the burst has freed, so that must not add to the peak.
-        let is_first_part = !pause.is_zero();
-        if is_first_part || store.is_indexed() {
+        // The index does not reuse the memory that repairs have freed, so return that before it grows.
+        let follows_a_repair = !pause.is_zero();
+        if follows_a_repair || store.is_indexed() {
             Allocator::return_free_memory();
         }
         pause = Duration::ZERO;

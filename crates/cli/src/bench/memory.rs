@@ -1,4 +1,4 @@
-//! Measures the memory of each store, once it has stopped growing. After a burst of writes, the
+//! Measures the memory of each store, once it has stopped changing. After a burst of writes, the
 //! PageRank Store builds its index again, and an earlier reading would leave that out.
 
 use std::time::Duration;
@@ -9,7 +9,7 @@ use super::runner::BenchRunner;
 
 /// Longer than the PageRank Store waits before it begins the index.
 const PAUSE_BETWEEN_READINGS: Duration = Duration::from_secs(2);
-/// A server that others write to may never stop growing.
+/// A server that others write to may never come to rest.
 const MAX_READINGS: usize = 60;
 
 impl BenchRunner<'_> {
@@ -21,8 +21,10 @@ impl BenchRunner<'_> {
             let later = self.client.status_with_replicas().await?.replicas;
             let earlier = std::mem::replace(&mut replicas, later);
             let mut pairs = earlier.iter().zip(&replicas);
-            if pairs.all(|(old, new)| new.memory_bytes <= old.memory_bytes + old.memory_bytes / 200)
-            {
+            // A fall is no sign of rest: the store returns free memory just as it begins the index.
+            if pairs.all(|(old, new)| {
+                new.memory_bytes.abs_diff(old.memory_bytes) <= old.memory_bytes / 200
+            }) {
                 break;
             }
         }
