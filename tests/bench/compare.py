@@ -10,7 +10,6 @@ unless a part names others.
 import argparse
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import igraph
@@ -18,7 +17,6 @@ from measuring import Figures, medians, show, with_stolen_time
 from servers import (
     NO_SALSA,
     ROOT,
-    Server,
     bench,
     bench_and_restart,
     new_cluster,
@@ -56,23 +54,20 @@ def cluster(graph: list[str]) -> Figures:
 
 def freshness_at_rest(graph: list[str]) -> Figures:
     """The other parts time single follows right after a burst. Here the index is whole."""
-
-    def measure(new: AbstractContextManager[Server], arguments: list[str]) -> Figures:
-        with new as server:
-            bench(["load", *arguments])
-            server.wait_until_idle()
-            return bench(["freshness", "--force", "--seconds", "4", *arguments])
-
-    setups: dict[str, Callable[[], Figures]] = {
-        "serve": lambda: measure(new_server(), graph),
-        "without_salsa": lambda: measure(new_server(NO_SALSA), graph),
-        "weights": lambda: measure(new_server(), [*graph, "--random-weights"]),
-        "cluster": lambda: measure(new_cluster(2), graph),
-        "1m": lambda: measure(new_server(), ["--users", "1000000"]),
+    setups = {
+        "serve": (new_server(), graph),
+        "without_salsa": (new_server(NO_SALSA), graph),
+        "weights": (new_server(), [*graph, "--random-weights"]),
+        "cluster": (new_cluster(2), graph),
+        "1m": (new_server(), ["--users", "1000000"]),
     }
     figures: Figures = {}
-    for setup, run in setups.items():
-        figures |= {f"{setup}_{name}": x for name, x in run().items() if "freshness" in name}
+    for setup, (unstarted, arguments) in setups.items():
+        with unstarted as server:
+            bench(["load", *arguments])
+            server.wait_until_idle()
+            run = bench(["freshness", "--force", "--seconds", "4", *arguments])
+        figures |= {f"{setup}_{name}": x for name, x in run.items() if "freshness" in name}
     return figures
 
 
